@@ -1,0 +1,1 @@
+"""The compiler: Feynman graphs in, sources and shared libraries out."""

@@ -1,0 +1,1 @@
+"""From a graph to the DAG of its subtracted integrand."""

@@ -1,0 +1,1 @@
+"""From a DAG to a folder of sources and a manifest."""

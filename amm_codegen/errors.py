@@ -1,0 +1,5 @@
+"""The compiler's one user-facing exception."""
+
+
+class CompilerError(Exception):
+    """A problem that the user can fix. The message names its cause."""

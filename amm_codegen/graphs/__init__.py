@@ -1,0 +1,1 @@
+"""Graph codes, enumeration, subgraphs, forests and the degrees Deg(s)."""

@@ -1,0 +1,148 @@
+"""Round-off bounds, worked out once when a kernel is generated (EIA).
+
+Every operation, constants included, returns its exact result times (1 + δ), |δ| ≤ ROUNDING. A
+fused multiply-add is the case δ = 0 for its product. All coefficients are rounded up.
+"""
+
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from typing import NamedTuple, TypeAlias
+
+import gmpy2
+from gmpy2 import mpfr, mpq
+
+from amm_codegen.ir.dag import ZERO, Dag, Op, Rational, Ref
+
+Upper: TypeAlias = mpfr
+
+_UP = gmpy2.context(precision=53, round=gmpy2.RoundUp)
+# The excess over 2^-53 absorbs underflow, as long as no magnitude is below 2^-900.
+ROUNDING = mpfr(2.0**-53 + 2.0**-73)
+_EXACT = mpfr(0)
+
+
+def upper(value: Rational | int) -> Upper:
+    return mpfr(abs(value), 53, _UP)
+
+
+def times(error: Upper, factor: Rational | int) -> Upper:
+    return _UP.mul(error, upper(factor))
+
+
+def _compound(a: Upper, b: Upper) -> Upper:
+    """(1 + a)(1 + b) − 1."""
+    return _UP.fma(a, b, _UP.add(a, b))
+
+
+def _rounded(error: Upper) -> Upper:
+    return _compound(error, ROUNDING)
+
+
+def _inverted(error: Upper) -> Upper:
+    """1/(1 − error) − 1."""
+    return _UP.div(error, -_UP.sub(error, 1))
+
+
+class RelativeErrors:
+    """A node's error, relative to its value with every sign made positive."""
+
+    def __init__(self, dag: Dag) -> None:
+        self._dag = dag
+        self._errors: dict[Ref, Upper] = {ZERO: _EXACT}
+
+    def declare_cancellation(self, ref: Ref, factor: int) -> None:
+        """The node is positive, and dropping its signs would raise it by this factor at most."""
+        self._errors[ref] = times(self[ref], factor)
+
+    def __getitem__(self, ref: Ref) -> Upper:
+        ref = abs(ref)
+        if ref not in self._errors:
+            op, left, right = self._dag.nodes[ref]
+            if op == Op.MUL:
+                before = _compound(self[left], self[right])
+            elif op == Op.INVERSE:
+                before = _inverted(self[left])
+            else:
+                before = max(self[left], self[right])
+            self._errors[ref] = before if op in (Op.MIN, Op.MAX) else _rounded(before)
+        return self._errors[ref]
+
+
+def polynomial_bounds(
+    dag: Dag, roots: list[Ref], input_errors: Mapping[int, Upper]
+) -> list[tuple[Upper, Upper]]:
+    """(magnitude, error) of each root, for inputs of magnitude 1: the paper's recurrences."""
+    bounds = {ZERO: (_EXACT, _EXACT)}
+    for ref in dag.reachable(roots):
+        op, left, right = dag.nodes[ref]
+        if op == Op.INPUT:
+            bounds[ref] = mpfr(1), input_errors[dag.inputs[ref]]
+            continue
+        (size_a, error_a), (size_b, error_b) = bounds[abs(left)], bounds[abs(right)]
+        if op == Op.CONSTANT:
+            size, error = upper(dag.constants[ref]), _EXACT
+        elif op == Op.ADD:
+            size, error = _UP.add(size_a, size_b), _UP.add(error_a, error_b)
+        else:
+            size = _UP.mul(size_a, size_b)
+            error = _UP.fma(error_a, _UP.add(size_b, error_b), _UP.mul(error_b, size_a))
+        if size < 2.0**-100:
+            raise AssertionError("a coefficient is too small for the underflow argument")
+        bounds[ref] = size, _UP.fma(_UP.add(size, error), ROUNDING, error)
+    return [bounds[abs(root)] for root in roots]
+
+
+class Bounded(NamedTuple):
+    """|value| ≤ size, and the computed value is within error × size of the exact one."""
+
+    value: Ref
+    size: Ref
+    error: Upper
+
+
+NOTHING = Bounded(ZERO, ZERO, _EXACT)
+
+
+class BoundedDag:
+    """Builds a value and its magnitude side by side. For positive values they are one node."""
+
+    def __init__(self) -> None:
+        self.dag = Dag()
+        self.relative = RelativeErrors(self.dag)
+        self.one = Bounded(self.dag.one, self.dag.one, _EXACT)
+
+    def positive(self, ref: Ref) -> Bounded:
+        return Bounded(ref, ref, self.relative[ref])
+
+    def constant(self, value: Rational | int) -> Bounded:
+        ref = self.dag.constant(value)
+        return Bounded(ref, abs(ref), ROUNDING)
+
+    def polynomial(
+        self, factor: Rational, ref: Ref, bound: tuple[Upper, Upper], unit: Ref
+    ) -> Bounded:
+        """factor × ref, given `polynomial_bounds` of ref and a bound `unit` on its monomials."""
+        if not ref:
+            return NOTHING
+        size, error = bound
+        magnitude = self.dag.scale(mpq(times(size, factor)), unit)
+        relative = _rounded(_rounded(_UP.div(error, size)))
+        return Bounded(self.dag.scale(factor, ref), magnitude, relative)
+
+    def add(self, a: Bounded, b: Bounded) -> Bounded:
+        if not a.size or not b.size:
+            return a if a.size else b
+        value, size = self.dag.add(a.value, b.value), self.dag.add(a.size, b.size)
+        return Bounded(value, size, _rounded(max(a.error, b.error)))
+
+    def mul(self, a: Bounded, b: Bounded) -> Bounded:
+        value, size = self.dag.mul(a.value, b.value), self.dag.mul(a.size, b.size)
+        return Bounded(value, size, _rounded(_compound(a.error, b.error))) if size else NOTHING
+
+    def sum(self, terms: Iterable[Bounded]) -> Bounded:
+        return reduce(self.add, terms, NOTHING)
+
+    def radius(self, bounded: Bounded) -> Ref:
+        """A node whose computed value bounds the error, despite its own round-off."""
+        shortfall = _inverted(_rounded(_rounded(self.relative[bounded.size])))
+        return self.dag.scale(mpq(_UP.fma(bounded.error, shortfall, bounded.error)), bounded.size)

@@ -1,0 +1,132 @@
+"""Fuses multiplies into adds, and orders a DAG's operations so that few values are live."""
+
+from __future__ import annotations
+
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from amm_codegen.ir.dag import ZERO, Dag, Op, Ref, sign_of
+
+
+@dataclass
+class Section:
+    """A part of the computation that a reader would look for, and the values that it yields."""
+
+    title: str
+    notes: list[str] = field(default_factory=list)
+    results: dict[str, Ref] = field(default_factory=dict)
+
+
+class Step(NamedTuple):
+    """One operation: result = op(left, right) + addend, where only a multiply has an addend."""
+
+    result: Ref
+    op: Op
+    left: Ref
+    right: Ref
+    addend: Ref = ZERO
+
+    @property
+    def operands(self) -> list[Ref]:
+        return [abs(ref) for ref in (self.left, self.right, self.addend) if ref]
+
+
+def fuse(dag: Dag, roots: Sequence[Ref]) -> dict[Ref, Step]:
+    nodes = dag.reachable(roots)
+    uses = Counter(abs(root) for root in roots)
+    uses.update(abs(operand) for ref in nodes for operand in dag.nodes[ref][1:])
+    steps: dict[Ref, Step] = {}
+    for ref in nodes:
+        op, left, right = dag.nodes[ref]
+        if op in (Op.INPUT, Op.CONSTANT):
+            continue
+        steps[ref] = Step(ref, op, left, right)
+        for product, addend in ((right, left), (left, right)) if op == Op.ADD else ():
+            if dag.nodes[abs(product)].op == Op.MUL and uses[abs(product)] == 1:
+                factors = steps.pop(abs(product))
+                steps[ref] = Step(
+                    ref, Op.MUL, sign_of(product) * factors.left, factors.right, addend
+                )
+                break
+    return steps
+
+
+def schedule(
+    dag: Dag, sections: Sequence[Section], roots: Sequence[Ref]
+) -> list[tuple[Section, list[Step]]]:
+    """Each needed operation, in the first section whose results depend on it."""
+    pending = fuse(dag, roots)
+    needed = set(dag.reachable(roots))
+    uses = Counter(ref for step in pending.values() for ref in set(step.operands))
+    scheduled = []
+    for section in sections:
+        results = [abs(ref) for ref in section.results.values() if abs(ref) in needed]
+        # A product that was fused into a later section's add still has its factors here.
+        results += [abs(r) for ref in results if ref not in pending for r in dag.nodes[ref][1:]]
+        if steps := _depth_first(pending, results):
+            scheduled.append((section, _free_values_early(steps, uses)))
+    if pending:
+        raise AssertionError("some operations belong to no section")
+    return scheduled
+
+
+def _depth_first(pending: dict[Ref, Step], results: list[Ref]) -> list[Step]:
+    order = []
+    stack: list[Ref | Step] = list(reversed(results))
+    while stack:
+        item = stack.pop()
+        if isinstance(item, Step):
+            order.append(item)
+        elif step := pending.pop(item, None):
+            stack += [step, *step.operands]
+    return order
+
+
+def _free_values_early(steps: list[Step], uses: Counter[Ref]) -> list[Step]:
+    """Keeps the given order, but at once runs any ready step that is the last use of a value."""
+    position = {step.result: index for index, step in enumerate(steps)}
+    users = defaultdict(list)
+    for index, step in enumerate(steps):
+        for ref in set(step.operands):
+            users[ref].append(index)
+    missing = [len(set(step.operands) & position.keys()) for step in steps]
+    done = [False] * len(steps)
+    order = []
+    for start in range(len(steps)):
+        queue = [start]
+        while queue:
+            index = heapq.heappop(queue)
+            if done[index]:
+                continue
+            done[index] = True
+            step = steps[index]
+            order.append(step)
+            affected = list(users[step.result])
+            for user in affected:
+                missing[user] -= 1
+            for ref in set(step.operands):
+                uses[ref] -= 1
+                affected += users[ref] if uses[ref] == 1 else []
+            for user in affected:
+                if not missing[user] and any(uses[ref] == 1 for ref in steps[user].operands):
+                    heapq.heappush(queue, user)
+    return order
+
+
+def assign_slots(steps: Sequence[Step], preloaded: Sequence[Ref], result: Ref) -> dict[Ref, int]:
+    """Storage for an interpreter: `preloaded` come first, and a dead value's slot is reused."""
+    slots = {ref: slot for slot, ref in enumerate(preloaded)}
+    last_use = {ref: index for index, step in enumerate(steps) for ref in step.operands}
+    last_use[abs(result)] = len(steps)
+    free: list[int] = []
+    size = len(slots)
+    for index, step in enumerate(steps):
+        free += [slots[ref] for ref in dict.fromkeys(step.operands) if last_use[ref] == index]
+        if not free:
+            free.append(size)
+            size += 1
+        slots[step.result] = free.pop()
+    return slots

@@ -1,0 +1,1 @@
+"""Finds compilers, generates and builds what is missing or stale."""
