@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property, lru_cache
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -17,8 +18,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amm_codegen.amplitude.traces import P_SLASH, Q_SLASH, UNIT, X_SLASH, quarter_traces
+from amm_codegen.graphs.codes import MAX_LOOPS
 from amm_codegen.graphs.enumeration import pairings
 from amm_codegen.graphs.forests import ReducedGraph
+from amm_codegen.ir.factor import Polynomial, monomial_of
 
 
 class Operator(Enum):
@@ -55,9 +58,14 @@ class Line(NamedTuple):
     is_insertion: bool
 
 
-Monomial = tuple[Block, ...]
-Polynomial = dict[Monomial, int]
-Terms = list[tuple[Monomial, int]]
+# Block i is input i of every numerator's DAG.
+BLOCKS = [
+    block
+    for j in range(2 * MAX_LOOPS)
+    for block in (Block("A", j, j), Block("Q", j, j), *(Block("B", i, j) for i in range(j + 1)))
+]
+_MONOMIAL = {block: monomial_of(index) for index, block in enumerate(BLOCKS)}
+Terms = list[tuple[int, int]]
 
 
 class Trace(NamedTuple):
@@ -110,7 +118,7 @@ class DiracString:
             items.append(line_item(vertex - 1, True) if end is None else Vertex(photon_at.get(end)))
         return cls(tuple(items))
 
-    @property
+    @cached_property
     def lines(self) -> dict[int, Line]:
         return {slot: item for slot, item in enumerate(self.items) if isinstance(item, Line)}
 
@@ -130,7 +138,7 @@ class DiracString:
             if not traces or 2 * pairs + with_q > len(self.lines):
                 continue
             strings, b_parts, other_parts = self._wick_terms(pairs, with_q)
-            values = sum((self._trace(trace, strings) for trace in traces), np.int64(0))
+            values = np.sum([self._trace(trace, strings) for trace in traces], axis=0)
             kept = np.flatnonzero(values)
             for index, value in zip(kept.tolist(), values[kept].tolist(), strict=True):
                 for factors, sign in other_parts[index]:
@@ -139,33 +147,43 @@ class DiracString:
 
     def _wick_terms(
         self, pairs: int, with_q: bool
-    ) -> tuple[NDArray[np.int8], list[Monomial], list[Terms]]:
+    ) -> tuple[NDArray[np.int8], list[int], list[Terms]]:
         """Every pairing and filling of the lines: its γ string, its B's, and its A's and Q."""
         lines = self.lines
         strings = []
-        b_parts: list[Monomial] = []
+        b_parts: list[int] = []
         other_parts: list[Terms] = []
         for paired in combinations(lines, 2 * pairs):
             free = {slot: line for slot, line in lines.items() if slot not in paired}
-            fillings, factors = zip(*_fillings(list(free.values()), with_q), strict=True)
+            fillings, factors = _fillings(tuple(free.values()), with_q)
             skeletons = []
             for matching in pairings(paired):
-                groups = (sorted((lines[a].group, lines[b].group)) for a, b in matching)
-                b_parts += [tuple(sorted(Block("B", *pair) for pair in groups))] * len(fillings)
+                b_parts += [sum(map(self._b_monomials.__getitem__, matching))] * len(fillings)
                 other_parts += factors
                 skeletons.append(self._skeleton(matching))
             filled = np.repeat(np.array(skeletons, np.int8)[:, None, :], len(fillings), axis=1)
-            filled[:, :, list(free)] = np.array(fillings, np.int8)
+            filled[:, :, list(free)] = fillings
             strings.append(filled.reshape(-1, len(self.items)))
         return np.concatenate(strings), b_parts, other_parts
 
-    def _skeleton(self, pairs: tuple[tuple[int, int], ...]) -> list[int]:
+    @cached_property
+    def _b_monomials(self) -> dict[tuple[int, int], int]:
+        return {
+            (a, b): _MONOMIAL[Block("B", *sorted((first.group, second.group)))]
+            for (a, first), (b, second) in combinations(self.lines.items(), 2)
+        }
+
+    @cached_property
+    def _photon_slots(self) -> list[list[int]]:
         ends: dict[int, list[int]] = defaultdict(list)
         for slot, item in enumerate(self.items):
             if isinstance(item, Vertex) and item.photon is not None:
                 ends[item.photon].append(slot)
+        return list(ends.values())
+
+    def _skeleton(self, pairs: tuple[tuple[int, int], ...]) -> list[int]:
         slots = [UNIT] * len(self.items)
-        for a, b in (*pairs, *ends.values()):
+        for a, b in (*pairs, *self._photon_slots):
             slots[a], slots[b] = b, a
         return slots
 
@@ -178,19 +196,20 @@ class DiracString:
         return trace.factor * quarter_traces(rows)
 
 
-def _fillings(lines: list[Line], with_q: bool) -> Iterator[tuple[tuple[int, ...], Terms]]:
-    """Each way to put 1, A p̂ or (once) C q̂ on the unpaired lines, with twice its factor."""
+@lru_cache(maxsize=1 << 13)
+def _fillings(lines: tuple[Line, ...], with_q: bool) -> tuple[NDArray[np.int8], list[Terms]]:
+    """Each way to put 1, A p̂ or (once) C q̂ on the unpaired lines, and twice its factor."""
+    a_of = [_MONOMIAL[Block("A", line.group, line.group)] for line in lines]
     options = [(P_SLASH,) if line.is_insertion else (UNIT, P_SLASH) for line in lines]
+    fillings, factors = [], []
     for q_at in range(len(lines)) if with_q else (-1,):
-        for slots in product(*((Q_SLASH,) if i == q_at else o for i, o in enumerate(options))):
-            groups = sorted(
-                line.group for line, slot in zip(lines, slots, strict=True) if slot == P_SLASH
-            )
-            factors = tuple(Block("A", group, group) for group in groups)
-            if not with_q:
-                yield slots, [(factors, 2)]
-                continue
+        own = [(0, 2)]
+        if with_q:
             group, offset, _ = lines[q_at]
-            with_a = tuple(sorted((*factors, Block("A", group, group))))
-            twice_c = [((*factors, Block("Q", group, group)), 2), (with_a, -1)]
-            yield slots, [*twice_c, (factors, 2 * offset)] if offset else twice_c
+            own = [(_MONOMIAL[Block("Q", group, group)], 2), (a_of[q_at], -1)]
+            own += [(0, 2 * offset)] if offset else []
+        for slots in product(*((Q_SLASH,) if i == q_at else o for i, o in enumerate(options))):
+            others = sum(a for a, slot in zip(a_of, slots, strict=True) if slot == P_SLASH)
+            fillings.append(slots)
+            factors.append([(others + monomial, value) for monomial, value in own])
+    return np.array(fillings, np.int8), factors

@@ -10,7 +10,7 @@ from math import factorial, prod
 from gmpy2 import mpq
 
 from amm_codegen.amplitude.blocks import Blocks
-from amm_codegen.amplitude.dirac import DiracString, Operator
+from amm_codegen.amplitude.dirac import BLOCKS, DiracString, Operator
 from amm_codegen.amplitude.numerators import numerators
 from amm_codegen.graphs.forests import Forest, ReducedGraph, Subgraph, forest_terms, forests
 from amm_codegen.graphs.graph import Graph
@@ -166,8 +166,8 @@ class _ForestFormula:
     ) -> ReducedAmplitude:
         string = DiracString.of(reduced)
         program = numerators(string, self._operators(reduced))
-        arguments = dict(enumerate(blocks.values[block] for block in program.blocks))
-        errors = dict(enumerate(map(blocks.errors().__getitem__, program.blocks)))
+        arguments = {BLOCKS.index(block): ref for block, ref in blocks.values.items()}
+        errors = {BLOCKS.index(block): error for block, error in blocks.errors().items()}
         values = self.dag.inline(program.dag, program.roots, arguments)
         bounds = polynomial_bounds(program.dag, program.roots, errors)
         magnitudes = blocks.pair_magnitudes(string)

@@ -1,6 +1,7 @@
 """The optimised numerators of one Dirac string, shared by all reduced graphs of its shape."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache, reduce
 from operator import or_
@@ -8,13 +9,15 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from amm_codegen.amplitude.dirac import Block, DiracString, Operator
+from amm_codegen.amplitude.dirac import BLOCKS, DiracString, Operator
 from amm_codegen.ir.dag import Dag, Rational, Ref
-from amm_codegen.ir.factor import Polynomial, factorise, inputs_of, monomial_of
+from amm_codegen.ir.factor import Polynomial, factorise, inputs_of
 from amm_codegen.ir.schedule import fuse
 
 # More orders of the groups are tried while the monomials handled so far stay below this.
-_SEARCH_BUDGET = 8000
+_SEARCH_BUDGET = 6000
+
+Stages = tuple[tuple[int, ...], ...]
 
 
 class Coefficient(NamedTuple):
@@ -28,7 +31,6 @@ class Coefficient(NamedTuple):
 @dataclass(frozen=True)
 class Numerators:
     dag: Dag
-    blocks: list[Block]
     coefficients: dict[Coefficient, tuple[Rational, Ref]]
 
     @property
@@ -38,63 +40,77 @@ class Numerators:
 
 @lru_cache(maxsize=512)
 def numerators(string: DiracString, operators: tuple[Operator, ...]) -> Numerators:
-    blocks: list[Block] = []
-
-    @cache
-    def packed(block: Block) -> int:
-        blocks.append(block)
-        return monomial_of(len(blocks) - 1)
-
     polynomials = {
-        Coefficient(operator, choice, pairs): {
-            sum(map(packed, monomial)): value
-            for monomial, value in chosen.expand(operator, pairs).items()
-        }
+        Coefficient(operator, choice, pairs): chosen.expand(operator, pairs)
         for operator in operators
         for choice, chosen in string.choices()
         for pairs in range(len(chosen.lines) // 2 + 1)
     }
     size = sum(map(len, polynomials.values()))
-    orders = _group_orders(string)[: 1 + _SEARCH_BUDGET // max(size, 1)]
-    attempts = (_factorised(polynomials, blocks, order) for order in orders)
+    family = _classifier()
+    plans = _plans(string)[: 1 + _SEARCH_BUDGET // max(size, 1)]
+    attempts = [_factorised(polynomials, stages, family) for stages in plans]
+    if len(attempts) == 1:
+        return attempts[0]
     return min(attempts, key=lambda attempt: len(fuse(attempt.dag, attempt.roots)))
 
 
-def _group_orders(string: DiracString) -> list[tuple[int, ...]]:
-    """Orders in which to take the groups out, the usually best first."""
+def _plans(string: DiracString) -> list[Stages]:
+    """Orders in which to take the blocks out, group by group, the usually best first."""
     sizes = Counter(line.group for line in string.lines.values())
     forward = list(sizes)
     backward = forward[::-1]
     by_size = [sorted(order, key=sizes.__getitem__) for order in (backward, forward)]
-    orders = [backward, *by_size, forward] if max(sizes.values()) <= 2 else [*by_size, backward]
-    return list(dict.fromkeys(map(tuple, orders)))
+    plans = [_stages(order) for order in (backward, *by_size, forward)]
+    if max(sizes.values()) > 2:
+        # A large group has many monomials of its own, which Horner's rule avoids forming.
+        plans[0] = tuple((index,) for stage in plans[0] for index in stage)
+    return list(dict.fromkeys(plans))
+
+
+def _stages(order: list[int]) -> Stages:
+    stages: list[list[int]] = [[] for _ in order]
+    for index, block in enumerate(BLOCKS):
+        if block.second < len(order):
+            stages[min(order.index(block.first), order.index(block.second))].append(index)
+    return tuple(map(tuple, stages))
+
+
+# One byte counts the B's, and one byte for each group counts its lines.
+_COUNTS_OF_BLOCK = [
+    (256 << 8 * block.first) + (block.kind == "B") * ((256 << 8 * block.second) + 1)
+    for block in BLOCKS
+]
+
+
+def _classifier() -> Callable[[Polynomial], int]:
+    """Names a polynomial by its number of B's and the most lines that it takes from each group.
+
+    Combining only like with like keeps what the round-off bound relies on: each node has one
+    number of B's, and none of its monomials uses a line twice, cancelled ones included.
+    """
+
+    @cache
+    def in_unary(counts: int) -> int:
+        digits = counts.to_bytes(counts.bit_length() // 8 + 1, "little")
+        return sum(((1 << digit) - 1) << (32 * place) for place, digit in enumerate(digits))
+
+    @cache
+    def usage(monomial: int) -> int:
+        return in_unary(sum(map(_COUNTS_OF_BLOCK.__getitem__, inputs_of(monomial))))
+
+    return lambda terms: reduce(or_, map(usage, terms))
 
 
 def _factorised(
-    polynomials: dict[Coefficient, Polynomial], blocks: list[Block], order: tuple[int, ...]
+    polynomials: dict[Coefficient, Polynomial],
+    stages: Stages,
+    family: Callable[[Polynomial], int],
 ) -> Numerators:
-    stages: list[list[int]] = [[] for _ in order]
-    for index, block in enumerate(blocks):
-        stages[min(order.index(block.first), order.index(block.second))].append(index)
-
-    @cache
-    def lines_used(monomial: int) -> int:
-        """Per group, as many bits as the monomial has factors from it."""
-        factors = [blocks[index] for index in inputs_of(monomial)]
-        groups = Counter(block.first for block in factors)
-        groups.update(block.second for block in factors if block.kind == "B")
-        return sum(((1 << count) - 1) << (32 * group) for group, count in groups.items())
-
-    def family(terms: Polynomial) -> tuple[int, int]:
-        # Combining only like with like keeps what the round-off bound relies on: each node has
-        # one number of B's, and none of its monomials uses a line twice, cancelled ones included.
-        pairs = sum(blocks[index].kind == "B" for index in inputs_of(next(iter(terms))))
-        return pairs, reduce(or_, map(lines_used, terms))
-
     dag = Dag()
     factored = factorise(dag, list(polynomials.values()), stages, family)
     coefficients = {
         key: (factor * mpq(-1, 2) ** key.pairs / 2, ref)
         for key, (factor, ref) in zip(polynomials, factored, strict=True)
     }
-    return Numerators(dag, blocks, coefficients)
+    return Numerators(dag, coefficients)

@@ -74,7 +74,7 @@ def degrees(graph: Graph) -> Reals:
         return np.maximum(0.0, -_omega_star(reduced, sets) - allowance)
 
     forests = maximal_forests(graph)
-    sums = [sum(convergence(ReducedGraph.of(graph, f, sub)) for sub in f) for f in forests]
+    sums = [np.sum([convergence(ReducedGraph.of(graph, f, s)) for s in f], 0) for f in forests]
     whole = ReducedGraph(graph, forests[0][0], ())
     infrared = C_BIG_Z + (C_BIG_F - C_BIG_Z) * loop_count(whole, sets) / graph.loops
     electrons = line_mask(graph.lines)

@@ -11,7 +11,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache, reduce
 from math import gcd
+from operator import or_
 
 from gmpy2 import mpq
 
@@ -28,13 +30,14 @@ def monomial_of(index: int) -> int:
     return 1 << (_EXPONENT_BITS * index)
 
 
-def inputs_of(monomial: int) -> list[int]:
+@lru_cache(maxsize=1 << 14)
+def inputs_of(monomial: int) -> tuple[int, ...]:
     """The inputs in a monomial, each as often as its exponent."""
     indices = []
     while monomial:
         indices.append(((monomial & -monomial).bit_length() - 1) // _EXPONENT_BITS)
         monomial -= monomial_of(indices[-1])
-    return indices
+    return tuple(indices)
 
 
 @dataclass(eq=False)
@@ -42,6 +45,7 @@ class _Cofactor:
     """A primitive polynomial, and once it is split, its parts: Σ coefficient·monomial·cofactor."""
 
     terms: Polynomial
+    support: int  # nonzero in the exponent bits of each input that occurs
     parts: list[tuple[Rational, int, _Cofactor]] = field(default_factory=list)
     built: tuple[Rational, Ref] | None = None
 
@@ -54,11 +58,15 @@ class _Pool:
 
     def add(self, terms: Polynomial) -> tuple[int, _Cofactor]:
         content = gcd(*terms.values()) * (1 if terms[min(terms)] > 0 else -1)
-        primitive = {monomial: value // content for monomial, value in terms.items()}
-        return content, self.waiting.setdefault(frozenset(primitive.items()), _Cofactor(primitive))
+        if content != 1:
+            terms = {monomial: value // content for monomial, value in terms.items()}
+        key = frozenset(terms.items())
+        if key not in self.waiting:
+            self.waiting[key] = _Cofactor(terms, reduce(or_, terms))
+        return content, self.waiting[key]
 
     def take_using(self, mask: int) -> list[_Cofactor]:
-        keys = [k for k, c in self.waiting.items() if any(m & mask for m in c.terms)]
+        keys = [key for key, cofactor in self.waiting.items() if cofactor.support & mask]
         return [self.waiting.pop(key) for key in keys]
 
 

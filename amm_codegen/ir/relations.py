@@ -19,7 +19,6 @@ Residues = NDArray[np.int64]
 
 _PRIME = 2**31 - 1
 _LARGEST_COEFFICIENT = 1 << 10
-_LONGEST_PURSUIT = 40
 
 
 def find_relations(vectors: Sequence[Vector], split_costs: Sequence[int]) -> dict[int, Relation]:
@@ -29,6 +28,8 @@ def find_relations(vectors: Sequence[Vector], split_costs: Sequence[int]) -> dic
     coordinates, basis = _coordinates(_dense(vectors))
     relations = {}
     for index in sorted(set(range(len(vectors))) - set(basis)):
+        if np.count_nonzero(coordinates[index]) > 3 * split_costs[index]:
+            continue  # too long for the pursuit to have a chance
         residues = _shortest(coordinates, basis, index)
         if len(residues) <= split_costs[index]:
             relation = [(other, _rational(residue)) for other, residue in residues]
@@ -74,7 +75,7 @@ def _shortest(coordinates: Residues, basis: list[int], index: int) -> list[tuple
     sizes = np.count_nonzero(earlier, axis=1)
     while True:
         support = np.flatnonzero(rest)
-        if not 3 <= len(support) <= _LONGEST_PURSUIT:
+        if len(support) < 3:
             break
         inverses = np.array([pow(v, -1, _PRIME) for v in rest[support].tolist()])
         ratios = earlier[:, support] * inverses % _PRIME

@@ -116,11 +116,13 @@ def _free_values_early(steps: list[Step], uses: Counter[Ref]) -> list[Step]:
     return order
 
 
-def assign_slots(steps: Sequence[Step], preloaded: Sequence[Ref], result: Ref) -> dict[Ref, int]:
+def assign_slots(
+    steps: Sequence[Step], preloaded: Sequence[Ref], kept: Sequence[Ref]
+) -> dict[Ref, int]:
     """Storage for an interpreter: `preloaded` come first, and a dead value's slot is reused."""
     slots = {ref: slot for slot, ref in enumerate(preloaded)}
     last_use = {ref: index for index, step in enumerate(steps) for ref in step.operands}
-    last_use[abs(result)] = len(steps)
+    last_use |= dict.fromkeys(kept, len(steps))
     free: list[int] = []
     size = len(slots)
     for index, step in enumerate(steps):

@@ -1,0 +1,5 @@
+"""The runtime's one user-facing exception."""
+
+
+class AmmError(Exception):
+    """A problem that the user can fix. The message names its cause."""

@@ -1,0 +1,47 @@
+// `real` holds one double for each sample in flight: a SIMD vector on a CPU, a plain double in a
+// CUDA thread or with AMM_SCALAR. Kernels, samplers and intervals are written once against it.
+#pragma once
+
+#include <stdint.h>
+
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) || \
+    __FINITE_MATH_ONLY__
+#error "fast-math would void the round-off bounds: remove it from the compiler flags"
+#endif
+
+#ifdef __CUDACC__
+#define AMM_CUDA
+#define AMM_INLINE __device__ __forceinline__
+#define AMM_FUNCTION __device__ __noinline__
+#define AMM_UNROLL _Pragma("unroll")
+#else
+#define AMM_INLINE inline __attribute__((always_inline))
+#define AMM_FUNCTION __attribute__((noinline))
+#define AMM_UNROLL
+#endif
+
+#if defined(AMM_CUDA) || defined(AMM_SCALAR)
+#define AMM_LANES 1
+#elif defined(__AVX512F__)
+#define AMM_LANES 8
+#elif defined(__AVX2__)
+#define AMM_LANES 4
+#else
+#define AMM_LANES 2  // NEON and SSE2
+#endif
+
+namespace amm {
+
+#if AMM_LANES == 1
+using real = double;
+using word = uint64_t;
+#else
+using real = double __attribute__((vector_size(8 * AMM_LANES)));
+using word = uint64_t __attribute__((vector_size(8 * AMM_LANES)));
+#endif
+
+AMM_INLINE real splat(double value) { return value - real{}; }
+AMM_INLINE real lesser(real a, real b) { return a < b ? a : b; }
+AMM_INLINE real greater(real a, real b) { return a > b ? a : b; }
+
+}  // namespace amm

@@ -1,0 +1,92 @@
+// The points that a caller passes in, checked and made ready for the tiers.
+#pragma once
+
+#include "tiers.h"
+
+namespace amm {
+
+enum class Domain : int { simplex, cube };
+
+AMM_INLINE bool in_domain(Domain domain, const double *point, int variables, int stride = 1) {
+    const double limit = domain == Domain::cube ? 1 : 0x1.fffffffffffffp1023;
+    bool inside = true, nonzero = domain == Domain::cube;
+    for (int j = 0; j < variables; ++j) {
+        inside &= point[j * stride] >= 0 && point[j * stride] <= limit;
+        nonzero |= point[j * stride] > 0;
+    }
+    return inside && nonzero;
+}
+
+// The power of two that brings x into the EIA's range, or 0 where scaling would not be exact.
+AMM_INLINE int normalising_exponent(const double *x, int variables, int stride = 1) {
+    double smallest = x[0], largest = x[0];
+    for (int j = 1; j < variables; ++j) {
+        smallest = fmin(smallest, x[j * stride]);
+        largest = fmax(largest, x[j * stride]);
+    }
+    int exponent;
+    frexp(largest, &exponent);
+    return ldexp(smallest, -exponent) > tiny ? -exponent : 0;
+}
+
+// Puts one point into a lane: of `u` for the cube, of `point` for the simplex. A bad point is
+// replaced by a harmless one, and false is returned.
+AMM_INLINE bool load_point(Domain domain, const double *given, int variables,
+                           [[maybe_unused]] int lane, real *u, Point &point) {
+    const bool good = in_domain(domain, given, variables);
+    if (domain == Domain::cube) {
+        for (int j = 0; j < variables; ++j)
+            AMM_LANE(u[j], lane) = good ? fmin(fmax(given[j], 0x1p-53), 1 - 0x1p-53) : 0.5;
+        return good;
+    }
+    const int exponent = good ? normalising_exponent(given, variables) : 0;
+    for (int j = 0; j < variables; ++j)
+        AMM_LANE(point.x[j], lane) = good ? ldexp(given[j], exponent) : 0.5;
+    AMM_LANE(point.factor.mantissa, lane) = 1;
+    AMM_LANE(point.factor.exponent, lane) = exponent * variables;  // F has degree -N
+    return good;
+}
+
+AMM_INLINE Weight<double> unresolved_weight(Domain domain) {
+    return {domain == Domain::cube ? 0 : double(NAN), INFINITY};
+}
+
+AMM_INLINE amm_interval as_interval(Interval f, int exponent) {
+    const double middle = AMM_LANE(f.middle, 0), radius = AMM_LANE(f.radius, 0);
+    if (!isfinite(middle) || !isfinite(radius)) return {{}, INFINITY, 0};
+    return {{middle}, radius, exponent};
+}
+
+// amm_graph.enclose at one point, x[variables][AMM_PARTS], in one of the two double tiers.
+AMM_INLINE amm_interval enclose(const Program &program, const double *x, Slots<Interval> slots,
+                                bool by_eia) {
+    const int exponent = normalising_exponent(x, program.variables, AMM_PARTS);
+    real scaled[max_variables];
+    for (int j = 0; j < program.variables; ++j) {
+        scaled[j] = splat(ldexp(x[j * AMM_PARTS], exponent));
+        slots[first_variable_slot + j] = {scaled[j], scaled[j] * (2 * unit_roundoff) + tiny};
+    }
+    const Interval f = by_eia ? eia(program, scaled) : interpret(program, slots);
+    return as_interval(f, exponent * program.variables);
+}
+
+template <int limbs>
+AMM_INLINE amm_interval enclose(const Program &program, const double *x, Slots<Wide<limbs>> slots) {
+    for (int j = 0; j < program.variables; ++j) {
+        auto sum = Wide<limbs>::exactly(x[j * AMM_PARTS]);
+        for (int part = 1; part < AMM_PARTS && x[j * AMM_PARTS + part] != 0; ++part)
+            sum = add(sum, Wide<limbs>::exactly(x[j * AMM_PARTS + part]));
+        sum.set_radius(sum.radius + 0x1p-255);
+        slots[first_variable_slot + j] = sum;
+    }
+    const Wide<limbs> f = interpret(program, slots);
+    if (!isfinite(f.radius)) return {{}, INFINITY, 0};
+    amm_interval interval{{}, f.radius, f.exponent};
+    for (int half = 0; half < 2 * limbs; ++half) {
+        const double digits = uint32_t(f.digits[half / 2] >> (half % 2 ? 0 : 32));
+        interval.middle[half] = (f.negative ? -digits : digits) * two_to(-32 * (half + 1));
+    }
+    return interval;
+}
+
+}  // namespace amm

@@ -1,0 +1,131 @@
+// The C ABI: checks the CPU and the arguments, then calls the back end.
+// This file must run on any CPU, so it shares no inline function with the vectorised ones.
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include <exception>
+
+#include "amm/library.h"
+
+namespace amm {
+namespace {
+
+constexpr int internal_version = 1;
+constexpr int cuba_abort = -999;
+
+const char *missing_instruction_set() {
+#ifdef __x86_64__
+    __builtin_cpu_init();
+#define AMM_NEED(name)                                                                   \
+    if (strstr(backend.instruction_sets, " " name " ") && !__builtin_cpu_supports(name)) \
+    return "this library was built for a CPU with " name ", which this one lacks: rebuild it here"
+    AMM_NEED("sse4.2");
+    AMM_NEED("avx");
+    AMM_NEED("avx2");
+    AMM_NEED("fma");
+    AMM_NEED("bmi");
+    AMM_NEED("bmi2");
+    AMM_NEED("avx512f");
+    AMM_NEED("avx512dq");
+    AMM_NEED("avx512vl");
+    AMM_NEED("avx512bw");
+    AMM_NEED("avx512vbmi");
+#endif
+    return nullptr;
+}
+
+thread_local char failure[400];
+
+const char *last_failure() { return failure; }
+
+template <class Call>
+int without_exceptions(Call call) {
+    try {
+        return call();
+    } catch (const std::exception &error) {
+        snprintf(failure, sizeof failure, "%s", error.what());
+        return AMM_FAILED;
+    }
+}
+
+int evaluate(bool on_cube, size_t count, const double *points, double *values, double *radii,
+             amm_tolerance tolerance) {
+    if (count == 0) return AMM_OK;
+    if (!points || !values || !(tolerance.absolute >= 0 && tolerance.relative >= 0))
+        return AMM_BAD_ARGUMENT;
+    return without_exceptions(
+        [&] { return backend.evaluate(on_cube, count, points, values, radii, tolerance); });
+}
+
+int simplex(size_t count, const double *x, double *values, double *radii,
+            const amm_tolerance *tolerance) {
+    const amm_tolerance usual{1e-280, 1e-9};
+    return evaluate(false, count, x, values, radii, tolerance ? *tolerance : usual);
+}
+
+int cube(size_t count, const double *u, double *values, double *radii,
+         const amm_tolerance *tolerance) {
+    const amm_tolerance usual{1e-6, 1e-6};
+    return evaluate(true, count, u, values, radii, tolerance ? *tolerance : usual);
+}
+
+int enclose(int tier, size_t count, const double *x, amm_interval *intervals) {
+    if (count == 0) return AMM_OK;
+    if (tier < AMM_EIA || tier >= AMM_NO_TIER || !x || !intervals) return AMM_BAD_ARGUMENT;
+    return without_exceptions([&] { return backend.enclose(tier, count, x, intervals); });
+}
+
+bool is_valid(const amm_batch &batch) {
+    const uint64_t limit = uint64_t{1} << (batch.tuned ? sobol_bits - 1 : 62);
+    const uint32_t most_scrambles = batch.tuned ? AMM_MAX_SCRAMBLES : 1;
+    bool valid = batch.first <= limit && batch.count <= limit - batch.first &&
+                 batch.stream < 256 && batch.scrambles >= 1 && batch.scrambles <= most_scrambles &&
+                 batch.tolerance >= 0 && batch.large >= 0;
+    const int slopes = 2 << program.variables;
+    for (int i = 0; batch.tuned && i < slopes + program.variables; ++i)
+        valid &= batch.tuned[i] >= (i < slopes ? 1e-3 : -1e3) && batch.tuned[i] <= 1e3;
+    return valid;
+}
+
+int sample(const amm_batch *batch, amm_sums *sums, double *log_x, double *weights) {
+    if (!batch || !sums || !is_valid(*batch)) return AMM_BAD_ARGUMENT;
+    *sums = amm_sums{};
+    const int status =
+        without_exceptions([&] { return backend.sample(*batch, *sums, log_x, weights); });
+    return status == AMM_OK && sums->tier_count[AMM_NO_TIER] ? AMM_UNRESOLVED : status;
+}
+
+int cuba_vector(const int *ndim, const double *x, const int *ncomp, double *f, void *,
+                const int *nvec, const int *) {
+    if (*ndim != program.variables || *ncomp != 1 || *nvec < 0) return cuba_abort;
+    return cube(*nvec, x, f, nullptr, nullptr) <= AMM_UNRESOLVED ? 0 : cuba_abort;
+}
+
+int cuba(const int *ndim, const double *x, const int *ncomp, double *f, void *) {
+    const int one = 1;
+    return cuba_vector(ndim, x, ncomp, f, nullptr, &one, nullptr);
+}
+
+double scipy(int dimension, double *u) {
+    const int one = 1;
+    double value;
+    return cuba(&dimension, u, &one, &value, nullptr) == 0 ? value : NAN;
+}
+
+}  // namespace
+
+const amm_graph *entry(const char **problem) {
+    const char *missing = missing_instruction_set();
+    if (problem) *problem = missing;
+    static const Internal internal{internal_version, density_table, second_moment,
+                                   backend.repeat_bare_kernel};
+    static const amm_graph graph{AMM_ABI_VERSION, description.loops, program.variables,
+                                 description.weight, description.operations, backend.lanes,
+                                 description.code, backend.name, description.kernel,
+                                 description.integrand, description.degrees, simplex, cube,
+                                 enclose, sample, cuba, cuba_vector, scipy, &internal, last_failure};
+    return missing ? nullptr : &graph;
+}
+
+}  // namespace amm
