@@ -11,8 +11,8 @@ from gmpy2 import mpq
 from amm_codegen.amplitude.integrand import Integrand, build_integrand
 from amm_codegen.graphs.degrees import degrees
 from amm_codegen.graphs.graph import Graph
-from amm_codegen.ir.dag import Op, Rational, Ref
-from amm_codegen.ir.exact import evaluate
+from amm_codegen.ir.dag import ZERO, Op, Rational, Ref, sign_of
+from amm_codegen.ir.exact import apply, evaluate
 from amm_codegen.ir.schedule import Section, Step, schedule
 
 
@@ -34,6 +34,17 @@ class Kernel:
     @property
     def value_steps(self) -> list[Step]:
         return [step for _, steps in self.sections[:-1] for step in steps]
+
+    def exact_value(self, point: list[Rational]) -> Rational:
+        """F in rationals, by the very steps that are emitted."""
+        values = {ZERO: mpq(0), **self.constants, **{r: point[i] for r, i in self.inputs.items()}}
+
+        def read(ref: Ref) -> Rational:
+            return sign_of(ref) * values[abs(ref)]
+
+        for result, op, left, right, addend in self.value_steps:
+            values[result] = apply(op, read(left), read(right)) + read(addend)
+        return read(self.value)
 
     def to_json(self) -> str:
         sections = [(vars(section), steps) for section, steps in self.sections]

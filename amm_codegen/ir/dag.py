@@ -108,9 +108,10 @@ class Dag:
     def product(self, factors: Iterable[Ref]) -> Ref:
         return reduce(self.mul, factors, self.one)
 
-    def reachable(self, roots: Iterable[Ref]) -> list[Ref]:
+    def reachable(self, roots: Iterable[Ref], without: Iterable[Ref] = ()) -> list[Ref]:
         """The nodes that the roots need, operands first."""
-        seen = {ZERO}
+        excluded = {ZERO, *without}
+        seen = set(excluded)
         stack = [abs(root) for root in roots]
         while stack:
             ref = stack.pop()
@@ -118,7 +119,7 @@ class Dag:
                 seen.add(ref)
                 _, left, right = self.nodes[ref]
                 stack += (abs(left), abs(right))
-        return sorted(seen - {ZERO})
+        return sorted(seen - excluded)
 
     def validate(self) -> None:
         for ref, (op, left, right) in enumerate(self.nodes):

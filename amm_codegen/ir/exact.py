@@ -14,25 +14,29 @@ _BINARY: Mapping[Op, Callable[[Any, Any], Any]] = {
 }
 
 
+def apply(op: Op, left: Any, right: Any) -> Any:
+    return 1 / left if op == Op.INVERSE else _BINARY[op](left, right)
+
+
 def evaluate(
     dag: Dag,
     roots: Sequence[Ref],
     inputs: Sequence[Any],
     number: Callable[[Rational], Any] = lambda constant: constant,
+    known: Mapping[Ref, Any] | None = None,
 ) -> list[Any]:
-    values = {ZERO: number(dag.constants[ZERO])}
+    """`number` converts the constants. Nodes that are `known` are not looked into."""
+    values = {ZERO: number(dag.constants[ZERO]), **(known or {})}
 
     def read(ref: Ref) -> Any:
         return -values[-ref] if ref < 0 else values[ref]
 
-    for ref in dag.reachable(roots):
+    for ref in dag.reachable(roots, without=values):
         op, left, right = dag.nodes[ref]
         if op == Op.INPUT:
             values[ref] = inputs[dag.inputs[ref]]
         elif op == Op.CONSTANT:
             values[ref] = number(dag.constants[ref])
-        elif op == Op.INVERSE:
-            values[ref] = 1 / read(left)
         else:
-            values[ref] = _BINARY[op](read(left), read(right))
+            values[ref] = apply(op, read(left), read(right))
     return [read(root) for root in roots]

@@ -2,7 +2,7 @@
 
 Ninja runs in the tree, on relative paths, so the tree's own path may hold anything. Every output
 is written to the scratch directory and then renamed. The runtime, which all graphs share, is
-compiled once.
+compiled once for each number of variables.
 """
 
 import io
@@ -20,6 +20,7 @@ import ninja
 
 from amm_codegen.amplitude.kernel import short_hash
 from amm_codegen.emit import recipe
+from amm_codegen.emit.folder import Manifest
 from amm_codegen.emit.resources import runtime_files
 from amm_codegen.errors import CompilerError
 from amm_codegen.graphs.graph import Graph
@@ -50,10 +51,8 @@ class _Plan:
         cxx = f"V={short_hash(host.version)} {ninja.escape(host.command)}"
         self._rule("cxx", f"{cxx} {recipe.COMMON_FLAGS} $flags {_DEPENDENCIES} -c $in{_PUBLISH}")
         self._rule("link", f"{cxx} {recipe.LINK_FLAGS} $in $flags{_PUBLISH}")
-        self.runtime = [self._runtime_object(name, "") for name in recipe.ANY_CPU_SOURCES]
-        self.runtime += [self._runtime_object(name, self.cpu_flags) for name in recipe.HOST_SOURCES]
+        self.runtimes: dict[int, list[str]] = {}
         if not cuda:
-            self.runtime.append(self._runtime_object("cpu.cpp", self.cpu_flags))
             return
         nvcc = f"V={short_hash(cuda.version)} {ninja.escape(cuda.command)}"
         flags = ninja.escape(f"{recipe.NVCC_FLAGS} {cuda.architecture_flags} {cuda.user_flags}")
@@ -62,7 +61,6 @@ class _Plan:
         self._rule("fatbin", f"{fatbin}; mv {_DRAFT} $out")
         host_flags = f"-std=c++17 -O2 -Xcompiler -fPIC,-fvisibility=hidden {_DEPENDENCIES}"
         self._rule("nvcc_host", f"{nvcc} {host_flags} $flags -c $in{_PUBLISH}")
-        self.runtime.append(self._runtime_object("cuda_host.cpp", "", "nvcc_host"))
 
     def _rule(self, name: str, command: str) -> None:
         depfile = f"{self.objects}/$stem.d" if _DEPENDENCIES in command else None
@@ -74,17 +72,32 @@ class _Plan:
         self.writer.build(output, rule, sources, variables=variables, **more)
         return output
 
-    def _runtime_object(self, name: str, flags: str, rule: str = "cxx") -> str:
-        source, flags = f".cache/runtime/src/{name}", f"-I.cache/runtime/include {flags}"
-        return self._edge(f"{self.objects}/{name}.o", rule, [source], flags)
+    def _runtime(self, variables: int) -> list[str]:
+        def compiled(name: str, flags: str, rule: str = "cxx") -> str:
+            output, source = f"{self.objects}/{variables}/{name}.o", f".cache/runtime/src/{name}"
+            flags = f"-I.cache/runtime/include -DAMM_VARIABLES={variables} {flags}"
+            return self._edge(output, rule, [source], flags)
 
-    def add(self, name: str, kernel_files: list[str]) -> None:
+        if variables not in self.runtimes:
+            self.runtimes[variables] = [
+                *(compiled(name, "") for name in recipe.ANY_CPU_SOURCES),
+                *(compiled(name, self.cpu_flags) for name in recipe.HOST_SOURCES),
+                compiled("cuda_host.cpp", "", "nvcc_host")
+                if self.target == "cuda"
+                else compiled("cpu.cpp", self.cpu_flags),
+            ]
+        return self.runtimes[variables]
+
+    def add(self, manifest: Manifest) -> None:
+        name = manifest["name"]
+        kernel_files = [file for file in manifest["files"] if file.startswith("kernel_")]
+
         def compiled(source: str, flags: str, **more: Any) -> str:
             output = f"{self.objects}/{name}/{Path(source).name}.o"
             return self._edge(output, "cxx", [f"{name}/{source}"], f"{include} {flags}", **more)
 
         include, stem = f"-I{name}/runtime/include", f"{name}/build/{self.target}"
-        objects = [compiled("graph.cpp", "")]
+        objects = [compiled("graph.cpp", ""), *self._runtime(len(manifest["variables"]))]
         if self.target == "cuda":
             log = {"log": f"{self.objects}/{name}.ptxas"}
             fatbin = f"{stem}/amm_{name}.fatbin"
@@ -95,7 +108,7 @@ class _Plan:
             kernel_flags = f"{recipe.KERNEL_FLAGS} {self.cpu_flags}"
             objects += [compiled(source, kernel_flags) for source in kernel_files]
         flags = f"-Wl,-soname,libamm_{name}.so" + " -ldl -pthread" * (self.target == "cuda")
-        self._edge(f"{stem}/libamm_{name}.so", "link", objects + self.runtime, flags)
+        self._edge(f"{stem}/libamm_{name}.so", "link", objects, flags)
 
 
 def _run_ninja(tree: Tree, jobs: int, progress: Progress) -> None:
@@ -150,8 +163,7 @@ def build(
         for name, text in runtime_files().items():
             tree.publish(tree.cache / name, text)
         for graph in graphs:
-            files = tree.manifest(graph)["files"]
-            plan.add(graph.name, [name for name in files if name.startswith("kernel_")])
+            plan.add(tree.manifest(graph))
         tree.publish(tree.cache / "build.ninja", plan.text.getvalue())
         (tree.root / plan.objects).mkdir(parents=True, exist_ok=True)
         _run_ninja(tree, jobs, progress)

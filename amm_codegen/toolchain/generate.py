@@ -15,6 +15,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 from amm_codegen.amplitude.kernel import Kernel, compile_graph, short_hash
 from amm_codegen.emit.folder import render_folder
@@ -50,8 +51,13 @@ def _is_current(tree: Tree, graph: Graph) -> bool:
     )
 
 
-def _cached_kernel(tree: Tree, graph: Graph) -> Kernel:
-    path = tree.cache / "kernels" / f"{graph.name}.json"
+def kernel_path(tree: Tree, graph: Graph) -> Path:
+    return tree.cache / "kernels" / f"{graph.name}.json"
+
+
+def cached_kernel(tree: Tree, graph: Graph) -> Kernel:
+    """The tree must be locked."""
+    path = kernel_path(tree, graph)
     stamp, _, text = (read_or_none(path) or "").partition("\n")
     if stamp != _front_end_hash() + short_hash(text):
         # The algebra makes millions of objects and no cycles: collecting would only cost time.
@@ -65,7 +71,7 @@ def _cached_kernel(tree: Tree, graph: Graph) -> Kernel:
 
 
 def _generate_one(tree: Tree, graph: Graph) -> None:
-    sources, manifest = render_folder(graph, _cached_kernel(tree, graph))
+    sources, manifest = render_folder(graph, cached_kernel(tree, graph))
     for name, text in sources.items():
         tree.publish(tree.folder(graph) / name, text)
     for name in tree.manifest(graph).get("files", {}).keys() - sources.keys():

@@ -1,6 +1,7 @@
 """The output tree: one folder a graph, and a hidden cache beside them."""
 
 import json
+import re
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ from filelock import FileLock
 
 from amm_codegen.emit.folder import Manifest
 from amm_codegen.errors import CompilerError
+from amm_codegen.graphs.codes import parse_code
+from amm_codegen.graphs.enumeration import paper_number
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.toolchain.files import publish, read_or_none
 
@@ -47,6 +50,13 @@ class Tree:
         except ValueError:
             return {}
         return manifest if isinstance(manifest, dict) else {}
+
+    def generated_graphs(self) -> list[Graph]:
+        codes = (re.fullmatch(r"g(\d+)((?:_\d+t\d+)+)", path.name) for path in self.root.glob("g*"))
+        graphs = [
+            parse_code(f"{c[1]};{c[2].replace('_', ' ').replace('t', '-')}") for c in codes if c
+        ]
+        return sorted(graphs, key=lambda graph: (graph.loops, paper_number(graph)))
 
     def write_manifest(self, graph: Graph, manifest: Manifest) -> None:
         self.publish(self.folder(graph) / "manifest.json", json.dumps(manifest, indent=1) + "\n")

@@ -17,10 +17,11 @@ from ctypes import (
 ABI_VERSION = 1
 INTERNAL_VERSION = 1
 MAX_SCRAMBLES = 64
+SHEARS = 12
 PARTS = 8
 BINS = 256
 OK, UNRESOLVED, BAD_POINT, BAD_ARGUMENT, FAILED = range(5)
-TIERS = ("eia", "ia", "mp128", "mp256")
+TIERS = ("eia", "ia", "dd", "mp128", "mp256")
 
 
 class Tolerance(Structure):
@@ -59,11 +60,16 @@ class Sums(Structure):
     )
 
 
+_SECOND_MOMENT = CFUNCTYPE(
+    c_double, c_void_p, c_size_t, c_void_p, c_void_p, c_double, c_void_p, c_void_p
+)
+
+
 class Internal(Structure):
     _fields_ = (
         ("version", c_int32),
-        ("density_table", CFUNCTYPE(None, c_void_p, c_void_p)),
-        ("second_moment", CFUNCTYPE(c_double, c_void_p, c_size_t, c_void_p, c_void_p, c_void_p)),
+        ("copy_density", CFUNCTYPE(c_size_t, c_void_p, c_void_p)),
+        ("second_moment", _SECOND_MOMENT),
         ("repeat_bare_kernel", CFUNCTYPE(c_double, c_size_t)),
     )
 

@@ -22,8 +22,8 @@ extern "C" {
 #endif
 
 #define AMM_ABI_VERSION 1
-#define AMM_MAX_VARIABLES 17
 #define AMM_MAX_SCRAMBLES 64
+#define AMM_SHEARS 12
 #define AMM_PARTS 8
 #define AMM_BINS 256
 
@@ -35,8 +35,9 @@ enum amm_status {
     AMM_FAILED = 4        /* out of memory, or a CUDA call failed: see last_failure */
 };
 
-/* The cascade, fastest first. AMM_NO_TIER counts the samples that none of them resolved. */
-enum amm_tier { AMM_EIA, AMM_IA, AMM_MP128, AMM_MP256, AMM_NO_TIER };
+/* The cascade, fastest first: a precomputed bound, then intervals over doubles, pairs of doubles,
+ * and 128- and 256-bit mantissas. AMM_NO_TIER counts the samples that none of them resolved. */
+enum amm_tier { AMM_EIA, AMM_IA, AMM_DD, AMM_MP128, AMM_MP256, AMM_NO_TIER };
 
 /* A value is accepted once its round-off is proved to be at most absolute + relative * |value|. */
 typedef struct {
@@ -58,7 +59,8 @@ typedef struct {
     uint32_t stream;    /* 0 to 255; different streams are independent */
     uint32_t scrambles; /* 1 for the paper's sampler */
     /* NULL: the paper's mixture, on Philox numbers. Otherwise a tuned density on scrambled Sobol
-     * points: 2^N slopes at zero, 2^N slopes in the tail, N shifts (see docs/sampling.md). */
+     * points: 2^N initial slopes, 2^N tail slopes, N shifts, and AMM_SHEARS times a probe (N),
+     * a push (N) and an offset. amm/density.h says what they do; any values give the same mean. */
     const double *tuned;
     double tolerance; /* the largest round-off to accept in a weight, beside 2^-40 of its size */
     double large;     /* a weight above this is checked in the next tier, whatever its bound */

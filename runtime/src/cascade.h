@@ -49,15 +49,17 @@ public:
         if (!any_positive(passed_on)) return;
         for (int lane = 0; lane < lanes; ++lane) {
             if (AMM_LANE(passed_on, lane) == 0) continue;
-            pending_.push_back(pending_lane(point, program.variables, lane, vector * lanes + lane));
+            pending_.push_back(pending_lane(point, lane, vector * lanes + lane));
             sums_.rechecked += AMM_LANE(too_wide, lane) == 0;
         }
     }
 
     // Resolves what the fast tier passed on. Returns the samples that no tier could: they stay 0.
     std::vector<Pending> slow_tiers(Stopwatch &watch) {
-        interval_tier();
+        vector_tier(AMM_IA, interval_slots_);
         watch.lap(sums_.tier_seconds[AMM_IA]);
+        vector_tier(AMM_DD, double_double_slots_);
+        watch.lap(sums_.tier_seconds[AMM_DD]);
         wide_tier(AMM_MP128, slots128_);
         watch.lap(sums_.tier_seconds[AMM_MP128]);
         wide_tier(AMM_MP256, slots256_);
@@ -74,20 +76,21 @@ public:
     }
 
 private:
-    void interval_tier() {
+    template <class Number>
+    void vector_tier(amm_tier tier, SlotStorage<Number> &storage) {
         std::vector<Pending> failed;
         for (size_t first = 0; first < pending_.size(); first += lanes) {
             Point point;
             for (int lane = 0; lane < lanes; ++lane) {
                 const Pending &sample = pending_[std::min(first + lane, pending_.size() - 1)];
-                for (int j = 0; j < program.variables; ++j)
+                for (int j = 0; j < variables; ++j)
                     AMM_LANE(point.x[j], lane) = sample.x[j];
                 AMM_LANE(point.factor.mantissa, lane) = sample.mantissa;
                 AMM_LANE(point.factor.exponent, lane) = sample.exponent;
             }
-            const Weight<real> found = interval_weight(program, point, interval_slots_.slots());
+            const Weight<real> found = vector_weight(program, point, storage.slots());
             for (int lane = 0; lane < lanes && first + lane < pending_.size(); ++lane)
-                settle(AMM_IA, pending_[first + lane],
+                settle(tier, pending_[first + lane],
                        {AMM_LANE(found.value, lane), AMM_LANE(found.radius, lane)}, failed);
         }
         pending_.swap(failed);
@@ -114,6 +117,7 @@ private:
     std::vector<Weight<real>> weights_;
     std::vector<Pending> pending_;
     SlotStorage<Interval> interval_slots_;
+    SlotStorage<DoubleDouble> double_double_slots_;
     SlotStorage<Wide<2>> slots128_;
     SlotStorage<Wide<4>> slots256_;
     amm_tolerance tolerance_;

@@ -8,7 +8,6 @@ namespace {
 int evaluate(bool on_cube, size_t count, const double *points, double *values, double *radii,
              amm_tolerance tolerance) {
     const Domain domain = on_cube ? Domain::cube : Domain::simplex;
-    const int variables = program.variables;
     const size_t span = std::min<size_t>(count, 4096);
     amm_sums sums{};
     Stopwatch watch;
@@ -18,16 +17,17 @@ int evaluate(bool on_cube, size_t count, const double *points, double *values, d
         const size_t size = std::min(span, count - start);
         std::vector<size_t> bad;
         for (size_t first = 0; first < size; first += lanes) {
-            real u[1][max_variables + 1], wanted{};
+            Uniforms u[1];
+            real wanted{};
             Point point;
             for (int lane = 0; lane < lanes; ++lane) {
                 const size_t index = start + std::min(first + lane, size - 1);
                 const bool good =
-                    load_point(domain, points + index * variables, variables, lane, u[0], point);
+                    load_point(domain, points + index * variables, lane, u[0], point);
                 AMM_LANE(wanted, lane) = good && first + lane < size;
                 if (!good) bad.push_back(index);
             }
-            if (on_cube) tuned_points<1>({cube_density_table(), variables}, u, &point);
+            if (on_cube) tuned_points<1>(cube_density(), u, &point);
             cascade.fast_tier(first / lanes, point, wanted);
         }
         const std::vector<Pending> unresolved = cascade.slow_tiers(watch);
@@ -46,16 +46,18 @@ int evaluate(bool on_cube, size_t count, const double *points, double *values, d
 
 int enclose_points(int tier, size_t count, const double *x, amm_interval *intervals) {
     SlotStorage<Interval> doubles;
+    SlotStorage<DoubleDouble> pairs;
     SlotStorage<Wide<2>> wide128;
     SlotStorage<Wide<4>> wide256;
     int status = AMM_OK;
-    for (size_t i = 0; i < count; ++i, x += program.variables * AMM_PARTS) {
-        if (!in_domain(Domain::simplex, x, program.variables, AMM_PARTS)) {
+    for (size_t i = 0; i < count; ++i, x += variables * AMM_PARTS) {
+        if (!in_domain(Domain::simplex, x, AMM_PARTS)) {
             intervals[i] = {{NAN}, NAN, 0};
             status = AMM_BAD_POINT;
         } else {
             intervals[i] = tier == AMM_MP256   ? enclose(program, x, wide256.slots())
                            : tier == AMM_MP128 ? enclose(program, x, wide128.slots())
+                           : tier == AMM_DD    ? enclose(program, x, pairs.slots())
                                                : enclose(program, x, doubles.slots(), !tier);
         }
     }
@@ -75,8 +77,8 @@ int sample(const amm_batch &batch, amm_sums &sums, double *log_x, double *weight
 }
 
 double repeat_bare_kernel(size_t repeats) {
-    real x[max_variables], total{};
-    for (int j = 0; j < max_variables; ++j) x[j] = splat(1 / (1.5 + j));
+    real x[variables], total{};
+    for (int j = 0; j < variables; ++j) x[j] = splat(1 / (1.5 + j));
     for (size_t i = 0; i < repeats; ++i) {
         x[0] += 0x1p-40;
         total += bare_kernel(x);
@@ -96,6 +98,9 @@ constexpr char instruction_sets[] = " "
 #endif
 #ifdef __FMA__
     "fma "
+#endif
+#ifdef __FMA4__
+    "fma4 "
 #endif
 #ifdef __BMI__
     "bmi "

@@ -6,6 +6,7 @@
 #include "amm/mixture.h"
 #include "amm/random.h"
 #include "cascade.h"
+#include "density_host.h"
 
 namespace amm {
 
@@ -14,10 +15,8 @@ public:
     BatchSampler(const amm_batch &batch, amm_sums &sums, double *log_x, double *weights)
         : batch_(batch), sums_(sums), log_x_(log_x), weights_(weights),
           end_(batch.first + batch.count), stream_{batch.seed, program.key, batch.stream},
-          table_((size_t{2} << program.variables) + program.variables),
-          cascade_(span_vectors, {batch.tolerance, relative_sample_tolerance}, batch.large, sums) {
-        density_table(batch.tuned, table_.data());
-    }
+          density_(make_density(batch.tuned)),
+          cascade_(span_vectors, {batch.tolerance, relative_sample_tolerance}, batch.large, sums) {}
 
     void run() {
         for (uint32_t scramble = 0; scramble < batch_.scrambles; ++scramble) {
@@ -31,10 +30,10 @@ private:
     // Points are drawn a block at a time, so that the sampler's tables and the kernel's values
     // take turns in the L1 cache; failures are collected over a span, to fill whole vectors.
     static constexpr int interleaved = 4, block_vectors = 32;
-    static constexpr size_t span = 8192, span_vectors = span / lanes;
+    static constexpr size_t span = 16384, span_vectors = span / lanes;
 
     void scramble_axes(uint32_t scramble) {
-        for (int j = 0; j < program.variables; ++j) {
+        for (int j = 0; j < variables; ++j) {
             axes_[j].scramble(program.sobol_directions + j * sobol_bits, stream_, scramble, j,
                               end_ + interleaved * lanes);
             for (int lane = 0; lane < lanes; ++lane)
@@ -45,23 +44,21 @@ private:
 
     void sobol_point(uint64_t index, real *u) {
         for (uint64_t change = index ^ cells_index_; change; change &= change - 1)
-            for (int j = 0; j < program.variables; ++j)
+            for (int j = 0; j < variables; ++j)
                 cells_[j] ^= axes_[j].directions[__builtin_ctzll(change)];
         cells_index_ = index;
-        for (int j = 0; j < program.variables; ++j) u[j] = uniform(cells_[j]);
+        for (int j = 0; j < variables; ++j) u[j] = uniform(cells_[j]);
     }
 
     AMM_FUNCTION void draw(uint64_t start, Point *points) {
-        const Density density{table_.data(), program.variables};
-        real u[interleaved][max_variables + 1];
+        Uniforms u[interleaved];
         if (batch_.tuned) {
             for (int v = 0; v < interleaved; ++v) sobol_point(start + v * lanes, u[v]);
-            return tuned_points<interleaved>(density, u, points);
+            return tuned_points<interleaved>(*density_, u, points);
         }
-        for (int v = 0; v < interleaved; ++v) {
-            philox_point(stream_, lane_numbers() + (start + v * lanes), program.variables, u[v]);
-            mixture_point(density, u[v], points[v]);
-        }
+        for (int v = 0; v < interleaved; ++v)
+            philox_point(stream_, lane_numbers() + (start + v * lanes), u[v]);
+        mixture_points<interleaved>(*density_, u, points);
     }
 
     real in_batch(uint64_t start) const {
@@ -111,12 +108,12 @@ private:
 
     void export_points(uint32_t scramble, uint64_t start, const Point *points, size_t count) {
         for (size_t v = 0; v < count; ++v)
-            for (int j = 0; j < program.variables; ++j) {
+            for (int j = 0; j < variables; ++j) {
                 const real log_x = logarithm(points[v].x[j]);
                 for (int lane = 0; lane < lanes; ++lane)
                     if (const uint64_t index = start + v * lanes + lane;
                         index - batch_.first < batch_.count)
-                        log_x_[position(scramble, index) * program.variables + j] =
+                        log_x_[position(scramble, index) * variables + j] =
                             AMM_LANE(log_x, lane);
             }
     }
@@ -131,10 +128,10 @@ private:
     uint64_t end_;
     Stream stream_;
     Stopwatch watch_;
-    std::vector<double> table_;
+    std::unique_ptr<Density> density_;
     Cascade cascade_;
-    SobolAxis axes_[max_variables];
-    word cells_[max_variables];
+    SobolAxis axes_[variables];
+    word cells_[variables];
     uint64_t cells_index_ = 0;
 };
 

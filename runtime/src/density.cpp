@@ -1,50 +1,79 @@
-// Builds the table behind a Density, on the host.
 #include <algorithm>
-#include <vector>
+#include <numeric>
 
-#include "amm/hepp.h"
 #include "amm/library.h"
+#include "density_host.h"
 
 namespace amm {
 namespace {
 
 uint64_t upper_half(double value) { return bit_cast<uint64_t>(value) >> 32; }
 
-}  // namespace
+double dot(const double *a, const double *b) { return std::inner_product(a, a + variables, b, 0.); }
 
-void density_table(const double *tuned, double *table) {
-    const int variables = program.variables;
-    const size_t sets = size_t{1} << variables;
-    double *mass = table, *shape = table + sets, *shifts = shape + sets;
-    mass[0] = shape[0] = 1;
-    for (size_t set = 1; set < sets; ++set) {
-        double total = 0;
-        for (size_t rest = set; rest; rest &= rest - 1) total += mass[set ^ (rest & -rest)];
-        double slope = 1 / (shape[set] = description.degrees[set]);
-        if (tuned) {
-            const uint64_t initial = upper_half(tuned[set]) << 32;
-            shape[set] = bit_cast<double>(initial | upper_half(tuned[sets + set]));
-            slope = bit_cast<double>(initial);
-        }
-        mass[set] = set == sets - 1 ? total : total * slope;
-    }
-    std::fill_n(shifts, variables, 0.0);
-    if (!tuned) return;
-    // A common shift changes no weight. This one keeps every x at most 1, as the EIA needs.
-    const double *given = tuned + 2 * sets, top = *std::max_element(given, given + variables);
-    for (int j = 0; j < variables; ++j) shifts[j] = given[j] - top;
+// Whatever the caller gave, the result keeps volumes, so the estimate is unbiased.
+Shear orthogonalised(Shear shear) {
+    const double mean = std::accumulate(shear.probe, shear.probe + variables, 0.) / variables;
+    for (double &component : shear.probe) component -= mean;
+    const double overlap = dot(shear.probe, shear.push) / (dot(shear.probe, shear.probe) + 1e-300);
+    for (int j = 0; j < variables; ++j) shear.push[j] -= overlap * shear.probe[j];
+    return shear;
 }
 
-const double *cube_density_table() {
-    static const std::vector<double> table = [] {
-        const size_t sets = size_t{1} << program.variables;
-        std::vector<double> tuned(2 * sets + program.variables), filled(tuned.size());
-        for (size_t set = 0; set < sets; ++set)
-            tuned[set] = tuned[sets + set] = 1 / description.degrees[set];
-        density_table(tuned.data(), filled.data());
-        return filled;
+void fill(const Tuning *tuning, Density &density) {
+    const std::vector<double> mass = set_masses(tuning, density.shape);
+    for (uint64_t set = 0; set < sets; ++set) {
+        const int width = padded(__builtin_popcountll(set));
+        double *rate = density.rates[set], *inverse = rate + width;
+        std::fill_n(rate, width, 0);
+        std::fill_n(inverse, width, 0x1p1000);
+        const double share = 1 / total_rate(mass, set);
+        for_each_member(set, [&](int, uint64_t smaller) {
+            *rate = mass[smaller] * share;
+            *inverse++ = 1 / *rate++;
+        });
+    }
+    density.normalisation = mass.back();
+    for (int j = 0; j < variables; ++j) density.shift[j] = tuning ? tuning->shift[j] : 0;
+    for (int k = 0; k < AMM_SHEARS; ++k)
+        density.shears[k] = tuning ? orthogonalised(tuning->shears[k]) : Shear{};
+}
+
+}  // namespace
+
+std::vector<double> set_masses(const Tuning *tuning, double *shape) {
+    std::vector<double> mass(sets, 1);
+    for (uint64_t set = 0; set < sets; ++set) {
+        double slope = 1 / (shape[set] = description.degrees[set]);
+        if (tuning) {
+            const uint64_t initial = upper_half(tuning->initial_slope[set]) << 32;
+            shape[set] = bit_cast<double>(initial | upper_half(tuning->tail_slope[set]));
+            slope = bit_cast<double>(initial);
+        }
+        if (set) mass[set] = total_rate(mass, set) * (set == all_variables ? 1 : slope);
+    }
+    return mass;
+}
+
+std::unique_ptr<Density> make_density(const double *tuned) {
+    std::unique_ptr<Density> density(new Density);
+    fill(reinterpret_cast<const Tuning *>(tuned), *density);
+    return density;
+}
+
+const Density &cube_density() {
+    static const std::unique_ptr<Density> density = [] {
+        const auto tuning = std::make_unique<Tuning>();
+        for (uint64_t set = 0; set < sets; ++set)
+            tuning->initial_slope[set] = tuning->tail_slope[set] = 1 / description.degrees[set];
+        return make_density(reinterpret_cast<const double *>(tuning.get()));
     }();
-    return table.data();
+    return *density;
+}
+
+size_t copy_density(const double *tuned, void *destination) {
+    if (destination) memcpy(destination, make_density(tuned).get(), sizeof(Density));
+    return sizeof(Density);
 }
 
 }  // namespace amm

@@ -24,6 +24,7 @@ const char *missing_instruction_set() {
     AMM_NEED("avx");
     AMM_NEED("avx2");
     AMM_NEED("fma");
+    AMM_NEED("fma4");
     AMM_NEED("bmi");
     AMM_NEED("bmi2");
     AMM_NEED("avx512f");
@@ -83,7 +84,8 @@ bool is_valid(const amm_batch &batch) {
                  batch.stream < 256 && batch.scrambles >= 1 && batch.scrambles <= most_scrambles &&
                  batch.tolerance >= 0 && batch.large >= 0;
     const int slopes = 2 << program.variables;
-    for (int i = 0; batch.tuned && i < slopes + program.variables; ++i)
+    const int others = program.variables + AMM_SHEARS * (2 * program.variables + 1);
+    for (int i = 0; batch.tuned && i < slopes + others; ++i)
         valid &= batch.tuned[i] >= (i < slopes ? 1e-3 : -1e3) && batch.tuned[i] <= 1e3;
     return valid;
 }
@@ -118,7 +120,7 @@ double scipy(int dimension, double *u) {
 const amm_graph *entry(const char **problem) {
     const char *missing = missing_instruction_set();
     if (problem) *problem = missing;
-    static const Internal internal{internal_version, density_table, second_moment,
+    static const Internal internal{internal_version, copy_density, second_moment,
                                    backend.repeat_bare_kernel};
     static const amm_graph graph{AMM_ABI_VERSION, description.loops, program.variables,
                                  description.weight, description.operations, backend.lanes,

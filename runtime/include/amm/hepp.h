@@ -1,175 +1,173 @@
-// The continuous map from the unit cube to the Hepp sectors, and the densities built on it.
-// docs/sampling.md derives the formulas. Densities are per unit volume of ln x.
+// The continuous map from the unit cube to the Hepp sectors, and the tuned sampler built on it.
 #pragma once
 
-#include "../amm.h"
-#include "lane_math.h"
+#include "density.h"
 
 namespace amm {
 
-constexpr int max_variables = AMM_MAX_VARIABLES;
-
-// A view of the table that density_table() fills. Sets of variables are bit masks.
-struct Density {
-    const double *table;
-    int variables;
-
-    AMM_INLINE uint64_t all() const { return (uint64_t{1} << variables) - 1; }
-    AMM_INLINE const double *mass() const { return table; }  // T(s)
-    // The paper's Deg(s), or a tuned density's two slopes in one word, which saves a look-up.
-    AMM_INLINE const double *shape() const { return table + all() + 1; }
-    AMM_INLINE const double *shifts() const { return shape() + all() + 1; }
-    AMM_INLINE double first_rate(int variable) const { return table[all() ^ 1u << variable]; }
-    AMM_INLINE double normalisation() const { return table[all()]; }
-};
-
-// A point, and what turns F there into a weight.
-struct Point {
-    real x[max_variables];
-    Scaled factor;
-};
-
-// Each variable spends its budget at the rate T(s \ j) until it leaves the set s.
-struct Race {
-    real budget[max_variables];
-    word bit[max_variables], set;
-
-    AMM_INLINE void start(const real *u, int variables) {
+// Each variable spends a budget of -ln u, and leaves when that is used up. The order of leaving
+// is the sector; the times between departures are independent unit exponentials.
+//
+// Here alone a vector holds one sample's variables, not one variable of several samples: a
+// sample's rates are then one row of the table, which needs no gather.
+class Race {
+public:
+    AMM_INLINE void start(const real *u) {
         AMM_UNROLL
-        for (int j = 0; j < variables; ++j) {
-            budget[j] = -logarithm(u[j]);
-            bit[j] = word{} + (uint64_t{1} << j);
-        }
-        set = word{} + ((uint64_t{1} << variables) - 1);
-    }
-
-    // Runs until the next of `left` variables leaves. Returns the budget that all spent together,
-    // a unit exponential. The survivors move up, so that later steps look up fewer rates.
-    template <class Rate>
-    AMM_INLINE real step(int left, Rate rate_of, word &leaver) {
-        if (left == 1) {
-            leaver = set;
-            return greater(budget[0], real{});
-        }
-        real rate[max_variables];
-        real leaver_budget = budget[0], leaver_rate = rate[0] = rate_of(0, set ^ bit[0]);
-        real total_rate = leaver_rate;
-        word first = bit[0];
-        AMM_UNROLL
-        for (int k = 1; k < left; ++k) {
-            rate[k] = rate_of(k, set ^ bit[k]);
-            total_rate += rate[k];
-            const auto sooner = budget[k] * leaver_rate < leaver_budget * rate[k];
-            leaver_budget = sooner ? budget[k] : leaver_budget;
-            leaver_rate = sooner ? rate[k] : leaver_rate;
-            first = sooner ? bit[k] : first;
-        }
-        const real time = greater(leaver_budget / leaver_rate, real{});
-        const real last_budget = budget[left - 1] - time * rate[left - 1];
-        const word last_bit = bit[left - 1];
-        AMM_UNROLL
-        for (int k = 0; k < left - 1; ++k) {
-            const auto vacant = bit[k] == first;
-            budget[k] = vacant ? last_budget : budget[k] - time * rate[k];
-            bit[k] = vacant ? last_bit : bit[k];
-        }
-        set ^= first;
-        leaver = first;
-        return time * total_rate;
-    }
-};
-
-// The variables from the largest down: who each is, and its logarithm.
-struct Sector {
-    word bit[max_variables];
-    real log_x[max_variables];
-
-    AMM_INLINE real log_of(int variable, int variables) const {
-        real found = log_x[0];
-        AMM_UNROLL
-        for (int k = 1; k < variables; ++k)
-            found = bit[k] == uint64_t{1} << variable ? log_x[k] : found;
-        return found;
-    }
-
-    AMM_INLINE void sort(const real *unsorted, int variables) {
-        AMM_UNROLL
-        for (int j = 0; j < variables; ++j) {
-            real value = unsorted[j];
-            word who = word{} + (uint64_t{1} << j);
+        for (int chunk = 0; chunk < chunks; ++chunk) {
+            real block[lanes];
             AMM_UNROLL
-            for (int k = 0; k < j; ++k) {
-                const auto larger = value > log_x[k];
-                const real old_value = log_x[k];
-                const word old_who = bit[k];
-                log_x[k] = larger ? value : old_value;
-                bit[k] = larger ? who : old_who;
-                value = larger ? old_value : value;
-                who = larger ? old_who : who;
-            }
-            log_x[j] = value;
-            bit[j] = who;
+            for (int i = 0; i < lanes; ++i)
+                block[i] = chunk * lanes + i < variables ? -logarithm(u[chunk * lanes + i]) : splat(1);
+            transpose(block);
+            AMM_UNROLL
+            for (int lane = 0; lane < lanes; ++lane) budgets_[lane][chunk] = block[lane];
         }
+        AMM_UNROLL
+        for (int j = 0; j < variables; ++j) members_[j] = word{} + uint64_t(j);
+        set_ = word{} + all_variables;
     }
+
+    // Finds which of the `left` members leaves next, and returns when.
+    template <int left>
+    AMM_INLINE real next(const Density &density, word &leaver) {
+        real soonest[lanes];
+        AMM_UNROLL
+        for (int lane = 0; lane < lanes; ++lane) {
+            const double *inverse = density.rates[AMM_LANE(set_, lane)] + padded(left);
+            AMM_UNROLL
+            for (int first = 0; first < left; first += lanes) {
+                // The last five bits of a time carry the member's place through the minima.
+                const real time = budgets_[lane][first / lanes] * load(inverse + first);
+                const word place = lane_numbers() + uint64_t(first);
+                const real tagged = bit_cast<real>((bit_cast<word>(time) & ~tag) | place);
+                soonest[lane] = first ? lesser(soonest[lane], tagged) : tagged;
+            }
+        }
+        const word earliest = bit_cast<word>(minimum_of_each(soonest));
+        place_ = earliest & tag;
+        word found = members_[0];
+        AMM_UNROLL
+        for (uint64_t k = 0; k + 1 < left; ++k) {
+            found = place_ > k ? members_[k + 1] : found;
+            members_[k] = place_ > k ? members_[k] : members_[k + 1];
+        }
+        leaver = found;
+        // Stopping a hair early keeps every budget positive.
+        return time_ = bit_cast<real>(earliest & ~tag) * (1 - 0x1p-48);
+    }
+
+    // Charges that time, and closes the gap that the leaver left.
+    template <int left>
+    AMM_INLINE void advance(const Density &density, word leaver) {
+        AMM_UNROLL
+        for (int lane = 0; lane < lanes; ++lane) {
+            const double *rate = density.rates[AMM_LANE(set_, lane)];
+            real above = splat(1);
+            AMM_UNROLL
+            for (int first = (left - 1) / lanes * lanes; first >= 0; first -= lanes) {
+                real &budget = budgets_[lane][first / lanes];
+                const real charged = budget - AMM_LANE(time_, lane) * load(rate + first);
+                const auto stays = lane_numbers() + uint64_t(first) < AMM_LANE(place_, lane);
+                budget = stays ? charged : slide(charged, above);
+                above = charged;
+            }
+        }
+        set_ &= ~Sector::bit(leaver);
+    }
+
+private:
+    static constexpr int chunks = (variables + lanes - 1) / lanes;
+    static constexpr uint64_t tag = 31;
+
+    real budgets_[lanes][chunks], time_;
+    word members_[variables], set_, place_;
 };
 
-// The gap in ln x below a set's larger neighbour, as a function of a unit exponential t:
-// gap = tail * t + (initial - tail) * t / (1 + t). With equal slopes it is the paper's power law.
-struct Slopes {
-    real initial, tail;
-
-    // Each is the upper half of a double.
-    AMM_INLINE static Slopes of(const Density &density, word set) {
-        const word packed = bit_cast<word>(gather(density.shape(), set));
-        return {bit_cast<real>(packed >> 32 << 32), bit_cast<real>(packed << 32)};
+template <int count, int left>
+AMM_INLINE void finish_races(const Density &density, Race *races, Sector *sectors) {
+    constexpr int k = variables - left;
+    AMM_ROLLED
+    for (int v = 0; v < count; ++v)
+        sectors[v].value[k] = races[v].next<left>(density, sectors[v].variable[k]);
+    if constexpr (left > 1) {
+        AMM_ROLLED
+        for (int v = 0; v < count; ++v) races[v].advance<left>(density, sectors[v].variable[k]);
+        finish_races<count, left - 1>(density, races, sectors);
     }
-};
+}
 
-// Maps `count` vectors at once: one race is a long dependent chain, and several overlap.
+// Sector.value[k] becomes the time between departures k - 1 and k. One race is a long dependent
+// chain, so `count` of them run side by side.
 template <int count>
-AMM_INLINE void tuned_points(const Density &density, const real (*u)[max_variables + 1],
-                             Point *points) {
-    const int variables = density.variables;
-    const auto mass = [&](int, word set) { return gather(density.mass(), set); };
-    const auto first_mass = [&](int j, word) { return splat(density.first_rate(j)); };
+AMM_INLINE void run_races(const Density &density, const Uniforms *u, Sector *sectors) {
     Race races[count];
-    Sector sectors[count];
-    real log_factor[count], stretch[count], initial_slopes[count];
-    for (int v = 0; v < count; ++v) races[v].start(u[v], variables);
-    for (int v = 0; v < count; ++v) {
-        races[v].step(variables, first_mass, sectors[v].bit[0]);
-        log_factor[v] = sectors[v].log_x[0] = real{};
-        stretch[v] = splat(density.normalisation());
-        initial_slopes[v] = splat(1);
-    }
+    AMM_ROLLED
+    for (int v = 0; v < count; ++v) races[v].start(u[v]);
+    finish_races<count, variables>(density, races, sectors);
+}
+
+// Turns a race's times into gaps. The density there is 1 / (stretch * exp(spent)).
+AMM_INLINE void place_gaps(const Density &density, const Sector &sector, real *log_x, real &spent,
+                           real &stretch) {
+    real sorted[variables] = {}, initial_slopes = splat(1);
+    word set = word{} + all_variables;
+    spent = real{};
+    stretch = splat(density.normalisation);
     AMM_UNROLL
     for (int k = 1; k < variables; ++k) {
-        real spent[count];
-        Slopes slopes[count];
-        for (int v = 0; v < count; ++v) {
-            slopes[v] = Slopes::of(density, races[v].set);
-            spent[v] = races[v].step(variables - k, mass, sectors[v].bit[k]);
-        }
-        for (int v = 0; v < count; ++v) {
-            const real t = spent[v], damping = 1 / (1 + t), tail = slopes[v].tail;
-            const real bulk = (slopes[v].initial - tail) * damping;
-            sectors[v].log_x[k] = sectors[v].log_x[k - 1] - t * (tail + bulk);
-            log_factor[v] += t;
-            stretch[v] *= tail + bulk * damping;
-            initial_slopes[v] *= slopes[v].initial;
-        }
+        set &= ~Sector::bit(sector.variable[k - 1]);
+        const Slopes slopes = Slopes::of(density.shape, set);
+        const real s = sector.value[k], t = s + Slopes::spread * s * s, damping = 1 / (1 + t);
+        const real bulk = (slopes.initial - slopes.tail) * damping;
+        sorted[k] = sorted[k - 1] - t * (slopes.tail + bulk);
+        spent += s;
+        stretch *= (slopes.tail + bulk * damping) * (1 + 2 * Slopes::spread * s);
+        initial_slopes *= slopes.initial;
+    }
+    stretch /= initial_slopes;
+    sector.unsort(sorted, log_x);
+    AMM_UNROLL
+    for (int j = 0; j < variables; ++j) log_x[j] += density.shift[j];
+}
+
+template <int count>
+AMM_INLINE void finish_points(const Density &density, const Sector *sectors, Point *points) {
+    real log_x[count][variables], spent[count], stretch[count];
+    AMM_UNROLL
+    for (int v = 0; v < count; ++v) place_gaps(density, sectors[v], log_x[v], spent[v], stretch[v]);
+    AMM_ROLLED
+    for (int k = AMM_SHEARS - 1; k >= 0; --k) {
+        const Shear &shear = density.shears[k];
+        AMM_UNROLL
+        for (int v = 0; v < count; ++v)
+            shear.move(log_x[v], -Shear::amount(shear.position(log_x[v])));
     }
     AMM_UNROLL
-    for (int j = 0; j < variables; ++j)
-        for (int v = 0; v < count; ++v) {
-            const real log_x = sectors[v].log_of(j, variables) + density.shifts()[j];
-            points[v].x[j] = exponential(log_x);
-            log_factor[v] += log_x;
-        }
     for (int v = 0; v < count; ++v) {
-        points[v].factor = scaled_exponential(log_factor[v]);
-        points[v].factor.mantissa *= stretch[v] / initial_slopes[v];
+        real top = log_x[v][0], log_factor = spent[v];
+        AMM_UNROLL
+        for (int j = 1; j < variables; ++j) top = greater(top, log_x[v][j]);
+        AMM_UNROLL
+        for (int j = 0; j < variables; ++j) log_factor += points[v].x[j] = log_x[v][j] - top;
+        points[v].factor = scaled_exponential(log_factor);
+        points[v].factor.mantissa *= stretch[v];
     }
+    AMM_ROLLED
+    for (int j = 0; j < variables; ++j) {
+        AMM_UNROLL
+        for (int v = 0; v < count; ++v) points[v].x[j] = exponential(points[v].x[j]);
+    }
+}
+
+template <int count>
+AMM_INLINE void tuned_points(const Density &density, const Uniforms *u, Point *points) {
+    constexpr int in_registers = count < 2 ? count : 2;
+    Sector sectors[count];
+    run_races<count>(density, u, sectors);
+    AMM_ROLLED
+    for (int v = 0; v < count; v += in_registers)
+        finish_points<in_registers>(density, sectors + v, points + v);
 }
 
 }  // namespace amm

@@ -29,7 +29,7 @@ struct Interval {
     AMM_INLINE static Interval exactly(double value) { return {splat(value), real{}}; }
 
     AMM_INLINE Interval negated_if(bool negate) const {
-        return {bit_cast<real>(bit_cast<word>(middle) ^ uint64_t{negate} << 63), radius};
+        return {flip_sign_if(middle, negate), radius};
     }
 };
 

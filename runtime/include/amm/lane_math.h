@@ -53,6 +53,62 @@ AMM_INLINE real gather(const double *table, word index) {
 #endif
 }
 
+AMM_INLINE real load(const double *aligned) {
+    real vector;
+    memcpy(&vector, aligned, sizeof vector);
+    return vector;
+}
+
+// Lanes first, first + step, ... of a followed by b.
+template <int first, int step>
+AMM_INLINE real pick_lanes(real a, real b) {
+#if AMM_LANES == 1
+    return first ? b : a;
+#else
+#if AMM_LANES == 8
+#define AMM_PICKS(f, s) f, f + s, f + 2 * s, f + 3 * s, f + 4 * s, f + 5 * s, f + 6 * s, f + 7 * s
+#elif AMM_LANES == 4
+#define AMM_PICKS(f, s) f, f + s, f + 2 * s, f + 3 * s
+#else
+#define AMM_PICKS(f, s) f, f + s
+#endif
+#ifdef __clang__
+    return __builtin_shufflevector(a, b, AMM_PICKS(first, step));
+#else
+    return __builtin_shuffle(a, b, word{AMM_PICKS(first, step)});
+#endif
+#endif
+}
+
+AMM_INLINE real even_lanes(real a, real b) { return pick_lanes<0, 2>(a, b); }
+AMM_INLINE real odd_lanes(real a, real b) { return pick_lanes<1, 2>(a, b); }
+AMM_INLINE real slide(real a, real b) { return pick_lanes<1, 1>(a, b); }
+
+AMM_INLINE void transpose(real (&rows)[lanes]) {
+    AMM_UNROLL
+    for (int stage = 1; stage < lanes; stage *= 2) {
+        real next[lanes];
+        AMM_UNROLL
+        for (int i = 0; 2 * i + 1 < lanes; ++i) {
+            next[i] = even_lanes(rows[2 * i], rows[2 * i + 1]);
+            next[lanes / 2 + i] = odd_lanes(rows[2 * i], rows[2 * i + 1]);
+        }
+        AMM_UNROLL
+        for (int i = 0; i < lanes; ++i) rows[i] = next[i];
+    }
+}
+
+// Lane i of the result is the smallest lane of rows[i]. The rows are used up.
+AMM_INLINE real minimum_of_each(real (&rows)[lanes]) {
+    AMM_UNROLL
+    for (int pair = 0; pair < lanes - 1; ++pair) {
+        // The rows are a queue: two leave at the front, and their minima join at the back.
+        const real a = rows[2 * pair % lanes], b = rows[(2 * pair + 1) % lanes];
+        rows[pair] = lesser(even_lanes(a, b), odd_lanes(a, b));
+    }
+    return rows[lanes > 1 ? lanes - 2 : 0];
+}
+
 // The 64-bit products of the low 32 bits.
 AMM_INLINE uint64_t multiply_low(uint64_t a, uint32_t b) { return (a & 0xffffffff) * b; }
 #if AMM_LANES == 8
@@ -78,6 +134,23 @@ AMM_INLINE bool any_positive(real a) {
 }
 
 AMM_INLINE real magnitude(real a) { return bit_cast<real>(bit_cast<word>(a) << 1 >> 1); }
+
+AMM_INLINE real flip_sign_if(real a, bool flip) {
+    return bit_cast<real>(bit_cast<word>(a) ^ uint64_t{flip} << 63);
+}
+
+// a * b + c with a single rounding, whether or not the CPU has an instruction for it.
+AMM_INLINE real fused(real a, real b, real c) {
+#if AMM_LANES == 8
+    return _mm512_fmadd_pd(a, b, c);
+#elif AMM_LANES == 4 && defined(__FMA__)
+    return _mm256_fmadd_pd(a, b, c);
+#else
+    for (int lane = 0; lane < lanes; ++lane)
+        AMM_LANE(a, lane) = fma(AMM_LANE(a, lane), AMM_LANE(b, lane), AMM_LANE(c, lane));
+    return a;
+#endif
+}
 
 AMM_INLINE real square_root(real a) {
 #if AMM_LANES == 8

@@ -11,13 +11,17 @@
 
 #ifdef __CUDACC__
 #define AMM_CUDA
+#define AMM_CONSTEXPR __host__ __device__ constexpr
 #define AMM_INLINE __device__ __forceinline__
 #define AMM_FUNCTION __device__ __noinline__
 #define AMM_UNROLL _Pragma("unroll")
+#define AMM_ROLLED
 #else
+#define AMM_CONSTEXPR constexpr
 #define AMM_INLINE inline __attribute__((always_inline))
 #define AMM_FUNCTION __attribute__((noinline))
-#define AMM_UNROLL
+#define AMM_UNROLL _Pragma("GCC unroll 32")
+#define AMM_ROLLED _Pragma("GCC unroll 1")
 #endif
 
 #if defined(AMM_CUDA) || defined(AMM_SCALAR)

@@ -22,21 +22,22 @@ const amm_graph *entry(const char **problem);
 // amm_graph.internal. The runtime checks `version`, since this may change in any release.
 struct Internal {
     int32_t version;
-    // Fills 2 * 2^N + N doubles for a Density; `tuned` is as in amm_batch.
-    void (*density_table)(const double *tuned, double *table);
+    size_t (*copy_density)(const double *tuned, void *destination);
     double (*second_moment)(const double *tuned, size_t count, const double *log_x,
-                            const double *log_weights, double *gradient);
+                            const double *log_weights, double cap, double *log_shares,
+                            double *gradient);
     // Evaluates F alone `repeats` times on one vector, for benchmarks. NULL without a CPU kernel.
     double (*repeat_bare_kernel)(size_t repeats);
 };
 
-// density.cpp and moment.cpp
-void density_table(const double *tuned, double *table);
-const double *cube_density_table();
-double second_moment(const double *tuned, size_t count, const double *log_x,
-                     const double *log_weights, double *gradient);
+// density.cpp. Returns the size of a Density, and fills one in unless `destination` is NULL.
+size_t copy_density(const double *tuned, void *destination);
 
-// cpu.cpp or cuda.cu. Arguments have been checked. The functions may throw.
+// moment.cpp
+double second_moment(const double *tuned, size_t count, const double *log_x,
+                     const double *log_weights, double cap, double *log_shares, double *gradient);
+
+// cpu.cpp or cuda_host.cpp. Arguments have been checked. The functions may throw.
 struct Backend {
     const char *name;
     int lanes;

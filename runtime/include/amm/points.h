@@ -7,7 +7,7 @@ namespace amm {
 
 enum class Domain : int { simplex, cube };
 
-AMM_INLINE bool in_domain(Domain domain, const double *point, int variables, int stride = 1) {
+AMM_INLINE bool in_domain(Domain domain, const double *point, int stride = 1) {
     const double limit = domain == Domain::cube ? 1 : 0x1.fffffffffffffp1023;
     bool inside = true, nonzero = domain == Domain::cube;
     for (int j = 0; j < variables; ++j) {
@@ -18,7 +18,7 @@ AMM_INLINE bool in_domain(Domain domain, const double *point, int variables, int
 }
 
 // The power of two that brings x into the EIA's range, or 0 where scaling would not be exact.
-AMM_INLINE int normalising_exponent(const double *x, int variables, int stride = 1) {
+AMM_INLINE int normalising_exponent(const double *x, int stride = 1) {
     double smallest = x[0], largest = x[0];
     for (int j = 1; j < variables; ++j) {
         smallest = fmin(smallest, x[j * stride]);
@@ -31,15 +31,14 @@ AMM_INLINE int normalising_exponent(const double *x, int variables, int stride =
 
 // Puts one point into a lane: of `u` for the cube, of `point` for the simplex. A bad point is
 // replaced by a harmless one, and false is returned.
-AMM_INLINE bool load_point(Domain domain, const double *given, int variables,
-                           [[maybe_unused]] int lane, real *u, Point &point) {
-    const bool good = in_domain(domain, given, variables);
+AMM_INLINE bool load_point(Domain domain, const double *given, [[maybe_unused]] int lane, real *u, Point &point) {
+    const bool good = in_domain(domain, given);
     if (domain == Domain::cube) {
         for (int j = 0; j < variables; ++j)
             AMM_LANE(u[j], lane) = good ? fmin(fmax(given[j], 0x1p-53), 1 - 0x1p-53) : 0.5;
         return good;
     }
-    const int exponent = good ? normalising_exponent(given, variables) : 0;
+    const int exponent = good ? normalising_exponent(given) : 0;
     for (int j = 0; j < variables; ++j)
         AMM_LANE(point.x[j], lane) = good ? ldexp(given[j], exponent) : 0.5;
     AMM_LANE(point.factor.mantissa, lane) = 1;
@@ -60,19 +59,33 @@ AMM_INLINE amm_interval as_interval(Interval f, int exponent) {
 // amm_graph.enclose at one point, x[variables][AMM_PARTS], in one of the two double tiers.
 AMM_INLINE amm_interval enclose(const Program &program, const double *x, Slots<Interval> slots,
                                 bool by_eia) {
-    const int exponent = normalising_exponent(x, program.variables, AMM_PARTS);
-    real scaled[max_variables];
-    for (int j = 0; j < program.variables; ++j) {
+    const int exponent = normalising_exponent(x, AMM_PARTS);
+    real scaled[variables];
+    for (int j = 0; j < variables; ++j) {
         scaled[j] = splat(ldexp(x[j * AMM_PARTS], exponent));
         slots[first_variable_slot + j] = {scaled[j], scaled[j] * (2 * unit_roundoff) + tiny};
     }
     const Interval f = by_eia ? eia(program, scaled) : interpret(program, slots);
-    return as_interval(f, exponent * program.variables);
+    return as_interval(f, exponent * variables);
+}
+
+AMM_INLINE amm_interval enclose(const Program &program, const double *x,
+                                Slots<DoubleDouble> slots) {
+    const int exponent = normalising_exponent(x, AMM_PARTS);
+    for (int j = 0; j < variables; ++j) {
+        const real high = splat(ldexp(x[j * AMM_PARTS], exponent));
+        const real low = splat(ldexp(x[j * AMM_PARTS + 1], exponent));
+        slots[first_variable_slot + j] = {high, low, high * 0x1p-104 + tiny};
+    }
+    const DoubleDouble f = interpret(program, slots);
+    amm_interval interval = as_interval({f.high, f.radius}, exponent * variables);
+    interval.middle[1] = isfinite(interval.radius) ? AMM_LANE(f.low, 0) : 0;
+    return interval;
 }
 
 template <int limbs>
 AMM_INLINE amm_interval enclose(const Program &program, const double *x, Slots<Wide<limbs>> slots) {
-    for (int j = 0; j < program.variables; ++j) {
+    for (int j = 0; j < variables; ++j) {
         auto sum = Wide<limbs>::exactly(x[j * AMM_PARTS]);
         for (int part = 1; part < AMM_PARTS && x[j * AMM_PARTS + part] != 0; ++part)
             sum = add(sum, Wide<limbs>::exactly(x[j * AMM_PARTS + part]));

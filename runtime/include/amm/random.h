@@ -1,8 +1,7 @@
 // Philox4x32-10 (Salmon et al., 2011), and Sobol points scrambled with it.
 #pragma once
 
-#include "../amm.h"
-#include "lane_math.h"
+#include "density.h"
 #include "program.h"
 
 namespace amm {
@@ -40,7 +39,7 @@ struct Stream {
 };
 
 // The numbers that one sample of the paper's mixture needs: u[0 ... variables].
-AMM_INLINE void philox_point(const Stream &stream, word index, int variables, real *u) {
+AMM_INLINE void philox_point(const Stream &stream, word index, real *u) {
     AMM_UNROLL
     for (int j = 0; j <= variables; j += 2) {
         const RandomPair<word> cells = stream.cells(index, 0, j / 2);

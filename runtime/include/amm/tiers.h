@@ -1,6 +1,7 @@
 // The tiers of the cascade, and the rule by which a tier's answer is accepted.
 #pragma once
 
+#include "double_double.h"
 #include "hepp.h"
 #include "program.h"
 #include "wide.h"
@@ -16,7 +17,7 @@ AMM_INLINE Interval eia(const Program &program, const real *x) {
     kernel(x, f.middle, f.radius);
     real smallest = x[0], largest = x[0];
     AMM_UNROLL
-    for (int j = 1; j < program.variables; ++j) {
+    for (int j = 1; j < variables; ++j) {
         smallest = lesser(smallest, x[j]);
         largest = greater(largest, x[j]);
     }
@@ -33,8 +34,9 @@ struct Slots {
     AMM_INLINE Number &operator[](uint32_t slot) const { return first[slot * stride]; }
 };
 
-// Double intervals do the whole multiply-add, since a mispredicted branch would cost more.
-AMM_INLINE Interval execute(const Instruction &step, Slots<Interval> slots) {
+// Vectors always do the whole multiply-add, since a mispredicted branch would cost more.
+template <class Number>
+AMM_INLINE Number execute(const Instruction &step, Slots<Number> slots) {
     return multiply_add(slots[step.left].negated_if(step.flags & Instruction::negate_product),
                         slots[step.right],
                         slots[step.addend].negated_if(step.flags & Instruction::negate_addend));
@@ -48,7 +50,8 @@ AMM_INLINE Wide<limbs> execute(const Instruction &step, Slots<Wide<limbs>> slots
     return add(product, slots[step.addend].negated_if(step.flags & Instruction::negate_addend));
 }
 
-AMM_INLINE Interval multiply(Interval a, Interval b) { return multiply_add(a, b, Interval{}); }
+template <class Number>
+AMM_INLINE Number multiply(const Number &a, const Number &b) { return multiply_add(a, b, Number{}); }
 
 // F, given the variables in their slots.
 template <class Number>
@@ -60,7 +63,7 @@ AMM_FUNCTION Number interpret(const Program &program, Slots<Number> slots) {
         Number value = Number::exactly(constant.numerator);
         if (constant.denominator != 1)
             value = multiply(value, inverse(Number::exactly(constant.denominator)));
-        slots[first_variable_slot + program.variables + i] = value;
+        slots[first_variable_slot + variables + i] = value;
     }
     for (int i = 0; i < program.instruction_count; ++i) {
         const Instruction step = program.instructions[i];
@@ -72,13 +75,13 @@ AMM_FUNCTION Number interpret(const Program &program, Slots<Number> slots) {
 
 // One sample on its way through the slow tiers.
 struct Pending {
-    double x[max_variables];
+    double x[variables];
     double mantissa;  // the weight is F * mantissa * 2^exponent
     int exponent;
     uint32_t index;
 };
 
-AMM_INLINE Pending pending_lane(const Point &point, int variables, [[maybe_unused]] int lane,
+AMM_INLINE Pending pending_lane(const Point &point, [[maybe_unused]] int lane,
                                 uint32_t index) {
     Pending sample;
     AMM_UNROLL
@@ -121,17 +124,17 @@ AMM_INLINE Real rejected(Weight<Real> weight, amm_tolerance tolerance) {
     return radius <= limit ? Real{} : Real{} + 1;
 }
 
-AMM_INLINE Weight<real> interval_weight(const Program &program, const Point &point,
-                                        Slots<Interval> slots) {
-    for (int j = 0; j < program.variables; ++j)
-        slots[first_variable_slot + j] = {point.x[j], real{}};
-    return weigh(interpret(program, slots), point.factor);
+template <class Number>
+AMM_INLINE Weight<real> vector_weight(const Program &program, const Point &point,
+                                      Slots<Number> slots) {
+    for (int j = 0; j < variables; ++j) slots[first_variable_slot + j] = Number{point.x[j]};
+    return weigh(rounded(interpret(program, slots)), point.factor);
 }
 
 template <int limbs>
 AMM_INLINE Weight<double> wide_weight(const Program &program, const Pending &sample,
                                       Slots<Wide<limbs>> slots) {
-    for (int j = 0; j < program.variables; ++j)
+    for (int j = 0; j < variables; ++j)
         slots[first_variable_slot + j] = Wide<limbs>::exactly(sample.x[j]);
     return weigh(interpret(program, slots), sample);
 }

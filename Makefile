@@ -1,0 +1,52 @@
+# make run LOOPS=3 generates, builds and integrates. ARGS passes more options to `amm`.
+LOOPS ?=
+BACKEND ?= cpu
+ARGS ?=
+PYTHON ?= python3
+
+BIN = .venv/bin
+GRAPHS = --loops $(or $(LOOPS),3)
+# Without LOOPS, `make build` compiles whatever has been generated.
+BUILT = $(if $(LOOPS)$(if $(wildcard generated/g*),,none),$(GRAPHS))
+
+.PHONY: run generate build test lint bench bench-long bench-pulls setup clean
+
+run: .venv/installed $(if $(filter cuda,$(BACKEND)),.venv/installed-cuda)
+	$(BIN)/amm integrate $(GRAPHS) --backend $(BACKEND) $(ARGS)
+
+generate: .venv/installed
+	$(BIN)/amm generate $(GRAPHS) $(ARGS)
+
+build: .venv/installed
+	$(BIN)/amm build $(BUILT) --backend $(BACKEND) $(ARGS)
+
+test: .venv/installed-dev
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed-dev
+	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+bench-long: .venv/installed-dev
+	$(BIN)/python benchmarks/convergence.py $(ARGS)
+
+bench-pulls: .venv/installed-dev
+	$(BIN)/python benchmarks/pulls.py $(ARGS)
+
+setup: .venv/installed
+
+clean:
+	rm -rf generated/g* generated/.cache
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-%: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,90 @@
+"""`amm integrate --plan`: what a target error will cost, from a short pilot."""
+
+import random
+import time
+from math import sqrt
+from statistics import fmean, stdev
+from typing import Any
+
+from amm_codegen.cli.machines import Machines
+from amm_codegen.cli.options import Sampler
+from amm_codegen.cli.output import StatusLine
+from amm_codegen.graphs.graph import Graph
+from amm_codegen.toolchain.generate import kernel_path
+from amm_codegen.toolchain.tree import Tree
+from amm_runtime.integration import Integration
+from amm_runtime.state import Limits, RunState
+
+_MOST_GRAPHS = 30
+_PILOT_SAMPLES_PER_GRAPH = 1_000_000
+
+
+def _bytes_on_disk(tree: Tree, graph: Graph) -> int:
+    """The folder, and its share of the cache: kernel, objects and fits."""
+    patterns = (
+        f"{graph.name}/**/*",
+        f".cache/objects/*/{graph.name}/*",
+        f".cache/fits/{graph.name}-*",
+    )
+    paths = [
+        kernel_path(tree, graph),
+        *(p for pattern in patterns for p in tree.root.glob(pattern)),
+    ]
+    return sum(path.stat().st_size for path in paths if path.is_file())
+
+
+def forecast(
+    graphs: list[Graph], machines: Machines, error: float, sampler: Sampler, seed: int
+) -> dict[str, Any]:
+    """With samples shared out at best, the time is (Σ σ√t)² / error², over the graphs' pilots."""
+    chosen = sorted(random.Random(seed).sample(graphs, min(len(graphs), _MOST_GRAPHS)))
+    scale = len(graphs) / len(chosen)
+    fresh = sum(not kernel_path(machines.tree, graph).exists() for graph in chosen)
+    started = time.monotonic()
+    with StatusLine() as status, machines.prepared(chosen, status.count) as (infos, workers):
+        compile_seconds = (time.monotonic() - started) * min(workers.count, max(fresh, 1))
+        run = RunState.start(infos, sampler.value, seed)
+        limits = Limits(samples=_PILOT_SAMPLES_PER_GRAPH * len(chosen))
+        Integration(
+            run, limits, workers, machines.fits, lambda a: status.show(f"pilot: {a}")
+        ).execute()
+    tallies = [(graph.tally.estimate().error, graph.tally) for graph in run.graphs]
+    efforts = [sigma * sqrt(tally.seconds) for sigma, tally in tallies]
+    effort = scale * sum(efforts)
+    samples = scale * sum(
+        e * t.samples / t.seconds for e, (_, t) in zip(efforts, tallies, strict=True)
+    )
+    # The standard error of the sampled sum, which is squared in the time.
+    spread = (
+        stdev(efforts) / fmean(efforts) / sqrt(len(chosen)) * sqrt(1 - 1 / scale)
+        if scale > 1
+        else 0
+    )
+    disk = scale * sum(_bytes_on_disk(machines.tree, graph) for graph in chosen)
+    return {
+        "error": error,
+        "graphs": len(graphs),
+        "pilot_graphs": [graph.code for graph in chosen],
+        "samples": round(samples * effort / error**2),
+        "core_hours": (effort / error) ** 2 / 3600,
+        "core_hours_range": [
+            (effort * max(0, 1 + s * spread) / error) ** 2 / 3600 for s in (-1, 1)
+        ],
+        "compile_core_hours": compile_seconds / fresh * len(graphs) / 3600 if fresh else None,
+        "disk_bytes": None if machines.scheduler else round(disk),
+    }
+
+
+def print_forecast(plan: dict[str, Any]) -> None:
+    sampled = len(plan["pilot_graphs"])
+    print(f"To reach {plan['error']:g} on {plan['graphs']} graphs, from a pilot on {sampled}:")
+    low, high = plan["core_hours_range"]
+    spread = f" ({low:.3g} to {high:.3g}, from the choice of graphs)" if low < high else ""
+    print(
+        f"  sampling   {plan['core_hours']:.3g} core-hours{spread}, {plan['samples']:.2g} samples"
+    )
+    if plan["compile_core_hours"] is not None:
+        print(f"  compiling  {plan['compile_core_hours']:.3g} core-hours")
+    if plan["disk_bytes"] is not None:
+        print(f"  disk       {plan['disk_bytes'] / 1e9:.3g} GB")
+    print("Long runs fit better and gain more from Sobol points, so they tend to cost less.")

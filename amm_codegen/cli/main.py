@@ -1,0 +1,55 @@
+"""The entry point: registers the commands, and turns errors into messages."""
+
+import os
+import sys
+
+import typer
+
+from amm_codegen.cli.compile_commands import build_command, generate_command, graphs_command
+from amm_codegen.cli.doctor import doctor_command
+from amm_codegen.cli.evaluate import evaluate_command
+from amm_codegen.cli.inspect import inspect_command
+from amm_codegen.cli.integrate import integrate_command
+from amm_codegen.cli.output import note
+from amm_codegen.cli.report import report_command
+from amm_codegen.errors import CompilerError
+from amm_runtime import AmmError
+
+_INTERRUPTED = 130
+
+app = typer.Typer(
+    help="Compile and integrate the QED graphs of the electron's g-2.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+app.command("graphs")(graphs_command)
+app.command("generate")(generate_command)
+app.command("build")(build_command)
+app.command("evaluate")(evaluate_command)
+app.command("integrate")(integrate_command)
+app.command("report")(report_command)
+app.command("inspect")(inspect_command)
+app.command("doctor")(doctor_command)
+
+
+def main() -> None:
+    # A terminal that lacks σ should show a question mark, not a traceback.
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="amm")
+    except (CompilerError, AmmError) as error:
+        note(f"error: {error}")
+        sys.exit(1)
+    except OSError as error:
+        note(f"error: {error.strerror}: {error.filename}" if error.filename else f"error: {error}")
+        sys.exit(1)
+    except SystemExit as leaving:
+        if leaving.code != _INTERRUPTED:
+            raise
+        # All is saved and printed; a normal exit would wait for a worker's fit to finish.
+        os._exit(_INTERRUPTED)
+
+
+if __name__ == "__main__":
+    main()

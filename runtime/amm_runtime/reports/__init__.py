@@ -1,0 +1,1 @@
+"""Shows the document of `results.summarise` in the terminal, as CSV, LaTeX and HTML."""

@@ -1,0 +1,146 @@
+"""Keeps a run on disk. docs/runs.md describes the format."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from amm_runtime.errors import AmmError
+from amm_runtime.state import GraphInfo, GraphState, RunState
+from amm_runtime.storage import DRAFT_SUFFIX, pack_singles, unpack_singles, write_atomically
+from amm_runtime.tally import Tally
+
+FORMAT_VERSION = 1
+_SAVE_EVERY_SECONDS = 2.0
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _canonical(body: Any) -> bytes:
+    return json.dumps(body, sort_keys=True, separators=(",", ":")).encode()
+
+
+def read_run(directory: Path, with_fits: bool = True) -> RunState:
+    path = directory / "run.json"
+    try:
+        document = json.loads(path.read_bytes())
+        version = document["format"]
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise AmmError(f"{path} has format {version}, from a later release: upgrade to read it")
+        if version != FORMAT_VERSION or _digest(_canonical(document["run"])) != document["sha256"]:
+            raise AmmError(f"{path} is damaged: its checksum does not match")
+    except (FileNotFoundError, NotADirectoryError):
+        raise AmmError(f"{directory} is not a run directory: it has no run.json") from None
+    except (ValueError, KeyError, TypeError):
+        raise AmmError(f"{path} is damaged: it is not a run's JSON") from None
+    body = document["run"]
+    graphs = [_read_graph(directory, entry, with_fits) for entry in body["graphs"]]
+    return RunState(**body | {"graphs": graphs})
+
+
+def _read_graph(directory: Path, entry: dict[str, Any], with_fit: bool) -> GraphState:
+    info = GraphInfo(**entry["info"] | {"gauge_class": tuple(entry["info"]["gauge_class"])})
+    tally = Tally(**entry["tally"] | {"histogram": dict(entry["tally"]["histogram"])})
+    tuned = None
+    if entry["tuned"] and with_fit:
+        path = directory / "fits" / f"{info.name}.npy"
+        if not path.is_file() or _digest(content := path.read_bytes()) != entry["tuned"]:
+            raise AmmError(f"{path} is missing or damaged, so the run cannot be continued")
+        tuned = unpack_singles(content)
+    entry.update(info=info, tally=tally, tuned=tuned)
+    return GraphState(**entry)
+
+
+class RunDirectory:
+    """The one writer of a run."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._fit_digests: dict[str, str] = {}
+        self._next_save = 0.0
+
+    @classmethod
+    @contextmanager
+    def open(cls, path: Path) -> Iterator[RunDirectory]:
+        if path.exists() and not path.is_dir():
+            raise AmmError(f"the run directory {path} is a file")
+        path.mkdir(parents=True, exist_ok=True)
+        try:
+            lock = FileLock(path / "lock").acquire(timeout=0)
+        except Timeout:
+            raise AmmError(f"another process is writing to {path}: wait, or stop it") from None
+        with lock:
+            for draft in (*path.glob(f".*{DRAFT_SUFFIX}"), *path.glob(f"fits/.*{DRAFT_SUFFIX}")):
+                draft.unlink()
+            yield cls(path)
+
+    def stored(self) -> RunState | None:
+        if (self.path / "run.json").exists():
+            run = read_run(self.path)
+            fitted = ((g.info.name, g.tuned) for g in run.graphs if g.tuned is not None)
+            self._fit_digests = {name: _digest(pack_singles(tuned)) for name, tuned in fitted}
+            return run
+        if (self.path / "fits").exists():
+            raise AmmError(f"{self.path} is damaged: it has fits but no run.json")
+        return None
+
+    def save_if_due(self, run: RunState) -> None:
+        if (started := time.monotonic()) >= self._next_save:
+            self.save(run)
+            self._next_save = started + max(_SAVE_EVERY_SECONDS, 10 * (time.monotonic() - started))
+
+    def save(self, run: RunState) -> None:
+        try:
+            body = vars(run) | {"graphs": [self._graph_entry(graph) for graph in run.graphs]}
+            text = _canonical(body)
+            header = f'{{"format":{FORMAT_VERSION},"sha256":"{_digest(text)}","run":'
+            write_atomically(self.path / "run.json", header.encode() + text + b"}\n")
+        except OSError as error:
+            raise AmmError(
+                f"cannot save the run in {self.path}: {error.strerror}. Its last checkpoint is "
+                "intact, and the same command resumes from there"
+            ) from None
+
+    def _graph_entry(self, graph: GraphState) -> dict[str, Any]:
+        """Also stores the graph's fit, which must be on disk before run.json names it."""
+        name = graph.info.name
+        if graph.tuned is not None and name not in self._fit_digests:
+            content = pack_singles(graph.tuned)
+            (self.path / "fits").mkdir(exist_ok=True)
+            write_atomically(self.path / "fits" / f"{name}.npy", content)
+            self._fit_digests[name] = _digest(content)
+        tally = vars(graph.tally) | {"histogram": sorted(graph.tally.histogram.items())}
+        stored = {"info": vars(graph.info), "tally": tally, "tuned": self._fit_digests.get(name)}
+        return vars(graph) | stored
+
+
+def check_same_job(
+    run: RunState, codes: Sequence[str], sampler: str | None, seed: int | None
+) -> None:
+    """Options that were left out are taken from the stored run."""
+    advice = "repeat its options, or choose another --run directory"
+    for option, asked, stored in (("sampler", sampler, run.sampler), ("seed", seed, run.seed)):
+        if asked is not None and asked != stored:
+            raise AmmError(f"the stored run has --{option} {stored}, not {asked}: {advice}")
+    if different := set(codes) ^ {graph.info.code for graph in run.graphs}:
+        raise AmmError(f"the stored run has other graphs (see {min(different)}): {advice}")
+
+
+def adopt_kernels(run: RunState, graphs: Sequence[GraphInfo]) -> None:
+    """A run may continue on recompiled kernels, as long as they compute the same F."""
+    current = {info.code: info for info in graphs}
+    for graph in run.graphs:
+        info = current[graph.info.code]
+        if info.integrand != graph.info.integrand:
+            raise AmmError(f"the stored run has a different integrand for {info.code}")
+        graph.info = info
+        graph.kernels += [] if info.kernel in graph.kernels else [info.kernel]

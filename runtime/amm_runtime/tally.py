@@ -1,0 +1,87 @@
+"""The running sums of one graph, and the value and errors that follow from them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from math import fsum, inf, sqrt
+from statistics import variance
+from typing import Any, NamedTuple
+
+from amm_runtime import abi, peaks
+
+# Covers the rounding of the density and of the sums, as a share of the mean |weight|.
+_BOOKKEEPING_ROUNDOFF = 2.0**-34
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float  # σ↑
+    sigma_down: float
+    roundoff: float
+
+
+def _added(totals: list[Any], more: Any) -> list[Any]:
+    return [total + more[index] for index, total in enumerate(totals)]
+
+
+@dataclass
+class Tally:
+    sums: list[float]  # one for each scramble
+    count: int = 0  # samples in each scramble
+    squares: float = 0.0
+    absolute: float = 0.0
+    radii: float = 0.0
+    rechecked: int = 0
+    tier_counts: list[int] = field(default_factory=lambda: [0] * (len(abi.TIERS) + 1))
+    tier_sums: list[float] = field(default_factory=lambda: [0.0] * (len(abi.TIERS) + 1))
+    tier_seconds: list[float] = field(default_factory=lambda: [0.0] * len(abi.TIERS))
+    sampler_seconds: float = 0.0
+    histogram: dict[int, int] = field(default_factory=dict)  # by round(log2 |weight|)
+
+    @property
+    def samples(self) -> int:
+        return self.count * len(self.sums)
+
+    @property
+    def seconds(self) -> float:
+        return self.sampler_seconds + sum(self.tier_seconds)
+
+    @property
+    def maxlog(self) -> int:
+        return max(self.histogram)
+
+    def add(self, count: int, batch: abi.Sums) -> None:
+        self.count += count
+        self.sums = _added(self.sums, batch.sum)
+        self.squares += batch.sum_squares
+        self.absolute += batch.sum_absolute
+        self.radii += batch.sum_radii
+        self.rechecked += batch.rechecked
+        self.tier_counts = _added(self.tier_counts, batch.tier_count)
+        self.tier_sums = _added(self.tier_sums, batch.tier_sum)
+        self.tier_seconds = _added(self.tier_seconds, batch.tier_seconds)
+        self.sampler_seconds += batch.sampler_seconds
+        for exponent, number in enumerate(batch.histogram[:], start=-abi.BINS // 2):
+            if number:
+                self.histogram[exponent] = self.histogram.get(exponent, 0) + number
+
+    @property
+    def weight_variance(self) -> float:
+        """Of a single weight. With independent samples, σ↓² is this over N."""
+        return max(0.0, self.squares / self.samples - (fsum(self.sums) / self.samples) ** 2)
+
+    def estimate(self) -> Estimate:
+        samples, scrambles = self.samples, len(self.sums)
+        if scrambles == 1:
+            plain, uncertain_up_to = self.weight_variance / samples, inf
+        else:
+            # The scatter of the scrambles already covers the bins that all of them reach.
+            plain, uncertain_up_to = variance(self.sums) * scrambles / samples**2, scrambles
+        counts = [self.histogram.get(self.maxlog - k, 0) for k in range(peaks.DEPTH)]
+        allowance = peaks.count_uncertainty(counts, uncertain_up_to) + peaks.unseen_peaks(counts)
+        return Estimate(
+            value=fsum(self.sums) / samples,
+            error=sqrt(plain + allowance * 4.0**self.maxlog / samples**2),
+            sigma_down=sqrt(plain),
+            roundoff=(self.radii + _BOOKKEEPING_ROUNDOFF * self.absolute) / samples,
+        )

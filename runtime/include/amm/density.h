@@ -1,0 +1,115 @@
+// The table that describes a sampling density, and the pieces that densities are made of.
+// docs/sampling.md derives the formulas. Densities are per unit volume of ln x.
+#pragma once
+
+#include "../amm.h"
+#include "lane_math.h"
+
+namespace amm {
+
+// The runtime is compiled once for each N, so that its loops unroll into registers.
+constexpr int variables = AMM_VARIABLES;
+constexpr uint64_t sets = uint64_t{1} << variables, all_variables = sets - 1;  // sets are bit masks
+
+// Moves ln x along `push` by a bounded, smooth function of probe . ln x + offset. The probe is
+// orthogonal to the push and to (1, ..., 1), so volumes are kept and the inverse is the opposite move.
+struct Shear {
+    double probe[variables], push[variables], offset;
+
+    AMM_INLINE real position(const real *log_x) const {
+        real halves[2] = {splat(offset), real{}};
+        AMM_UNROLL
+        for (int j = 0; j < variables; ++j) halves[j % 2] += probe[j] * log_x[j];
+        return lesser(greater(halves[0] + halves[1], splat(-1)), splat(1));
+    }
+
+    AMM_INLINE static real amount(real position) { return position * (3 - position * position); }
+
+    AMM_INLINE void move(real *log_x, real by) const {
+        AMM_UNROLL
+        for (int j = 0; j < variables; ++j) log_x[j] += push[j] * by;
+    }
+};
+
+// What amm_batch.tuned points to.
+struct Tuning {
+    double initial_slope[sets], tail_slope[sets], shift[variables];
+    Shear shears[AMM_SHEARS];
+};
+
+// Rounded up to whole cache lines.
+AMM_CONSTEXPR int padded(int doubles) { return (doubles + 7) / 8 * 8; }
+
+struct alignas(64) Density {
+    // While the set s remains, each member spends its budget at a rate in proportion to T(s \ j).
+    // A row holds the members' rates, which add up to 1, and from padded(|s|) on their inverses.
+    // The padding has rate 0 and a huge inverse.
+    double rates[sets][2 * padded(variables)];
+    double shape[sets];  // the paper's Deg(s), or a tuned density's Slopes
+    double normalisation, shift[variables];
+    Shear shears[AMM_SHEARS];
+};
+
+// The gap in ln x above a set, as a function of a unit exponential s:
+//     t = s + spread * s^2,    gap = tail * t + (initial - tail) * t / (1 + t).
+// The square makes the density outlast every power of x, so the weights' variance stays finite
+// even where the fitted slopes are too short.
+struct Slopes {
+    static constexpr double spread = 0.0625;
+    real initial, tail;
+
+    // The upper halves of the two doubles share one word, which saves a look-up.
+    AMM_INLINE static Slopes of(const double *shape, word set) {
+        const word packed = bit_cast<word>(gather(shape, set));
+        return {bit_cast<real>(packed >> 32 << 32), bit_cast<real>(packed << 32)};
+    }
+};
+
+// The variables from the largest down: who each is, and a value for it.
+struct Sector {
+    word variable[variables];
+    real value[variables];
+
+    AMM_INLINE static word bit(word variable) { return (word{} + 1) << variable; }
+
+    AMM_INLINE void unsort(const real *sorted, real *by_variable) const {
+        AMM_UNROLL
+        for (uint64_t j = 0; j < variables; ++j) {
+            real found = sorted[0];
+            AMM_UNROLL
+            for (int k = 1; k < variables; ++k) found = variable[k] == j ? sorted[k] : found;
+            by_variable[j] = found;
+        }
+    }
+
+    AMM_INLINE void sort(const real *unsorted) {
+        AMM_UNROLL
+        for (int j = 0; j < variables; ++j) {
+            real moving = unsorted[j];
+            word who = word{} + uint64_t(j);
+            AMM_UNROLL
+            for (int k = 0; k < j; ++k) {
+                const real resident = value[k];
+                const word resident_who = variable[k];
+                const auto larger = moving > resident;
+                value[k] = larger ? moving : resident;
+                variable[k] = larger ? who : resident_who;
+                moving = larger ? resident : moving;
+                who = larger ? resident_who : who;
+            }
+            value[j] = moving;
+            variable[j] = who;
+        }
+    }
+};
+
+// A point, and what turns F there into a weight.
+struct Point {
+    real x[variables];
+    Scaled factor;
+};
+
+// A point of the unit cube, and one more number that picks a mixture's component.
+using Uniforms = real[variables + 2];
+
+}  // namespace amm
