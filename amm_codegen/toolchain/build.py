@@ -46,6 +46,7 @@ class _Plan:
         self.target = "cuda" if cuda else host.target
         self.objects = f".cache/objects/{self.target}"
         self.cpu_flags = "" if cuda else f"{host.target_flags} {host.user_flags}"
+        self.large_kernel_flags = recipe.LARGE_KERNEL_GCC_FLAGS * host.is_gcc
         self.writer.variable("builddir", ".cache")
         # A version is part of its command, so that Ninja notices a new compiler.
         cxx = f"V={short_hash(host.version)} {ninja.escape(host.command)}"
@@ -105,7 +106,8 @@ class _Plan:
             define = shlex.quote(f'-DAMM_FATBIN="{fatbin}"')
             objects.append(compiled("runtime/src/cuda_image.cpp", define, implicit=[fatbin]))
         else:
-            kernel_flags = f"{recipe.KERNEL_FLAGS} {self.cpu_flags}"
+            large = self.large_kernel_flags * (len(kernel_files) > 1)
+            kernel_flags = f"{recipe.KERNEL_FLAGS} {large} {self.cpu_flags}"
             objects += [compiled(source, kernel_flags) for source in kernel_files]
         flags = f"-Wl,-soname,libamm_{name}.so" + " -ldl -pthread" * (self.target == "cuda")
         self._edge(f"{stem}/libamm_{name}.so", "link", objects, flags)

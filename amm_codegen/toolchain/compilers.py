@@ -62,6 +62,7 @@ def _find(variable: str, usual: list[str], advice: str) -> list[str]:
 class HostCompiler:
     command: str
     version: str
+    is_gcc: bool
     user_flags: str
     target: str
     target_flags: str
@@ -85,9 +86,16 @@ class HostCompiler:
         target = target or os.environ.get("AMM_TARGET") or usable[0]
         if target not in known:
             raise CompilerError(f"unknown target {target!r}: choose from {', '.join(known)}")
-        version = _output([*command, "--version"]).partition("\n")[0]
-        flags = _user_flags("CXXFLAGS")
-        return cls(shlex.join(command), version, flags, target, known[target], (*usable, "scalar"))
+        banner = _output([*command, "--version"])
+        return cls(
+            command=shlex.join(command),
+            version=banner.partition("\n")[0],
+            is_gcc="Free Software Foundation" in banner,
+            user_flags=_user_flags("CXXFLAGS"),
+            target=target,
+            target_flags=known[target],
+            usable_targets=(*usable, "scalar"),
+        )
 
 
 @dataclass(frozen=True)

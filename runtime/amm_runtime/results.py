@@ -13,7 +13,8 @@ from amm_runtime.state import GraphState, RunState
 
 Row = dict[str, Any]
 
-_SUSPECT_RATIO = 2.0
+# σ↑/σ↓ beyond which an error is flagged. Scrambled points get a smaller allowance for peaks.
+_SUSPECT_RATIO, _SUSPECT_RATIO_SCRAMBLED = 2.0, 1.25
 _FEW_SAMPLES = 4096
 
 
@@ -80,10 +81,11 @@ def _tiers(parts: Iterable[tuple[GraphState, float]]) -> Row:
     return tiers
 
 
-def _doubts(row: Row) -> list[str]:
+def _doubts(row: Row, scrambled: bool) -> list[str]:
+    ratio = _SUSPECT_RATIO_SCRAMBLED if scrambled else _SUSPECT_RATIO
     checks = {
         "few samples": row["samples"] - row["pilot_samples"] < _FEW_SAMPLES,
-        "its error rests on a few peaks": row["error"] > _SUSPECT_RATIO * row["sigma_down"],
+        "its error rests on a few peaks": row["error"] > ratio * row["sigma_down"],
         "samples that no tier resolved were taken as 0": row["tiers"]["unresolved"]["samples"],
         "the round-off bound exceeds the error": row["roundoff"] > row["error"],
     }
@@ -110,7 +112,8 @@ def _graph_row(parts: Sequence[GraphState]) -> Row:
         "histogram": [list(pair) for pair in sorted(histogram.items())[-20:]],
     }
     alone = published.ON_SHELL_SETS.get(info.loops, {}).get(str(info.number))
-    return _compared(row, published.GRAPHS.get(info.code, alone)) | {"doubts": _doubts(row)}
+    row["doubts"] = _doubts(row, scrambled=all(part.scrambles > 1 for part in parts))
+    return _compared(row, published.GRAPHS.get(info.code, alone))
 
 
 def _class_rows(graphs: Sequence[Row]) -> list[Row]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from math import fsum, inf, sqrt
+from math import fsum, sqrt
 from statistics import variance
 from typing import Any, NamedTuple
 
@@ -72,13 +72,19 @@ class Tally:
 
     def estimate(self) -> Estimate:
         samples, scrambles = self.samples, len(self.sums)
-        if scrambles == 1:
-            plain, uncertain_up_to = self.weight_variance / samples, inf
-        else:
-            # The scatter of the scrambles already covers the bins that all of them reach.
-            plain, uncertain_up_to = variance(self.sums) * scrambles / samples**2, scrambles
         counts = [self.histogram.get(self.maxlog - k, 0) for k in range(peaks.DEPTH)]
-        allowance = peaks.count_uncertainty(counts, uncertain_up_to) + peaks.unseen_peaks(counts)
+        if scrambles == 1:
+            plain = self.weight_variance / samples
+            allowance = peaks.count_uncertainty(counts) + peaks.unseen_peaks(counts)
+        else:
+            # Student's factor gives the pulls a variance of 1.
+            student = (scrambles - 1) / (scrambles - 3)
+            plain = student * variance(self.sums) * scrambles / samples**2
+            # The scatter already covers the bins that every scramble reaches, and a tuned density
+            # has lighter tails than the paper's: in full, the allowance would triple small runs'
+            # errors. The division is calibrated on pulls (docs/sampling.md).
+            allowance = peaks.count_uncertainty(counts, scrambles) + peaks.unseen_peaks(counts)
+            allowance /= scrambles
         return Estimate(
             value=fsum(self.sums) / samples,
             error=sqrt(plain + allowance * 4.0**self.maxlog / samples**2),

@@ -58,7 +58,8 @@ int enclose_points(int tier, size_t count, const double *x, amm_interval *interv
             intervals[i] = tier == AMM_MP256   ? enclose(program, x, wide256.slots())
                            : tier == AMM_MP128 ? enclose(program, x, wide128.slots())
                            : tier == AMM_DD    ? enclose(program, x, pairs.slots())
-                                               : enclose(program, x, doubles.slots(), !tier);
+                           : tier == AMM_IA    ? enclose(program, x, doubles.slots())
+                                               : enclose_by_eia(program, x);
         }
     }
     return status;

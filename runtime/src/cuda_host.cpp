@@ -14,9 +14,6 @@ extern "C" __attribute__((visibility("hidden"))) const char amm_fatbin[];
 namespace amm {
 namespace {
 
-constexpr const char *tier_kernels[AMM_NO_TIER] = {"amm_tier_eia", "amm_tier_ia", "amm_tier_dd",
-                                                   "amm_tier_mp128", "amm_tier_mp256"};
-
 CUmodule module_on(CUdevice device) {
     static std::mutex lock;
     static std::map<CUdevice, CUmodule> modules;
@@ -50,22 +47,24 @@ public:
     }
 
     // Returns the seconds that it took.
-    double launch(const char *name) {
+    double launch(const char *name, int tier = 0) {
         const auto start = std::chrono::steady_clock::now();
         CUfunction kernel;
         AMM_CUDA_CALL(cuModuleGetFunction, &kernel, module_, name);
         CUdeviceptr job = job_.address();
-        void *arguments[] = {&job};
+        void *arguments[] = {&job, &tier};
         AMM_CUDA_CALL(cuLaunchKernel, kernel, multiprocessors_ * blocks_per_multiprocessor, 1, 1,
                       threads_per_block, 1, 1, 0, nullptr, arguments, nullptr);
         AMM_CUDA_CALL(cuStreamSynchronize, nullptr);
         return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
     }
 
+    double run_tier(int tier) { return launch(tier ? "amm_slow_tier" : "amm_fast_tier", tier); }
+
     void cascade(const Job &job, double *seconds) {
         load(job);
         launch("amm_prepare");
-        for (int tier = 0; tier < AMM_NO_TIER; ++tier) seconds[tier] += launch(tier_kernels[tier]);
+        for (int tier = 0; tier < AMM_NO_TIER; ++tier) seconds[tier] += run_tier(tier);
     }
 };
 
@@ -75,7 +74,7 @@ int evaluate(bool on_cube, size_t count, const double *points, double *values, d
     Launcher launcher(span);
     DeviceBuffer density(on_cube ? sizeof(Density) : 0, on_cube ? &cube_density() : nullptr);
     DeviceBuffer given(span * variables * sizeof(double));
-    Job job{0, 0, 0, 0, 1, on_cube ? Task::cube : Task::simplex, 0, tolerance, INFINITY};
+    Job job{0, 0, 0, 0, 1, on_cube ? Task::cube : Task::simplex, tolerance, INFINITY};
     job.density = density.address();
     job.points = given.address();
     std::vector<double> found(span);
@@ -100,11 +99,11 @@ int enclose(int tier, size_t count, const double *x, amm_interval *intervals) {
     Launcher launcher(0);
     DeviceBuffer given(count * variables * AMM_PARTS * sizeof(double), x);
     DeviceBuffer found(count * sizeof(amm_interval));
-    Job job{0, 0, count, 0, 1, Task::enclose, tier};
+    Job job{0, 0, count, 0, 1, Task::enclose};
     job.points = given.address();
     job.intervals = found.address();
     launcher.load(job);
-    launcher.launch("amm_enclose");
+    launcher.run_tier(tier);
     found.download(intervals, count);
     const auto is_bad = [](const amm_interval &interval) { return isnan(interval.radius); };
     return std::any_of(intervals, intervals + count, is_bad) ? AMM_BAD_POINT : AMM_OK;
@@ -117,7 +116,7 @@ int sample(const amm_batch &batch, amm_sums &sums, double *log_x, double *weight
     DeviceBuffer totals(sizeof sums, &sums);
     DeviceBuffer points(log_x ? span * batch.scrambles * variables * sizeof(double) : 0);
     Job job{batch.seed, 0, 0, batch.stream, batch.scrambles, batch.tuned ? Task::tuned : Task::paper,
-            0, {batch.tolerance, relative_sample_tolerance}, batch.large};
+            {batch.tolerance, relative_sample_tolerance}, batch.large};
     job.density = density.address();
     job.sums = totals.address();
     job.log_x = points.address();

@@ -9,12 +9,11 @@ namespace amm {
 
 enum class Task : int32_t { paper, tuned, simplex, cube, enclose };
 
-// Every kernel takes the device address of one Job. It covers count * scrambles samples.
+// Every kernel takes the device address of one Job, and a tier. A job covers count * scrambles samples.
 struct Job {
     uint64_t seed, first, count;
     uint32_t stream, scrambles;
     Task task;
-    int32_t tier;  // for Task::enclose
     amm_tolerance tolerance;
     double large;
     // Device addresses. `sums` is added to; `log_x` may be 0; `points` are the caller's.

@@ -1,4 +1,4 @@
-// The device kernels. A job runs amm_prepare, then one kernel for each tier, then for a batch
+// The device kernels. A job runs amm_prepare, amm_fast_tier and amm_slow_tier, and for a batch
 // amm_add_up and amm_finish. Each loops over its work, so any launch shape gives the same result.
 //
 // A tier passes its failures on as a compact list of indices. The next tier draws those points
@@ -50,17 +50,19 @@ AMM_FUNCTION bool make_point(const Job &job, uint32_t index, Point &point) {
     bool good = true;
     if (job.task == Task::paper) {
         philox_point({job.seed, device_program().key, job.stream}, sample, u);
-        mixture_points<1>(*at<Density>(job.density), &u, &point);
-        return true;
-    }
-    if (job.task == Task::tuned) {
+    } else if (job.task == Task::tuned) {
         const SobolAxis *axes = at<Scratch>(job.scratch)->axes[scramble];
         AMM_UNROLL
         for (int j = 0; j < variables; ++j) u[j] = uniform(axes[j].unshifted(sample) ^ axes[j].shift);
     } else {
         good = load_point(domain_of(job), at<double>(job.points) + sample * variables, 0, u, point);
     }
-    if (job.task != Task::simplex) tuned_points<1>(*at<Density>(job.density), &u, &point);
+    if (job.task == Task::simplex) return good;
+    const Density &density = *at<Density>(job.density);
+    Sector sector;
+    run_races<1>(density, &u, &sector);
+    if (job.task == Task::paper) finish_mixture_point(density, u, sector, point);
+    else finish_points<1>(density, &sector, &point);
     return good;
 }
 
@@ -98,26 +100,28 @@ AMM_INLINE Weight<double> slow_weight(const Point &point, Slots<Wide<limbs>> slo
     return wide_weight(device_program(), pending_lane(point, 0, 0), slots);
 }
 
+AMM_INLINE const double *point_to_enclose(const Job &job, uint32_t item) {
+    const double *x = at<double>(job.points) + uint64_t{item} * variables * AMM_PARTS;
+    at<amm_interval>(job.intervals)[item] = {{NAN}, NAN, 0};
+    return in_domain(Domain::simplex, x, AMM_PARTS) ? x : nullptr;
+}
+
 template <class Number>
 AMM_INLINE void slow_tier(const Job &job, int tier) {
     const Scratch &scratch = *at<Scratch>(job.scratch);
-    with_slots<Number>(job, scratch.failures[tier - 1], [&](uint32_t item, Slots<Number> slots) {
+    const uint32_t items = job.task == Task::enclose ? job.count : scratch.failures[tier - 1];
+    with_slots<Number>(job, items, [&](uint32_t item, Slots<Number> slots) {
+        if (job.task == Task::enclose) {
+            if (const double *x = point_to_enclose(job, item))
+                at<amm_interval>(job.intervals)[item] = enclose(device_program(), x, slots);
+            return;
+        }
         const uint32_t index = scratch.failed[(tier - 1) % 2][item];
         Point point;
         make_point(job, index, point);
         const Weight<double> weight = slow_weight(point, slots);
         if (rejected(weight, job.tolerance) > 0) pass_on(job, index, tier);
         else record(job, index, tier, weight);
-    });
-}
-
-template <class Number, class... Options>
-AMM_INLINE void enclose_all(const Job &job, Options... options) {
-    with_slots<Number>(job, job.count, [&](uint32_t item, Slots<Number> slots) {
-        const double *x = at<double>(job.points) + uint64_t{item} * variables * AMM_PARTS;
-        at<amm_interval>(job.intervals)[item] = in_domain(Domain::simplex, x, AMM_PARTS)
-                                                    ? enclose(device_program(), x, slots, options...)
-                                                    : amm_interval{{NAN}, NAN, 0};
     });
 }
 
@@ -129,7 +133,7 @@ AMM_INLINE uint32_t rows_per_scramble(const Job &job) {
 
 #define AMM_KERNEL extern "C" __global__ void __launch_bounds__(threads_per_block)
 
-AMM_KERNEL amm_prepare(const Job *job) {
+AMM_KERNEL amm_prepare(const Job *job, int) {
     Scratch &scratch = *at<Scratch>(job->scratch);
     const Program program = device_program();
     for (uint32_t tier = thread_number(); tier < AMM_NO_TIER; tier += thread_count())
@@ -143,8 +147,13 @@ AMM_KERNEL amm_prepare(const Job *job) {
     }
 }
 
-AMM_KERNEL amm_tier_eia(const Job *job) {
+AMM_KERNEL amm_fast_tier(const Job *job, int) {
     for (uint32_t i = thread_number(); i < job->count * job->scrambles; i += thread_count()) {
+        if (job->task == Task::enclose) {
+            if (const double *x = point_to_enclose(*job, i))
+                at<amm_interval>(job->intervals)[i] = enclose_by_eia(device_program(), x);
+            continue;
+        }
         Point point;
         if (!make_point(*job, i, point)) {
             record(*job, i, bad_point, {NAN, NAN});
@@ -161,13 +170,16 @@ AMM_KERNEL amm_tier_eia(const Job *job) {
     }
 }
 
-AMM_KERNEL amm_tier_ia(const Job *job) { slow_tier<Interval>(*job, AMM_IA); }
-AMM_KERNEL amm_tier_dd(const Job *job) { slow_tier<DoubleDouble>(*job, AMM_DD); }
-AMM_KERNEL amm_tier_mp128(const Job *job) { slow_tier<Wide<2>>(*job, AMM_MP128); }
-AMM_KERNEL amm_tier_mp256(const Job *job) { slow_tier<Wide<4>>(*job, AMM_MP256); }
+// One kernel serves all four, since ptxas compiles the sampler anew for each kernel that calls it.
+AMM_KERNEL amm_slow_tier(const Job *job, int tier) {
+    if (tier == AMM_IA) slow_tier<Interval>(*job, tier);
+    if (tier == AMM_DD) slow_tier<DoubleDouble>(*job, tier);
+    if (tier == AMM_MP128) slow_tier<Wide<2>>(*job, tier);
+    if (tier == AMM_MP256) slow_tier<Wide<4>>(*job, tier);
+}
 
 // Floating-point sums take a fixed order, never atomics, so that a result can be reproduced.
-AMM_KERNEL amm_add_up(const Job *job) {
+AMM_KERNEL amm_add_up(const Job *job, int) {
     Scratch &scratch = *at<Scratch>(job->scratch);
     amm_sums &sums = *at<amm_sums>(job->sums);
     const uint32_t rows = rows_per_scramble(*job);
@@ -194,7 +206,7 @@ AMM_KERNEL amm_add_up(const Job *job) {
     }
 }
 
-AMM_KERNEL amm_finish(const Job *job) {
+AMM_KERNEL amm_finish(const Job *job, int) {
     const Scratch &scratch = *at<Scratch>(job->scratch);
     amm_sums &sums = *at<amm_sums>(job->sums);
     const uint32_t rows = rows_per_scramble(*job);
@@ -211,13 +223,6 @@ AMM_KERNEL amm_finish(const Job *job) {
          : i == radii_column    ? sums.sum_radii
                                 : sums.tier_sum[i - first_tier_column]) += total;
     }
-}
-
-AMM_KERNEL amm_enclose(const Job *job) {
-    if (job->tier == AMM_MP256) enclose_all<Wide<4>>(*job);
-    else if (job->tier == AMM_MP128) enclose_all<Wide<2>>(*job);
-    else if (job->tier == AMM_DD) enclose_all<DoubleDouble>(*job);
-    else enclose_all<Interval>(*job, job->tier == AMM_EIA);
 }
 
 }  // namespace amm

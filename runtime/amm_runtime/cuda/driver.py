@@ -1,5 +1,6 @@
 """Finds the GPUs, and says what to do when one of the pieces is missing."""
 
+import atexit
 import ctypes
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -81,6 +82,8 @@ def open_devices(ordinals: Sequence[int] = ()) -> list[Device]:
             major, minor = device.compute_capability()
             multiprocessors = device.get_attribute(cuda.device_attribute.MULTIPROCESSOR_COUNT)
             context = device.retain_primary_context()
+            # Left to its destructor, PyCUDA would release it as an ordinary context.
+            atexit.register(context.detach)
             devices.append(
                 Device(ordinal, device.name(), 10 * major + minor, multiprocessors, context)
             )

@@ -36,7 +36,6 @@ class _Job(Structure):
         ("stream", c_uint32),
         ("scrambles", c_uint32),
         ("task", c_int32),
-        ("tier", c_int32),
         ("tolerance", abi.Tolerance),
         ("large", c_double),
         *((name, c_uint64) for name in (*_ADDRESSES, "scratch_bytes")),
@@ -67,12 +66,12 @@ class Gpu:
             self._cuda.memcpy_htod(self._buffers[name][1], content)
         return int(self._buffers[name][1])
 
-    def _launch(self, fatbin: Path, kernel: str, job: int) -> float:
+    def _launch(self, fatbin: Path, kernel: str, job: int, tier: int = 0) -> float:
         """Returns the seconds that it took."""
         started = time.perf_counter()
         grid = (self.device.multiprocessors * _BLOCKS_PER_MULTIPROCESSOR, 1)
         function = self._module(fatbin).get_function(kernel)
-        function(np.uint64(job), block=(_THREADS_PER_BLOCK, 1, 1), grid=grid)
+        function(np.uint64(job), np.int32(tier), block=(_THREADS_PER_BLOCK, 1, 1), grid=grid)
         self._cuda.Context.synchronize()
         return time.perf_counter() - started
 
@@ -84,7 +83,7 @@ class Gpu:
         density = np.empty(integrand.internal.copy_density(None, None) // 8)
         integrand.internal.copy_density(address(batch.tuned), address(density))
         totals, seconds = bytearray(ctypes.sizeof(abi.Sums)), [0.0] * len(abi.TIERS)
-        job = _Job(batch.seed, 0, 0, batch.stream, batch.scrambles, batch.tuned is not None, 0)
+        job = _Job(batch.seed, 0, 0, batch.stream, batch.scrambles, batch.tuned is not None)
         job.tolerance, job.large = abi.Tolerance(batch.tolerance, _RELATIVE_TOLERANCE), batch.large
         with self.device.current():
             job.density = self._buffer("density", density.nbytes, density)
@@ -96,8 +95,9 @@ class Gpu:
                 job.first, job.count = batch.first + done, min(span, batch.count - done)
                 on_device = self._buffer("job", ctypes.sizeof(job), bytes(job))
                 self._launch(integrand.fatbin, "amm_prepare", on_device)
-                for index, tier in enumerate(abi.TIERS):
-                    seconds[index] += self._launch(integrand.fatbin, f"amm_tier_{tier}", on_device)
+                for tier in range(len(abi.TIERS)):
+                    kernel = "amm_slow_tier" if tier else "amm_fast_tier"
+                    seconds[tier] += self._launch(integrand.fatbin, kernel, on_device, tier)
                 self._launch(integrand.fatbin, "amm_add_up", on_device)
                 self._launch(integrand.fatbin, "amm_finish", on_device)
                 for output, source in ((log_x, job.log_x), (weights, job.values)):

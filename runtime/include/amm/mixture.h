@@ -74,15 +74,18 @@ AMM_INLINE void weigh_in_mixture(const Density &density, const real *log_x, Poin
     point.factor.mantissa /= mixed;
 }
 
+AMM_INLINE void finish_mixture_point(const Density &density, const real *u, const Sector &sector,
+                                     Point &point) {
+    real log_x[variables];
+    draw_from_mixture(density, u, sector, log_x);
+    weigh_in_mixture(density, log_x, point);
+}
+
 template <int count>
 AMM_INLINE void mixture_points(const Density &density, const Uniforms *u, Point *points) {
     Sector sectors[count];
     run_races<count>(density, u, sectors);
-    for (int v = 0; v < count; ++v) {
-        real log_x[variables];
-        draw_from_mixture(density, u[v], sectors[v], log_x);
-        weigh_in_mixture(density, log_x, points[v]);
-    }
+    for (int v = 0; v < count; ++v) finish_mixture_point(density, u[v], sectors[v], points[v]);
 }
 
 }  // namespace amm

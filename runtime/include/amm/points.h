@@ -10,6 +10,7 @@ enum class Domain : int { simplex, cube };
 AMM_INLINE bool in_domain(Domain domain, const double *point, int stride = 1) {
     const double limit = domain == Domain::cube ? 1 : 0x1.fffffffffffffp1023;
     bool inside = true, nonzero = domain == Domain::cube;
+    AMM_ROLLED
     for (int j = 0; j < variables; ++j) {
         inside &= point[j * stride] >= 0 && point[j * stride] <= limit;
         nonzero |= point[j * stride] > 0;
@@ -20,6 +21,7 @@ AMM_INLINE bool in_domain(Domain domain, const double *point, int stride = 1) {
 // The power of two that brings x into the EIA's range, or 0 where scaling would not be exact.
 AMM_INLINE int normalising_exponent(const double *x, int stride = 1) {
     double smallest = x[0], largest = x[0];
+    AMM_ROLLED
     for (int j = 1; j < variables; ++j) {
         smallest = fmin(smallest, x[j * stride]);
         largest = fmax(largest, x[j * stride]);
@@ -34,11 +36,13 @@ AMM_INLINE int normalising_exponent(const double *x, int stride = 1) {
 AMM_INLINE bool load_point(Domain domain, const double *given, [[maybe_unused]] int lane, real *u, Point &point) {
     const bool good = in_domain(domain, given);
     if (domain == Domain::cube) {
+        AMM_ROLLED
         for (int j = 0; j < variables; ++j)
             AMM_LANE(u[j], lane) = good ? fmin(fmax(given[j], 0x1p-53), 1 - 0x1p-53) : 0.5;
         return good;
     }
     const int exponent = good ? normalising_exponent(given) : 0;
+    AMM_ROLLED
     for (int j = 0; j < variables; ++j)
         AMM_LANE(point.x[j], lane) = good ? ldexp(given[j], exponent) : 0.5;
     AMM_LANE(point.factor.mantissa, lane) = 1;
@@ -56,22 +60,29 @@ AMM_INLINE amm_interval as_interval(Interval f, int exponent) {
     return {{middle}, radius, exponent};
 }
 
-// amm_graph.enclose at one point, x[variables][AMM_PARTS], in one of the two double tiers.
-AMM_INLINE amm_interval enclose(const Program &program, const double *x, Slots<Interval> slots,
-                                bool by_eia) {
+// amm_graph.enclose at one point, x[variables][AMM_PARTS], for each tier in turn.
+AMM_INLINE amm_interval enclose_by_eia(const Program &program, const double *x) {
     const int exponent = normalising_exponent(x, AMM_PARTS);
     real scaled[variables];
+    AMM_ROLLED
+    for (int j = 0; j < variables; ++j) scaled[j] = splat(ldexp(x[j * AMM_PARTS], exponent));
+    return as_interval(eia(program, scaled), exponent * variables);
+}
+
+AMM_INLINE amm_interval enclose(const Program &program, const double *x, Slots<Interval> slots) {
+    const int exponent = normalising_exponent(x, AMM_PARTS);
+    AMM_ROLLED
     for (int j = 0; j < variables; ++j) {
-        scaled[j] = splat(ldexp(x[j * AMM_PARTS], exponent));
-        slots[first_variable_slot + j] = {scaled[j], scaled[j] * (2 * unit_roundoff) + tiny};
+        const real scaled = splat(ldexp(x[j * AMM_PARTS], exponent));
+        slots[first_variable_slot + j] = {scaled, scaled * (2 * unit_roundoff) + tiny};
     }
-    const Interval f = by_eia ? eia(program, scaled) : interpret(program, slots);
-    return as_interval(f, exponent * variables);
+    return as_interval(interpret(program, slots), exponent * variables);
 }
 
 AMM_INLINE amm_interval enclose(const Program &program, const double *x,
                                 Slots<DoubleDouble> slots) {
     const int exponent = normalising_exponent(x, AMM_PARTS);
+    AMM_ROLLED
     for (int j = 0; j < variables; ++j) {
         const real high = splat(ldexp(x[j * AMM_PARTS], exponent));
         const real low = splat(ldexp(x[j * AMM_PARTS + 1], exponent));
@@ -85,8 +96,10 @@ AMM_INLINE amm_interval enclose(const Program &program, const double *x,
 
 template <int limbs>
 AMM_INLINE amm_interval enclose(const Program &program, const double *x, Slots<Wide<limbs>> slots) {
+    AMM_ROLLED
     for (int j = 0; j < variables; ++j) {
         auto sum = Wide<limbs>::exactly(x[j * AMM_PARTS]);
+        AMM_ROLLED
         for (int part = 1; part < AMM_PARTS && x[j * AMM_PARTS + part] != 0; ++part)
             sum = add(sum, Wide<limbs>::exactly(x[j * AMM_PARTS + part]));
         sum.set_radius(sum.radius + 0x1p-255);

@@ -134,6 +134,7 @@ AMM_INLINE Weight<real> vector_weight(const Program &program, const Point &point
 template <int limbs>
 AMM_INLINE Weight<double> wide_weight(const Program &program, const Pending &sample,
                                       Slots<Wide<limbs>> slots) {
+    AMM_ROLLED
     for (int j = 0; j < variables; ++j)
         slots[first_variable_slot + j] = Wide<limbs>::exactly(sample.x[j]);
     return weigh(interpret(program, slots), sample);

@@ -77,7 +77,7 @@ struct Wide {
 };
 
 template <int limbs>
-AMM_INLINE Wide<limbs> add(const Wide<limbs> &first, const Wide<limbs> &second) {
+AMM_BULKY Wide<limbs> add(const Wide<limbs> &first, const Wide<limbs> &second) {
     const bool in_order = first.exponent >= second.exponent;
     Wide<limbs> a = in_order ? first : second, b = in_order ? second : first;
     // One spare bit on top takes the carry, or the sign of a difference, without a branch.
@@ -103,7 +103,7 @@ AMM_INLINE Wide<limbs> add(const Wide<limbs> &first, const Wide<limbs> &second) 
 }
 
 template <int limbs>
-AMM_INLINE Wide<limbs> multiply(const Wide<limbs> &a, const Wide<limbs> &b) {
+AMM_BULKY Wide<limbs> multiply(const Wide<limbs> &a, const Wide<limbs> &b) {
     uint64_t full[2 * limbs] = {};
     for (int i = limbs - 1; i >= 0; --i) {
         unsigned __int128 carry = 0;
@@ -134,6 +134,7 @@ AMM_FUNCTION Wide<limbs> inverse(const Wide<limbs> &a) {
     };
     Wide<limbs> middle = a;
     middle.radius = 0;
+    AMM_ROLLED
     for (int correct_bits = 40; correct_bits < a.bits; correct_bits *= 2) {
         y = add(y, multiply(y, residual(middle)));
         y.radius = 0;

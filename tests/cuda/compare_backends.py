@@ -1,0 +1,67 @@
+"""Run by test_cuda.py in a process that sees the test driver: TREE CODE..."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from amm_codegen.graphs.codes import parse_code
+from amm_codegen.toolchain.build import library_path
+from amm_codegen.toolchain.generate import cached_kernel
+from amm_codegen.toolchain.tree import Tree
+from amm_runtime import load, tuning
+from amm_runtime.cuda import sampling
+from amm_runtime.cuda.driver import open_devices
+from amm_runtime.library import Batch
+from support import assert_tiers_hold, exact, reference_points
+
+
+def drawn(f, batch):
+    count = batch.count * batch.scrambles
+    log_x, weights = np.empty((count, f.dim)), np.empty(count)
+    return f.sample(batch, log_x, weights), log_x, weights
+
+
+def compare_batch(cpu, gpu, batch):
+    expected, log_x, weights = drawn(cpu, batch)
+    found, found_log_x, found_weights = drawn(gpu, batch)
+    assert found_log_x == pytest.approx(log_x, abs=1e-9)
+    assert found_weights == pytest.approx(weights, rel=1e-8, abs=2 * batch.tolerance + 1e-12)
+    for field in ("sum", "sum_squares", "sum_absolute", "histogram", "rechecked"):
+        np.testing.assert_allclose(getattr(found, field), getattr(expected, field), 1e-6, 1e-9)
+    assert sum(found.tier_count) == len(weights)
+    assert sum(found.tier_sum) == pytest.approx(weights.sum())
+    assert np.array(found.tier_count) == pytest.approx(np.array(expected.tier_count), abs=20)
+    return np.array(found.tier_count)
+
+
+tree, pool = Tree(Path(sys.argv[1])), sampling.GpuPool(open_devices())
+sampling._CAPACITY = 500  # so that a batch takes several jobs
+random, tiers_used = np.random.default_rng(0), 0
+for code in sys.argv[2:]:
+    graph = parse_code(code)
+    cpu, library = load(tree.folder(graph)), library_path(tree, graph, "cuda")
+    through_c, through_pycuda = load(library), sampling.CudaIntegrand(library, pool)
+    with tree.locked():
+        kernel = cached_kernel(tree, graph)
+    points = [x for x, _ in reference_points()[code]]
+    for x in [*points, *np.exp(-40 * random.random((3, cpu.dim))).tolist()]:
+        assert_tiers_hold(through_c, x, exact(kernel, x))
+    doubles, u = np.array(points, float), random.random((300, cpu.dim))
+    assert through_c.simplex(doubles) == pytest.approx(cpu.simplex(doubles), rel=2e-9)
+    assert through_c(u) == pytest.approx(cpu(u), rel=2e-6, abs=2e-6)
+    with pytest.raises(ValueError, match="point 0"):
+        through_c(-u)
+
+    paper = Batch(5, 3, 700, tolerance=1e-9, large=3.0)
+    fitted = tuning.improve(cpu, tuning.initial_fit(cpu)).tuned
+    for batch in (paper, replace(paper, count=201, scrambles=3, tuned=fitted)):
+        compare_batch(cpu, through_c, batch)
+        tiers_used += compare_batch(cpu, through_pycuda, batch)
+    deep = fitted.copy()
+    deep[: 2 << cpu.dim] *= 6
+    tiers_used += compare_batch(cpu, through_pycuda, Batch(5, 0, 64, tuned=deep, tolerance=1e-200))
+    print(code)
+assert all(tiers_used[:5]), tiers_used

@@ -1,0 +1,113 @@
+"""The CUDA path, short of the silicon: nvcc builds the real sources, and the same sources run on
+the host behind a test-only driver, under the real PyCUDA and the real CUDA libraries."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import fake_cuda
+import pytest
+
+from amm_codegen.cli.libraries import ensure_libraries
+from amm_codegen.cli.options import Backend, cores
+from amm_codegen.graphs.codes import parse_code
+from amm_runtime import AmmError, load
+from amm_runtime.cuda.driver import detected_architectures
+from support import LADDER, ONE_LOOP, TWO_LOOP_VALUE, agrees, amm_error, amm_json, reference_points
+
+pytestmark = pytest.mark.skipif(not shutil.which("nvcc"), reason="nvcc is not installed")
+CODES = list(reference_points())
+EMULATED = [*CODES[:5], "4; 1-7, 2-3, 5-6", "4; 1-8, 2-3, 5-9, 6-7"]
+
+
+@pytest.fixture(scope="module")
+def cuda_libraries(tree, libraries):
+    graphs = [parse_code(code) for code in CODES]
+    paths = ensure_libraries(tree, graphs, cores(None), backend=Backend.CUDA, architectures=(80,))
+    return dict(zip(CODES, paths, strict=True))
+
+
+@pytest.fixture(scope="module")
+def emulated(tree, cuda_libraries, tmp_path_factory):
+    """The environment of a process that sees the test driver."""
+    if not importlib.util.find_spec("pycuda"):
+        pytest.skip("PyCUDA is not installed: run tests/cuda/fake_cuda.py")
+    directory = tmp_path_factory.mktemp("driver")
+    with ThreadPoolExecutor(cores(None)) as pool:
+        jobs = [pool.submit(fake_cuda.build_driver, directory)]
+        folders = [tree.folder(parse_code(code)) for code in EMULATED]
+        jobs += [pool.submit(fake_cuda.build_module, folder, directory) for folder in folders]
+        for job in jobs:
+            job.result()
+    return {"LD_LIBRARY_PATH": str(directory), "FAKE_CUDA_MODULES": str(directory)}
+
+
+def test_every_graph_compiles_and_links(tree, cuda_libraries):
+    for code, path in cuda_libraries.items():
+        library = load(path)
+        assert (library.code, library.backend) == (code, "cuda")
+        assert next(path.parent.glob("*.fatbin")).read_bytes() in path.read_bytes()
+        usage = tree.manifest(parse_code(code))["cuda"]["sm_80"]["amm_fast_tier"]
+        assert 0 < usage["registers"] <= 255
+        assert library.loops > 2 or usage["spill_store_bytes"] < 256
+
+
+def test_kernels_agree_with_exact_values_and_with_the_cpu(tree, emulated):
+    script = Path(__file__).with_name("compare_backends.py")
+    environment = os.environ | emulated | {"PYTHONPATH": str(script.parent.parent)}
+    done = subprocess.check_output([sys.executable, script, tree.root, *EMULATED], env=environment)
+    assert done.decode().splitlines() == EMULATED
+
+
+@pytest.mark.parametrize("sampler", ["paper", "tuned"])
+def test_two_loops_on_two_devices(in_tree, emulated, sampler):
+    job = ("integrate", "--loops", 2, "--samples", "4e5", "--sampler", sampler, *in_tree)
+    result = amm_json(*job, "--backend", "cuda", env=emulated | {"FAKE_CUDA_DEVICES": "2"})
+    assert agrees(result, TWO_LOOP_VALUE) and all(abs(row["pull"]) < 4 for row in result["sets"])
+    other_shape = emulated | {"FAKE_CUDA_SMS": "3"}
+    again = amm_json(*job, "--backend", "cuda", "--devices", 0, env=other_shape)
+    assert again["value"] == result["value"]
+    if sampler == "paper":
+        assert result["value"] == pytest.approx(amm_json(*job)["value"], abs=1e-8)
+
+
+def test_doctor_checks_the_device(in_tree, emulated):
+    report = amm_json("doctor", *in_tree, env=emulated)
+    assert report["ok"] and len(report["backends"]["cuda"]) == 4
+    assert "sm_80" in report["machine"]["devices"]["found"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "options", "cause"),
+    [
+        ({"FAKE_CUDA_DEVICES": "0"}, [], "no usable CUDA device"),
+        ({}, ["--devices", 3], "there is no GPU 3"),
+        ({"FAKE_CUDA_ARCH": "75"}, ["--arch", 80], "rebuild with --arch 75"),
+        ({}, ["--arch", 12], "cannot build for sm_12"),
+        ({"NVCC": "no-such-nvcc"}, [], "was not found"),
+    ],
+)
+def test_missing_pieces_say_what_to_do(in_tree, emulated, settings, options, cause):
+    job = ("integrate", "--graph", ONE_LOOP, "--backend", "cuda", *in_tree)
+    assert cause in amm_error(*job, *options, env=emulated | settings)
+
+
+@pytest.mark.skipif(bool(detected_architectures()), reason="this machine has a real driver")
+def test_a_missing_driver_or_package_says_what_to_do(in_tree, emulated, cuda_libraries, tmp_path):
+    job = ("integrate", "--graph", ONE_LOOP, "--backend", "cuda", *in_tree)
+    assert "no NVIDIA driver" in amm_error(*job)
+    (tmp_path / "pycuda.py").write_text("raise ModuleNotFoundError('pycuda')")
+    assert "pip install" in amm_error(*job, env={"PYTHONPATH": str(tmp_path)})
+    with pytest.raises(AmmError, match="install the NVIDIA driver"):
+        load(cuda_libraries[LADDER]).simplex([[1, 1, 1, 1]])
+
+
+def test_a_copied_folder_builds_for_cuda(tree, libraries, tmp_path):
+    folder = tmp_path / "graph"
+    shutil.copytree(tree.root / "g2_1t3", folder, ignore=shutil.ignore_patterns("build"))
+    subprocess.run(["make", "-j2", "cuda"], cwd=folder, check=True, capture_output=True)
+    assert load(folder).backend == "cuda"
