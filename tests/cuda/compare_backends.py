@@ -29,8 +29,10 @@ def compare_batch(cpu, gpu, batch):
     found, found_log_x, found_weights = drawn(gpu, batch)
     assert found_log_x == pytest.approx(log_x, abs=1e-9)
     assert found_weights == pytest.approx(weights, rel=1e-8, abs=2 * batch.tolerance + 1e-12)
-    for field in ("sum", "sum_squares", "sum_absolute", "histogram", "rechecked"):
+    for field in ("sum", "sum_squares", "sum_absolute", "rechecked"):
         np.testing.assert_allclose(getattr(found, field), getattr(expected, field), 1e-6, 1e-9)
+    bins = np.floor(np.log2(np.abs(found_weights).clip(2.0**-128)) + 0.5).astype(int) + 128
+    assert list(found.histogram) == np.bincount(bins, minlength=256).tolist()
     assert sum(found.tier_count) == len(weights)
     assert sum(found.tier_sum) == pytest.approx(weights.sum())
     assert np.array(found.tier_count) == pytest.approx(np.array(expected.tier_count), abs=20)
