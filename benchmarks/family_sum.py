@@ -47,7 +47,11 @@ class FamilySum:
     def __init__(self, graphs, libraries):
         self.members = list(zip(graphs, libraries, strict=True))
         self.first = libraries[0]
-        self.dim, self.degrees, self.internal = self.first.dim, self.first.degrees, self.first.internal
+        self.dim, self.degrees, self.internal = (
+            self.first.dim,
+            self.first.degrees,
+            self.first.internal,
+        )
 
     def sample(self, batch, log_x, weights):
         sums = self.first.sample(batch, log_x, weights)
@@ -78,7 +82,9 @@ def main():
         ensure_libraries(TREE, list(dict.fromkeys(canonical)), cores(None))
         libraries = [load(TREE.folder(graph)) for graph in canonical]
         infos = [GraphInfo.from_manifest(TREE.manifest(graph)) for graph in canonical]
-        apart = np.array([np.array(measure(f)) / g.weight for g, f in zip(graphs, libraries, strict=True)])
+        apart = np.array(
+            [np.array(measure(f)) / g.weight for g, f in zip(graphs, libraries, strict=True)]
+        )
         value, deviation = measure(FamilySum(graphs, libraries))
         cost = infos[0].cost + sum(info.operations for info in infos[1:])
         gain = (apart[:, 1] @ np.sqrt([info.cost for info in infos])) ** 2 / (deviation**2 * cost)

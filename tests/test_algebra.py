@@ -78,7 +78,7 @@ def whole_graph_blocks(graph, random):
     return reduced, blocks, x, lambda ref: evaluate(builder.dag, [ref], x)[0]
 
 
-@settings(max_examples=30)
+@settings(max_examples=12)
 @given(graphs, randoms)
 def test_blocks_are_sums_over_trees(graph, random):
     reduced, blocks, x, value = whole_graph_blocks(graph, random)

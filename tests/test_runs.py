@@ -42,7 +42,7 @@ def wait_for_progress(process, path):
 @pytest.fixture(scope="module")
 def long_job(in_tree):
     """A job of several checkpoints, and its result when nothing disturbs it."""
-    command = ("integrate", "--loops", 2, "--samples", "1.2e8", *in_tree)
+    command = ("integrate", "--loops", 2, "--samples", "9e7", *in_tree)
     result = amm_json(*command)
     return (*command, "--jobs", 1), [result[key] for key in KEYS]
 

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -65,7 +65,7 @@ BLOCKS = [
     for block in (Block("A", j, j), Block("Q", j, j), *(Block("B", i, j) for i in range(j + 1)))
 ]
 _MONOMIAL = {block: monomial_of(index) for index, block in enumerate(BLOCKS)}
-Terms = list[tuple[int, int]]
+Terms = tuple[tuple[int, int], ...]
 
 
 class Trace(NamedTuple):
@@ -196,20 +196,31 @@ class DiracString:
         return trace.factor * quarter_traces(rows)
 
 
-@lru_cache(maxsize=1 << 13)
+@cache
+def _slot_patterns(insertions: tuple[bool, ...], with_q: bool) -> NDArray[np.int8]:
+    options = [(P_SLASH,) if is_insertion else (UNIT, P_SLASH) for is_insertion in insertions]
+    patterns = [
+        slots
+        for q_at in (range(len(options)) if with_q else (-1,))
+        for slots in product(*((Q_SLASH,) if i == q_at else o for i, o in enumerate(options)))
+    ]
+    return np.array(patterns, np.int8)
+
+
+@lru_cache(maxsize=1 << 12)
 def _fillings(lines: tuple[Line, ...], with_q: bool) -> tuple[NDArray[np.int8], list[Terms]]:
     """Each way to put 1, A p̂ or (once) C q̂ on the unpaired lines, and twice its factor."""
     a_of = [_MONOMIAL[Block("A", line.group, line.group)] for line in lines]
-    options = [(P_SLASH,) if line.is_insertion else (UNIT, P_SLASH) for line in lines]
-    fillings, factors = [], []
+    options = [(a,) if line.is_insertion else (0, a) for line, a in zip(lines, a_of, strict=True)]
+    factors: list[Terms] = []
     for q_at in range(len(lines)) if with_q else (-1,):
         own = [(0, 2)]
         if with_q:
             group, offset, _ = lines[q_at]
             own = [(_MONOMIAL[Block("Q", group, group)], 2), (a_of[q_at], -1)]
             own += [(0, 2 * offset)] if offset else []
-        for slots in product(*((Q_SLASH,) if i == q_at else o for i, o in enumerate(options))):
-            others = sum(a for a, slot in zip(a_of, slots, strict=True) if slot == P_SLASH)
-            fillings.append(slots)
-            factors.append([(others + monomial, value) for monomial, value in own])
-    return np.array(fillings, np.int8), factors
+        others = list(map(sum, product(*(o for i, o in enumerate(options) if i != q_at))))
+        factors += zip(
+            *([(m + monomial, value) for m in others] for monomial, value in own), strict=True
+        )
+    return _slot_patterns(tuple(line.is_insertion for line in lines), with_q), factors

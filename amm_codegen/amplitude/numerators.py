@@ -11,7 +11,7 @@ from gmpy2 import mpq
 
 from amm_codegen.amplitude.dirac import BLOCKS, DiracString, Operator
 from amm_codegen.ir.dag import Dag, Rational, Ref
-from amm_codegen.ir.factor import Polynomial, factorise, inputs_of
+from amm_codegen.ir.factor import Polynomial, factorise, inputs_of, monomial_of
 from amm_codegen.ir.schedule import fuse
 
 # More orders of the groups are tried while the monomials handled so far stay below this.
@@ -83,6 +83,14 @@ _COUNTS_OF_BLOCK = [
 ]
 
 
+_HALF_OF_THE_BLOCKS = monomial_of(33)  # of those at 5 loops
+
+
+@lru_cache(maxsize=1 << 16)
+def _counts(monomial: int) -> int:
+    return sum(map(_COUNTS_OF_BLOCK.__getitem__, inputs_of(monomial)))
+
+
 def _classifier() -> Callable[[Polynomial], int]:
     """Names a polynomial by its number of B's and the most lines that it takes from each group.
 
@@ -97,7 +105,9 @@ def _classifier() -> Callable[[Polynomial], int]:
 
     @cache
     def usage(monomial: int) -> int:
-        return in_unary(sum(map(_COUNTS_OF_BLOCK.__getitem__, inputs_of(monomial))))
+        # Far fewer halves occur than whole monomials.
+        low = monomial % _HALF_OF_THE_BLOCKS
+        return in_unary(_counts(low) + _counts(monomial - low))
 
     return lambda terms: reduce(or_, map(usage, terms))
 

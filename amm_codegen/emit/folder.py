@@ -97,7 +97,6 @@ def render_folder(graph: Graph, kernel: Kernel) -> tuple[dict[str, str], Manifes
         "variables": graph.describe_variables(),
         "operations": len(kernel.value_steps),
         "eia_operations": len(kernel.sections[-1][1]),
-        "live_values": tape.slots,
         "kernel": short_hash(kernel.to_json()),
         "integrand": kernel.integrand_hash,
     }

@@ -31,7 +31,7 @@ class Step(NamedTuple):
 
     @property
     def operands(self) -> list[Ref]:
-        return [abs(ref) for ref in (self.left, self.right, self.addend) if ref]
+        return list(map(abs, filter(None, self[2:])))
 
 
 def fuse(dag: Dag, roots: Sequence[Ref]) -> dict[Ref, Step]:
@@ -88,11 +88,12 @@ def _depth_first(pending: dict[Ref, Step], results: list[Ref]) -> list[Step]:
 def _free_values_early(steps: list[Step], uses: Counter[Ref]) -> list[Step]:
     """Keeps the given order, but at once runs any ready step that is the last use of a value."""
     position = {step.result: index for index, step in enumerate(steps)}
+    operands = [set(step.operands) for step in steps]
     users = defaultdict(list)
-    for index, step in enumerate(steps):
-        for ref in set(step.operands):
+    for index, refs in enumerate(operands):
+        for ref in refs:
             users[ref].append(index)
-    missing = [len(set(step.operands) & position.keys()) for step in steps]
+    missing = [sum(ref in position for ref in refs) for refs in operands]
     done = [False] * len(steps)
     order = []
     for start in range(len(steps)):
@@ -107,11 +108,11 @@ def _free_values_early(steps: list[Step], uses: Counter[Ref]) -> list[Step]:
             affected = list(users[step.result])
             for user in affected:
                 missing[user] -= 1
-            for ref in set(step.operands):
+            for ref in operands[index]:
                 uses[ref] -= 1
                 affected += users[ref] if uses[ref] == 1 else []
             for user in affected:
-                if not missing[user] and any(uses[ref] == 1 for ref in steps[user].operands):
+                if not (missing[user] or done[user]) and 1 in map(uses.get, operands[user]):
                     heapq.heappush(queue, user)
     return order
 

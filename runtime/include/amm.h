@@ -53,7 +53,8 @@ typedef struct {
 } amm_interval;
 
 /* Samples first ... first + count - 1 of each scramble. A sample depends on the graph, the seed,
- * the stream, its scramble and its index alone, so any split into batches gives the same samples. */
+ * the stream, its scramble and its index alone, so any split into batches gives the same samples.
+ */
 typedef struct {
     uint64_t seed, first, count;
     uint32_t stream;    /* 0 to 255; different streams are independent */

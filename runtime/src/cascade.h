@@ -83,8 +83,7 @@ private:
             Point point;
             for (int lane = 0; lane < lanes; ++lane) {
                 const Pending &sample = pending_[std::min(first + lane, pending_.size() - 1)];
-                for (int j = 0; j < variables; ++j)
-                    AMM_LANE(point.x[j], lane) = sample.x[j];
+                for (int j = 0; j < variables; ++j) AMM_LANE(point.x[j], lane) = sample.x[j];
                 AMM_LANE(point.factor.mantissa, lane) = sample.mantissa;
                 AMM_LANE(point.factor.exponent, lane) = sample.exponent;
             }

@@ -22,8 +22,7 @@ int evaluate(bool on_cube, size_t count, const double *points, double *values, d
             Point point;
             for (int lane = 0; lane < lanes; ++lane) {
                 const size_t index = start + std::min(first + lane, size - 1);
-                const bool good =
-                    load_point(domain, points + index * variables, lane, u[0], point);
+                const bool good = load_point(domain, points + index * variables, lane, u[0], point);
                 AMM_LANE(wanted, lane) = good && first + lane < size;
                 if (!good) bad.push_back(index);
             }
@@ -87,7 +86,8 @@ double repeat_bare_kernel(size_t repeats) {
     return AMM_LANE(total, 0);
 }
 
-constexpr char instruction_sets[] = " "
+constexpr char instruction_sets[] =
+    " "
 #ifdef __SSE4_2__
     "sse4.2 "
 #endif
@@ -128,7 +128,7 @@ constexpr char instruction_sets[] = " "
 
 }  // namespace
 
-const Backend backend{"cpu", lanes, instruction_sets, evaluate, enclose_points, sample,
-                      repeat_bare_kernel};
+const Backend backend{"cpu",          lanes,  instruction_sets,  evaluate,
+                      enclose_points, sample, repeat_bare_kernel};
 
 }  // namespace amm

@@ -13,8 +13,12 @@ namespace amm {
 class BatchSampler {
 public:
     BatchSampler(const amm_batch &batch, amm_sums &sums, double *log_x, double *weights)
-        : batch_(batch), sums_(sums), log_x_(log_x), weights_(weights),
-          end_(batch.first + batch.count), stream_{batch.seed, program.key, batch.stream},
+        : batch_(batch),
+          sums_(sums),
+          log_x_(log_x),
+          weights_(weights),
+          end_(batch.first + batch.count),
+          stream_{batch.seed, program.key, batch.stream},
           density_(make_density(batch.tuned)),
           cascade_(span_vectors, {batch.tolerance, relative_sample_tolerance}, batch.large, sums) {}
 
@@ -113,8 +117,7 @@ private:
                 for (int lane = 0; lane < lanes; ++lane)
                     if (const uint64_t index = start + v * lanes + lane;
                         index - batch_.first < batch_.count)
-                        log_x_[position(scramble, index) * variables + j] =
-                            AMM_LANE(log_x, lane);
+                        log_x_[position(scramble, index) * variables + j] = AMM_LANE(log_x, lane);
             }
     }
 

@@ -13,8 +13,9 @@ namespace amm {
 inline void *driver_symbol(const char *name) {
     static void *const driver = dlopen("libcuda.so.1", RTLD_NOW);
     if (!driver)
-        throw std::runtime_error("libcuda.so.1 was not found: install the NVIDIA driver, or use "
-                                 "the CPU library");
+        throw std::runtime_error(
+            "libcuda.so.1 was not found: install the NVIDIA driver, or use "
+            "the CPU library");
     void *symbol = dlsym(driver, name);
     if (!symbol) throw std::runtime_error(std::string("the NVIDIA driver is too old for ") + name);
     return symbol;

@@ -115,8 +115,14 @@ int sample(const amm_batch &batch, amm_sums &sums, double *log_x, double *weight
     DeviceBuffer density(sizeof(Density), make_density(batch.tuned).get());
     DeviceBuffer totals(sizeof sums, &sums);
     DeviceBuffer points(log_x ? span * batch.scrambles * variables * sizeof(double) : 0);
-    Job job{batch.seed, 0, 0, batch.stream, batch.scrambles, batch.tuned ? Task::tuned : Task::paper,
-            {batch.tolerance, relative_sample_tolerance}, batch.large};
+    Job job{batch.seed,
+            0,
+            0,
+            batch.stream,
+            batch.scrambles,
+            batch.tuned ? Task::tuned : Task::paper,
+            {batch.tolerance, relative_sample_tolerance},
+            batch.large};
     job.density = density.address();
     job.sums = totals.address();
     job.log_x = points.address();
@@ -130,7 +136,8 @@ int sample(const amm_batch &batch, amm_sums &sums, double *log_x, double *weight
         for (uint32_t scramble = 0; scramble < batch.scrambles; ++scramble) {
             const uint64_t to = scramble * batch.count + done, from = scramble * job.count;
             if (weights) launcher.values.download(weights + to, job.count, from);
-            if (log_x) points.download(log_x + to * variables, job.count * variables, from * variables);
+            if (log_x)
+                points.download(log_x + to * variables, job.count * variables, from * variables);
         }
     }
     totals.download(&sums, 1);

@@ -4,5 +4,6 @@ asm(".pushsection .nv_fatbin, \"a\"\n"
     ".globl amm_fatbin\n"
     ".hidden amm_fatbin\n"
     "amm_fatbin:\n"
-    ".incbin \"" AMM_FATBIN "\"\n"
+    ".incbin \"" AMM_FATBIN
+    "\"\n"
     ".popsection\n");

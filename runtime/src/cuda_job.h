@@ -9,7 +9,8 @@ namespace amm {
 
 enum class Task : int32_t { paper, tuned, simplex, cube, enclose };
 
-// Every kernel takes the device address of one Job, and a tier. A job covers count * scrambles samples.
+// Every kernel takes the device address of one Job, and a tier. A job covers count * scrambles
+// samples.
 struct Job {
     uint64_t seed, first, count;
     uint32_t stream, scrambles;

@@ -29,7 +29,9 @@ struct alignas(64) Scratch {
 static_assert(sizeof(Scratch) < job_scratch_bytes / 4, "the slow tiers need room");
 
 template <class T>
-AMM_INLINE T *at(uint64_t address) { return reinterpret_cast<T *>(address); }
+AMM_INLINE T *at(uint64_t address) {
+    return reinterpret_cast<T *>(address);
+}
 AMM_INLINE uint32_t thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
 AMM_INLINE uint32_t thread_count() { return gridDim.x * blockDim.x; }
 
@@ -53,7 +55,8 @@ AMM_FUNCTION bool make_point(const Job &job, uint32_t index, Point &point) {
     } else if (job.task == Task::tuned) {
         const SobolAxis *axes = at<Scratch>(job.scratch)->axes[scramble];
         AMM_UNROLL
-        for (int j = 0; j < variables; ++j) u[j] = uniform(axes[j].unshifted(sample) ^ axes[j].shift);
+        for (int j = 0; j < variables; ++j)
+            u[j] = uniform(axes[j].unshifted(sample) ^ axes[j].shift);
     } else {
         good = load_point(domain_of(job), at<double>(job.points) + sample * variables, 0, u, point);
     }
@@ -61,8 +64,10 @@ AMM_FUNCTION bool make_point(const Job &job, uint32_t index, Point &point) {
     const Density &density = *at<Density>(job.density);
     Sector sector;
     run_races<1>(density, &u, &sector);
-    if (job.task == Task::paper) finish_mixture_point(density, u, sector, point);
-    else finish_points<1>(density, &sector, &point);
+    if (job.task == Task::paper)
+        finish_mixture_point(density, u, sector, point);
+    else
+        finish_points<1>(density, &sector, &point);
     return good;
 }
 
@@ -75,7 +80,8 @@ AMM_INLINE void record(const Job &job, uint32_t index, uint8_t tier, Weight<doub
 AMM_INLINE void pass_on(const Job &job, uint32_t index, int tier) {
     Scratch &scratch = *at<Scratch>(job.scratch);
     scratch.failed[tier % 2][atomicAdd(&scratch.failures[tier], 1u)] = index;
-    const Weight<double> unknown = is_sampled(job) ? Weight<double>{} : unresolved_weight(domain_of(job));
+    const Weight<double> unknown =
+        is_sampled(job) ? Weight<double>{} : unresolved_weight(domain_of(job));
     record(job, index, AMM_NO_TIER, unknown);
 }
 
@@ -120,8 +126,10 @@ AMM_INLINE void slow_tier(const Job &job, int tier) {
         Point point;
         make_point(job, index, point);
         const Weight<double> weight = slow_weight(point, slots);
-        if (rejected(weight, job.tolerance) > 0) pass_on(job, index, tier);
-        else record(job, index, tier, weight);
+        if (rejected(weight, job.tolerance) > 0)
+            pass_on(job, index, tier);
+        else
+            record(job, index, tier, weight);
     });
 }
 
@@ -165,8 +173,10 @@ AMM_KERNEL amm_fast_tier(const Job *job, int) {
         const bool too_wide = rejected(weight, job->tolerance) > 0;
         const bool too_large = !too_wide && magnitude(weight.value) > job->large;
         if (too_large) count_up(at<amm_sums>(job->sums)->rechecked, 1);
-        if (too_wide || too_large) pass_on(*job, i, AMM_EIA);
-        else record(*job, i, AMM_EIA, weight);
+        if (too_wide || too_large)
+            pass_on(*job, i, AMM_EIA);
+        else
+            record(*job, i, AMM_EIA, weight);
     }
 }
 
@@ -198,7 +208,8 @@ AMM_KERNEL amm_add_up(const Job *job, int) {
             ++tier_counts[tier];
             ++histogram[histogram_bin(value)];
         }
-        for (int column = 0; column < columns; ++column) scratch.partial[column][row] = totals[column];
+        for (int column = 0; column < columns; ++column)
+            scratch.partial[column][row] = totals[column];
         for (int bin = 0; bin < AMM_BINS; ++bin)
             if (histogram[bin]) count_up(sums.histogram[bin], histogram[bin]);
         for (int tier = 0; tier <= AMM_NO_TIER; ++tier)
@@ -213,7 +224,8 @@ AMM_KERNEL amm_finish(const Job *job, int) {
     // One thread for each column but the first, which has one for each scramble.
     for (uint32_t i = 1 + thread_number(); i < columns + job->scrambles; i += thread_count()) {
         const bool whole = i < columns;
-        const double *partial = whole ? scratch.partial[i] : scratch.partial[0] + (i - columns) * rows;
+        const double *partial =
+            whole ? scratch.partial[i] : scratch.partial[0] + (i - columns) * rows;
         double total = 0;
         for (uint32_t row = 0; row < (whole ? rows * job->scrambles : rows); ++row)
             total += partial[row];

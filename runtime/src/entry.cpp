@@ -80,8 +80,8 @@ int enclose(int tier, size_t count, const double *x, amm_interval *intervals) {
 bool is_valid(const amm_batch &batch) {
     const uint64_t limit = uint64_t{1} << (batch.tuned ? sobol_bits - 1 : 62);
     const uint32_t most_scrambles = batch.tuned ? AMM_MAX_SCRAMBLES : 1;
-    bool valid = batch.first <= limit && batch.count <= limit - batch.first &&
-                 batch.stream < 256 && batch.scrambles >= 1 && batch.scrambles <= most_scrambles &&
+    bool valid = batch.first <= limit && batch.count <= limit - batch.first && batch.stream < 256 &&
+                 batch.scrambles >= 1 && batch.scrambles <= most_scrambles &&
                  batch.tolerance >= 0 && batch.large >= 0;
     const int slopes = 2 << program.variables;
     const int others = program.variables + AMM_SHEARS * (2 * program.variables + 1);
@@ -122,11 +122,26 @@ const amm_graph *entry(const char **problem) {
     if (problem) *problem = missing;
     static const Internal internal{internal_version, copy_density, second_moment,
                                    backend.repeat_bare_kernel};
-    static const amm_graph graph{AMM_ABI_VERSION, description.loops, program.variables,
-                                 description.weight, description.operations, backend.lanes,
-                                 description.code, backend.name, description.kernel,
-                                 description.integrand, description.degrees, simplex, cube,
-                                 enclose, sample, cuba, cuba_vector, scipy, &internal, last_failure};
+    static const amm_graph graph{AMM_ABI_VERSION,
+                                 description.loops,
+                                 program.variables,
+                                 description.weight,
+                                 description.operations,
+                                 backend.lanes,
+                                 description.code,
+                                 backend.name,
+                                 description.kernel,
+                                 description.integrand,
+                                 description.degrees,
+                                 simplex,
+                                 cube,
+                                 enclose,
+                                 sample,
+                                 cuba,
+                                 cuba_vector,
+                                 scipy,
+                                 &internal,
+                                 last_failure};
     return missing ? nullptr : &graph;
 }
 

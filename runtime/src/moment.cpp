@@ -38,7 +38,9 @@ double sum_of_lanes(real vector) {
 class Moment {
 public:
     Moment(const Tuning &tuning, Tuning &gradient)
-        : tuning_(tuning), gradient_(gradient), shape_(sets),
+        : tuning_(tuning),
+          gradient_(gradient),
+          shape_(sets),
           mass_(set_masses(&tuning, shape_.data())) {}
 
     // Returns ln share. In the gradient no share counts for more than `cap`.
@@ -57,7 +59,7 @@ public:
         for (int k = 1; k < variables; ++k) {
             below[k] = below[k - 1] & ~Sector::bit(sector.variable[k - 1]);
             costs[k] = GapCost(sector.value[k - 1] - sector.value[k],
-                               Slopes::of(shape_.data(), below[k]));
+                               Slopes::of(gather(shape_.data(), below[k])));
             log_weight += costs[k].spent;
             stretch *= costs[k].stretch;
         }

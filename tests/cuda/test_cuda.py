@@ -26,9 +26,16 @@ EMULATED = [*CODES[:5], "4; 1-7, 2-3, 5-6", "4; 1-8, 2-3, 5-9, 6-7"]
 
 @pytest.fixture(scope="module")
 def cuda_libraries(tree, libraries):
-    graphs = [parse_code(code) for code in CODES]
-    paths = ensure_libraries(tree, graphs, cores(None), backend=Backend.CUDA, architectures=(80,))
-    return dict(zip(CODES, paths, strict=True))
+    def built(codes):
+        graphs = [parse_code(code) for code in codes]
+        options = {"backend": Backend.CUDA, "architectures": (80,)}
+        return dict(zip(codes, ensure_libraries(tree, graphs, cores(None), **options), strict=True))
+
+    found = built(EMULATED)
+    # The graphs that are only compiled and linked skip ptxas's optimiser, which halves the time.
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NVCCFLAGS", "-Xptxas -O0")
+        return found | built([code for code in CODES if code not in EMULATED])
 
 
 @pytest.fixture(scope="module")

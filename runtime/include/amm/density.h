@@ -12,7 +12,8 @@ constexpr int variables = AMM_VARIABLES;
 constexpr uint64_t sets = uint64_t{1} << variables, all_variables = sets - 1;  // sets are bit masks
 
 // Moves ln x along `push` by a bounded, smooth function of probe . ln x + offset. The probe is
-// orthogonal to the push and to (1, ..., 1), so volumes are kept and the inverse is the opposite move.
+// orthogonal to the push and to (1, ..., 1), so volumes are kept and the inverse is the opposite
+// move.
 struct Shear {
     double probe[variables], push[variables], offset;
 
@@ -59,8 +60,8 @@ struct Slopes {
     real initial, tail;
 
     // The upper halves of the two doubles share one word, which saves a look-up.
-    AMM_INLINE static Slopes of(const double *shape, word set) {
-        const word packed = bit_cast<word>(gather(shape, set));
+    AMM_INLINE static Slopes of(real shape) {
+        const word packed = bit_cast<word>(shape);
         return {bit_cast<real>(packed >> 32 << 32), bit_cast<real>(packed << 32)};
     }
 };
@@ -69,6 +70,7 @@ struct Slopes {
 struct Sector {
     word variable[variables];
     real value[variables];
+    double shape[variables][lanes];  // of the set from there down; only a race fills it in
 
     AMM_INLINE static word bit(word variable) { return (word{} + 1) << variable; }
 

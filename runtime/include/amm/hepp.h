@@ -18,7 +18,8 @@ public:
             real block[lanes];
             AMM_UNROLL
             for (int i = 0; i < lanes; ++i)
-                block[i] = chunk * lanes + i < variables ? -logarithm(u[chunk * lanes + i]) : splat(1);
+                block[i] =
+                    chunk * lanes + i < variables ? -logarithm(u[chunk * lanes + i]) : splat(1);
             transpose(block);
             AMM_UNROLL
             for (int lane = 0; lane < lanes; ++lane) budgets_[lane][chunk] = block[lane];
@@ -30,11 +31,13 @@ public:
 
     // Finds which of the `left` members leaves next, and returns when.
     template <int left>
-    AMM_INLINE real next(const Density &density, word &leaver) {
+    AMM_INLINE real next(const Density &density, word &leaver, double *shape) {
         real soonest[lanes];
         AMM_UNROLL
         for (int lane = 0; lane < lanes; ++lane) {
-            const double *inverse = density.rates[AMM_LANE(set_, lane)] + padded(left);
+            const uint64_t set = AMM_LANE(set_, lane);
+            const double *inverse = density.rates[set] + padded(left);
+            shape[lane] = density.shape[set];
             AMM_UNROLL
             for (int first = 0; first < left; first += lanes) {
                 // The last five bits of a time carry the member's place through the minima.
@@ -89,7 +92,8 @@ AMM_INLINE void finish_races(const Density &density, Race *races, Sector *sector
     constexpr int k = variables - left;
     AMM_ROLLED
     for (int v = 0; v < count; ++v)
-        sectors[v].value[k] = races[v].next<left>(density, sectors[v].variable[k]);
+        sectors[v].value[k] =
+            races[v].next<left>(density, sectors[v].variable[k], sectors[v].shape[k]);
     if constexpr (left > 1) {
         AMM_ROLLED
         for (int v = 0; v < count; ++v) races[v].advance<left>(density, sectors[v].variable[k]);
@@ -111,13 +115,11 @@ AMM_INLINE void run_races(const Density &density, const Uniforms *u, Sector *sec
 AMM_INLINE void place_gaps(const Density &density, const Sector &sector, real *log_x, real &spent,
                            real &stretch) {
     real sorted[variables] = {}, initial_slopes = splat(1);
-    word set = word{} + all_variables;
     spent = real{};
     stretch = splat(density.normalisation);
     AMM_UNROLL
     for (int k = 1; k < variables; ++k) {
-        set &= ~Sector::bit(sector.variable[k - 1]);
-        const Slopes slopes = Slopes::of(density.shape, set);
+        const Slopes slopes = Slopes::of(load(sector.shape[k]));
         const real s = sector.value[k], t = s + Slopes::spread * s * s, damping = 1 / (1 + t);
         const real bulk = (slopes.initial - slopes.tail) * damping;
         sorted[k] = sorted[k - 1] - t * (slopes.tail + bulk);

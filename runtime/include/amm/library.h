@@ -42,8 +42,8 @@ struct Backend {
     const char *name;
     int lanes;
     const char *instruction_sets;  // each between spaces
-    int (*evaluate)(bool on_cube, size_t count, const double *points, double *values,
-                    double *radii, amm_tolerance tolerance);
+    int (*evaluate)(bool on_cube, size_t count, const double *points, double *values, double *radii,
+                    amm_tolerance tolerance);
     int (*enclose)(int tier, size_t count, const double *x, amm_interval *intervals);
     int (*sample)(const amm_batch &batch, amm_sums &sums, double *log_x, double *weights);
     double (*repeat_bare_kernel)(size_t repeats);

@@ -33,7 +33,8 @@ AMM_INLINE int normalising_exponent(const double *x, int stride = 1) {
 
 // Puts one point into a lane: of `u` for the cube, of `point` for the simplex. A bad point is
 // replaced by a harmless one, and false is returned.
-AMM_INLINE bool load_point(Domain domain, const double *given, [[maybe_unused]] int lane, real *u, Point &point) {
+AMM_INLINE bool load_point(Domain domain, const double *given, [[maybe_unused]] int lane, real *u,
+                           Point &point) {
     const bool good = in_domain(domain, given);
     if (domain == Domain::cube) {
         AMM_ROLLED

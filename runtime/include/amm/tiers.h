@@ -51,7 +51,9 @@ AMM_INLINE Wide<limbs> execute(const Instruction &step, Slots<Wide<limbs>> slots
 }
 
 template <class Number>
-AMM_INLINE Number multiply(const Number &a, const Number &b) { return multiply_add(a, b, Number{}); }
+AMM_INLINE Number multiply(const Number &a, const Number &b) {
+    return multiply_add(a, b, Number{});
+}
 
 // F, given the variables in their slots.
 template <class Number>
@@ -81,8 +83,7 @@ struct Pending {
     uint32_t index;
 };
 
-AMM_INLINE Pending pending_lane(const Point &point, [[maybe_unused]] int lane,
-                                uint32_t index) {
+AMM_INLINE Pending pending_lane(const Point &point, [[maybe_unused]] int lane, uint32_t index) {
     Pending sample;
     AMM_UNROLL
     for (int j = 0; j < variables; ++j) sample.x[j] = AMM_LANE(point.x[j], lane);
