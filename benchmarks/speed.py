@@ -96,14 +96,18 @@ def batch_of(graph, samples):
 def overhead(libraries, run):
     """Weighted as the run shared out its samples, at the tolerances that it ended with."""
     whole = bare = 0
+    ratios = []
     for graph in run.graphs:
         f, batch = libraries[graph.info.code], batch_of(graph, 1 << 18)
         pairs = [(timed(f.sample, batch) / 2**18, bare_seconds(f, 15_000)) for _ in range(3)]
+        ratios.append(fmean(pair[0] / pair[1] for pair in pairs))
         whole += graph.tally.samples * fmean(pair[0] for pair in pairs)
         bare += graph.tally.samples * fmean(pair[1] for pair in pairs)
     samples = sum(graph.tally.samples for graph in run.graphs)
     detail = f"target 1.6 or less; {whole / samples * 1e9:.0f} and {bare / samples * 1e9:.0f} ns"
     show("whole sample ÷ bare kernel", f"{whole / bare:.2f}", detail)
+    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+    show("  the same for the median graph", f"{median(ratios):.2f}", spread)
 
 
 def scaling(libraries, run):
@@ -147,6 +151,8 @@ def time_to_equal_error(libraries, samples):
     sampling = cost * (1 - tuned["training_seconds"] / tuned["seconds"])
     detail = f"target 100; {paper_cost / sampling:.0f} with the fit cached"
     show("time to equal error, paper ÷ tuned", f"{paper_cost / cost:.0f}", detail)
+    plain_cost = paper["sigma_down"] ** 2 * paper["seconds"]
+    show("  the same, granting paper its σ↓", f"{plain_cost / cost:.0f}")
 
     gvar.ranseed(1)
     efforts, values, errors = zip(

@@ -22,7 +22,7 @@ _X86_TARGETS = {
     "sse2": ("", ()),
 }
 _UNSAFE_FLAGS = re.compile(
-    r"-Ofast|-f(fast-math|unsafe-math|associative-math|reciprocal-math|finite-math|approx-func)\S*"
+    r"-Ofast(?!-compile)|-f(fast-math|unsafe-math|associative-math|reciprocal-math|finite-math|approx-func)\S*"
     r"|--?use_fast_math|-mfpmath=387|-fsingle-precision-constant|-fno-honor-\S+"
 )
 

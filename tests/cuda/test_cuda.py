@@ -32,9 +32,10 @@ def cuda_libraries(tree, libraries):
         return dict(zip(codes, ensure_libraries(tree, graphs, cores(None), **options), strict=True))
 
     found = built(EMULATED)
-    # The graphs that are only compiled and linked skip ptxas's optimiser, which halves the time.
+    # The graphs that are only compiled and linked skip the optimiser, where nvcc can.
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("NVCCFLAGS", "-Xptxas -O0")
+        if "Ofast-compile" in subprocess.check_output(["nvcc", "--help"], text=True):
+            patch.setenv("NVCCFLAGS", "--Ofast-compile=max")
         return found | built([code for code in CODES if code not in EMULATED])
 
 

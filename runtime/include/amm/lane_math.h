@@ -133,10 +133,13 @@ AMM_INLINE bool any_positive(real a) {
 #endif
 }
 
-AMM_INLINE real magnitude(real a) { return bit_cast<real>(bit_cast<word>(a) << 1 >> 1); }
+AMM_INLINE real magnitude(real a) {
+    return bit_cast<real>(bit_cast<word>(a) & ~(uint64_t{1} << 63));
+}
 
 AMM_INLINE real flip_sign_if(real a, bool flip) {
-    return bit_cast<real>(bit_cast<word>(a) ^ uint64_t{flip} << 63);
+    static constexpr uint64_t signs[] = {0, uint64_t{1} << 63};  // a load broadcasts for free
+    return bit_cast<real>(bit_cast<word>(a) ^ signs[flip]);
 }
 
 // a * b + c with a single rounding, whether or not the CPU has an instruction for it.

@@ -31,7 +31,13 @@ template <class Number>
 struct Slots {
     Number *first;
     size_t stride;
-    AMM_INLINE Number &operator[](uint32_t slot) const { return first[slot * stride]; }
+    AMM_INLINE Number &operator[](uint32_t slot) const {
+#ifdef AMM_CUDA
+        return first[slot * stride];
+#else
+        return first[slot];
+#endif
+    }
 };
 
 // Vectors always do the whole multiply-add, since a mispredicted branch would cost more.
