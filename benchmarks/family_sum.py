@@ -4,6 +4,7 @@ Each family is fitted and sampled both ways. Costs use the planner's model, in w
 for every member's kernel but for only one sampler.
 """
 
+import argparse
 from math import sqrt
 from pathlib import Path
 
@@ -76,7 +77,10 @@ def measure(f):
 
 
 def main():
-    for seed in all_graphs(4)[3:74:18]:  # class (1,3,0), whose graphs start their families
+    parser = argparse.ArgumentParser(description=__doc__)
+    # Families with self-energies take minutes: `simplex` resolves even negligible points.
+    parser.add_argument("numbers", nargs="+", type=int, help="a 4-loop graph of each family")
+    for seed in (all_graphs(4)[number - 1] for number in parser.parse_args().numbers):
         graphs = family_of(seed)
         canonical = [graph.canonical() for graph in graphs]
         ensure_libraries(TREE, list(dict.fromkeys(canonical)), cores(None))
