@@ -135,8 +135,11 @@ class Integration:
                 yield graph, self.workers.submit(graph.info.code, tuning.improve, fit)
 
     def _batches(self) -> Iterator[tuple[tuple[GraphState, int], Future[Any]]]:
+        # Workers idle at the end of a round for about one batch, so short rounds get small ones.
+        planned = sum(g.target * g.scrambles * g.info.cost for g in self.run.graphs)
+        work = min(self.workers.batch_work, max(self.workers.batch_work / 16, planned / 256))
         for graph in self.run.graphs:
-            each = self.workers.batch_work / (graph.info.cost * graph.scrambles)
+            each = work / (graph.info.cost * graph.scrambles)
             size = 1 << max(5, int(each).bit_length())
             for first in range(graph.tally.count, graph.target, size):
                 count = min(size, graph.target - first)
