@@ -100,7 +100,6 @@ AMM_INLINE amm_interval enclose(const Program &program, const double *x, Slots<W
     AMM_ROLLED
     for (int j = 0; j < variables; ++j) {
         auto sum = Wide<limbs>::exactly(x[j * AMM_PARTS]);
-        AMM_ROLLED
         for (int part = 1; part < AMM_PARTS && x[j * AMM_PARTS + part] != 0; ++part)
             sum = add(sum, Wide<limbs>::exactly(x[j * AMM_PARTS + part]));
         sum.set_radius(sum.radius + 0x1p-255);
