@@ -6,7 +6,7 @@ A, Q and W follow from B. docs/roundoff.md proves the bounds that are stated her
 
 from collections import Counter
 from collections.abc import Mapping
-from functools import cache
+from functools import lru_cache
 from itertools import combinations_with_replacement
 
 from gmpy2 import mpq
@@ -20,7 +20,7 @@ from amm_codegen.ir.factor import factorise, monomial_of
 from amm_codegen.ir.schedule import fuse
 
 
-@cache
+@lru_cache(maxsize=256)
 def _tree_sums(groups: tuple[LoopVector, ...]) -> tuple[Dag, list[Ref]]:
     """V, then V·B for each pair of groups, in the groups' and the photons' parameters."""
     vectors = [*groups, *photon_vectors(len(groups[0]))]

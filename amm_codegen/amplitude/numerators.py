@@ -5,8 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache, reduce
 from operator import or_
+from threading import Lock
 from typing import NamedTuple
 
+from cachetools import LRUCache, cached
 from gmpy2 import mpq
 
 from amm_codegen.amplitude.dirac import BLOCKS, DiracString, Operator
@@ -16,6 +18,8 @@ from amm_codegen.ir.schedule import fuse
 
 # More orders of the groups are tried while the monomials handled so far stay below this.
 _SEARCH_BUDGET = 6000
+# About 300 MB. A limit on entries would not do: one at 5 loops takes 15 MB.
+_CACHED_NODES = 1_000_000
 
 Stages = tuple[tuple[int, ...], ...]
 
@@ -38,7 +42,7 @@ class Numerators:
         return [ref for _, ref in self.coefficients.values()]
 
 
-@lru_cache(maxsize=512)
+@cached(LRUCache(_CACHED_NODES, getsizeof=lambda found: len(found.dag.nodes)), lock=Lock())
 def numerators(string: DiracString, operators: tuple[Operator, ...]) -> Numerators:
     polynomials = {
         Coefficient(operator, choice, pairs): chosen.expand(operator, pairs)

@@ -101,8 +101,9 @@ def factorise(
 
 def _split(cofactor: _Cofactor, mask: int, pool: _Pool) -> None:
     pieces: dict[int, Polynomial] = defaultdict(dict)
+    others = cofactor.support & ~mask
     for monomial, value in cofactor.terms.items():
-        pieces[monomial & mask][monomial & ~mask] = value
+        pieces[monomial & mask][monomial & others] = value
     for monomial in sorted(pieces):
         content, piece = pool.add(pieces[monomial])
         cofactor.parts.append((mpq(content), monomial, piece))

@@ -6,6 +6,7 @@ Integer arithmetic keeps the result the same on every machine.
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 from gmpy2 import mpq
@@ -26,11 +27,14 @@ def find_relations(vectors: Sequence[Vector], split_costs: Sequence[int]) -> dic
     if len(vectors) < 3:
         return {}
     coordinates, basis = _coordinates(_dense(vectors))
+    # One row for each basis vector: a pursuit reads only the few that its remainder holds.
+    occurs = np.ascontiguousarray(coordinates.T != 0)
+    sizes = occurs.sum(axis=0)
     relations = {}
     for index in sorted(set(range(len(vectors))) - set(basis)):
-        if np.count_nonzero(coordinates[index]) > 3 * split_costs[index]:
+        if sizes[index] > 3 * split_costs[index]:
             continue  # too long for the pursuit to have a chance
-        residues = _shortest(coordinates, basis, index)
+        residues = _shortest(coordinates, occurs[:, :index], sizes[:index], basis)
         if len(residues) <= split_costs[index]:
             relation = [(other, _rational(residue)) for other, residue in residues]
             if _holds(vectors, index, relation):
@@ -57,7 +61,7 @@ def _coordinates(matrix: Residues) -> tuple[Residues, list[int]]:
         if not len(candidates):
             continue
         reduced[[rank, rank + candidates[0]]] = reduced[[rank + candidates[0], rank]]
-        pivot = reduced[rank, index:] * pow(int(reduced[rank, index]), -1, _PRIME) % _PRIME
+        pivot = reduced[rank, index:] * _inverse(int(reduced[rank, index])) % _PRIME
         rows = np.flatnonzero(reduced[:, index])
         reduced[rows, index:] = (
             reduced[rows, index:] - reduced[rows, index, None] * pivot
@@ -67,32 +71,40 @@ def _coordinates(matrix: Residues) -> tuple[Residues, list[int]]:
     return np.ascontiguousarray(reduced[: len(basis)].T), basis
 
 
-def _shortest(coordinates: Residues, basis: list[int], index: int) -> list[tuple[int, int]]:
-    """Matching pursuit: repeatedly subtract the multiple of an earlier row that clears most."""
-    rest = coordinates[index].copy()
+def _shortest(
+    coordinates: Residues, occurs: NDArray[np.bool_], sizes: NDArray[np.int64], basis: list[int]
+) -> list[tuple[int, int]]:
+    """Matching pursuit for the row after those that `occurs` and `sizes` describe: repeatedly
+    subtract the multiple of an earlier row that clears most."""
+    rest = coordinates[len(sizes)]
     chosen = []
-    earlier = coordinates[:index]
-    sizes = np.count_nonzero(earlier, axis=1)
-    while True:
-        support = np.flatnonzero(rest)
-        if len(support) < 3:
-            break
-        inverses = np.array([pow(v, -1, _PRIME) for v in rest[support].tolist()])
-        ratios = earlier[:, support] * inverses % _PRIME
-        inside = np.count_nonzero(ratios, axis=1)
-        rows = np.flatnonzero(2 * inside - sizes >= 2)
+    while len(support := rest.nonzero()[0]) >= 3:
+        inside = occurs[support].sum(axis=0, dtype=np.int16)
+        rows = (2 * inside - sizes >= 2).nonzero()[0]
         if not len(rows):
             break
-        ratios = ratios[rows]
-        matches = (ratios[:, :, None] == ratios[:, None, :]).sum(axis=2) * (ratios != 0)
-        gains = matches - (sizes - inside)[rows, None] - 1
-        row, column = np.unravel_index(np.argmax(gains), gains.shape)
+        inverses = np.array([_inverse(value) for value in rest[support].tolist()])
+        ratios = coordinates[rows[:, None], support] * inverses % _PRIME
+        gains = _multiplicities(ratios) * (ratios != 0) - (sizes - inside + 1)[rows, None]
+        row, column = divmod(int(gains.argmax()), len(support))
         if gains[row, column] <= 0:
             break
-        factor = pow(int(ratios[row, column]), -1, _PRIME)
+        factor = _inverse(int(ratios[row, column]))
         chosen.append((int(rows[row]), factor))
-        rest = (rest - factor * earlier[rows[row]]) % _PRIME
+        rest = (rest - factor * coordinates[rows[row]]) % _PRIME
     return chosen + [(basis[i], int(rest[i])) for i in np.flatnonzero(rest)]
+
+
+@lru_cache(maxsize=1 << 12)
+def _inverse(residue: int) -> int:
+    return pow(residue, -1, _PRIME)
+
+
+def _multiplicities(matrix: Residues) -> NDArray[np.int16]:
+    """How often each entry occurs in its own row."""
+    columns = np.ascontiguousarray(matrix.T, np.int32)
+    counts: NDArray[np.int16] = (columns[:, None] == columns).sum(axis=0, dtype=np.int16)
+    return counts.T
 
 
 def _rational(residue: int) -> Rational:

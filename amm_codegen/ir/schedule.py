@@ -31,7 +31,7 @@ class Step(NamedTuple):
 
     @property
     def operands(self) -> list[Ref]:
-        return list(map(abs, filter(None, self[2:])))
+        return [abs(ref) for ref in self[2:] if ref]
 
 
 def fuse(dag: Dag, roots: Sequence[Ref]) -> dict[Ref, Step]:
