@@ -48,8 +48,7 @@ def libraries(tree):
 def kernel_of(tree, libraries):
     @cache
     def kernel(code):
-        with tree.locked():
-            return cached_kernel(tree, parse_code(code))
+        return cached_kernel(tree, parse_code(code))
 
     return kernel
 

@@ -8,8 +8,6 @@ from collections import defaultdict
 from fractions import Fraction
 from pathlib import Path
 
-from gmpy2 import mpq
-
 from amm_runtime import abi
 
 ROOT = Path(__file__).parent.parent
@@ -27,11 +25,6 @@ def reference_points(path=DATA / "integrand_points.tsv"):
             code, x, value, _ = line.split("\t")
             points[code].append(([Fraction(item) for item in x.split(",")], Fraction(value)))
     return dict(points)
-
-
-def exact(kernel, x):
-    value = kernel.exact_value([mpq(*Fraction(item).as_integer_ratio()) for item in x])
-    return Fraction(int(value.numerator), int(value.denominator))
 
 
 def assert_tiers_hold(integrand, x, value):

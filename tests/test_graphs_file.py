@@ -1,6 +1,6 @@
 import pytest
 
-from amm_codegen.cli.selection import select_graphs
+from amm_codegen.cli.selection import GraphChoice
 from amm_codegen.errors import CompilerError
 from support import CROSSED, LADDER
 
@@ -12,7 +12,7 @@ TEXT = f'My 2-loop graphs\ncode\n\n# a comment\n{CROSSED}  # crossed\n"3; 1–5,
 def test_lists_as_people_save_them(tmp_path, encoding, newline):
     path = tmp_path / "graphs.txt"
     path.write_bytes(TEXT.replace("\n", newline).encode(encoding))
-    assert [graph.code for graph in select_graphs(graphs_file=path)] == [CROSSED, LADDER]
+    assert [graph.code for graph in GraphChoice(graphs_file=path).graphs()] == [CROSSED, LADDER]
 
 
 @pytest.mark.parametrize(
@@ -27,4 +27,4 @@ def test_lists_as_people_save_them(tmp_path, encoding, newline):
 def test_a_bad_line_is_named_and_never_taken_for_a_header(tmp_path, text, cause):
     (tmp_path / "graphs.txt").write_text(text)
     with pytest.raises(CompilerError, match=cause):
-        select_graphs(graphs_file=tmp_path / "graphs.txt")
+        GraphChoice(graphs_file=tmp_path / "graphs.txt").graphs()

@@ -14,7 +14,7 @@ from amm_codegen.toolchain.compilers import HostCompiler
 from amm_runtime import load
 from amm_runtime.library import Batch
 from amm_runtime.tuning import initial_fit
-from support import LADDER, assert_tiers_hold, exact, reference_points
+from support import LADDER, assert_tiers_hold, reference_points
 
 POINTS = reference_points()
 TWO_SELF_ENERGIES = "4; 1-7, 2-3, 5-6"
@@ -23,7 +23,7 @@ TWO_SELF_ENERGIES = "4; 1-7, 2-3, 5-6"
 @pytest.mark.parametrize("code", POINTS)
 def test_reference_points(code, libraries, kernel_of):
     for x, expected in POINTS[code]:
-        value = exact(kernel_of(code), x)
+        value = kernel_of(code).exact_value(x)
         assert abs(value / expected - 1) < 1e-39
         assert_tiers_hold(libraries[code], x, value)
         low, high = libraries[code].enclose("mp256", x)
@@ -36,12 +36,12 @@ def test_reference_points(code, libraries, kernel_of):
 def test_tiers_on_hierarchical_points(libraries, kernel_of, code, depth, data):
     coordinate = st.builds(ldexp, st.floats(0.5, 1), st.integers(-depth, 0))
     x = [data.draw(coordinate) for _ in range(libraries[code].dim)]
-    assert_tiers_hold(libraries[code], x, exact(kernel_of(code), x))
+    assert_tiers_hold(libraries[code], x, kernel_of(code).exact_value(x))
 
 
 @given(st.lists(st.fractions(Fraction(1, 10**9), 1000), min_size=4, max_size=4))
 def test_tiers_on_points_that_are_not_doubles(libraries, kernel_of, x):
-    value = exact(kernel_of(LADDER), x)
+    value = kernel_of(LADDER).exact_value(x)
     assert_tiers_hold(libraries[LADDER], x, value)
 
 
@@ -95,6 +95,6 @@ def test_other_vector_widths_agree(target, tree, libraries, kernel_of):
     other = load(ensure_libraries(tree, [parse_code(LADDER)], 2, target=target)[0])
     assert other.lanes < libraries[LADDER].lanes
     for x, _ in POINTS[LADDER]:
-        assert_tiers_hold(other, x, exact(kernel_of(LADDER), x))
+        assert_tiers_hold(other, x, kernel_of(LADDER).exact_value(x))
     for batch in (Batch(3, 5, 1001), Batch(3, 5, 1001, 4, tuned=initial_fit(other).tuned)):
         assert other.sample(batch).sum[:4] == pytest.approx(libraries[LADDER].sample(batch).sum[:4])

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from gmpy2 import mpq
 
@@ -35,8 +37,9 @@ class Kernel:
     def value_steps(self) -> list[Step]:
         return [step for _, steps in self.sections[:-1] for step in steps]
 
-    def exact_value(self, point: list[Rational]) -> Rational:
+    def exact_value(self, x: Sequence[Fraction | float]) -> Fraction:
         """F in rationals, by the very steps that are emitted."""
+        point = [mpq(*coordinate.as_integer_ratio()) for coordinate in x]
         values = {ZERO: mpq(0), **self.constants, **{r: point[i] for r, i in self.inputs.items()}}
 
         def read(ref: Ref) -> Rational:
@@ -44,7 +47,7 @@ class Kernel:
 
         for result, op, left, right, addend in self.value_steps:
             values[result] = apply(op, read(left), read(right)) + read(addend)
-        return read(self.value)
+        return Fraction(*map(int, read(self.value).as_integer_ratio()))
 
     def to_json(self) -> str:
         sections = [(vars(section), steps) for section, steps in self.sections]

@@ -3,7 +3,7 @@
 from amm_codegen.cli import options as opt
 from amm_codegen.cli.libraries import ensure_libraries
 from amm_codegen.cli.output import StatusLine, console, print_json
-from amm_codegen.cli.selection import select_graphs
+from amm_codegen.cli.selection import GraphChoice, choosing_graphs
 from amm_codegen.graphs.enumeration import paper_number
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.toolchain.generate import generate
@@ -12,18 +12,14 @@ from amm_runtime.reports.tables import Table, class_label
 from amm_runtime.reports.text import print_table
 
 
+@choosing_graphs
 def graphs_command(
-    loops: opt.Loops = None,
-    gauge_class: opt.Class = None,
-    number: opt.Number = None,
-    codes: opt.Codes = None,
-    ladder: opt.Ladder = None,
-    graphs_file: opt.GraphsFile = None,
+    choice: GraphChoice,
     directory: opt.Directory = opt.DEFAULT_DIRECTORY,
     as_json: opt.Json = False,
 ) -> None:
     """List graphs, numbered as in the paper."""
-    graphs = select_graphs(loops, gauge_class, number, codes, ladder, graphs_file)
+    graphs = choice.graphs()
     rows = [
         {
             "number": paper_number(graph),
@@ -61,33 +57,25 @@ def _report(
     print(f"{verb} {where}: {mean:.0f} operations a sample" + " on average" * (len(graphs) > 1))
 
 
+@choosing_graphs
 def generate_command(
-    loops: opt.Loops = None,
-    gauge_class: opt.Class = None,
-    number: opt.Number = None,
-    codes: opt.Codes = None,
-    ladder: opt.Ladder = None,
-    graphs_file: opt.GraphsFile = None,
+    choice: GraphChoice,
     backend: opt.BackendOption = opt.Backend.CPU,
     directory: opt.Directory = opt.DEFAULT_DIRECTORY,
     jobs: opt.Jobs = None,
     as_json: opt.Json = False,
 ) -> None:
     """Write each graph's folder. Its sources serve every back end."""
-    graphs = select_graphs(loops, gauge_class, number, codes, ladder, graphs_file)
+    graphs = choice.graphs()
     tree = Tree(directory)
     with StatusLine() as status:
         generate(tree, graphs, opt.cores(jobs), status.count)
     _report("Generated", tree, graphs, as_json)
 
 
+@choosing_graphs
 def build_command(
-    loops: opt.Loops = None,
-    gauge_class: opt.Class = None,
-    number: opt.Number = None,
-    codes: opt.Codes = None,
-    ladder: opt.Ladder = None,
-    graphs_file: opt.GraphsFile = None,
+    choice: GraphChoice,
     backend: opt.BackendOption = opt.Backend.CPU,
     arch: opt.Architectures = None,
     directory: opt.Directory = opt.DEFAULT_DIRECTORY,
@@ -95,9 +83,8 @@ def build_command(
     as_json: opt.Json = False,
 ) -> None:
     """Compile the chosen graphs, or else all that have been generated."""
-    tree, choice = Tree(directory), (loops, gauge_class, number, codes, ladder, graphs_file)
-    unchosen = all(option is None for option in choice)
-    graphs = (unchosen and tree.generated_graphs()) or select_graphs(*choice)
+    tree = Tree(directory)
+    graphs = (choice == GraphChoice() and tree.generated_graphs()) or choice.graphs()
     architectures = opt.numbers_in(arch, "--arch", "sm_")
     with StatusLine() as status:
         paths = ensure_libraries(

@@ -7,9 +7,10 @@ along the ray if decay > 0, and g1's variance if 2·decay exceeds that sum.
 
 import random
 import warnings
+from fractions import Fraction
+from math import log2
 from typing import Any
 
-import gmpy2
 import numpy as np
 
 from amm_codegen.amplitude.kernel import Kernel
@@ -18,7 +19,7 @@ from amm_runtime import Integrand
 
 _EXACT_RAYS = 8  # for each of the two criteria
 _SCREENING_STEPS, _EXACT_STEPS = (12, 20), (40, 60)  # δ = 2^-step
-_MIXTURE_DEGREE = 0.75
+_MIXTURE_DEGREE = 0.75  # flat_degree in amm/mixture.h
 
 Ray = tuple[int, int]  # the set and the inner set, as bit masks
 
@@ -46,9 +47,9 @@ def _screen(integrand: Integrand, base: list[float], depths: Any) -> Any:
 def _exact_decay(kernel: Kernel, base: list[float], depths: list[int]) -> float:
     sizes = []
     for step in _EXACT_STEPS:
-        x = [gmpy2.mpq(b) / 2 ** (step * depth) for b, depth in zip(base, depths, strict=True)]
+        x = [Fraction(b) / 2 ** (step * depth) for b, depth in zip(base, depths, strict=True)]
         sizes.append(abs(kernel.exact_value(x)) / 2 ** (step * sum(depths)))
-    return round(float(gmpy2.log2(sizes[0] / sizes[1])) / (_EXACT_STEPS[1] - _EXACT_STEPS[0]), 3)
+    return round(log2(sizes[0] / sizes[1]) / (_EXACT_STEPS[1] - _EXACT_STEPS[0]), 3)
 
 
 def check_decay(graph: Graph, kernel: Kernel, integrand: Integrand) -> dict[str, Any]:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import typer
-from gmpy2 import mpq
 
 from amm_codegen.cli import options as opt
 from amm_codegen.cli.libraries import ensure_libraries
@@ -41,13 +40,11 @@ def _cpu_features() -> list[str]:
 
 
 def _check_tiers(tree: Tree, graph: Graph, library: Path) -> Check:
-    with tree.locked():
-        kernel = cached_kernel(tree, graph)
+    kernel = cached_kernel(tree, graph)
     integrand, generator, misses = load(library), random.Random(0), set()
     for depth in range(_POINTS):
         x = [generator.random() ** (1 + 3 * depth) for _ in range(graph.variables)]
-        value = kernel.exact_value([mpq(coordinate) for coordinate in x])
-        exact = Fraction(int(value.numerator), int(value.denominator))
+        exact = kernel.exact_value(x)
         for tier in abi.TIERS:
             interval = integrand.enclose(tier, [Fraction(coordinate) for coordinate in x])
             # The narrow tiers may give up on a point; the widest must not.
@@ -60,11 +57,10 @@ def _check_tiers(tree: Tree, graph: Graph, library: Path) -> Check:
 
 
 def _check_backend(machines: Machines, progress: Progress) -> list[Check]:
-    tree = machines.tree
-    checks = []
+    libraries = ensure_libraries(machines.tree, _GRAPHS, machines.jobs, progress, machines.backend)
+    pairs = zip(_GRAPHS, libraries, strict=True)
+    checks = [_check_tiers(machines.tree, *pair) for pair in pairs]
     with machines.prepared(_GRAPHS, progress) as (infos, workers):
-        libraries = ensure_libraries(tree, _GRAPHS, machines.jobs, progress, machines.backend)
-        checks += [_check_tiers(tree, *pair) for pair in zip(_GRAPHS, libraries, strict=True)]
         for sampler in opt.Sampler:
             run = RunState.start(infos, sampler.value, seed=0)
             Integration(run, Limits(samples=_SAMPLES), workers).execute()

@@ -6,12 +6,11 @@ from fractions import Fraction
 from typing import Annotated
 
 import typer
-from gmpy2 import mpq
 
 from amm_codegen.cli import options as opt
 from amm_codegen.cli.libraries import ensure_libraries
 from amm_codegen.cli.output import StatusLine, print_json
-from amm_codegen.cli.selection import only, select_graphs
+from amm_codegen.cli.selection import GraphChoice, choosing_graphs
 from amm_codegen.errors import CompilerError
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.toolchain.generate import cached_kernel
@@ -53,33 +52,25 @@ def _read_point(text: str, graph: Graph) -> list[Fraction]:
     return point
 
 
+@choosing_graphs
 def evaluate_command(
+    choice: GraphChoice,
     at: Annotated[str, typer.Option("--at", metavar="1/2,0.25,…", help="The N variables of F.")],
-    loops: opt.Loops = None,
-    gauge_class: opt.Class = None,
-    number: opt.Number = None,
-    codes: opt.Codes = None,
-    ladder: opt.Ladder = None,
-    graphs_file: opt.GraphsFile = None,
     backend: opt.BackendOption = opt.Backend.CPU,
     directory: opt.Directory = opt.DEFAULT_DIRECTORY,
     jobs: opt.Jobs = None,
     as_json: opt.Json = False,
 ) -> None:
     """Evaluate F at one point: exactly, and in each tier of the built library."""
-    graph = only(select_graphs(loops, gauge_class, number, codes, ladder, graphs_file))
+    graph = choice.only_graph()
     point, tree = _read_point(at, graph), Tree(directory)
     with StatusLine() as status:
         [library] = ensure_libraries(tree, [graph], opt.cores(jobs), status.count, backend)
-    with tree.locked():
-        kernel = cached_kernel(tree, graph)
     try:
-        value = kernel.exact_value([mpq(x.numerator, x.denominator) for x in point])
+        value = cached_kernel(tree, graph).exact_value(point)
     except ZeroDivisionError:
         raise CompilerError("--at: F is singular there, since a V or a W vanishes") from None
-    exact = _decimal(
-        Fraction(int(value.numerator), int(value.denominator)), _EXACT_DIGITS, ROUND_HALF_EVEN
-    )
+    exact = _decimal(value, _EXACT_DIGITS, ROUND_HALF_EVEN)
     integrand = load(library)
     tiers = {tier: _outward(integrand.enclose(tier, point), _INTERVAL_DIGITS) for tier in abi.TIERS}
     if as_json:

@@ -10,7 +10,7 @@ from amm_codegen.cli import options as opt
 from amm_codegen.cli.decay import check_decay
 from amm_codegen.cli.libraries import ensure_libraries
 from amm_codegen.cli.output import StatusLine, console, note, print_json
-from amm_codegen.cli.selection import only, select_graphs
+from amm_codegen.cli.selection import GraphChoice, choosing_graphs
 from amm_codegen.errors import CompilerError
 from amm_codegen.graphs.forests import divergent_subgraphs, forest_terms, forests
 from amm_codegen.graphs.graph import Graph
@@ -107,13 +107,9 @@ def _flag(name: str, description: str) -> Any:
     return typer.Option(name, help=description)
 
 
+@choosing_graphs
 def inspect_command(
-    loops: opt.Loops = None,
-    gauge_class: opt.Class = None,
-    number: opt.Number = None,
-    codes: opt.Codes = None,
-    ladder: opt.Ladder = None,
-    graphs_file: opt.GraphsFile = None,
+    choice: GraphChoice,
     blocks: Annotated[bool, _flag("--blocks", "Show V, B, A, Q, W and S.")] = False,
     in_full: Annotated[bool, _flag("--integrand", "Show F itself, up to 2 loops.")] = False,
     eia: Annotated[bool, _flag("--eia", "Show the round-off polynomial.")] = False,
@@ -125,7 +121,7 @@ def inspect_command(
     as_json: opt.Json = False,
 ) -> None:
     """Show a graph's picture, subgraphs, forest formula, and where each part is in its source."""
-    graph = only(select_graphs(loops, gauge_class, number, codes, ladder, graphs_file))
+    graph = choice.only_graph()
     tree, extras = Tree(directory), {}
     if blocks or in_full or eia or as_latex:
         blocks = blocks or not (in_full or eia)
@@ -134,9 +130,7 @@ def inspect_command(
         generate(tree, [graph], progress=status.count)
         if check:
             [library] = ensure_libraries(tree, [graph], opt.cores(jobs), status.count)
-            with tree.locked():
-                kernel = cached_kernel(tree, graph)
-            extras["check"] = check_decay(graph, kernel, load(library))
+            extras["check"] = check_decay(graph, cached_kernel(tree, graph), load(library))
     if svg:
         svg.write_text(svg_picture(graph.code) + "\n", encoding="utf-8")
         note(f"wrote {svg}")

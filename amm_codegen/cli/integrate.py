@@ -17,7 +17,7 @@ from amm_codegen.cli import options as opt
 from amm_codegen.cli.forecast import forecast, print_forecast
 from amm_codegen.cli.machines import Machines
 from amm_codegen.cli.output import StatusLine, console, note, print_json
-from amm_codegen.cli.selection import select_graphs
+from amm_codegen.cli.selection import GraphChoice, choosing_graphs
 from amm_codegen.errors import CompilerError
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.toolchain.tree import Tree
@@ -99,13 +99,9 @@ def _limit(name: str, metavar: str, description: str, parser: Any = opt.positive
     )
 
 
+@choosing_graphs
 def integrate_command(
-    loops: opt.Loops = None,
-    gauge_class: opt.Class = None,
-    number: opt.Number = None,
-    codes: opt.Codes = None,
-    ladder: opt.Ladder = None,
-    graphs_file: opt.GraphsFile = None,
+    choice: GraphChoice,
     error: Annotated[float | None, _limit("--error", "E", "Stop at this total error.")] = None,
     seconds: Annotated[float | None, _limit("--time", "SECONDS", "Stop after this long.")] = None,
     samples: Annotated[
@@ -132,7 +128,7 @@ def integrate_command(
     as_json: opt.Json = False,
 ) -> None:
     """Integrate graphs until the first limit is met; without one, for 2e6 samples a graph."""
-    graphs = select_graphs(loops, gauge_class, number, codes, ladder, graphs_file)
+    graphs = choice.graphs()
     if (devices or arch) and backend != opt.Backend.CUDA:
         raise CompilerError("--devices and --arch need --backend cuda")
     machines = Machines(

@@ -5,7 +5,7 @@ import os
 from decimal import Decimal, InvalidOperation
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -59,29 +59,6 @@ def cores(jobs: int | None) -> int:
     usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
     return min(jobs, 4096) if jobs else len(usable) if usable else os.cpu_count() or 1
 
-
-def _choice(name: str, **settings: Any) -> Any:
-    return typer.Option(name, rich_help_panel="Graphs", show_default=False, **settings)
-
-
-Loops = Annotated[
-    int | None, _choice("--loops", parser=natural, metavar="N", help="All graphs of N loops.")
-]
-Class = Annotated[
-    str | None, _choice("--class", metavar="K,M,M", help="Narrows --loops to one class.")
-]
-Number = Annotated[
-    str | None, _choice("--number", metavar="1-74,80", help="Narrows --loops by graph number.")
-]
-Codes = Annotated[
-    list[str] | None, _choice("--graph", metavar="CODE", help="As in '3; 1-4, 2-5'. Repeatable.")
-]
-Ladder = Annotated[
-    int | None, _choice("--ladder", parser=natural, metavar="N", help="The N-loop ladder.")
-]
-GraphsFile = Annotated[
-    Path | None, _choice("--graphs-file", metavar="FILE", help="One code a line.")
-]
 
 Directory = Annotated[Path, typer.Option("--dir", metavar="DIR", help="The output tree.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]

@@ -56,7 +56,11 @@ def kernel_path(tree: Tree, graph: Graph) -> Path:
 
 
 def cached_kernel(tree: Tree, graph: Graph) -> Kernel:
-    """The tree must be locked."""
+    with tree.locked():
+        return _kernel(tree, graph)
+
+
+def _kernel(tree: Tree, graph: Graph) -> Kernel:
     path = kernel_path(tree, graph)
     stamp, _, text = (read_or_none(path) or "").partition("\n")
     if stamp != _front_end_hash() + short_hash(text):
@@ -71,7 +75,7 @@ def cached_kernel(tree: Tree, graph: Graph) -> Kernel:
 
 
 def _generate_one(tree: Tree, graph: Graph) -> None:
-    sources, manifest = render_folder(graph, cached_kernel(tree, graph))
+    sources, manifest = render_folder(graph, _kernel(tree, graph))
     for name, text in sources.items():
         tree.publish(tree.folder(graph) / name, text)
     for name in tree.manifest(graph).get("files", {}).keys() - sources.keys():

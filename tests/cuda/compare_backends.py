@@ -15,7 +15,7 @@ from amm_runtime import load, tuning
 from amm_runtime.cuda import sampling
 from amm_runtime.cuda.driver import open_devices
 from amm_runtime.library import Batch
-from support import assert_tiers_hold, exact, reference_points
+from support import assert_tiers_hold, reference_points
 
 
 def drawn(f, batch):
@@ -46,11 +46,10 @@ for code in sys.argv[2:]:
     graph = parse_code(code)
     cpu, library = load(tree.folder(graph)), library_path(tree, graph, "cuda")
     through_c, through_pycuda = load(library), sampling.CudaIntegrand(library, pool)
-    with tree.locked():
-        kernel = cached_kernel(tree, graph)
+    kernel = cached_kernel(tree, graph)
     points = [x for x, _ in reference_points()[code]]
     for x in [*points, *np.exp(-40 * random.random((3, cpu.dim))).tolist()]:
-        assert_tiers_hold(through_c, x, exact(kernel, x))
+        assert_tiers_hold(through_c, x, kernel.exact_value(x))
     doubles, u = np.array(points, float), random.random((300, cpu.dim))
     assert through_c.simplex(doubles) == pytest.approx(cpu.simplex(doubles), rel=2e-9)
     assert through_c(u) == pytest.approx(cpu(u), rel=2e-6, abs=2e-6)
