@@ -9,7 +9,7 @@ GRAPHS = --loops $(or $(LOOPS),3)
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(if $(wildcard generated/g*),,none),$(GRAPHS))
 
-.PHONY: run generate build test lint bench bench-long bench-pulls setup clean
+.PHONY: run generate build test lint bench bench-long bench-pulls bench-large setup clean
 
 run: .venv/installed $(if $(filter cuda,$(BACKEND)),.venv/installed-cuda)
 	$(BIN)/amm integrate $(GRAPHS) --backend $(BACKEND) $(ARGS)
@@ -36,6 +36,9 @@ bench-long: .venv/installed-dev
 
 bench-pulls: .venv/installed-dev
 	$(BIN)/python benchmarks/pulls.py $(ARGS)
+
+bench-large: .venv/installed-dev
+	$(BIN)/python benchmarks/large_run.py
 
 setup: .venv/installed
 

@@ -75,6 +75,13 @@ def test_graphs_lists_a_class_in_the_papers_order():
     assert set(rows[0]) == {"number", "code", "class", "weight", "variables"}
 
 
+def test_a_long_table_shows_every_row_in_columns():
+    lines = run_amm("graphs", "--loops", 4, check=True).stdout.splitlines()
+    rows = [line for line in lines if ";" in line]
+    assert [int(row.split()[0]) for row in rows] == list(range(1, 270))
+    assert len({row.index("(") for row in rows}) == 1
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -6,12 +6,14 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.integrate import nquad
 
 from amm_runtime import load
+from amm_runtime.library import Batch
 from support import CROSSED, CROSSED_VALUE, DATA, LADDER, ONE_LOOP, ROOT
 
 
@@ -94,3 +96,12 @@ def test_threads_pickles_and_strided_arrays_agree(libraries):
         pieces = list(pool.map(pickle.loads(pickle.dumps(f)), np.array_split(u, 23)))
     assert (np.concatenate(pieces) == f(u)).all()
     assert f(np.empty((0, 5))).shape == (0,)
+
+
+def test_an_unloaded_library_leaves_memory(libraries, tmp_path):
+    copy = shutil.copy(libraries[LADDER].path, tmp_path / "copy.so")
+    integrand, mapped = load(copy), Path("/proc/self/maps")
+    integrand.sample(Batch(seed=0, first=0, count=1000))
+    assert str(copy) in mapped.read_text()
+    integrand.unload()
+    assert str(copy) not in mapped.read_text()

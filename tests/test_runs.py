@@ -10,12 +10,20 @@ import signal
 import subprocess
 import time
 from contextlib import suppress
+from threading import Event
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from amm_codegen.graphs.enumeration import all_graphs
 from amm_runtime import AmmError
-from amm_runtime.results import check_independent
-from amm_runtime.run_directory import adopt_kernels, read_run
+from amm_runtime.fit_cache import FitCache
+from amm_runtime.integration import Integration
+from amm_runtime.results import check_independent, summarise
+from amm_runtime.run_directory import RunDirectory, adopt_kernels, read_run
+from amm_runtime.state import GraphInfo, Limits, RunState
+from amm_runtime.workers import Threads
 from support import AMM, CROSSED, DATA, TWO_LOOP_VALUE, agrees, amm_error, amm_json, run_amm
 
 KEYS = ("value", "error", "samples")
@@ -86,6 +94,46 @@ def test_ctrl_c_prints_the_result_so_far_and_a_second_writer_is_refused(in_tree,
     result = json.loads(output)
     assert result["stopped_by"] == "interrupt" and agrees(result, TWO_LOOP_VALUE)
     assert result["samples"] == saved_samples(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def sitting(tree, libraries, tmp_path_factory):
+    """Works on a stored 2-loop run, in this process, until `stop(run)` holds."""
+    infos = [GraphInfo.from_manifest(tree.manifest(graph)) for graph in all_graphs(2)]
+    workers, fits = Threads(libraries, 2), FitCache(tmp_path_factory.mktemp("fits"))
+
+    def work(path, samples, stop=lambda run: False):
+        with RunDirectory.open(path) as directory:
+            run, interrupt = directory.stored() or RunState.start(infos, "tuned", 0), Event()
+
+            def observe(activity):
+                directory.save_if_due(run)
+                if stop(run):
+                    interrupt.set()
+
+            Integration(run, Limits(samples=samples), workers, fits, observe, interrupt).execute()
+            directory.save(run)
+        return run
+
+    return work
+
+
+@settings(max_examples=12)
+@given(st.lists(st.integers(0, 25), min_size=1, max_size=3))
+def test_stopping_at_any_moment_changes_no_digit(sitting, tmp_path_factory, stops):
+    path, undisturbed = (tmp_path_factory.mktemp("run") for _ in range(2))
+    for ticks in map(iter, map(range, stops)):
+        sitting(path, 400_000, lambda run, left=ticks: next(left, None) is None)
+    results = [summarise([sitting(each, 400_000)]) for each in (path, undisturbed)]
+    assert [results[0][key] for key in KEYS] == [results[1][key] for key in KEYS]
+
+
+def test_a_fit_that_is_stored_is_the_one_that_samples(sitting, tmp_path):
+    sitting(tmp_path, 20_000, lambda run: run.graphs[0].tuned is not None)
+    run = sitting(tmp_path, 800_000)
+    assert run.graphs[0].fit_level < run.graphs[1].fit_level
+    for used, kept in zip(run.graphs, read_run(tmp_path).graphs, strict=True):
+        assert used.tuned.tolist() == kept.tuned.tolist()
 
 
 def test_a_run_of_format_1_opens_and_extends(stored, in_tree):

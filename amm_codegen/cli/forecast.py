@@ -13,24 +13,28 @@ from amm_codegen.graphs.graph import Graph
 from amm_codegen.toolchain.generate import kernel_path
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.integration import Integration
-from amm_runtime.state import Limits, RunState
+from amm_runtime.state import GraphState, Limits, RunState
+from amm_runtime.storage import pack_singles
+from amm_runtime.tuning import TOP_LEVEL
 
 _MOST_GRAPHS = 30
 _PILOT_SAMPLES_PER_GRAPH = 1_000_000
 
 
-def _bytes_on_disk(tree: Tree, graph: Graph) -> int:
-    """The folder, and its share of the cache: kernel, objects and fits."""
+def _bytes_on_disk(tree: Tree, graph: Graph, state: GraphState) -> int:
+    """The folder, its share of the cache, and the fits of a long run."""
     patterns = (
         f"{graph.name}/**/*",
         f".cache/objects/*/{graph.name}/*",
-        f".cache/fits/{graph.name}-*",
+        f".cache/bundles/*/*/{graph.name}.zip",
     )
     paths = [
         kernel_path(tree, graph),
         *(p for pattern in patterns for p in tree.root.glob(pattern)),
     ]
-    return sum(path.stat().st_size for path in paths if path.is_file())
+    # The cache keeps two arrays for each level, and the run directory one.
+    fits = 0 if state.tuned is None else (2 * TOP_LEVEL + 1) * len(pack_singles(state.tuned))
+    return fits + sum(path.stat().st_size for path in paths if path.is_file())
 
 
 def forecast(
@@ -60,7 +64,8 @@ def forecast(
         if scale > 1
         else 0
     )
-    disk = scale * sum(_bytes_on_disk(machines.tree, graph) for graph in chosen)
+    pairs = zip(chosen, run.graphs, strict=True)
+    disk = scale * sum(_bytes_on_disk(machines.tree, *pair) for pair in pairs)
     return {
         "error": error,
         "graphs": len(graphs),
@@ -71,7 +76,7 @@ def forecast(
             (effort * max(0, 1 + s * spread) / error) ** 2 / 3600 for s in (-1, 1)
         ],
         "compile_core_hours": compile_seconds / fresh * len(graphs) / 3600 if fresh else None,
-        "disk_bytes": None if machines.scheduler else round(disk),
+        "disk_bytes": round(disk),
     }
 
 
@@ -85,6 +90,5 @@ def print_forecast(plan: dict[str, Any]) -> None:
     )
     if plan["compile_core_hours"] is not None:
         print(f"  compiling  {plan['compile_core_hours']:.3g} core-hours")
-    if plan["disk_bytes"] is not None:
-        print(f"  disk       {plan['disk_bytes'] / 1e9:.3g} GB")
+    print(f"  disk       {plan['disk_bytes'] / 1e9:.3g} GB")
     print("Long runs fit better and gain more from Sobol points, so they tend to cost less.")

@@ -36,8 +36,8 @@ class Machines:
         if self.scheduler:
             from amm_codegen.cli.cluster import Cluster
 
-            with closing(Cluster(self.scheduler, self.backend)) as cluster:
-                yield cluster.compile(graphs, progress), cluster
+            with closing(Cluster(self.scheduler, self.backend, self.tree, graphs)) as cluster:
+                yield cluster.compile(progress), cluster
             return
         devices: list[Device] = open_devices(self.devices) if self.backend == Backend.CUDA else []
         architectures = self.architectures or tuple(device.architecture for device in devices)

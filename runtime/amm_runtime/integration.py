@@ -69,6 +69,7 @@ class Integration:
 
     def _tick(self, activity: str, may_time_out: bool) -> None:
         self.run.seconds = time.monotonic() - self._origin
+        self.workers.attend()
         self.observe(activity)
         late = self.limits.seconds is not None and self.run.seconds >= self.limits.seconds
         if self.interrupt.is_set() or (late and may_time_out):
@@ -120,8 +121,10 @@ class Integration:
                 fits[graph.info.code] = fit
                 if self.fits:
                     self.fits.put(graph.info, fit)
-        for graph in graphs:
+        # One at a time, so that the observer can store each. A stored fit is never replaced.
+        for graph in (graph for graph in graphs if graph.tuned is None):
             graph.adopt_fit(fits[graph.info.code].level, fits[graph.info.code].tuned)
+            self._tick("training", False)
 
     def _improvements(
         self, graphs: list[GraphState], fits: dict[str, tuning.Fit]
@@ -131,6 +134,7 @@ class Integration:
             fit = fits[graph.info.code]
             if self.fits and (cached := self.fits.get(graph.info, fit.level + 1)):
                 fits[graph.info.code] = cached
+                self._tick(f"training, level {cached.level}", False)
             elif not seconds or self.run.seconds < _TRAINING_SHARE_OF_TIME * seconds:
                 yield graph, self.workers.submit(graph.info.code, tuning.improve, fit)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import _ctypes
 import ctypes
 import json
 import os
@@ -136,6 +137,11 @@ class Integrand:
         return (middle - radius) * unit, (middle + radius) * unit
 
     # The rest serves the runtime itself.
+
+    def unload(self) -> None:
+        """Frees the library's memory. Nothing may be running in it."""
+        del self._graph
+        _ctypes.dlclose(self._library._handle)
 
     @property
     def degrees(self) -> Reals:

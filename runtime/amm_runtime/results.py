@@ -101,7 +101,9 @@ def _graph_row(parts: Sequence[GraphState]) -> Row:
         | {"samples": part.tally.samples + part.pilot_samples}
         for part, estimate, weight in zip(parts, estimates, weights, strict=True)
     ]
-    histogram = sum((Counter(part.tally.histogram) for part in parts), Counter[int]())
+    histogram = Counter[int]()
+    for part in parts:
+        histogram.update(part.tally.histogram)
     row = {"code": info.code, "number": info.number, "class": list(info.gauge_class)}
     row |= _summed(shares) | {
         "operations": info.operations,

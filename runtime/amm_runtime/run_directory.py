@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import pickle
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -66,6 +67,7 @@ class RunDirectory:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._fit_digests: dict[str, str] = {}
+        self._texts: dict[str, tuple[bytes, bytes]] = {}
         self._next_save = 0.0
 
     @classmethod
@@ -97,30 +99,51 @@ class RunDirectory:
         if (started := time.monotonic()) >= self._next_save:
             self.save(run)
             self._next_save = started + max(_SAVE_EVERY_SECONDS, 10 * (time.monotonic() - started))
+        elif run.sampler == "tuned" and len(self._fit_digests) < len(run.graphs):
+            # As they come: thousands at once would hold up Ctrl-C.
+            with self._writing():
+                self._store_fits(run)
 
     def save(self, run: RunState) -> None:
-        try:
-            body = vars(run) | {"graphs": [self._graph_entry(graph) for graph in run.graphs]}
-            text = _canonical(body)
+        with self._writing():
+            self._store_fits(run)
+            # "graphs" sorts first, so these pieces join up to the canonical text of the whole.
+            graphs = b",".join(map(self._graph_text, run.graphs))
+            rest = _canonical({key: value for key, value in vars(run).items() if key != "graphs"})
+            text = b'{"graphs":[' + graphs + b"]," + rest[1:]
             header = f'{{"format":{FORMAT_VERSION},"sha256":"{_digest(text)}","run":'
             write_atomically(self.path / "run.json", header.encode() + text + b"}\n")
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
         except OSError as error:
             raise AmmError(
                 f"cannot save the run in {self.path}: {error.strerror}. Its last checkpoint is "
                 "intact, and the same command resumes from there"
             ) from None
 
-    def _graph_entry(self, graph: GraphState) -> dict[str, Any]:
-        """Also stores the graph's fit, which must be on disk before run.json names it."""
-        name = graph.info.name
-        if graph.tuned is not None and name not in self._fit_digests:
-            content = pack_singles(graph.tuned)
-            (self.path / "fits").mkdir(exist_ok=True)
-            write_atomically(self.path / "fits" / f"{name}.npy", content)
-            self._fit_digests[name] = _digest(content)
-        tally = vars(graph.tally) | {"histogram": sorted(graph.tally.histogram.items())}
-        stored = {"info": vars(graph.info), "tally": tally, "tuned": self._fit_digests.get(name)}
-        return vars(graph) | stored
+    def _store_fits(self, run: RunState) -> None:
+        """A fit must be on disk before run.json names it."""
+        for graph in run.graphs:
+            if graph.tuned is not None and graph.info.name not in self._fit_digests:
+                content = pack_singles(graph.tuned)
+                (self.path / "fits").mkdir(exist_ok=True)
+                write_atomically(self.path / "fits" / f"{graph.info.name}.npy", content)
+                self._fit_digests[graph.info.name] = _digest(content)
+
+    def _graph_text(self, graph: GraphState) -> bytes:
+        entry = vars(graph) | {
+            "info": vars(graph.info),
+            "tally": vars(graph.tally) | {"histogram": sorted(graph.tally.histogram.items())},
+            "tuned": self._fit_digests.get(graph.info.name),
+        }
+        # Few graphs change between saves, and a pickle tells which far faster than JSON would.
+        name, fingerprint = graph.info.name, pickle.dumps(entry)
+        if name not in self._texts or self._texts[name][0] != fingerprint:
+            self._texts[name] = fingerprint, _canonical(entry)
+        return self._texts[name][1]
 
 
 def check_same_job(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from math import fsum, sqrt
-from statistics import variance
 from typing import Any, NamedTuple
 
 from amm_runtime import abi, peaks
@@ -72,22 +71,23 @@ class Tally:
 
     def estimate(self) -> Estimate:
         samples, scrambles = self.samples, len(self.sums)
-        counts = [self.histogram.get(self.maxlog - k, 0) for k in range(peaks.DEPTH)]
+        total, maxlog = fsum(self.sums), self.maxlog
+        counts = tuple(self.histogram.get(maxlog - k, 0) for k in range(peaks.DEPTH))
         if scrambles == 1:
             plain = self.weight_variance / samples
             allowance = peaks.count_uncertainty(counts) + peaks.unseen_peaks(counts)
         else:
-            # Student's factor gives the pulls a variance of 1.
-            student = (scrambles - 1) / (scrambles - 3)
-            plain = student * variance(self.sums) * scrambles / samples**2
+            scatter = fsum((each - total / scrambles) ** 2 for each in self.sums)
+            # Student's R − 3, in place of R − 1, gives the pulls a variance of 1.
+            plain = scatter / (scrambles - 3) * scrambles / samples**2
             # The scatter already covers the bins that every scramble reaches, and a tuned density
             # has lighter tails than the paper's: in full, the allowance would triple small runs'
             # errors. The division is calibrated on pulls (docs/sampling.md).
             allowance = peaks.count_uncertainty(counts, scrambles) + peaks.unseen_peaks(counts)
             allowance /= scrambles
         return Estimate(
-            value=fsum(self.sums) / samples,
-            error=sqrt(plain + allowance * 4.0**self.maxlog / samples**2),
+            value=total / samples,
+            error=sqrt(plain + allowance * 4.0**maxlog / samples**2),
             sigma_down=sqrt(plain),
             roundoff=(self.radii + _BOOKKEEPING_ROUNDOFF * self.absolute) / samples,
         )

@@ -22,6 +22,9 @@ class Workers(Protocol):
     def submit(self, code: str, task: Callable[..., Result], *arguments: Any) -> Future[Result]:
         """Calls task(integrand, *arguments) with that graph's integrand."""
 
+    def attend(self) -> None:
+        """Called a few times a second, to deal with workers that came or went."""
+
     def close(self) -> None:
         """Abandons whatever has not finished."""
 
@@ -39,6 +42,9 @@ class Threads:
 
     def submit(self, code: str, task: Callable[..., Result], *arguments: Any) -> Future[Result]:
         return self._pool.submit(task, self._integrands[code], *arguments)
+
+    def attend(self) -> None:
+        """Threads stay as they are."""
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)

@@ -17,6 +17,7 @@ from amm_codegen.cli.options import Backend, cores
 from amm_codegen.graphs.codes import parse_code
 from amm_runtime import AmmError, load
 from amm_runtime.cuda.driver import detected_architectures
+from loopback import loopback
 from support import LADDER, ONE_LOOP, TWO_LOOP_VALUE, agrees, amm_error, amm_json, reference_points
 
 pytestmark = pytest.mark.skipif(not shutil.which("nvcc"), reason="nvcc is not installed")
@@ -81,6 +82,15 @@ def test_two_loops_on_two_devices(in_tree, emulated, sampler):
     assert again["value"] == result["value"]
     if sampler == "paper":
         assert result["value"] == pytest.approx(amm_json(*job)["value"], abs=1e-8)
+
+
+def test_a_dask_worker_with_a_gpu_samples_on_it(in_tree, emulated, tmp_path):
+    job = ("integrate", "--graph", LADDER, "--samples", "2e5", "--sampler", "paper")
+    with loopback(tmp_path) as cluster:
+        cluster.worker("gpu", "--resources", "GPU=1", **emulated)
+        result = amm_json(*job, "--scheduler", cluster.address, cwd=tmp_path, timeout=600)
+    assert list(tmp_path.glob("generated/.cache/bundles/*/sm_80-*/*.zip"))
+    assert result["value"] == pytest.approx(amm_json(*job, *in_tree)["value"], abs=1e-8)
 
 
 def test_doctor_checks_the_device(in_tree, emulated):

@@ -15,8 +15,22 @@ _LATEX = str.maketrans(
     | {"↑": r"_\uparrow$", "↓": r"_\downarrow$"}
 )
 
+# Rich takes seconds over thousands of rows, and Ctrl-C has only two.
+_MOST_RICH_ROWS = 100
+
+
+def _plain(table: Table) -> str:
+    rows = [table.header, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    cells = (f"{{:{'<' if i < table.labels else '>'}{width}}}" for i, width in enumerate(widths))
+    pattern = "  ".join(["", *cells])
+    header, *lines = (pattern.format(*row) for row in rows)
+    return "\n".join([table.title, "", header, " " + "─" * len(header), *lines, ""])
+
 
 def print_table(console: Console, table: Table) -> None:
+    if len(table.rows) > _MOST_RICH_ROWS:
+        return console.out(_plain(table), highlight=False)
     shown = rich.table.Table(
         title=table.title, title_justify="left", box=rich.box.SIMPLE_HEAD, collapse_padding=True
     )

@@ -1,0 +1,97 @@
+"""`make bench-large`: what the driver itself costs in a run of all 3213 five-loop graphs.
+
+No integral is computed. One graph's fit and one batch's sums are recorded, and replayed at once
+for every graph, through the real planner, run directory and report.
+"""
+
+import io
+import resource
+import tempfile
+import time
+from concurrent.futures import Future
+from contextlib import redirect_stdout
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from threading import Event
+
+from amm_codegen.cli.libraries import ensure_libraries
+from amm_codegen.cli.options import cores
+from amm_codegen.cli.output import console
+from amm_codegen.graphs.codes import parse_code
+from amm_codegen.graphs.enumeration import all_graphs
+from amm_codegen.toolchain.tree import Tree
+from amm_runtime import load, tuning
+from amm_runtime.integration import Integration
+from amm_runtime.library import Batch
+from amm_runtime.reports.text import print_result
+from amm_runtime.results import summarise
+from amm_runtime.run_directory import RunDirectory
+from amm_runtime.state import GraphInfo, Limits, RunState
+
+TREE, MODEL = Tree(Path("generated")), parse_code("6; 1-8, 2-9, 3-10, 4-11, 5-7")
+ROUNDS = 12
+
+
+class Replay:
+    count, batch_work, relative_speed = 256, 1e13, 1.0
+
+    def __init__(self, integrand):
+        self.fit = tuning.improve(integrand, tuning.initial_fit(integrand))
+        self.sums = integrand.sample(Batch(0, 0, 1 << 14, 16, tuned=self.fit.tuned))
+        self.batches = 0
+
+    def submit(self, code, task, *arguments):
+        future = Future()
+        if task in (tuning.initial_fit, tuning.improve):
+            level = arguments[0].level + 1 if arguments else 0
+            copies = {key: getattr(self.fit, key).copy() for key in ("parameters", "tuned")}
+            future.set_result(replace(self.fit, level=level, **copies))
+        else:
+            self.batches += 1
+            future.set_result(self.sums)
+        return future
+
+    def attend(self):
+        pass
+
+
+def main():
+    workers = Replay(load(ensure_libraries(TREE, [MODEL], cores(None))[0]))
+    model = GraphInfo.from_manifest(TREE.manifest(MODEL))
+    infos = [
+        replace(model, code=g.code, name=g.name, number=number, gauge_class=g.gauge_class)
+        for number, g in enumerate(all_graphs(5), start=1)
+    ]
+    run, interrupt, ticks = RunState.start(infos, "tuned", 0), Event(), []
+    with tempfile.TemporaryDirectory(dir=TREE.cache) as path, RunDirectory.open(Path(path)) as kept:
+
+        def observe(activity):
+            ticks.append(time.monotonic())
+            kept.save_if_due(run)
+            if len(run.history) >= ROUNDS:
+                interrupt.set()
+
+        Integration(run, Limits(samples=10**13), workers, None, observe, interrupt).execute()
+        rate = workers.batches / (run.seconds - run.training_seconds)
+        stopped = time.monotonic()
+        kept.save(run)
+        saved = time.monotonic()
+        with redirect_stdout(io.StringIO()):
+            print_result(console(), summarise([run]))
+        printed = time.monotonic()
+        size = (kept.path / "run.json").stat().st_size
+    pause = max(later - earlier for earlier, later in pairwise(ticks))
+    print(f"longest pause before Ctrl-C is seen  {pause:.2f} s")
+    print(f"saving {size / 1e6:.1f} MB                       {saved - stopped:.2f} s")
+    print(f"printing the result                  {printed - saved:.2f} s")
+    print(f"batches added up                     {rate:.0f} a second")
+    print(f"memory                               {_peak_gigabytes():.1f} GB")
+
+
+def _peak_gigabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+if __name__ == "__main__":
+    main()
