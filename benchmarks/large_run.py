@@ -69,7 +69,8 @@ def main():
         def observe(activity):
             ticks.append(time.monotonic())
             kept.save_if_due(run)
-            if len(run.history) >= ROUNDS:
+            # The worst moment: a new round has just changed most graphs' targets.
+            if len(run.history) >= ROUNDS and any(g.target > g.tally.count for g in run.graphs):
                 interrupt.set()
 
         Integration(run, Limits(samples=10**13), workers, None, observe, interrupt).execute()
@@ -82,15 +83,11 @@ def main():
         printed = time.monotonic()
         size = (kept.path / "run.json").stat().st_size
     pause = max(later - earlier for earlier, later in pairwise(ticks))
-    print(f"longest pause before Ctrl-C is seen  {pause:.2f} s")
-    print(f"saving {size / 1e6:.1f} MB                       {saved - stopped:.2f} s")
-    print(f"printing the result                  {printed - saved:.2f} s")
-    print(f"batches added up                     {rate:.0f} a second")
-    print(f"memory                               {_peak_gigabytes():.1f} GB")
-
-
-def _peak_gigabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"Ctrl-C waits at most {pause:.2f} s to be seen.")
+    print(f"Saving {size / 1e6:.1f} MB then takes {saved - stopped:.2f} s, ", end="")
+    print(f"and printing {printed - saved:.2f} s.")
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"The driver adds up {rate:.0f} batches a second, in {gigabytes:.1f} GB.")
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ SIX_LOOP_LADDER = """2 8 45 174 785 2898 9374 25759 62363 135343 267630 490720 8
 )
 def test_sigma_up_of_the_papers_ladder_histograms(histogram, maxlog, samples, sigma_down, sigma_up):
     counts = list(map(int, histogram.split()))
-    allowance = peaks.count_uncertainty(counts) + peaks.unseen_peaks(tuple(counts))
+    allowance = peaks.count_uncertainty(counts) + peaks.unseen_peaks(counts)
     found = sqrt(sigma_down**2 + allowance * 4**maxlog / samples**2)
     assert found == pytest.approx(sigma_up, rel=0.009)
 

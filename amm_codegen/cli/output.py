@@ -22,7 +22,9 @@ def note(message: str) -> None:
 
 
 def print_json(document: Any) -> None:
-    print(json.dumps(document, indent=1, allow_nan=False))
+    text = json.dumps(document, allow_nan=False)
+    # Indenting is slow, and nobody reads megabytes by eye.
+    print(text if len(text) > 1_000_000 else json.dumps(document, indent=1))
 
 
 class StatusLine:

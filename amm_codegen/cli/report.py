@@ -1,5 +1,6 @@
 """`amm report`: one stored run, or several merged."""
 
+import io
 import json
 from enum import StrEnum
 from pathlib import Path
@@ -32,10 +33,9 @@ def _render(result: Row, form: Format) -> str:
     if form == Format.JSON:
         return json.dumps(result, indent=1, allow_nan=False) + "\n"
     if form == Format.TERMINAL:
-        plain = Console(markup=False, width=120, color_system=None)
-        with plain.capture() as captured:
-            print_result(plain, result)
-        return captured.get()
+        text = io.StringIO()
+        print_result(Console(file=text, markup=False, width=120, color_system=None), result)
+        return text.getvalue()
     return {Format.CSV: to_csv, Format.LATEX: to_latex, Format.HTML: to_html}[form](result)
 
 

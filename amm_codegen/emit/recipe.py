@@ -9,7 +9,8 @@ KERNEL_FLAGS = "-Os"
 LARGE_KERNEL_GCC_FLAGS = (
     "-fno-dse -fno-tree-dse -fno-tree-fre -fno-tree-pre -fno-code-hoisting -fno-tree-pta "
     "-fno-tree-dominator-opts -fno-tree-sink -fno-gcse -fno-rerun-cse-after-loop -fno-ipa-cp "
-    "-fno-ipa-sra -fno-ipa-modref -fno-schedule-insns2 --param=ipa-max-aa-steps=0 "
+    "-fno-ipa-sra -fno-ipa-modref -fno-ipa-icf -fno-tree-forwprop -fno-tree-ccp -fno-tree-vrp "
+    "-fno-schedule-insns2 -fira-region=one --param=ipa-max-aa-steps=0 "
     "--param=max-cselib-memory-locations=10 --param=max-cse-insns=20 --param=max-combine-insns=2"
 )
 # Each library must call its own code, even beside one that was built for another CPU.

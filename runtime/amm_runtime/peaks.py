@@ -5,7 +5,6 @@ of 4^maxlog. Unlike the printed formula, Δb takes its curvature term in absolut
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from math import inf, sqrt
 
 import numpy as np
@@ -26,9 +25,7 @@ def count_uncertainty(counts: Sequence[int], most: float = inf) -> float:
     return 4 * max((sqrt(n) / 4**k for k, n in enumerate(counts) if n <= most), default=0.0)
 
 
-# Every round, and every report, asks again for each graph of a run.
-@lru_cache(maxsize=1 << 13)
-def unseen_peaks(counts: tuple[int, ...]) -> float:
+def unseen_peaks(counts: Sequence[int]) -> float:
     """Δ_peak: the histogram continued upwards as a geometric progression."""
     n = np.array(counts, float)
     height = np.log2(np.where(n > 0, n, 1 / 4))

@@ -58,6 +58,8 @@ def _summed(rows: Sequence[Row]) -> Row:
 def _merge_weights(parts: Sequence[GraphState], errors: Sequence[float]) -> list[float]:
     """By samples among parts of one kind: weighing by each part's own error would favour the
     parts that missed a peak."""
+    if len(parts) == 1:
+        return [1.0]
     kinds = [(part.scrambles, part.fit_level, part.tally.count.bit_length()) for part in parts]
     variances = defaultdict(list)
     for kind, part, error in zip(kinds, parts, errors, strict=True):
@@ -101,7 +103,7 @@ def _graph_row(parts: Sequence[GraphState]) -> Row:
         | {"samples": part.tally.samples + part.pilot_samples}
         for part, estimate, weight in zip(parts, estimates, weights, strict=True)
     ]
-    histogram = Counter[int]()
+    histogram: Counter[int] = Counter()
     for part in parts:
         histogram.update(part.tally.histogram)
     row = {"code": info.code, "number": info.number, "class": list(info.gauge_class)}

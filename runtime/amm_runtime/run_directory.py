@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import hashlib
 import json
-import pickle
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from amm_runtime.tally import Tally
 
 FORMAT_VERSION = 1
 _SAVE_EVERY_SECONDS = 2.0
+_LONGEST_PIECE_SECONDS = 0.2
 
 
 def _digest(content: bytes) -> str:
@@ -67,7 +68,7 @@ class RunDirectory:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._fit_digests: dict[str, str] = {}
-        self._texts: dict[str, tuple[bytes, bytes]] = {}
+        self._texts: dict[str, tuple[dict[str, Any], bytes]] = {}
         self._next_save = 0.0
 
     @classmethod
@@ -96,19 +97,27 @@ class RunDirectory:
         return None
 
     def save_if_due(self, run: RunState) -> None:
-        if (started := time.monotonic()) >= self._next_save:
-            self.save(run)
-            self._next_save = started + max(_SAVE_EVERY_SECONDS, 10 * (time.monotonic() - started))
-        elif run.sampler == "tuned" and len(self._fit_digests) < len(run.graphs):
-            # As they come: thousands at once would hold up Ctrl-C.
+        """Does a large run's work in short pieces, so that it never holds up Ctrl-C."""
+        started = time.monotonic()
+        if run.sampler == "tuned" and len(self._fit_digests) < len(run.graphs):
             with self._writing():
                 self._store_fits(run)
+        if started < self._next_save:
+            return
+        # The first save is never put off: fits without a run.json would look like damage.
+        for graph in run.graphs if self._next_save else ():
+            if self._encode(graph) and time.monotonic() - started > _LONGEST_PIECE_SECONDS:
+                return
+        self.save(run)
+        self._next_save = started + max(_SAVE_EVERY_SECONDS, 10 * (time.monotonic() - started))
 
     def save(self, run: RunState) -> None:
         with self._writing():
             self._store_fits(run)
+            for graph in run.graphs:
+                self._encode(graph)
             # "graphs" sorts first, so these pieces join up to the canonical text of the whole.
-            graphs = b",".join(map(self._graph_text, run.graphs))
+            graphs = b",".join(self._texts[graph.info.name][1] for graph in run.graphs)
             rest = _canonical({key: value for key, value in vars(run).items() if key != "graphs"})
             text = b'{"graphs":[' + graphs + b"]," + rest[1:]
             header = f'{{"format":{FORMAT_VERSION},"sha256":"{_digest(text)}","run":'
@@ -133,17 +142,18 @@ class RunDirectory:
                 write_atomically(self.path / "fits" / f"{graph.info.name}.npy", content)
                 self._fit_digests[graph.info.name] = _digest(content)
 
-    def _graph_text(self, graph: GraphState) -> bytes:
-        entry = vars(graph) | {
-            "info": vars(graph.info),
-            "tally": vars(graph.tally) | {"histogram": sorted(graph.tally.histogram.items())},
-            "tuned": self._fit_digests.get(graph.info.name),
-        }
-        # Few graphs change between saves, and a pickle tells which far faster than JSON would.
-        name, fingerprint = graph.info.name, pickle.dumps(entry)
-        if name not in self._texts or self._texts[name][0] != fingerprint:
-            self._texts[name] = fingerprint, _canonical(entry)
-        return self._texts[name][1]
+    def _encode(self, graph: GraphState) -> bool:
+        """Returns whether the graph's text was stale. Few are, and thousands take a second."""
+        name = graph.info.name
+        entry = vars(graph) | {"tuned": self._fit_digests.get(name)}
+        # The tally and the history change only along with the count.
+        version = entry | {"tally": graph.tally.count, "history": None}
+        if name in self._texts and self._texts[name][0] == version:
+            return False
+        tally = {field.name: getattr(graph.tally, field.name) for field in fields(Tally)}
+        tally["histogram"] = sorted(graph.tally.histogram.items())
+        self._texts[name] = version, _canonical(entry | {"info": vars(graph.info), "tally": tally})
+        return True
 
 
 def check_same_job(

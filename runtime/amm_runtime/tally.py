@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import fsum, sqrt
 from typing import Any, NamedTuple
 
@@ -50,6 +51,7 @@ class Tally:
         return max(self.histogram)
 
     def add(self, count: int, batch: abi.Sums) -> None:
+        vars(self).pop("_estimate", None)
         self.count += count
         self.sums = _added(self.sums, batch.sum)
         self.squares += batch.sum_squares
@@ -70,9 +72,14 @@ class Tally:
         return max(0.0, self.squares / self.samples - (fsum(self.sums) / self.samples) ** 2)
 
     def estimate(self) -> Estimate:
+        """Remembered, since every round and every report asks again for thousands of graphs."""
+        return self._estimate
+
+    @cached_property
+    def _estimate(self) -> Estimate:
         samples, scrambles = self.samples, len(self.sums)
         total, maxlog = fsum(self.sums), self.maxlog
-        counts = tuple(self.histogram.get(maxlog - k, 0) for k in range(peaks.DEPTH))
+        counts = [self.histogram.get(maxlog - k, 0) for k in range(peaks.DEPTH)]
         if scrambles == 1:
             plain = self.weight_variance / samples
             allowance = peaks.count_uncertainty(counts) + peaks.unseen_peaks(counts)

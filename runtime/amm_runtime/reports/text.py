@@ -30,7 +30,7 @@ def _plain(table: Table) -> str:
 
 def print_table(console: Console, table: Table) -> None:
     if len(table.rows) > _MOST_RICH_ROWS:
-        return console.out(_plain(table), highlight=False)
+        return print(_plain(table), file=console.file)
     shown = rich.table.Table(
         title=table.title, title_justify="left", box=rich.box.SIMPLE_HEAD, collapse_padding=True
     )
