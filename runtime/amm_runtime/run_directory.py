@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
@@ -62,13 +63,42 @@ def _read_graph(directory: Path, entry: dict[str, Any], with_fit: bool) -> Graph
     return GraphState(**entry)
 
 
+def _tally_entry(tally: Tally) -> dict[str, Any]:
+    entry = {field.name: getattr(tally, field.name) for field in fields(tally)}
+    return entry | {"histogram": sorted(tally.histogram.items())}
+
+
+class _GraphText:
+    """A graph's JSON, kept by key: little changes between saves, and thousands take a second."""
+
+    def __init__(self) -> None:
+        self._versions: dict[str, Any] = {}
+        self._members: dict[str, bytes] = {}
+        self.whole = b""
+
+    def refresh(self, graph: GraphState, fit_digest: str | None) -> bool:
+        """Returns whether anything had changed."""
+        entry = vars(graph) | {"info": vars(graph.info), "tuned": fit_digest}
+        # The two large members change only along with the count.
+        versions = entry | dict.fromkeys(("tally", "history"), graph.tally.count)
+        if versions == self._versions:
+            return False
+        for key, version in versions.items():
+            if key not in self._versions or self._versions[key] != version:
+                value = _tally_entry(graph.tally) if key == "tally" else entry[key]
+                self._members[key] = _canonical({key: value})[1:-1]
+        self._versions = versions
+        self.whole = b"{%b}" % b",".join(self._members[key] for key in sorted(entry))
+        return True
+
+
 class RunDirectory:
     """The one writer of a run."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._fit_digests: dict[str, str] = {}
-        self._texts: dict[str, tuple[dict[str, Any], bytes]] = {}
+        self._texts: dict[str, _GraphText] = defaultdict(_GraphText)
         self._next_save = 0.0
 
     @classmethod
@@ -106,7 +136,7 @@ class RunDirectory:
             return
         # The first save is never put off: fits without a run.json would look like damage.
         for graph in run.graphs if self._next_save else ():
-            if self._encode(graph) and time.monotonic() - started > _LONGEST_PIECE_SECONDS:
+            if self._refresh(graph) and time.monotonic() - started > _LONGEST_PIECE_SECONDS:
                 return
         self.save(run)
         self._next_save = started + max(_SAVE_EVERY_SECONDS, 10 * (time.monotonic() - started))
@@ -114,10 +144,8 @@ class RunDirectory:
     def save(self, run: RunState) -> None:
         with self._writing():
             self._store_fits(run)
-            for graph in run.graphs:
-                self._encode(graph)
             # "graphs" sorts first, so these pieces join up to the canonical text of the whole.
-            graphs = b",".join(self._texts[graph.info.name][1] for graph in run.graphs)
+            graphs = b",".join(map(self._text, run.graphs))
             rest = _canonical({key: value for key, value in vars(run).items() if key != "graphs"})
             text = b'{"graphs":[' + graphs + b"]," + rest[1:]
             header = f'{{"format":{FORMAT_VERSION},"sha256":"{_digest(text)}","run":'
@@ -142,18 +170,12 @@ class RunDirectory:
                 write_atomically(self.path / "fits" / f"{graph.info.name}.npy", content)
                 self._fit_digests[graph.info.name] = _digest(content)
 
-    def _encode(self, graph: GraphState) -> bool:
-        """Returns whether the graph's text was stale. Few are, and thousands take a second."""
-        name = graph.info.name
-        entry = vars(graph) | {"tuned": self._fit_digests.get(name)}
-        # The tally and the history change only along with the count.
-        version = entry | {"tally": graph.tally.count, "history": None}
-        if name in self._texts and self._texts[name][0] == version:
-            return False
-        tally = {field.name: getattr(graph.tally, field.name) for field in fields(Tally)}
-        tally["histogram"] = sorted(graph.tally.histogram.items())
-        self._texts[name] = version, _canonical(entry | {"info": vars(graph.info), "tally": tally})
-        return True
+    def _refresh(self, graph: GraphState) -> bool:
+        return self._texts[graph.info.name].refresh(graph, self._fit_digests.get(graph.info.name))
+
+    def _text(self, graph: GraphState) -> bytes:
+        self._refresh(graph)
+        return self._texts[graph.info.name].whole
 
 
 def check_same_job(
