@@ -2,6 +2,7 @@
 LOOPS ?=
 BACKEND ?= cpu
 ARGS ?=
+EXTRAS ?=
 PYTHON ?= python3
 
 BIN = .venv/bin
@@ -40,7 +41,7 @@ bench-pulls: .venv/installed-dev
 bench-large: .venv/installed-dev
 	$(BIN)/python benchmarks/large_run.py
 
-setup: .venv/installed
+setup: .venv/installed $(EXTRAS:%=.venv/installed-%)
 
 clean:
 	rm -rf generated/g* generated/.cache

@@ -1,16 +1,28 @@
 """A real Dask scheduler and real workers on loopback, each with a directory of its own."""
 
+import json
 import os
 import subprocess
 import sys
+import time
 from contextlib import ExitStack, contextmanager
 
 import pytest
 
 
 class Loopback:
-    def __init__(self, stack, address, directory):
-        self._stack, self.address, self._directory = stack, address, directory
+    def __init__(self, stack, directory):
+        self._stack, self._directory = stack, directory
+        contact = directory / "scheduler.json"
+        command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host", "127.0.0.1"]
+        command += ["--port", 0, "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+        self.scheduler = self.launch(
+            [*command, "--scheduler-file", contact], stderr=subprocess.DEVNULL
+        )
+        while not (contact.exists() and contact.read_text().endswith("}")):
+            assert self.scheduler.poll() is None, "the scheduler did not start"
+            time.sleep(0.05)
+        self.address = json.loads(contact.read_text())["address"]
 
     def launch(self, command, **options):
         process = self._stack.enter_context(subprocess.Popen(list(map(str, command)), **options))
@@ -26,9 +38,6 @@ class Loopback:
 
 @contextmanager
 def loopback(directory):
-    distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
+    pytest.importorskip("distributed", reason="the cluster extra is not installed")
     with ExitStack() as stack:
-        cluster = stack.enter_context(
-            distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0")
-        )
-        yield Loopback(stack, cluster.scheduler_address, directory)
+        yield Loopback(stack, directory)

@@ -79,6 +79,17 @@ def test_a_cluster_of_only_faulty_workers_is_an_error(tmp_path):
     assert "no-such-compiler' was not found" in message
 
 
+def test_a_run_waits_for_workers_but_not_for_a_lost_scheduler(tmp_path):
+    with loopback(tmp_path) as cluster:
+        command = [*AMM, *JOB, "--scheduler", cluster.address]
+        client = cluster.launch(command, stderr=subprocess.PIPE, text=True, cwd=tmp_path)
+        assert any("no workers: waiting" in line for line in client.stderr)
+        cluster.scheduler.kill()
+        errors = client.stderr.read()
+        assert client.wait() == 1
+    assert "the cluster failed" in errors and "Traceback" not in errors
+
+
 def test_a_malformed_address_is_named():
     message = amm_error("integrate", "--loops", 1, "--scheduler", "nonsense://127.0.0.1:1")
     assert "cannot reach the scheduler" in message

@@ -24,7 +24,8 @@ try:
     from amm_codegen.cli.dask_pool import DaskPool
 except ModuleNotFoundError:
     raise CompilerError(
-        "--scheduler needs Dask: run `pip install '.[cluster]'` in the project"
+        "--scheduler needs Dask: in the project, run `make setup EXTRAS=cluster`, "
+        "or `pip install '.[cluster]'` for another environment"
     ) from None
 
 Result = TypeVar("Result")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -54,6 +55,8 @@ class _Attempt:
 class DaskPool:
     def __init__(self, address: str, *probe: Any) -> None:
         """`probe` is a function and its arguments. It runs on each worker, and names its kind."""
+        # Failures reach the user as errors of ours; Dask would log them again, as tracebacks.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
             self._client: Any = distributed.Client(address, timeout=_CONNECT_SECONDS)  # type: ignore[no-untyped-call]
         except (OSError, ValueError) as error:
