@@ -54,3 +54,10 @@ clean:
 .venv/installed-%: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
+
+# PyCUDA looks for the toolkit around the nvcc on the path, which may be only a wrapper.
+TOOLKIT_BIN = $(shell nvcc --dryrun -c -x cu /dev/null 2>&1 | sed -n 's/.* _HERE_=\(.*\)/\1:/p')
+
+.venv/installed-cuda: .venv/installed
+	PATH="$(TOOLKIT_BIN)$$PATH" $(BIN)/python -m pip install --quiet --editable '.[cuda]'
+	touch $@

@@ -61,6 +61,14 @@ def test_a_plan_predicts_the_samples(in_tree):
     assert plan["core_hours"] > 0 and plan["disk_bytes"] > 0
 
 
+def test_a_plan_uses_the_densities_that_the_run_will_have(in_tree):
+    def variance(error):
+        job = ("integrate", "--graph", "4; 1-7, 2-6, 3-5", "--error", error, "--plan", *in_tree)
+        return amm_json(*job)["samples"] * error**2
+
+    assert variance(1e-4) < variance(0.1) / 2
+
+
 def test_evaluate(in_tree):
     result = amm_json("evaluate", "--graph", ONE_LOOP, "--at", "1/3, 0.1", *in_tree)
     value = Fraction(1, 10) / Fraction(13, 30) ** 3

@@ -2,7 +2,7 @@
 
 import random
 import time
-from math import sqrt
+from math import hypot, sqrt
 from statistics import fmean, stdev
 from typing import Any
 
@@ -19,6 +19,7 @@ from amm_runtime.tuning import TOP_LEVEL
 
 _MOST_GRAPHS = 30
 _PILOT_SAMPLES_PER_GRAPH = 1_000_000
+_PILOT_TOP_LEVEL = 6
 
 
 def _bytes_on_disk(tree: Tree, graph: Graph, state: GraphState) -> int:
@@ -40,7 +41,7 @@ def _bytes_on_disk(tree: Tree, graph: Graph, state: GraphState) -> int:
 def forecast(
     graphs: list[Graph], machines: Machines, error: float, sampler: Sampler, seed: int
 ) -> dict[str, Any]:
-    """With samples shared out at best, the time is (Σ σ√t)² / error², over the graphs' pilots."""
+    """Scales a pilot run as 1/error², and as the square of the number of graphs."""
     chosen = sorted(random.Random(seed).sample(graphs, min(len(graphs), _MOST_GRAPHS)))
     scale = len(graphs) / len(chosen)
     fresh = sum(not kernel_path(machines.tree, graph).exists() for graph in chosen)
@@ -48,17 +49,22 @@ def forecast(
     with StatusLine() as status, machines.prepared(chosen, status.count) as (infos, workers):
         compile_seconds = (time.monotonic() - started) * min(workers.count, max(fresh, 1))
         run = RunState.start(infos, sampler.value, seed)
-        limits = Limits(samples=_PILOT_SAMPLES_PER_GRAPH * len(chosen))
-        Integration(
-            run, limits, workers, machines.fits, lambda a: status.show(f"pilot: {a}")
-        ).execute()
-    tallies = [(graph.tally.estimate().error, graph.tally) for graph in run.graphs]
-    efforts = [sigma * sqrt(tally.seconds) for sigma, tally in tallies]
-    effort = scale * sum(efforts)
-    samples = scale * sum(
-        e * t.samples / t.seconds for e, (_, t) in zip(efforts, tallies, strict=True)
-    )
-    # The standard error of the sampled sum, which is squared in the time.
+
+        def pilot(limits: Limits) -> Integration:
+            return Integration(
+                run, limits, workers, machines.fits, lambda doing: status.show(f"pilot: {doing}")
+            )
+
+        # Densities fitted for a pilot's few samples would overstate the cost many times over.
+        # At this error the chosen graphs get the samples that they would get in the real run.
+        pilot(Limits(error=error / sqrt(scale))).train(_PILOT_TOP_LEVEL)
+        pilot(Limits(samples=run.samples + _PILOT_SAMPLES_PER_GRAPH * len(chosen))).execute()
+    tallies = [graph.tally for graph in run.graphs]
+    errors = [tally.estimate().error for tally in tallies]
+    growth = (scale * hypot(*errors) / error) ** 2
+    core_hours = growth * sum(tally.seconds for tally in tallies) / 3600
+    # The time goes as (Σ σ√t)², and this is the relative standard error of that sampled sum.
+    efforts = [sigma * sqrt(tally.seconds) for sigma, tally in zip(errors, tallies, strict=True)]
     spread = (
         stdev(efforts) / fmean(efforts) / sqrt(len(chosen)) * sqrt(1 - 1 / scale)
         if scale > 1
@@ -70,11 +76,9 @@ def forecast(
         "error": error,
         "graphs": len(graphs),
         "pilot_graphs": [graph.code for graph in chosen],
-        "samples": round(samples * effort / error**2),
-        "core_hours": (effort / error) ** 2 / 3600,
-        "core_hours_range": [
-            (effort * max(0, 1 + s * spread) / error) ** 2 / 3600 for s in (-1, 1)
-        ],
+        "samples": round(growth * sum(tally.samples for tally in tallies)),
+        "core_hours": core_hours,
+        "core_hours_range": [core_hours * max(0, 1 + s * spread) ** 2 for s in (-1, 1)],
         "compile_core_hours": compile_seconds / fresh * len(graphs) / 3600 if fresh else None,
         "disk_bytes": round(disk),
     }
@@ -91,4 +95,4 @@ def print_forecast(plan: dict[str, Any]) -> None:
     if plan["compile_core_hours"] is not None:
         print(f"  compiling  {plan['compile_core_hours']:.3g} core-hours")
     print(f"  disk       {plan['disk_bytes'] / 1e9:.3g} GB")
-    print("Long runs fit better and gain more from Sobol points, so they tend to cost less.")
+    print("Fitting is not counted. Long runs gain more from it and from Sobol points.")

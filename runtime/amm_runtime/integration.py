@@ -46,13 +46,8 @@ class Integration:
         """Returns what stopped the run: error, samples, time or interrupt."""
         run, limits = self.run, self.limits
         planning.check_limits(len(run.graphs), limits)
-        self._origin = time.monotonic() - run.seconds
         try:
-            if run.needs_training:
-                # BLAS's own threads would fight the workers, and make fits depend on their number.
-                with threadpool_limits(1):
-                    self._train()
-                run.training_seconds = run.seconds
+            self.train()
             while self._round_is_open() or planning.plan_round(run, limits):
                 self._sample_round()
         except _Stopped:
@@ -60,6 +55,15 @@ class Integration:
         finally:
             run.seconds = time.monotonic() - self._origin
         return "error" if limits.error and run.history[-1][2] <= limits.error else "samples"
+
+    def train(self, top_level: int = tuning.TOP_LEVEL) -> None:
+        """Fits the densities as far as the limits make worthwhile, unless that is done."""
+        self._origin = time.monotonic() - self.run.seconds
+        if self.run.needs_training:
+            # BLAS's own threads would fight the workers, and make fits depend on their number.
+            with threadpool_limits(1):
+                self._fit(top_level)
+            self.run.training_seconds = self.run.seconds
 
     def _round_is_open(self) -> bool:
         """Whether an earlier sitting left a round that today's limits still call for."""
@@ -97,11 +101,11 @@ class Integration:
             for future in running:
                 future.cancel()
 
-    def _train(self) -> None:
+    def _fit(self, top_level: int) -> None:
         graphs, limits = self.run.graphs, self.limits
         starts = ((g, self.workers.submit(g.info.code, tuning.initial_fit)) for g in graphs)
         fits = {g.info.code: fit for g, fit in self._completed(starts, "training", False)}
-        for level in range(1, tuning.TOP_LEVEL + 1):
+        for level in range(1, top_level + 1):
             deviations = [fit.deviation for fit in fits.values()]
             unmeasured = any(map(isnan, deviations))
             expected = planning.expected_samples(

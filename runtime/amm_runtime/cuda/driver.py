@@ -37,7 +37,8 @@ def pycuda_driver() -> Any:
     except ModuleNotFoundError:
         raise AmmError(
             "--backend cuda needs PyCUDA and an NVIDIA driver, and PyCUDA is not installed: "
-            "run `pip install '.[cuda]'` in the project, with CUDA_ROOT set to the toolkit"
+            "in the project, run `make setup EXTRAS=cuda`, or `pip install '.[cuda]'` with the "
+            "toolkit's bin directory first on the PATH"
         ) from None
     except ImportError as error:
         broken = f"PyCUDA does not load ({error}): reinstall it against this CUDA toolkit"
