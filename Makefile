@@ -10,9 +10,9 @@ GRAPHS = --loops $(or $(LOOPS),3)
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(if $(wildcard generated/g*),,none),$(GRAPHS))
 
-.PHONY: run generate build test lint bench bench-long bench-pulls bench-large setup clean
+.PHONY: run generate build test lint bench bench-long bench-pulls bench-large setup clean driver
 
-run: .venv/installed $(if $(filter cuda,$(BACKEND)),.venv/installed-cuda)
+run: .venv/installed $(if $(filter cuda,$(BACKEND)),driver .venv/installed-cuda)
 	$(BIN)/amm integrate $(GRAPHS) --backend $(BACKEND) $(ARGS)
 
 generate: .venv/installed
@@ -54,6 +54,11 @@ clean:
 .venv/installed-%: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
+
+# Checked first, since PyCUDA takes minutes to compile.
+driver:
+	@$(PYTHON) -c 'import ctypes; ctypes.CDLL("libcuda.so.1")' 2>/dev/null || \
+		{ echo "error: no NVIDIA driver was found: install it, or use BACKEND=cpu" >&2; exit 1; }
 
 # PyCUDA looks for the toolkit around the nvcc on the path, which may be only a wrapper.
 TOOLKIT_BIN = $(shell nvcc --dryrun -c -x cu /dev/null 2>&1 | sed -n 's/.* _HERE_=\(.*\)/\1:/p')
