@@ -61,7 +61,7 @@ class Cluster:
         """Returns once each graph has a library. Those for other kinds follow during the run."""
         while len(self._infos) < len(self._graphs):
             self.attend()
-            task = f"compiling on {self._pool.threads.total()} cores"
+            task = f"compiling (cores: {self._pool.threads.total()})"
             progress(task, len(self._infos), len(self._graphs))
             time.sleep(_POLL_SECONDS)
         return [self._infos[code] for code in self._graphs]

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+import socket
 import time
+import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, InvalidStateError
@@ -29,6 +31,15 @@ def _reporting() -> Iterator[None]:
         raise
     except Exception as error:
         raise AmmError(f"the cluster failed: {type(error).__name__}: {error}") from None
+
+
+def _on_worker(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Sends back an error's message alone: its cause may need PyCUDA, which the client lacks."""
+    try:
+        return function(*arguments)
+    except (CompilerError, AmmError) as error:
+        message = str(error)
+    raise AmmError(f"{message} (on {socket.gethostname()})")
 
 
 @dataclass(eq=False)
@@ -117,7 +128,9 @@ class DaskPool:
         self, kind: str, addresses: frozenset[str], result: Future[Any], call: tuple[Any, ...]
     ) -> _Attempt:
         with _reporting():
-            remote = self._client.submit(*call, workers=sorted(addresses), pure=False)
+            # Dask learns how long tasks take by the start of their keys.
+            key = f"{call[0].__name__}-{uuid.uuid4().hex}"
+            remote = self._client.submit(_on_worker, *call, workers=sorted(addresses), key=key)
         attempt = _Attempt(kind, addresses, remote, result)
         remote.add_done_callback(attempt.deliver)
         return attempt

@@ -1,6 +1,7 @@
 // A libcuda.so.1 for tests, under the real PyCUDA and the real CUDA libraries.
 //
 // Loading a fatbin opens $FAKE_CUDA_MODULES/<its CRC-32>.so, the same source built for the host.
+// $FAKE_CUDA_CRC replaces the checksum, for a fatbin that was built elsewhere and so differs.
 // Like a real driver it insists on a current context, on copies within an allocation, and on an
 // image that the device's architecture can run.
 #include <cuda.h>
@@ -171,7 +172,8 @@ CUresult cuModuleLoadData(CUmodule *module, const void *image) {
     if (read<uint32_t>(image, 0) != 0xba55ed50) return CUDA_ERROR_INVALID_IMAGE;
     const size_t size = read<uint16_t>(image, 6) + read<uint64_t>(image, 8);
     if (!has_usable_image(image, size)) return CUDA_ERROR_NO_BINARY_FOR_GPU;
-    const std::string name = "/" + std::to_string(crc32(image, size)) + ".so";
+    const char *const alias = getenv("FAKE_CUDA_CRC");
+    const std::string name = "/" + (alias ? alias : std::to_string(crc32(image, size))) + ".so";
     void *library = dlopen((getenv("FAKE_CUDA_MODULES") + name).c_str(), RTLD_NOW);
     return library ? give(module, new CUmod_st{library, stack.back()}) : CUDA_ERROR_FILE_NOT_FOUND;
 }

@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -84,11 +85,17 @@ def test_two_loops_on_two_devices(in_tree, emulated, sampler):
         assert result["value"] == pytest.approx(amm_json(*job)["value"], abs=1e-8)
 
 
-def test_a_dask_worker_with_a_gpu_samples_on_it(in_tree, emulated, tmp_path):
+def test_a_dask_worker_with_a_gpu(in_tree, emulated, cuda_libraries, tmp_path):
     job = ("integrate", "--graph", LADDER, "--samples", "2e5", "--sampler", "paper")
+    checksum = zlib.crc32(next(cuda_libraries[LADDER].parent.glob("*.fatbin")).read_bytes())
+    options = {"cwd": tmp_path, "timeout": 600}
     with loopback(tmp_path) as cluster:
-        cluster.worker("gpu", "--resources", "GPU=1", **emulated)
-        result = amm_json(*job, "--scheduler", cluster.address, cwd=tmp_path, timeout=600)
+        on_cluster = (*job, "--scheduler", cluster.address)
+        broken = cluster.worker("broken", "--resources", "GPU=1", **emulated, FAKE_CUDA_CRC="0")
+        assert "does not load on GPU 0" in amm_error(*on_cluster, **options)
+        broken.kill()
+        cluster.worker("gpu", "--resources", "GPU=1", **emulated, FAKE_CUDA_CRC=str(checksum))
+        result = amm_json(*on_cluster, **options)
     assert list(tmp_path.glob("generated/.cache/bundles/*/sm_80-*/*.zip"))
     assert result["value"] == pytest.approx(amm_json(*job, *in_tree)["value"], abs=1e-8)
 
