@@ -6,11 +6,13 @@ EXTRAS ?=
 PYTHON ?= python3
 
 BIN = .venv/bin
-GRAPHS = --loops $(or $(LOOPS),3)
+# Choices add up, so the default of 3 loops must give way to one in ARGS.
+CHOSEN = $(filter --loops% --graph% --ladder%,$(ARGS))
+GRAPHS = $(if $(LOOPS),--loops $(LOOPS),$(if $(CHOSEN),,--loops 3))
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(if $(wildcard generated/g*),,none),$(GRAPHS))
 
-.PHONY: run generate build test lint bench bench-long bench-pulls bench-large setup clean driver
+.PHONY: run generate build test test-quick lint bench bench-long bench-pulls bench-large setup clean driver
 
 run: .venv/installed $(if $(filter cuda,$(BACKEND)),driver .venv/installed-cuda)
 	$(BIN)/amm integrate $(GRAPHS) --backend $(BACKEND) $(ARGS)
@@ -23,6 +25,9 @@ build: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest $(ARGS)
+
+test-quick: .venv/installed-dev
+	$(BIN)/pytest -m "not slow" $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

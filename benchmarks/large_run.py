@@ -16,18 +16,20 @@ from pathlib import Path
 from threading import Event
 
 from amm_codegen.cli.libraries import ensure_libraries
-from amm_codegen.cli.options import cores
 from amm_codegen.cli.output import console
+
 from amm_codegen.graphs.codes import parse_code
 from amm_codegen.graphs.enumeration import all_graphs
+from amm_codegen.options import cores
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime import load, tuning
-from amm_runtime.integration import Integration
-from amm_runtime.library import Batch
+from amm_runtime import load
+from amm_runtime.native.library import Batch
 from amm_runtime.reports.text import print_result
-from amm_runtime.results import summarise
-from amm_runtime.run_directory import RunDirectory
-from amm_runtime.state import GraphInfo, Limits, RunState
+from amm_runtime.results.summary import summarise
+from amm_runtime.runs.directory import RunDirectory
+from amm_runtime.sampling import tuning
+from amm_runtime.sampling.integration import Integration
+from amm_runtime.sampling.state import Limits, RunState
 
 TREE, MODEL = Tree(Path("generated")), parse_code("6; 1-8, 2-9, 3-10, 4-11, 5-7")
 ROUNDS = 12

@@ -7,15 +7,16 @@ from pathlib import Path
 from statistics import fmean
 
 from amm_codegen.cli.libraries import ensure_libraries
-from amm_codegen.cli.options import cores
+
 from amm_codegen.graphs.enumeration import all_graphs
+from amm_codegen.options import cores
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import load
-from amm_runtime.fit_cache import FitCache
-from amm_runtime.integration import Integration
-from amm_runtime.results import summarise
-from amm_runtime.state import GraphInfo, Limits, RunState
-from amm_runtime.workers import Threads
+from amm_runtime.results.summary import summarise
+from amm_runtime.sampling.fit_cache import FitCache
+from amm_runtime.sampling.integration import Integration
+from amm_runtime.sampling.state import Limits, RunState
+from amm_runtime.sampling.workers import Threads
 
 TREE = Tree(Path("generated"))
 # Loops and graph numbers. The sets bring in self-energies, which no single graph here has.

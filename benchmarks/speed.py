@@ -11,19 +11,19 @@ from statistics import fmean, median
 import gvar
 import numpy as np
 import vegas
-
 from amm_codegen.cli.libraries import ensure_libraries
-from amm_codegen.cli.options import cores
-from amm_codegen.graphs.enumeration import all_graphs, ladder
-from amm_codegen.toolchain.compilers import HostCompiler
 from amm_codegen.toolchain.generate import generate
+
+from amm_codegen.graphs.enumeration import all_graphs, ladder
+from amm_codegen.options import cores
+from amm_codegen.toolchain.compilers import HostCompiler
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import load
-from amm_runtime.integration import Integration
-from amm_runtime.library import Batch
-from amm_runtime.results import summarise
-from amm_runtime.state import GraphInfo, Limits, RunState
-from amm_runtime.workers import Threads
+from amm_runtime.native.library import Batch
+from amm_runtime.results.summary import summarise
+from amm_runtime.sampling.integration import Integration
+from amm_runtime.sampling.state import Limits, RunState
+from amm_runtime.sampling.workers import Threads
 
 TREE = Tree(Path("generated"))
 SAMPLE = all_graphs(4)[11::22]  # evenly spaced through the paper's order

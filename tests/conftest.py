@@ -4,13 +4,9 @@ from functools import cache
 import pytest
 from hypothesis import HealthCheck, settings
 
-from amm_codegen.cli.libraries import ensure_libraries
-from amm_codegen.cli.options import cores
-from amm_codegen.graphs.codes import parse_code
-from amm_codegen.toolchain.generate import cached_kernel
+from amm_codegen import compiler
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime import load
-from support import reference_points
+from support import Libraries, integral, reference_points
 
 settings.register_profile(
     "seeded",
@@ -37,23 +33,20 @@ def tree(request):
 
 
 @pytest.fixture(scope="session")
-def libraries(tree):
-    """Every graph up to 3 loops and three at 4, by code."""
-    codes = list(reference_points())
-    paths = ensure_libraries(tree, [parse_code(code) for code in codes], cores(None))
-    return {code: load(path) for code, path in zip(codes, paths, strict=True)}
+def libraries(request, tree):
+    """By code. The slow tests need every graph up to 3 loops and three at 4, built in parallel."""
+    found = Libraries(tree)
+    if any(item.get_closest_marker("slow") for item in request.session.items):
+        found.add(reference_points())
+    return found
 
 
 @pytest.fixture(scope="session")
-def kernel_of(tree, libraries):
-    @cache
-    def kernel(code):
-        return cached_kernel(tree, parse_code(code))
-
-    return kernel
+def kernel_of(tree):
+    return cache(lambda code: compiler.kernel_of(tree, integral(code)))
 
 
 @pytest.fixture(scope="session")
-def in_tree(tree, libraries):
-    """The options that point a command at the built tree."""
+def in_tree(tree):
+    """The options that point a command at the shared tree."""
     return ("--dir", tree.root)

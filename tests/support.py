@@ -2,13 +2,21 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from collections import defaultdict
 from fractions import Fraction
 from pathlib import Path
 
-from amm_runtime import abi
+import pytest
+
+from amm_codegen import compiler
+from amm_codegen.graphs.selection import only_integral
+from amm_codegen.options import cores
+from amm_codegen.toolchain.backends import BackendRequest, find_backend
+from amm_runtime import load
+from amm_runtime.native import abi
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -16,6 +24,44 @@ AMM = [sys.executable, "-m", "amm_codegen.cli.main"]
 
 ONE_LOOP, CROSSED, LADDER = "2; 1-3", "3; 1-4, 2-5", "3; 1-5, 2-4"
 CROSSED_VALUE, LADDER_VALUE, TWO_LOOP_VALUE = -0.467645446094, 0.777478022283, -0.344166387
+
+
+def integral(code):
+    return only_integral({"graph": code})
+
+
+def build_libraries(tree, codes, **request):
+    """Their paths, by code."""
+    backend = find_backend(BackendRequest(**request))
+    paths = compiler.build(tree, list(map(integral, codes)), backend, cores())
+    return dict(zip(codes, paths.values(), strict=True))
+
+
+class Libraries(dict):
+    """Builds and loads whatever it is asked for."""
+
+    def __init__(self, tree):
+        self.tree = tree
+
+    def add(self, codes):
+        self.update({code: load(path) for code, path in build_libraries(self.tree, codes).items()})
+
+    def __missing__(self, code):
+        self.add([code])
+        return self[code]
+
+
+def clang_with_fast_math(directory):
+    """A compiler whose fast-math shows in no flag and no macro, and comes after all of ours."""
+    if not shutil.which("clang++"):
+        pytest.skip("clang++ is not installed")
+    path = directory / "fast-clang"
+    path.write_text(
+        '#!/bin/sh\ncase "$*" in *" -c "*) exec clang++ "$@" -w -ffp-model=fast -U__FAST_MATH__ '
+        '-U__FINITE_MATH_ONLY__;; esac\nexec clang++ "$@"\n'
+    )
+    path.chmod(0o755)
+    return path
 
 
 def reference_points(path=DATA / "integrand_points.tsv"):
@@ -28,9 +74,16 @@ def reference_points(path=DATA / "integrand_points.tsv"):
 
 
 def assert_tiers_hold(integrand, x, value):
+    """Every tier's interval holds the value. A tier may give up only where it has cause to."""
+    point = [Fraction(item) for item in x]
+    spread = max(point) / min(point)
     for tier in abi.TIERS:
-        interval = integrand.enclose(tier, [Fraction(item) for item in x])
-        assert interval is None or interval[0] <= value <= interval[1], (integrand.code, tier, x)
+        interval = integrand.enclose(tier, point)
+        if interval is None:
+            # Doubles overflow in 1/V² on deep points. The wide tiers have no such limit.
+            assert tier in ("eia", "ia", "dd") and spread > 2**20, (integrand.code, tier, x)
+        else:
+            assert interval[0] <= value <= interval[1], (integrand.code, tier, x)
 
 
 def run_amm(*arguments, env=None, **options):

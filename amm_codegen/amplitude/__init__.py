@@ -1,1 +1,1 @@
-"""From a graph to the DAG of its subtracted integrand."""
+"""From an integral to the DAG of its subtracted integrand."""

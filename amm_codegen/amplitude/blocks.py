@@ -12,9 +12,9 @@ from itertools import combinations_with_replacement
 from gmpy2 import mpq
 
 from amm_codegen.amplitude.dirac import Block, DiracString
+from amm_codegen.graphs.cotrees import LoopVector, photon_vectors, signed_cotrees
 from amm_codegen.graphs.forests import ReducedGraph
-from amm_codegen.graphs.trees import LoopVector, photon_vectors, signed_cotrees
-from amm_codegen.ir.bounds import BoundedDag, Upper, times
+from amm_codegen.ir.bounds import BoundedDag, Upper
 from amm_codegen.ir.dag import Dag, Ref
 from amm_codegen.ir.factor import factorise, monomial_of
 from amm_codegen.ir.schedule import fuse
@@ -63,7 +63,9 @@ class Blocks:
         }
         diverted = [self._add_currents(group) for group in groups]
         self.w = dag.sum(map(dag.mul, self.z, diverted))
-        builder.relative.declare_cancellation(self.w, len(groups))
+        builder.assume_positive("W cancels by a factor m at most", self.w, len(groups))
+        for group in groups:
+            builder.assume_floor("B_ii ≥ 1/Σz", self._b(group, group), graph.variables)
 
     def _parameter(self, group: int, among: range) -> Ref:
         """Σ z over these of the group's lines. Each line has an equal share of its variable."""
@@ -99,11 +101,15 @@ class Blocks:
 
     def errors(self) -> Mapping[Block, Upper]:
         """Absolute for A and Q, which are at most 1; relative to min(B_ii, B_jj) for B_ij."""
-        unsigned_current = 1 + len(self._reduced.photons)
-        return {
-            block: times(self._builder.relative[ref], 1 if block.kind == "B" else unsigned_current)
-            for block, ref in self.values.items()
-        }
+        within, errors = self._builder.assume_within, {}
+        for block, ref in self.values.items():
+            if block.kind == "B":
+                diagonal = [self._b(group, group) for group in (block.first, block.second)]
+                errors[block] = within("|B_ij| ≤ min(B_ii, B_jj)", ref, diagonal, 1)
+            else:
+                sign_free = 1 + len(self._reduced.photons)
+                errors[block] = within("a current is at most 1", ref, [self._dag.one], sign_free)
+        return errors
 
     def pair_magnitudes(self, string: DiracString) -> list[Ref]:
         """Entry k bounds any product of k B's that uses no line twice.

@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import Enum
 from functools import cache, cached_property, lru_cache
 from itertools import combinations, product
 from typing import NamedTuple
@@ -17,20 +16,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from amm_codegen.amplitude.subtraction import Operator
 from amm_codegen.amplitude.traces import P_SLASH, Q_SLASH, UNIT, X_SLASH, quarter_traces
 from amm_codegen.graphs.codes import MAX_LOOPS
 from amm_codegen.graphs.enumeration import pairings
 from amm_codegen.graphs.forests import ReducedGraph
 from amm_codegen.ir.factor import Polynomial, monomial_of
-
-
-class Operator(Enum):
-    A = "A"
-    U = "U"
-    L = "L"
-    L_MINUS_U = "LU"
-    MASS_PART = "u"
-    SLASH_PART = "v"
 
 
 class Block(NamedTuple):

@@ -4,15 +4,16 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache, reduce
-from operator import or_
+from operator import add, or_
 from threading import Lock
 from typing import NamedTuple
 
 from cachetools import LRUCache, cached
 from gmpy2 import mpq
 
-from amm_codegen.amplitude.dirac import BLOCKS, DiracString, Operator
-from amm_codegen.ir.dag import Dag, Rational, Ref
+from amm_codegen.amplitude.dirac import BLOCKS, DiracString
+from amm_codegen.amplitude.subtraction import Operator
+from amm_codegen.ir.dag import Dag, Op, Rational, Ref
 from amm_codegen.ir.factor import Polynomial, factorise, inputs_of, monomial_of
 from amm_codegen.ir.schedule import fuse
 
@@ -54,9 +55,37 @@ def numerators(string: DiracString, operators: tuple[Operator, ...]) -> Numerato
     family = _classifier()
     plans = _plans(string)[: 1 + _SEARCH_BUDGET // max(size, 1)]
     attempts = [_factorised(polynomials, stages, family) for stages in plans]
-    if len(attempts) == 1:
-        return attempts[0]
-    return min(attempts, key=lambda attempt: len(fuse(attempt.dag, attempt.roots)))
+    if len(attempts) > 1:
+        attempts.sort(key=lambda attempt: len(fuse(attempt.dag, attempt.roots)))
+    check_usage(attempts[0], string)
+    return attempts[0]
+
+
+def check_usage(found: Numerators, string: DiracString) -> None:
+    """The premise of `Blocks.pair_magnitudes`: each monomial of the coefficient of τ^k, cancelled
+    ones included, has k B's, and they use no more lines of a group than it has."""
+    lines = Counter(line.group for line in string.lines.values())
+    nothing = (0,) * len(lines)
+
+    @cache
+    def combined(op: Op, left: tuple[int, ...], right: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(map(add if op == Op.MUL else max, left, right))
+
+    pairs, usage = {0: 0}, {0: nothing}
+    for ref in found.dag.reachable(found.roots):
+        op, left, right = found.dag.nodes[ref]
+        left, right = abs(left), abs(right)
+        if op == Op.INPUT and (block := BLOCKS[found.dag.inputs[ref]]).kind == "B":
+            pairs[ref], usage[ref] = 1, tuple(block[1:].count(g) for g in range(len(lines)))
+            continue
+        if op == Op.ADD and pairs[left] != pairs[right]:
+            raise AssertionError("a sum mixes different numbers of B's")
+        pairs[ref] = pairs[left] + pairs[right] * (op == Op.MUL)
+        usage[ref] = combined(op, usage[left], usage[right])
+    for key, (_, ref) in found.coefficients.items():
+        overused = any(count > lines[group] for group, count in enumerate(usage[abs(ref)]))
+        if ref and (pairs[abs(ref)] != key.pairs or overused):
+            raise AssertionError(f"the B's of {key} are not bounded by its magnitude")
 
 
 def _plans(string: DiracString) -> list[Stages]:

@@ -1,1 +1,1 @@
-"""The `amm` command: the only code that knows both the compiler and the runtime."""
+"""The `amm` command: it parses options, calls the library, and prints."""

@@ -5,17 +5,16 @@ import sys
 
 import typer
 
-from amm_codegen.cli.compile_commands import build_command, generate_command, graphs_command
-from amm_codegen.cli.doctor import doctor_command
-from amm_codegen.cli.evaluate import evaluate_command
+from amm_codegen.cli.checks import doctor_command, evaluate_command
+from amm_codegen.cli.compile import build_command, generate_command, graphs_command
 from amm_codegen.cli.inspect import inspect_command
 from amm_codegen.cli.integrate import integrate_command
-from amm_codegen.cli.output import note
 from amm_codegen.cli.report import report_command
-from amm_codegen.errors import CompilerError
-from amm_runtime import AmmError
+from amm_codegen.options import BadOption
+from amm_codegen.progress import note
+from amm_runtime.errors import AmmError, explaining_system_errors
 
-_INTERRUPTED = 130
+_FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(
     help="Compile and integrate the QED graphs of the electron's g-2.",
@@ -37,17 +36,15 @@ def main() -> None:
     # A terminal that lacks σ should show a question mark, not a traceback.
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
-        app(prog_name="amm")
-    except (CompilerError, AmmError) as error:
+        with explaining_system_errors():
+            app(prog_name="amm")
+    except AmmError as error:
         note(f"error: {error}")
-        sys.exit(1)
-    except OSError as error:
-        note(f"error: {error.strerror}: {error.filename}" if error.filename else f"error: {error}")
-        sys.exit(1)
+        sys.exit(_MISUSED if isinstance(error, BadOption) else _FAILED)
     except SystemExit as leaving:
         if leaving.code != _INTERRUPTED:
             raise
-        # All is saved and printed; a normal exit would wait for a worker's fit to finish.
+        # All is saved and printed; a normal exit would wait for a cluster's threads.
         os._exit(_INTERRUPTED)
 
 

@@ -1,78 +1,64 @@
-"""The options that several commands share, and the numbers that people type into them."""
+"""The options that several commands share. Their values go to the library as typed."""
 
-import math
-import os
-from decimal import Decimal, InvalidOperation
-from enum import StrEnum
-from pathlib import Path
-from typing import Annotated
+import inspect
+import json
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
-
-class Backend(StrEnum):
-    CPU = "cpu"
-    CUDA = "cuda"
+from amm_codegen.toolchain.backends import BackendName
 
 
-class Sampler(StrEnum):
-    TUNED = "tuned"
-    PAPER = "paper"
+def option(name: str, metavar: str, description: str, panel: str | None = None) -> Any:
+    return typer.Option(*name.split(), metavar=metavar, help=description, rich_help_panel=panel)
 
 
-def _whole_number(text: str | int, least: int) -> int:
-    try:
-        number = Decimal(str(text))
-        if least <= number < 2**64 and number == int(number):
-            return int(number)
-    except InvalidOperation:
-        pass
-    raise typer.BadParameter(f"{text!r} is not a whole number from {least} to 2^64 - 1")
+def flag(name: str, description: str) -> Any:
+    return typer.Option(name, help=description)
 
 
-def count(text: str | int) -> int:
-    """Takes 1e9 as well as 1000000000."""
-    return _whole_number(text, 1)
-
-
-def natural(text: str | int) -> int:
-    return _whole_number(text, 0)
-
-
-def positive(text: str | float) -> float:
-    try:
-        if 1e-100 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise typer.BadParameter(f"{text!r} is not a positive number")
-
-
-def numbers_in(text: str | None, option: str, prefix: str = "") -> tuple[int, ...]:
-    items = [item.removeprefix(prefix) for item in (text or "").replace(",", " ").split()]
-    if not all(item.isdecimal() for item in items):
-        raise typer.BadParameter(f"{text!r} is not a list of numbers", param_hint=option)
-    return tuple(dict.fromkeys(map(int, items)))
-
-
-def cores(jobs: int | None) -> int:
-    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    return min(jobs, 4096) if jobs else len(usable) if usable else os.cpu_count() or 1
-
-
-Directory = Annotated[Path, typer.Option("--dir", metavar="DIR", help="The output tree.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
-Jobs = Annotated[
-    int | None,
-    typer.Option("--jobs", "-j", parser=count, metavar="J", help="Cores to use; all by default."),
-]
-BackendOption = Annotated[Backend, typer.Option("--backend", help="Where samples are computed.")]
+Directory = Annotated[str, option("--dir", "DIR", "The output tree.")]
+Json = Annotated[bool, flag("--json", "Print one JSON document.")]
+Jobs = Annotated[str | None, option("--jobs -j", "J", "Cores to use; all by default.")]
+Backend = Annotated[BackendName, flag("--backend", "Where samples are computed.")]
 Architectures = Annotated[
-    str | None,
-    typer.Option("--arch", metavar="80,90", help="CUDA architectures; by default, the GPUs' own."),
+    list[str] | None, option("--arch", "80,90", "CUDA architectures; by default, the GPUs' own.")
 ]
-Scheduler = Annotated[
-    str | None,
-    typer.Option("--scheduler", metavar="ADDRESS", help="Spread the work over a Dask cluster."),
-]
-DEFAULT_DIRECTORY = Path("generated")
+
+_CHOICE = {
+    "loops": ("--loops", "N", "All graphs of N loops."),
+    "class_": ("--class", "K,M,M", "Narrows --loops."),
+    "number": ("--number", "1-74,80", "Narrows --loops."),
+    "graph": ("--graph", "CODE", "As in '3; 1-4, 2-5'."),
+    "ladder": ("--ladder", "N", "The N-loop ladder."),
+    "graphs_file": ("--graphs-file", "FILE", "One code a line."),
+}
+
+
+def choosing_graphs(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer the options that choose graphs in place of a command's first parameter."""
+    kind, panel = inspect.Parameter.KEYWORD_ONLY, "Graphs (each may be repeated)"
+    shared = [
+        inspect.Parameter(
+            name, kind, default=None, annotation=Annotated[list[str] | None, option(*text, panel)]
+        )
+        for name, text in _CHOICE.items()
+    ]
+    _, *own = inspect.signature(command).parameters.values()
+    parameters = [*shared, *(parameter.replace(kind=kind) for parameter in own)]
+
+    @wraps(command)
+    def with_choice(**options: Any) -> None:
+        command({name: options.pop(name) or None for name in _CHOICE}, **options)
+
+    with_choice.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_choice.__annotations__ = {p.name: p.annotation for p in parameters}
+    return with_choice
+
+
+def json_text(document: Any) -> str:
+    text = json.dumps(document, allow_nan=False)
+    # Indenting is slow, and nobody reads megabytes by eye.
+    return text if len(text) > 1_000_000 else json.dumps(document, indent=1)

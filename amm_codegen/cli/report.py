@@ -1,21 +1,19 @@
-"""`amm report`: one stored run, or several merged."""
+"""`amm report`."""
 
-import io
-import json
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
 
+from amm_codegen import api
 from amm_codegen.cli import options as opt
-from amm_codegen.cli.output import console, note
-from amm_codegen.errors import CompilerError
+from amm_codegen.progress import note
+from amm_runtime import AmmError
 from amm_runtime.reports.page import to_html
-from amm_runtime.reports.text import print_result, to_csv, to_latex
-from amm_runtime.results import Row, check_independent, summarise
-from amm_runtime.run_directory import read_run
+from amm_runtime.reports.text import to_csv, to_latex, to_text
+from amm_runtime.results.result import Result
 
 
 class Format(StrEnum):
@@ -27,39 +25,27 @@ class Format(StrEnum):
 
 
 _SUFFIXES = {".json": Format.JSON, ".csv": Format.CSV, ".tex": Format.LATEX, ".html": Format.HTML}
-
-
-def _render(result: Row, form: Format) -> str:
-    if form == Format.JSON:
-        return json.dumps(result, indent=1, allow_nan=False) + "\n"
-    if form == Format.TERMINAL:
-        text = io.StringIO()
-        print_result(Console(file=text, markup=False, width=120, color_system=None), result)
-        return text.getvalue()
-    return {Format.CSV: to_csv, Format.LATEX: to_latex, Format.HTML: to_html}[form](result)
+_WRITERS: dict[Format, Callable[[Result], str]] = {
+    Format.TERMINAL: to_text,
+    Format.JSON: lambda result: opt.json_text(result.to_dict()),
+    Format.CSV: to_csv,
+    Format.LATEX: to_latex,
+    Format.HTML: to_html,
+}
 
 
 def report_command(
     runs: Annotated[list[Path], typer.Argument(metavar="DIR…", help="Run directories.")],
-    form: Annotated[
-        Format | None, typer.Option("--format", help="By default, from --output's suffix.")
-    ] = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE")] = None,
+    form: Annotated[Format | None, opt.flag("--format", "By default, from the suffix.")] = None,
+    output: Annotated[Path | None, opt.option("--output -o", "FILE", "Write it here.")] = None,
     as_json: opt.Json = False,
 ) -> None:
     """Show a stored run. Several runs are merged, if they are independent."""
-    if len({path.resolve() for path in runs}) < len(runs):
-        raise CompilerError("a run is named twice, and would share its random streams with itself")
     if output and output.name == "run.json" and (output.parent / "lock").exists():
-        raise CompilerError(f"--output {output} would overwrite a run")
-    states = {str(path): read_run(path, with_fits=False) for path in runs}
-    check_independent(states)
-    result = summarise(list(states.values()))
+        raise AmmError(f"--output {output} would overwrite a run")
     form = Format.JSON if as_json else form or _SUFFIXES.get(output.suffix if output else "")
-    if output:
-        output.write_text(_render(result, form or Format.TERMINAL), encoding="utf-8")
-        note(f"wrote {output}")
-    elif form in (None, Format.TERMINAL):
-        print_result(console(), result)
-    else:
-        print(_render(result, form), end="")
+    text = _WRITERS[form or Format.TERMINAL](api.read_run(runs)).rstrip("\n")
+    if not output:
+        return print(text)
+    output.write_text(text + "\n", encoding="utf-8")
+    note(f"wrote {output}")

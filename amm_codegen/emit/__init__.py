@@ -1,1 +1,1 @@
-"""From a DAG to a folder of sources and a manifest."""
+"""From a kernel to a folder of sources and a manifest."""

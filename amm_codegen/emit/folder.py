@@ -1,27 +1,34 @@
-"""Renders a graph's folder from its kernel."""
+"""Renders an integral's folder from its kernel."""
 
 import textwrap
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from itertools import count
+from string import Template
 from typing import Any
 
 import jinja2
+import msgspec
 
-from amm_codegen.amplitude.kernel import Kernel, short_hash
 from amm_codegen.emit import recipe
+from amm_codegen.emit.manifest import Manifest, SourceSection
 from amm_codegen.emit.resources import TEMPLATES
 from amm_codegen.emit.statements import Part, write_kernel
 from amm_codegen.emit.tape import write_tape
-from amm_codegen.graphs.enumeration import paper_number
-from amm_codegen.graphs.graph import Graph
+from amm_codegen.hashing import short_hash
+from amm_codegen.ir.kernel import Kernel
+from amm_runtime.integral import Integral
 
-MANIFEST_VERSION = 1
 _PARTS_PER_FILE = 4
 _SOBOL_BITS = 40
 
-Manifest = dict[str, Any]
+
+@dataclass(frozen=True)
+class Sources:
+    files: dict[str, str]
+    manifest: Manifest
 
 
 def _table(rows: Iterable[Any]) -> str:
@@ -37,6 +44,14 @@ def _table(rows: Iterable[Any]) -> str:
     return textwrap.indent("\n".join([*lines, line]), "    ")
 
 
+def _for_make(text: str, target: str) -> str:
+    """A part of the recipe with the folder's own paths, and the rest left to make's variables."""
+    objects = f"build/objects/{target}"
+    paths = {"FOLDER": "", "RUNTIME": "runtime/", "BUILD": f"build/{target}"}
+    paths |= {"OBJECTS": objects, "SHARED": objects, "OUTPUT": "$@", "DEPENDENCIES": ""}
+    return " ".join(Template(text).safe_substitute(paths).split())
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -47,6 +62,7 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters["table"] = _table
+    environment.filters["for_make"] = _for_make
     return environment
 
 
@@ -67,47 +83,53 @@ def _kernel_files(parts: list[Part]) -> dict[str, list[Part]]:
     }
 
 
-def _locate(sources: dict[str, str], files: dict[str, list[Part]]) -> list[dict[str, Any]]:
+def _locate(
+    kernel: Kernel, sources: dict[str, str], files: dict[str, list[Part]]
+) -> list[SourceSection]:
+    operations = {section.title: len(steps) for section, steps in kernel.sections}
+
+    def line(name: str, title: str) -> int:
+        return sources[name].partition(f"// {title}\n")[0].count("\n") + 1
+
     return [
-        {
-            "title": passage.title,
-            "file": name,
-            "line": sources[name].partition(f"// {passage.title}\n")[0].count("\n") + 1,
-        }
+        SourceSection(passage.title, name, line(name, passage.title), operations[passage.title])
         for name, parts in files.items()
         for part in parts
         for passage in part.passages
-        if not passage.title.endswith("continued")
+        if passage.title in operations
     ]
 
 
-def render_folder(graph: Graph, kernel: Kernel) -> tuple[dict[str, str], Manifest]:
-    """The generated files by name, and the manifest that describes them."""
-    text, tape = write_kernel(kernel), write_tape(kernel)
-    files = _kernel_files(text.parts)
-    manifest: Manifest = {
-        "format": MANIFEST_VERSION,
-        "generator_version": version("amm-codegen"),
-        "code": graph.code,
-        "name": graph.name,
-        "number": paper_number(graph),
-        "loops": graph.loops,
-        "class": list(graph.gauge_class),
-        "weight": graph.weight,
-        "variables": graph.describe_variables(),
-        "operations": len(kernel.value_steps),
-        "eia_operations": len(kernel.sections[-1][1]),
-        "kernel": short_hash(kernel.to_json()),
-        "integrand": kernel.integrand_hash,
-    }
+def render_folder(integral: Integral, kernel: Kernel, generator: str) -> Sources:
+    text = write_kernel(kernel)
+    files, variables = _kernel_files(text.parts), len(integral.variables)
+    manifest = Manifest(
+        generator_version=version("amm-codegen"),
+        code=integral.code,
+        name=integral.name,
+        number=integral.number,
+        loops=integral.loops,
+        label=integral.keys["class"],
+        weight=integral.weight,
+        variables=list(integral.variables),
+        operations=len(kernel.value_steps),
+        eia_operations=len(kernel.sections[-1][1]),
+        kernel=short_hash(kernel.to_json()),
+        integrand=kernel.integrand_hash,
+        generator=generator,
+    )
     context = {
-        "graph": manifest,
+        "integral": integral,
+        "manifest": manifest,
         "kernel": kernel,
         "text": text,
-        "tape": tape,
-        "recipe": recipe,
+        "tape": write_tape(kernel),
+        "flags": recipe.FLAGS,
+        "rules": {
+            b: recipe.rules(b, integral.name, variables, [*files]) for b in recipe.BackendName
+        },
         "kernel_files": list(files),
-        "sobol_directions": sobol_directions(graph.variables),
+        "sobol_directions": sobol_directions(variables),
     }
 
     def render(template: str, **more: Any) -> str:
@@ -115,9 +137,8 @@ def render_folder(graph: Graph, kernel: Kernel) -> tuple[dict[str, str], Manifes
 
     names = ("Makefile", "kernel.h", "graph.cpp", "program.inc", "cuda/graph.cu")
     sources = {name: render(name) for name in names}
-    sources[f"amm_{graph.name}.h"] = render("amm_name.h")
+    sources[f"amm_{integral.name}.h"] = render("amm_name.h")
     sources |= {name: render("kernel_n.cpp", parts=parts) for name, parts in files.items()}
-    sections = _locate(sources, files)
-    totals = {section.title: len(steps) for section, steps in kernel.sections}
-    manifest["sections"] = [entry | {"operations": totals[entry["title"]]} for entry in sections]
-    return sources, manifest
+    hashes = {name: short_hash(source) for name, source in sources.items()}
+    sections = _locate(kernel, sources, files)
+    return Sources(sources, msgspec.structs.replace(manifest, sections=sections, files=hashes))

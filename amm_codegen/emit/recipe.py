@@ -1,21 +1,121 @@
-"""What goes into a library and how it is compiled, for a folder's Makefile and for Ninja."""
+"""How a library is built. A folder's Makefile and the tree's Ninja file both come from here.
 
-# Contraction into fused multiply-adds is wanted, and the round-off bounds allow for it.
-COMMON_FLAGS = "-std=c++17 -O2 -ffp-contract=fast -fno-math-errno -fPIC -fvisibility=hidden"
-# Straight-line kernels run as fast under -Os, and compile in half the time.
-KERNEL_FLAGS = "-Os"
-# Kernels that span several files pass thousands of values through memory, on which these passes
-# of GCC take quadratic time. Without them it is seven times as fast, for a tenth more code.
-LARGE_KERNEL_GCC_FLAGS = (
-    "-fno-dse -fno-tree-dse -fno-tree-fre -fno-tree-pre -fno-code-hoisting -fno-tree-pta "
-    "-fno-tree-dominator-opts -fno-tree-sink -fno-gcse -fno-rerun-cse-after-loop -fno-ipa-cp "
-    "-fno-ipa-sra -fno-ipa-modref -fno-ipa-icf -fno-tree-forwprop -fno-tree-ccp -fno-tree-vrp "
-    "-fno-schedule-insns2 -fira-region=one --param=ipa-max-aa-steps=0 "
-    "--param=max-cselib-memory-locations=10 --param=max-cse-insns=20 --param=max-combine-insns=2"
-)
-# Each library must call its own code, even beside one that was built for another CPU.
-LINK_FLAGS = "-shared -Wl,-Bsymbolic"
-NVCC_FLAGS = "-std=c++17 -O2 -Xptxas -v"
+Commands are written with ${NAME}, which the builder fills in:
 
-ANY_CPU_SOURCES = ("entry.cpp",)
-HOST_SOURCES = ("density.cpp", "moment.cpp")
+    CXX, CXXFLAGS, CPU_FLAGS        the host compiler, the user's flags, and the instruction set
+    IF_GCC_LARGE_KERNEL_FLAGS       LARGE_KERNEL_FLAGS under GCC, else nothing
+    NVCC, NVCCFLAGS, GPU_FLAGS      the same for CUDA
+    FOLDER, RUNTIME                 where the sources lie, each with its final slash
+    OBJECTS, SHARED, BUILD          where own objects, the runtime's objects and the library go
+    OUTPUT, DEPENDENCIES            the file to write, and flags that list the headers used
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import PurePosixPath
+
+
+class BackendName(StrEnum):
+    CPU = "cpu"
+    CUDA = "cuda"
+
+
+FLAGS = {
+    # Some compilers default to fast-math. Contraction into fused multiply-adds is wanted, and the
+    # round-off bounds allow for it.
+    "HOST_FLAGS": (
+        "-std=c++17 -O2 -fno-fast-math -ffp-contract=fast -fno-math-errno -fPIC -fvisibility=hidden"
+    ),
+    # Straight-line kernels run as fast under -Os, and compile in half the time.
+    "KERNEL_FLAGS": "-Os",
+    # Kernels that span several files pass thousands of values through memory, on which these passes
+    # of GCC take quadratic time. Without them it is seven times as fast, for a tenth more code.
+    "LARGE_KERNEL_FLAGS": (
+        "-fno-dse -fno-tree-dse -fno-tree-fre -fno-tree-pre -fno-code-hoisting -fno-tree-pta "
+        "-fno-tree-dominator-opts -fno-tree-sink -fno-gcse -fno-rerun-cse-after-loop -fno-ipa-cp "
+        "-fno-ipa-sra -fno-ipa-modref -fno-ipa-icf -fno-tree-forwprop -fno-tree-ccp -fno-tree-vrp "
+        "-fno-schedule-insns2 -fira-region=one --param=ipa-max-aa-steps=0 "
+        "--param=max-cselib-memory-locations=10 --param=max-cse-insns=20 "
+        "--param=max-combine-insns=2"
+    ),
+    # Each library must call its own code, even beside one that was built for another CPU. Linking
+    # with fast-math would switch on flush-to-zero in the whole process.
+    "LINK_FLAGS": "-shared -fno-fast-math -Wl,-Bsymbolic",
+}
+_THIS_CPU = "${CPU_FLAGS} ${CXXFLAGS}"
+
+
+@dataclass(frozen=True)
+class Rule:
+    output: str
+    inputs: Sequence[str]
+    command: str
+    log: str | None = None  # where to keep what the command reports
+
+
+def library_name(name: str) -> str:
+    return f"libamm_{name}.so"
+
+
+def device_log(objects: str) -> str:
+    return f"{objects}/ptxas.log"
+
+
+class _Recipe:
+    def __init__(self, name: str, variables: int) -> None:
+        self.name = name
+        self.include = f"-I${{RUNTIME}}include -DAMM_VARIABLES={variables} ${{DEPENDENCIES}}"
+        self.rules: list[Rule] = []
+
+    def compile(self, source: str, flags: str = "", compiler: str = "${CXX} ${HOST_FLAGS}") -> None:
+        """The runtime's objects depend on the number of variables alone, so folders share them."""
+        place = "${SHARED}" if source.startswith("${RUNTIME}") else "${OBJECTS}"
+        stem = PurePosixPath(source.partition("}")[2]).stem
+        command = f"{compiler} {flags} {self.include} -c {source} -o ${{OUTPUT}}"
+        self.rules.append(Rule(f"{place}/{stem}.o", [source], command))
+
+    def compile_common(self, host_flags: str) -> None:
+        # The first two run before the CPU has been checked, so they must run on any.
+        self.compile("${FOLDER}graph.cpp")
+        self.compile("${RUNTIME}src/entry.cpp")
+        for source in ("self_test", "density", "moment"):
+            self.compile(f"${{RUNTIME}}src/{source}.cpp", host_flags)
+
+    def link(self, libraries: str = "") -> list[Rule]:
+        objects = [rule.output for rule in self.rules if rule.output.endswith(".o")]
+        library = library_name(self.name)
+        command = f"${{CXX}} ${{LINK_FLAGS}} -Wl,-soname,{library} {' '.join(objects)} {libraries}"
+        return [*self.rules, Rule(f"${{BUILD}}/{library}", objects, command + " -o ${OUTPUT}")]
+
+
+def _for_cpu(recipe: _Recipe, kernel_files: Sequence[str]) -> list[Rule]:
+    recipe.compile_common(_THIS_CPU)
+    recipe.compile("${RUNTIME}src/cpu/backend.cpp", _THIS_CPU)
+    large = "${IF_GCC_LARGE_KERNEL_FLAGS} " * (len(kernel_files) > 1)
+    for file in kernel_files:
+        recipe.compile(f"${{FOLDER}}{file}", f"${{KERNEL_FLAGS}} {large}{_THIS_CPU}")
+    return recipe.link()
+
+
+def _for_cuda(recipe: _Recipe, kernel_files: Sequence[str]) -> list[Rule]:
+    nvcc = "${NVCC} -std=c++17 -O2"
+    recipe.compile_common("")
+    recipe.compile("${RUNTIME}src/cuda/backend.cpp", "-Xcompiler -fPIC,-fvisibility=hidden", nvcc)
+    fatbin, module = f"${{BUILD}}/amm_{recipe.name}.fatbin", "${FOLDER}cuda/graph.cu"
+    flags = f"-Xptxas -v ${{GPU_FLAGS}} ${{NVCCFLAGS}} -I${{RUNTIME}}src {recipe.include}"
+    sources = [module, *(f"${{FOLDER}}{file}" for file in kernel_files)]
+    command = f"{nvcc} {flags} -fatbin {module} -o ${{OUTPUT}}"
+    recipe.rules.append(Rule(fatbin, sources, command, device_log("${OBJECTS}")))
+    image = "${RUNTIME}src/cuda/image.cpp"
+    command = f"${{CXX}} ${{HOST_FLAGS}} -DAMM_FATBIN='\"{fatbin}\"' -c {image} -o ${{OUTPUT}}"
+    recipe.rules.append(Rule("${OBJECTS}/image.o", [image, fatbin], command))
+    return recipe.link("-ldl -pthread")
+
+
+def rules(
+    backend: BackendName, name: str, variables: int, kernel_files: Sequence[str]
+) -> list[Rule]:
+    """The last one makes the library."""
+    write = {BackendName.CPU: _for_cpu, BackendName.CUDA: _for_cuda}[backend]
+    return write(_Recipe(name, variables), kernel_files)

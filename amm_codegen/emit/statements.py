@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from math import ceil
 
-from amm_codegen.amplitude.kernel import Kernel
 from amm_codegen.ir.dag import Op, Rational, Ref
+from amm_codegen.ir.kernel import Kernel
 from amm_codegen.ir.schedule import Section, Step
 
 STEPS_PER_PART = 4000

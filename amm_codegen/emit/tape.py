@@ -1,9 +1,9 @@
-"""A kernel's steps as the table that the slow tiers interpret (see amm/program.h)."""
+"""A kernel's steps as the table that the slow tiers interpret (see program.h)."""
 
 from dataclasses import dataclass
 
-from amm_codegen.amplitude.kernel import Kernel
 from amm_codegen.ir.dag import ZERO, Op, Ref
+from amm_codegen.ir.kernel import Kernel
 from amm_codegen.ir.schedule import Step, assign_slots
 
 _NEGATE_PRODUCT, _NEGATE_ADDEND, _INVERT = 1, 2, 4

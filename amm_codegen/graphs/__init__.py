@@ -1,1 +1,1 @@
-"""Graph codes, enumeration, subgraphs, forests and the degrees Deg(s)."""
+"""Graphs: their codes, numbers, forests and pictures, and the integrals that they stand for."""

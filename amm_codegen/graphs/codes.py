@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections import Counter
 
-from amm_codegen.errors import CompilerError
 from amm_codegen.graphs.graph import Graph
+from amm_runtime.errors import AmmError
 
 MAX_LOOPS = 6
 
@@ -18,7 +18,7 @@ _EXAMPLE = "a code looks like '3; 1-4, 2-5'"
 
 def check_loops(loops: int) -> None:
     if not 1 <= loops <= MAX_LOOPS:
-        raise CompilerError(f"{loops} loops is outside the limit of 1 to {MAX_LOOPS} loops")
+        raise AmmError(f"{loops} loops is outside the limit of 1 to {MAX_LOOPS} loops")
 
 
 def parse_code(text: str) -> Graph:
@@ -27,20 +27,20 @@ def parse_code(text: str) -> Graph:
         graph = _read(unicodedata.normalize("NFKC", text).strip().strip("\"'`()[]").strip())
         check_loops(graph.loops)
         _check_vertices(graph)
-    except CompilerError as error:
+    except AmmError as error:
         shown = text if len(text) <= 80 else text[:77] + "..."
-        raise CompilerError(f"graph {shown!r}: {error}") from None
+        raise AmmError(f"graph {shown!r}: {error}") from None
     return graph
 
 
 def _read(text: str) -> Graph:
     head = _HEAD.fullmatch(text)
     if not head:
-        raise CompilerError(f"expected the external vertex and then the photons; {_EXAMPLE}")
+        raise AmmError(f"expected the external vertex and then the photons; {_EXAMPLE}")
     leftover = re.sub(r"[\s;,]+", " ", _PHOTON.sub(" ", head[2])).strip()
     ends = [(int(a), int(b)) for a, b in _PHOTON.findall(head[2])]
     if leftover or not ends:
-        raise CompilerError(f"cannot read {leftover[:40]!r} as a photon; {_EXAMPLE}")
+        raise AmmError(f"cannot read {leftover[:40]!r} as a photon; {_EXAMPLE}")
     return Graph(int(head[1]), tuple(sorted((min(pair), max(pair)) for pair in ends)))
 
 
@@ -51,10 +51,8 @@ def _check_vertices(graph: Graph) -> None:
     faults += [f"vertex {v} is out of range" for v in sorted(uses) if v not in vertices]
     faults += [f"vertex {v} is missing" for v in vertices if v not in uses]
     if faults:
-        raise CompilerError(
-            f"{', '.join(faults)} (each of 1 to {graph.last_vertex} must appear once)"
-        )
+        raise AmmError(f"{', '.join(faults)} (each of 1 to {graph.last_vertex} must appear once)")
     if bare := graph.uncovered_lines():
-        raise CompilerError(
+        raise AmmError(
             f"it is reducible: no photon covers the electron line {bare[0]}-{bare[0] + 1}"
         )

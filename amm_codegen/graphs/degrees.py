@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from amm_codegen.graphs.cotrees import photon_vectors, signed_cotrees
 from amm_codegen.graphs.forests import ReducedGraph, maximal_forests, self_energy_chains
 from amm_codegen.graphs.graph import Graph, Photon
-from amm_codegen.graphs.trees import photon_vectors, signed_cotrees
 
 C_BIG_Z, C_BIG_F, C_ADD = 0.256, 0.839, 0.786
 C_SUB_VERTEX, C_SUB_SELF_ENERGY = 0.2, 0.0

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -74,20 +73,6 @@ def self_energy_chains(graph: Graph) -> list[tuple[int, ...]]:
             chain.append(after[chain[-1]])
         chains.append(tuple(chain))
     return chains
-
-
-def forest_terms(graph: Graph, forest: Forest) -> Iterator[str]:
-    """The forest formula's terms for one forest, one for each place of the projector A."""
-    for projected in (sub for sub in forest if sub.holds(graph.external)):
-        operators = []
-        for sub in forest:
-            if sub == projected:
-                operators.append(f"A{sub}")
-            elif sub.contains(projected):
-                operators.append(f"(L-U){sub}" if sub == forest[0] else f"L{sub}")
-            else:
-                operators.append(f"U{sub}")
-        yield ("+ " if len(forest) % 2 else "- ") + " ".join(operators)
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,19 @@
 
 Every operation, constants included, returns its exact result times (1 + δ), |δ| ≤ ROUNDING. A
 fused multiply-add is the case δ = 0 for its product. All coefficients are rounded up.
+
+What a bound needs of the DAG's structure is asserted as it is built. What it needs of the values
+is recorded, as Ceilings and Floors: docs/roundoff.md proves those, and the tests evaluate them.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 import gmpy2
 from gmpy2 import mpfr, mpq
 
-from amm_codegen.ir.dag import ZERO, Dag, Op, Rational, Ref
+from amm_codegen.ir.dag import ZERO, Dag, Op, Rational, Ref, sign_of
 
 Upper: TypeAlias = mpfr
 
@@ -44,28 +47,50 @@ def _inverted(error: Upper) -> Upper:
 
 
 class RelativeErrors:
-    """A node's error, relative to its value with every sign made positive."""
+    """A node's error, relative to its sign-free value: that with every sign made positive.
+
+    It also knows the nodes in which nothing cancels. Only for them is that the value itself.
+    """
 
     def __init__(self, dag: Dag) -> None:
         self._dag = dag
-        self._errors: dict[Ref, Upper] = {ZERO: _EXACT}
+        # By node, never by a negated Ref: the error, and the sign, or 0 if terms may cancel.
+        self._known: dict[int, tuple[Upper, int]] = {ZERO: (_EXACT, 1)}
+        self.cancellations: dict[int, int] = {}
 
     def declare_cancellation(self, ref: Ref, factor: int) -> None:
-        """The node is positive, and dropping its signs would raise it by this factor at most."""
-        self._errors[ref] = times(self[ref], factor)
+        """From now on the positive `ref` is its own sign-free value, this factor below the old."""
+        self._known[abs(ref)] = times(self[ref], factor), sign_of(ref)
+        self.cancellations[abs(ref)] = factor
 
     def __getitem__(self, ref: Ref) -> Upper:
-        ref = abs(ref)
-        if ref not in self._errors:
-            op, left, right = self._dag.nodes[ref]
+        return self._analysed(abs(ref))[0]
+
+    def sign(self, ref: Ref) -> int:
+        return sign_of(ref) * self._analysed(abs(ref))[1]
+
+    def nodes(self) -> list[int]:
+        """All whose error has been asked for, operands first."""
+        return sorted(self._known.keys() - {ZERO})
+
+    def _analysed(self, node: int) -> tuple[Upper, int]:
+        if node not in self._known:
+            op, left, right = self._dag.nodes[node]
+            error, sign, other_sign = (
+                max(self[left], self[right]),
+                self.sign(left),
+                self.sign(right),
+            )
             if op == Op.MUL:
-                before = _compound(self[left], self[right])
+                error, sign = _compound(self[left], self[right]), sign * other_sign
+            elif op == Op.ADD:
+                sign *= sign == other_sign
+            elif not sign == other_sign == 1 and not (op == Op.INVERSE and sign):
+                raise AssertionError(f"{op.name} of node {left} or {right}, whose terms may cancel")
             elif op == Op.INVERSE:
-                before = _inverted(self[left])
-            else:
-                before = max(self[left], self[right])
-            self._errors[ref] = before if op in (Op.MIN, Op.MAX) else _rounded(before)
-        return self._errors[ref]
+                error = _inverted(error)
+            self._known[node] = error if op in (Op.MIN, Op.MAX) else _rounded(error), sign
+        return self._known[node]
 
 
 def polynomial_bounds(
@@ -103,6 +128,24 @@ class Bounded(NamedTuple):
 NOTHING = Bounded(ZERO, ZERO, _EXACT)
 
 
+class Ceiling(NamedTuple):
+    """A premise: |ref|, or its sign-free value, is at most factor × each of `units`."""
+
+    claim: str
+    ref: Ref
+    sign_free: bool
+    factor: int
+    units: Sequence[Ref]
+
+
+class Floor(NamedTuple):
+    """A premise: ref is at least 1/divisor wherever no input exceeds 1."""
+
+    claim: str
+    ref: Ref
+    divisor: int
+
+
 class BoundedDag:
     """Builds a value and its magnitude side by side. For positive values they are one node."""
 
@@ -110,8 +153,28 @@ class BoundedDag:
         self.dag = Dag()
         self.relative = RelativeErrors(self.dag)
         self.one = Bounded(self.dag.one, self.dag.one, _EXACT)
+        self.ceilings: list[Ceiling] = []
+        self.floors: list[Floor] = []
+
+    def assume_positive(self, claim: str, ref: Ref, cancellation: int) -> None:
+        """Dropping the signs would raise this positive value by that factor at most."""
+        if self.relative.sign(ref) != 1:
+            self.ceilings.append(Ceiling(claim, ref, True, cancellation, [ref]))
+            self.relative.declare_cancellation(ref, cancellation)
+
+    def assume_within(self, claim: str, ref: Ref, units: Sequence[Ref], cancellation: int) -> Upper:
+        """|ref| is at most the least of `units`, and its sign-free value at most `cancellation`
+        times that. Returns its error as a share of that unit."""
+        self.ceilings.append(Ceiling(claim, ref, False, 1, units))
+        self.ceilings.append(Ceiling(claim, ref, True, cancellation, units))
+        return times(self.relative[ref], cancellation)
+
+    def assume_floor(self, claim: str, ref: Ref, divisor: int) -> None:
+        self.floors.append(Floor(claim, ref, divisor))
 
     def positive(self, ref: Ref) -> Bounded:
+        if self.relative.sign(ref) != 1:
+            raise AssertionError(f"node {ref} is not known to be positive")
         return Bounded(ref, ref, self.relative[ref])
 
     def constant(self, value: Rational | int) -> Bounded:
@@ -144,5 +207,5 @@ class BoundedDag:
 
     def radius(self, bounded: Bounded) -> Ref:
         """A node whose computed value bounds the error, despite its own round-off."""
-        shortfall = _inverted(_rounded(_rounded(self.relative[bounded.size])))
+        shortfall = _inverted(_rounded(_rounded(self.positive(bounded.size).error)))
         return self.dag.scale(mpq(_UP.fma(bounded.error, shortfall, bounded.error)), bounded.size)

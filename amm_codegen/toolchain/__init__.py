@@ -1,1 +1,1 @@
-"""Finds compilers, generates and builds what is missing or stale."""
+"""The output tree and its caches, the compilers, and the back ends."""

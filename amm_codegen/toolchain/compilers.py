@@ -1,4 +1,4 @@
-"""Finds the compilers, and the instruction set to build for."""
+"""Finds the host compiler, and the instruction set to build for."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import shutil
 import subprocess
 from dataclasses import dataclass
 
-from amm_codegen.errors import CompilerError
+from amm_runtime.errors import AmmError
 
 # The best first. Each is its flags, and the macros that -march=native defines where it runs.
 _X86_TARGETS = {
@@ -24,38 +24,37 @@ _X86_TARGETS = {
 _UNSAFE_FLAGS = re.compile(
     r"-Ofast(?!-compile)|-f(fast-math|unsafe-math|associative-math|reciprocal-math|finite-math|approx-func)\S*"
     r"|--?use_fast_math|-mfpmath=387|-fsingle-precision-constant|-fno-honor-\S+"
+    r"|-f?fp-model[= ]+(fast|aggressive)\S*"
 )
 
 
-def _output(command: list[str]) -> str:
+def output_of(command: list[str]) -> str:
     try:
         done = subprocess.run(command, input="", capture_output=True, text=True, check=False)
     except OSError as error:
-        raise CompilerError(f"cannot run the compiler {command[0]!r}: {error.strerror}") from None
+        raise AmmError(f"cannot run the compiler {command[0]!r}: {error.strerror}") from None
     if done.returncode:
-        raise CompilerError(
-            f"the compiler failed on `{shlex.join(command)}`\n{done.stderr}".strip()
-        )
+        raise AmmError(f"the compiler failed on `{shlex.join(command)}`\n{done.stderr}".strip())
     return done.stdout
 
 
-def _user_flags(variable: str) -> str:
+def user_flags(variable: str) -> str:
     flags = os.environ.get(variable, "")
     if unsafe := _UNSAFE_FLAGS.search(flags):
-        raise CompilerError(f"{variable} holds {unsafe[0]}, which would void the round-off bounds")
+        raise AmmError(f"{variable} holds {unsafe[0]}, which would void the round-off bounds")
     return flags
 
 
-def _find(variable: str, usual: list[str], advice: str) -> list[str]:
-    if chosen := _user_flags(variable).strip():
+def find_command(variable: str, usual: list[str], advice: str) -> list[str]:
+    if chosen := user_flags(variable).strip():
         command = [chosen] if shutil.which(chosen) else shlex.split(chosen)
         if not shutil.which(command[0]):
-            raise CompilerError(f"the compiler {variable}={chosen!r} was not found")
+            raise AmmError(f"the compiler {variable}={chosen!r} was not found")
         return command
     for name in usual:
         if shutil.which(name):
             return [name]
-    raise CompilerError(f"no compiler was found (tried {', '.join(usual)}): {advice}")
+    raise AmmError(f"no compiler was found (tried {', '.join(usual)}): {advice}")
 
 
 @dataclass(frozen=True)
@@ -71,11 +70,13 @@ class HostCompiler:
     @classmethod
     def find(cls, target: str | None = None) -> HostCompiler:
         """For `target`, or else AMM_TARGET, or else the best that this CPU runs."""
-        command = _find("CXX", ["c++", "g++", "clang++"], "install a C++ compiler, or set CXX")
+        command = find_command(
+            "CXX", ["c++", "g++", "clang++"], "install a C++ compiler, or set CXX"
+        )
         known = {"neon" if platform.machine() in ("aarch64", "arm64") else "generic": ""}
         usable = list(known)
         if platform.machine() == "x86_64":
-            macros = _output([*command, "-march=native", "-dM", "-E", "-x", "c++", "-"])
+            macros = output_of([*command, "-march=native", "-dM", "-E", "-x", "c++", "-"])
             known = {name: flags for name, (flags, _) in _X86_TARGETS.items()}
             usable = [
                 name
@@ -85,46 +86,14 @@ class HostCompiler:
         known["scalar"] = f"{known[usable[0]]} -DAMM_SCALAR -fno-tree-vectorize"
         target = target or os.environ.get("AMM_TARGET") or usable[0]
         if target not in known:
-            raise CompilerError(f"unknown target {target!r}: choose from {', '.join(known)}")
-        banner = _output([*command, "--version"])
+            raise AmmError(f"unknown target {target!r}: choose from {', '.join(known)}")
+        banner = output_of([*command, "--version"])
         return cls(
             command=shlex.join(command),
             version=banner.partition("\n")[0],
             is_gcc="Free Software Foundation" in banner,
-            user_flags=_user_flags("CXXFLAGS"),
+            user_flags=user_flags("CXXFLAGS"),
             target=target,
             target_flags=known[target],
             usable_targets=(*usable, "scalar"),
         )
-
-
-@dataclass(frozen=True)
-class CudaCompiler:
-    command: str
-    version: str
-    user_flags: str
-    architectures: tuple[int, ...]
-
-    @classmethod
-    def find(cls, architectures: tuple[int, ...] = ()) -> CudaCompiler:
-        """Without architectures it takes the oldest from sm_70 on, whose PTX runs on later ones."""
-        homes = [os.environ.get(name) for name in ("CUDA_HOME", "CUDA_ROOT", "CUDA_PATH")]
-        usual = ["nvcc", *(f"{home}/bin/nvcc" for home in [*homes, "/usr/local/cuda"] if home)]
-        command = _find("NVCC", usual, "install the CUDA toolkit, 12 or later, or set NVCC")
-        release = re.search(r"release .*", _output([*command, "--version"]))
-        version = f"nvcc {release[0] if release else 'of unknown release'}"
-        listed = re.findall(r"compute_(\d+)", _output([*command, "--list-gpu-arch"]))
-        supported = sorted(set(map(int, listed)))
-        if unknown := [a for a in architectures if a not in supported]:
-            raise CompilerError(
-                f"{version} cannot build for sm_{unknown[0]}: name one of "
-                f"{', '.join(map(str, supported))} with --arch, or set NVCC to another toolkit's"
-            )
-        chosen = tuple(sorted(set(architectures))) or (min(a for a in supported if a >= 70),)
-        return cls(shlex.join(command), version, _user_flags("NVCCFLAGS"), chosen)
-
-    @property
-    def architecture_flags(self) -> str:
-        codes = [f"arch=compute_{a},code=sm_{a}" for a in self.architectures]
-        codes.append("arch=compute_{0},code=compute_{0}".format(self.architectures[-1]))
-        return " ".join(f"-gencode {code}" for code in codes)

@@ -1,32 +1,38 @@
-"""The output tree: one folder a graph, and a hidden cache beside them."""
+"""The output tree: one folder an integral, and a hidden cache beside them."""
 
-import json
-import re
+import os
 import shutil
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock
 
-from amm_codegen.emit.folder import Manifest
-from amm_codegen.errors import CompilerError
-from amm_codegen.graphs.codes import parse_code
-from amm_codegen.graphs.enumeration import paper_number
-from amm_codegen.graphs.graph import Graph
-from amm_codegen.toolchain.files import publish, read_or_none
+from amm_codegen.emit.folder import Sources
+from amm_codegen.emit.manifest import Manifest, decode_manifest
+from amm_codegen.emit.recipe import library_name
+from amm_codegen.emit.resources import runtime_files
+from amm_codegen.hashing import short_hash
+from amm_codegen.ir.kernel import Kernel
+from amm_codegen.toolchain import fingerprints
+from amm_runtime.errors import AmmError
+from amm_runtime.files import replacing, write_atomically
+from amm_runtime.integral import Integral
+from amm_runtime.sampling.fit_cache import FitCache
 
-# Called with what is being done, how much of it is done, and how much there is.
-Progress = Callable[[str, int, int], None]
 
-
-def silent(task: str, done: int, total: int) -> None:
-    """The Progress that shows nothing."""
+def _content(path: Path) -> bytes:
+    """Empty if the file is missing."""
+    with suppress(FileNotFoundError, NotADirectoryError):
+        return path.read_bytes()
+    return b""
 
 
 @dataclass(frozen=True)
 class Tree:
+    """Whoever writes to it holds `locked`."""
+
     root: Path
 
     @property
@@ -37,29 +43,24 @@ class Tree:
     def scratch(self) -> Path:
         return self.cache / "scratch"
 
-    def folder(self, graph: Graph) -> Path:
-        return self.root / graph.name
+    @property
+    def fits(self) -> FitCache:
+        return FitCache(self.cache / "fits", fingerprints.of_fits())
 
-    def publish(self, path: Path, text: str) -> None:
-        publish(path, text, self.scratch)
+    def folder(self, integral: Integral) -> Path:
+        return self.root / integral.name
 
-    def manifest(self, graph: Graph) -> Manifest:
-        """Empty if it is missing or damaged."""
-        try:
-            manifest = json.loads(read_or_none(self.folder(graph) / "manifest.json") or "")
-        except ValueError:
-            return {}
-        return manifest if isinstance(manifest, dict) else {}
+    def folder_names(self) -> list[str]:
+        return sorted(path.name for path in self.root.glob("[!.]*") if path.is_dir())
 
-    def generated_graphs(self) -> list[Graph]:
-        codes = (re.fullmatch(r"g(\d+)((?:_\d+t\d+)+)", path.name) for path in self.root.glob("g*"))
-        graphs = [
-            parse_code(f"{c[1]};{c[2].replace('_', ' ').replace('t', '-')}") for c in codes if c
-        ]
-        return sorted(graphs, key=lambda graph: (graph.loops, paper_number(graph)))
+    def library(self, integral: Integral, target: str) -> Path:
+        return self.folder(integral) / "build" / target / library_name(integral.name)
 
-    def write_manifest(self, graph: Graph, manifest: Manifest) -> None:
-        self.publish(self.folder(graph) / "manifest.json", json.dumps(manifest, indent=1) + "\n")
+    def objects(self, target: str, owner: str) -> Path:
+        return self.cache / "objects" / target / owner
+
+    def kernel_path(self, integral: Integral) -> Path:
+        return self.cache / "kernels" / f"{integral.name}.json"
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -67,8 +68,85 @@ class Tree:
         try:
             self.cache.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise CompilerError(f"cannot write to {self.root}: {error.strerror}") from None
+            raise AmmError(f"cannot write to {self.root}: {error.strerror}") from None
         with FileLock(self.cache / "lock"):
             shutil.rmtree(self.scratch, ignore_errors=True)
             self.scratch.mkdir(exist_ok=True)
             yield
+
+    def publish(self, path: Path, content: bytes) -> None:
+        """Leaves an unchanged file alone, so that nothing rebuilds."""
+        if _content(path) != content:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, content, drafts=self.scratch)
+
+    def stored_kernel(self, integral: Integral) -> Kernel | None:
+        """None if it is missing, damaged, or from other code."""
+        stamp, _, text = _content(self.kernel_path(integral)).partition(b"\n")
+        is_current = stamp == (fingerprints.of_kernels() + short_hash(text)).encode()
+        return Kernel.from_json(text.decode()) if is_current else None
+
+    def store_kernel(self, integral: Integral, kernel: Kernel) -> None:
+        text = kernel.to_json()
+        stamped = f"{fingerprints.of_kernels()}{short_hash(text)}\n{text}"
+        self.publish(self.kernel_path(integral), stamped.encode())
+
+    def _stored_manifest(self, integral: Integral) -> Manifest | None:
+        return decode_manifest(_content(self.folder(integral) / "manifest.json"))
+
+    def manifest(self, integral: Integral) -> Manifest:
+        if manifest := self._stored_manifest(integral):
+            return manifest
+        raise AmmError(f"{self.folder(integral)} lost its manifest meanwhile: try again")
+
+    def store_manifest(self, integral: Integral, manifest: Manifest) -> None:
+        self.publish(self.folder(integral) / "manifest.json", manifest.encode())
+
+    def has_current_sources(self, integral: Integral) -> bool:
+        manifest, folder = self._stored_manifest(integral), self.folder(integral)
+        if not manifest or manifest.generator != fingerprints.of_sources():
+            return False
+        return all(short_hash(_content(folder / n)) == h for n, h in manifest.files.items())
+
+    def store_sources(self, integral: Integral, sources: Sources) -> None:
+        folder, old = self.folder(integral), self._stored_manifest(integral)
+        for name, text in sources.files.items():
+            self.publish(folder / name, text.encode())
+        for name in old.files.keys() - sources.files.keys() if old else ():
+            (folder / name).unlink(missing_ok=True)
+        # The manifest comes last: until it is written, the folder counts as stale.
+        self.store_manifest(integral, sources.manifest)
+
+    def share_runtime(self, integrals: Sequence[Integral]) -> None:
+        """Gives each folder the runtime's sources, as hard links to one copy in the cache.
+
+        They then take no room, and yet a folder that is copied or moved away is whole.
+        """
+        inodes = {}
+        for name, content in runtime_files().items():
+            self.publish(self.cache / name, content)
+            inodes[name] = (self.cache / name).stat().st_ino
+        for folder in map(self.folder, integrals):
+            present = _inodes_below(folder, "runtime")
+            if present.keys() - inodes.keys():
+                shutil.rmtree(folder / "runtime")  # another release's
+                present = {}
+            for name in (name for name in inodes if present.get(name) != inodes[name]):
+                self._link(name, folder / name)
+
+    def _link(self, name: str, path: Path) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with replacing(path, self.scratch) as draft:
+                os.link(self.cache / name, draft)
+        except OSError:  # some file systems have no hard links, and all have a limit
+            self.publish(path, runtime_files()[name])
+
+
+def _inodes_below(root: Path, start: str) -> dict[str, int]:
+    found: dict[str, int] = {}
+    with suppress(FileNotFoundError), os.scandir(root / start) as entries:
+        for entry in entries:
+            name = f"{start}/{entry.name}"
+            found |= _inodes_below(root, name) if entry.is_dir() else {name: entry.inode()}
+    return found

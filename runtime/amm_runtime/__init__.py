@@ -1,9 +1,9 @@
-"""Loads compiled graphs, integrates them, and keeps and reports runs.
+"""Loads compiled integrals, integrates them, and keeps and reports runs.
 
 The public interface is the three names below; docs/interface.md describes it.
 """
 
 from amm_runtime.errors import AmmError
-from amm_runtime.library import Integrand, load
+from amm_runtime.native.library import Integrand, load
 
 __all__ = ["AmmError", "Integrand", "load"]

@@ -7,7 +7,8 @@
  *
  * Everything else is reached through the amm_graph that they return, so any number of graphs
  * link into one program. Every function is thread-safe and starts no thread, so a process that
- * uses a CPU library may fork. The rounding mode must be the default, to nearest.
+ * uses a CPU library may fork. Each call sets the default floating-point environment, and restores
+ * the caller's.
  *
  * Within one AMM_ABI_VERSION, amm_graph only grows at its end and nothing else changes.
  */
@@ -61,7 +62,7 @@ typedef struct {
     uint32_t scrambles; /* 1 for the paper's sampler */
     /* NULL: the paper's mixture, on Philox numbers. Otherwise a tuned density on scrambled Sobol
      * points: 2^N initial slopes, 2^N tail slopes, N shifts, and AMM_SHEARS times a probe (N),
-     * a push (N) and an offset. amm/density.h says what they do; any values give the same mean. */
+     * a push (N) and an offset. sampling/density.h says what they do; any values give the same mean. */
     const double *tuned;
     double tolerance; /* the largest round-off to accept in a weight, beside 2^-40 of its size */
     double large;     /* a weight above this is checked in the next tier, whatever its bound */
@@ -127,7 +128,8 @@ typedef struct {
 } amm_graph;
 
 /* Returns NULL if the library cannot run here, such as on a CPU without the instructions it was
- * built for. Then *problem, unless `problem` is NULL, names the cause. */
+ * built for, or if its test of the arithmetic finds fast-math, flush-to-zero or another rounding
+ * mode. Then *problem, unless `problem` is NULL, names the cause. */
 typedef const amm_graph *amm_entry(const char **problem);
 
 #ifdef __cplusplus

@@ -1,8 +1,11 @@
+// Builds the tables that the samplers read.
+#include "arithmetic/strict.h"
+// The rest must follow it.
 #include <algorithm>
 #include <numeric>
 
-#include "amm/library.h"
-#include "density_host.h"
+#include "library.h"
+#include "sampling/tables.h"
 
 namespace amm {
 namespace {
@@ -69,11 +72,6 @@ const Density &cube_density() {
         return make_density(reinterpret_cast<const double *>(tuning.get()));
     }();
     return *density;
-}
-
-size_t copy_density(const double *tuned, void *destination) {
-    if (destination) memcpy(destination, make_density(tuned).get(), sizeof(Density));
-    return sizeof(Density);
 }
 
 }  // namespace amm

@@ -1,17 +1,21 @@
-// The C ABI: checks the CPU and the arguments, then calls the back end.
+// The C ABI: checks the CPU, its arithmetic and the arguments, then calls the back end.
 // This file must run on any CPU, so it shares no inline function with the vectorised ones.
+#include "arithmetic/strict.h"
+// The rest must follow it.
+#include <fenv.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
 #include <exception>
 
-#include "amm/library.h"
+#include "library.h"
+#include "sampling/tuning.h"
 
 namespace amm {
 namespace {
 
-constexpr int internal_version = 1;
+constexpr int internal_version = 2;
 constexpr int cuba_abort = -999;
 
 const char *missing_instruction_set() {
@@ -40,8 +44,22 @@ thread_local char failure[400];
 
 const char *last_failure() { return failure; }
 
+// Other code may switch on flush-to-zero or another rounding mode at any time after loading.
+class DefaultArithmetic {
+public:
+    DefaultArithmetic() {
+        fegetenv(&callers_);
+        fesetenv(FE_DFL_ENV);
+    }
+    ~DefaultArithmetic() { fesetenv(&callers_); }
+
+private:
+    fenv_t callers_;
+};
+
 template <class Call>
-int without_exceptions(Call call) {
+int guarded(Call call) {
+    const DefaultArithmetic arithmetic;
     try {
         return call();
     } catch (const std::exception &error) {
@@ -55,7 +73,7 @@ int evaluate(bool on_cube, size_t count, const double *points, double *values, d
     if (count == 0) return AMM_OK;
     if (!points || !values || !(tolerance.absolute >= 0 && tolerance.relative >= 0))
         return AMM_BAD_ARGUMENT;
-    return without_exceptions(
+    return guarded(
         [&] { return backend.evaluate(on_cube, count, points, values, radii, tolerance); });
 }
 
@@ -74,8 +92,15 @@ int cube(size_t count, const double *u, double *values, double *radii,
 int enclose(int tier, size_t count, const double *x, amm_interval *intervals) {
     if (count == 0) return AMM_OK;
     if (tier < AMM_EIA || tier >= AMM_NO_TIER || !x || !intervals) return AMM_BAD_ARGUMENT;
-    return without_exceptions([&] { return backend.enclose(tier, count, x, intervals); });
+    return guarded([&] { return backend.enclose(tier, count, x, intervals); });
 }
+
+constexpr int32_t in_doubles(size_t bytes) { return bytes / sizeof(double); }
+
+constexpr TuningLayout tuning_layout{
+    in_doubles(offsetof(Tuning, shift)), in_doubles(offsetof(Tuning, shears)),
+    in_doubles(sizeof(Tuning)),          in_doubles(offsetof(Shear, push)),
+    in_doubles(offsetof(Shear, offset)), in_doubles(sizeof(Shear))};
 
 bool is_valid(const amm_batch &batch) {
     const uint64_t limit = uint64_t{1} << (batch.tuned ? sobol_bits - 1 : 62);
@@ -83,19 +108,26 @@ bool is_valid(const amm_batch &batch) {
     bool valid = batch.first <= limit && batch.count <= limit - batch.first && batch.stream < 256 &&
                  batch.scrambles >= 1 && batch.scrambles <= most_scrambles &&
                  batch.tolerance >= 0 && batch.large >= 0;
-    const int slopes = 2 << program.variables;
-    const int others = program.variables + AMM_SHEARS * (2 * program.variables + 1);
-    for (int i = 0; batch.tuned && i < slopes + others; ++i)
-        valid &= batch.tuned[i] >= (i < slopes ? 1e-3 : -1e3) && batch.tuned[i] <= 1e3;
+    for (int i = 0; batch.tuned && i < tuning_layout.size; ++i) {
+        const bool is_slope = i < tuning_layout.shift;
+        valid &= batch.tuned[i] >= (is_slope ? 1e-3 : -1e3) && batch.tuned[i] <= 1e3;
+    }
     return valid;
 }
 
-int sample(const amm_batch *batch, amm_sums *sums, double *log_x, double *weights) {
+int sample_on(const DeviceCalls *device, const amm_batch *batch, amm_sums *sums, double *log_x,
+              double *weights) {
     if (!batch || !sums || !is_valid(*batch)) return AMM_BAD_ARGUMENT;
     *sums = amm_sums{};
-    const int status =
-        without_exceptions([&] { return backend.sample(*batch, *sums, log_x, weights); });
-    return status == AMM_OK && sums->tier_count[AMM_NO_TIER] ? AMM_UNRESOLVED : status;
+    if (batch->count == 0) return AMM_OK;
+    return guarded([&] {
+        backend.sample(device, *batch, *sums, log_x, weights);
+        return sums->tier_count[AMM_NO_TIER] ? AMM_UNRESOLVED : AMM_OK;
+    });
+}
+
+int sample(const amm_batch *batch, amm_sums *sums, double *log_x, double *weights) {
+    return sample_on(nullptr, batch, sums, log_x, weights);
 }
 
 int cuba_vector(const int *ndim, const double *x, const int *ncomp, double *f, void *,
@@ -118,10 +150,11 @@ double scipy(int dimension, double *u) {
 }  // namespace
 
 const amm_graph *entry(const char **problem) {
-    const char *missing = missing_instruction_set();
-    if (problem) *problem = missing;
-    static const Internal internal{internal_version, copy_density, second_moment,
-                                   backend.repeat_bare_kernel};
+    const char *fault = missing_instruction_set();
+    if (!fault) fault = arithmetic_fault();
+    if (problem) *problem = fault;
+    static const Internal internal{internal_version, tuning_layout, flat_degree,
+                                   sample_on,        second_moment, backend.repeat_bare_kernel};
     static const amm_graph graph{AMM_ABI_VERSION,
                                  description.loops,
                                  program.variables,
@@ -142,7 +175,7 @@ const amm_graph *entry(const char **problem) {
                                  scipy,
                                  &internal,
                                  last_failure};
-    return missing ? nullptr : &graph;
+    return fault ? nullptr : &graph;
 }
 
 }  // namespace amm

@@ -1,10 +1,12 @@
 // What a tuned density is fitted to: the sum, over stored points, of the shares
 // exp(log_weight) / density. The gradient of its logarithm has the layout of a Tuning, with the
 // slopes taken as logarithms.
+#include "arithmetic/strict.h"
+// The rest must follow it.
 #include <algorithm>
 
-#include "amm/library.h"
-#include "density_host.h"
+#include "library.h"
+#include "sampling/tables.h"
 
 namespace amm {
 namespace {
@@ -47,8 +49,8 @@ public:
     real add(real *log_x, real log_weight, double cap) {
         real positions[AMM_SHEARS], shifted[variables];
         for (int k = 0; k < AMM_SHEARS; ++k) {
-            positions[k] = tuning_.shears[k].position(log_x);
-            tuning_.shears[k].move(log_x, Shear::amount(positions[k]));
+            positions[k] = shear_position(tuning_.shears[k], log_x);
+            push(tuning_.shears[k], log_x, shear_amount(positions[k]));
         }
         for (int j = 0; j < variables; ++j) shifted[j] = log_x[j] - tuning_.shift[j];
         Sector sector;
@@ -112,8 +114,8 @@ private:
     // One step of back-propagation. A shear can be inverted, so no intermediate point is stored.
     void undo_shear(int k, real position, real *log_x, real *by_log_x) {
         const Shear &shear = tuning_.shears[k];
-        const real amount = Shear::amount(position);
-        shear.move(log_x, -amount);
+        const real amount = shear_amount(position);
+        push(shear, log_x, -amount);
         real by_position{};
         AMM_UNROLL
         for (int j = 0; j < variables; ++j) {

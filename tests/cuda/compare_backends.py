@@ -7,15 +7,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from amm_codegen.graphs.codes import parse_code
-from amm_codegen.toolchain.build import library_path
-from amm_codegen.toolchain.generate import cached_kernel
+from amm_codegen.compiler import kernel_of
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime import load, tuning
-from amm_runtime.cuda import sampling
-from amm_runtime.cuda.driver import open_devices
-from amm_runtime.library import Batch
-from support import assert_tiers_hold, reference_points
+from amm_runtime import load
+from amm_runtime.native.devices import open_devices
+from amm_runtime.native.gpu import CudaIntegrand, GpuPool
+from amm_runtime.native.library import Batch
+from amm_runtime.sampling import tuning
+from support import assert_tiers_hold, integral, reference_points
 
 
 def drawn(f, batch):
@@ -39,14 +38,13 @@ def compare_batch(cpu, gpu, batch):
     return np.array(found.tier_count)
 
 
-tree, pool = Tree(Path(sys.argv[1])), sampling.GpuPool(open_devices())
-sampling._CAPACITY = 500  # so that a batch takes several jobs
+tree, pool = Tree(Path(sys.argv[1])), GpuPool(open_devices())
 random, tiers_used = np.random.default_rng(0), 0
 for code in sys.argv[2:]:
-    graph = parse_code(code)
-    cpu, library = load(tree.folder(graph)), library_path(tree, graph, "cuda")
-    through_c, through_pycuda = load(library), sampling.CudaIntegrand(library, pool)
-    kernel = cached_kernel(tree, graph)
+    graph = integral(code)
+    cpu, library = load(tree.folder(graph)), tree.library(graph, "cuda")
+    through_c, through_pycuda = load(library), CudaIntegrand(library, pool)
+    kernel = kernel_of(tree, graph)
     points = [x for x, _ in reference_points()[code]]
     for x in [*points, *np.exp(-40 * random.random((3, cpu.dim))).tolist()]:
         assert_tiers_hold(through_c, x, kernel.exact_value(x))

@@ -114,6 +114,10 @@ CUresult cuDeviceGetAttribute(int *value, CUdevice_attribute attribute, CUdevice
     }
 }
 
+CUresult cuDeviceTotalMem(size_t *bytes, CUdevice) {
+    return give(bytes, size_t{1024} * setting("FAKE_CUDA_KILOBYTES", 1 << 20));
+}
+
 CUresult cuDeviceComputeCapability(int *major, int *minor, CUdevice) {
     *major = architecture() / 10;
     return give(minor, architecture() % 10);

@@ -13,15 +13,27 @@ from pathlib import Path
 import fake_cuda
 import pytest
 
-from amm_codegen.cli.libraries import ensure_libraries
-from amm_codegen.cli.options import Backend, cores
-from amm_codegen.graphs.codes import parse_code
+from amm_codegen.options import cores
+from amm_codegen.toolchain.backends import BackendName
 from amm_runtime import AmmError, load
-from amm_runtime.cuda.driver import detected_architectures
+from amm_runtime.native.devices import detected_architectures
 from loopback import loopback
-from support import LADDER, ONE_LOOP, TWO_LOOP_VALUE, agrees, amm_error, amm_json, reference_points
+from support import (
+    LADDER,
+    ONE_LOOP,
+    TWO_LOOP_VALUE,
+    agrees,
+    amm_error,
+    amm_json,
+    build_libraries,
+    integral,
+    reference_points,
+)
 
-pytestmark = pytest.mark.skipif(not shutil.which("nvcc"), reason="nvcc is not installed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not shutil.which("nvcc"), reason="nvcc is not installed"),
+]
 CODES = list(reference_points())
 EMULATED = [*CODES[:5], "4; 1-7, 2-3, 5-6", "4; 1-8, 2-3, 5-9, 6-7"]
 
@@ -29,9 +41,7 @@ EMULATED = [*CODES[:5], "4; 1-7, 2-3, 5-6", "4; 1-8, 2-3, 5-9, 6-7"]
 @pytest.fixture(scope="module")
 def cuda_libraries(tree, libraries):
     def built(codes):
-        graphs = [parse_code(code) for code in codes]
-        options = {"backend": Backend.CUDA, "architectures": (80,)}
-        return dict(zip(codes, ensure_libraries(tree, graphs, cores(None), **options), strict=True))
+        return build_libraries(tree, codes, name=BackendName.CUDA, architectures=(80,))
 
     found = built(EMULATED)
     # The graphs that are only compiled and linked skip the optimiser, where nvcc can.
@@ -47,9 +57,9 @@ def emulated(tree, cuda_libraries, tmp_path_factory):
     if not importlib.util.find_spec("pycuda"):
         pytest.skip("PyCUDA is not installed: run tests/cuda/fake_cuda.py")
     directory = tmp_path_factory.mktemp("driver")
-    with ThreadPoolExecutor(cores(None)) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         jobs = [pool.submit(fake_cuda.build_driver, directory)]
-        folders = [tree.folder(parse_code(code)) for code in EMULATED]
+        folders = [tree.folder(integral(code)) for code in EMULATED]
         jobs += [pool.submit(fake_cuda.build_module, folder, directory) for folder in folders]
         for job in jobs:
             job.result()
@@ -61,14 +71,15 @@ def test_every_graph_compiles_and_links(tree, cuda_libraries):
         library = load(path)
         assert (library.code, library.backend) == (code, "cuda")
         assert next(path.parent.glob("*.fatbin")).read_bytes() in path.read_bytes()
-        usage = tree.manifest(parse_code(code))["cuda"]["sm_80"]["amm_fast_tier"]
-        assert 0 < usage["registers"] <= 255
-        assert library.loops > 2 or usage["spill_store_bytes"] < 256
+        usage = tree.manifest(integral(code)).cuda["sm_80"]["amm_fast_tier"]
+        assert 0 < usage.registers <= 255
+        assert library.loops > 2 or usage.spill_store_bytes < 256
 
 
 def test_kernels_agree_with_exact_values_and_with_the_cpu(tree, emulated):
     script = Path(__file__).with_name("compare_backends.py")
     environment = os.environ | emulated | {"PYTHONPATH": str(script.parent.parent)}
+    environment["FAKE_CUDA_KILOBYTES"] = "256"  # so that a batch takes several jobs
     done = subprocess.check_output([sys.executable, script, tree.root, *EMULATED], env=environment)
     assert done.decode().splitlines() == EMULATED
 

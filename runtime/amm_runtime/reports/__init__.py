@@ -1,1 +1,1 @@
-"""Shows the document of `results.summarise` in the terminal, as CSV, LaTeX and HTML."""
+"""Shows a result in the terminal and in notebooks, and as CSV, LaTeX and HTML."""

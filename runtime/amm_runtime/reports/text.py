@@ -3,81 +3,40 @@
 import csv
 import io
 
-import rich.box
-import rich.table
-from rich.console import Console
+from amm_runtime.reports.content import all_tables, headline, warnings
+from amm_runtime.results.result import Result
+from amm_runtime.results.rows import IntegralRow, Subtotal
 
-from amm_runtime.reports.tables import Table, all_tables, class_label, headline, warnings
-from amm_runtime.results import Row
-
-_LATEX = str.maketrans(
-    {"%": r"\%", "!": r"$^!$", "χ": r"$\chi", "²": "^2$", "σ": r"$\sigma"}
-    | {"↑": r"_\uparrow$", "↓": r"_\downarrow$"}
-)
-
-# Rich takes seconds over thousands of rows, and Ctrl-C has only two.
-_MOST_RICH_ROWS = 100
+_CSV_NUMBERS = (
+    "value", "error", "sigma_down", "roundoff", "samples", "published", "published_error", "pull",
+)  # fmt: skip
 
 
-def _plain(table: Table) -> str:
-    rows = [table.header, *table.rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    cells = (f"{{:{'<' if i < table.labels else '>'}{width}}}" for i, width in enumerate(widths))
-    pattern = "  ".join(["", *cells])
-    header, *lines = (pattern.format(*row) for row in rows)
-    return "\n".join([table.title, "", header, " " + "─" * len(header), *lines, ""])
+def to_text(result: Result) -> str:
+    tables = [table.text() for table in all_tables(result)]
+    return "\n".join([*tables, *warnings(result), *headline(result)])
 
 
-def print_table(console: Console, table: Table) -> None:
-    if len(table.rows) > _MOST_RICH_ROWS:
-        return print(_plain(table), file=console.file)
-    shown = rich.table.Table(
-        title=table.title, title_justify="left", box=rich.box.SIMPLE_HEAD, collapse_padding=True
-    )
-    for index, name in enumerate(table.header):
-        is_label = index < table.labels
-        shown.add_column(name, justify="left" if is_label else "right", overflow="fold")
-    for row in table.rows:
-        shown.add_row(*row)
-    console.print(shown)
-
-
-def print_result(console: Console, result: Row) -> None:
-    for table in all_tables(result):
-        print_table(console, table)
-    for warning in warnings(result):
-        console.print(warning, style="yellow")
-    console.print(headline(result), style="bold")
-
-
-def to_csv(result: Row) -> str:
-    numbers = ["value", "error", "sigma_down", "roundoff", "samples"]
-    numbers += ["published", "published_error", "pull"]
-    labelled = [("graph", row["code"], row) for row in result["graphs"]]
-    labelled += [("set", row["numbers"], row) for row in result["sets"]]
-    labelled += [("class", class_label(row), row) for row in result["classes"]]
-    labelled += [] if result["missing"] else [("total", "", result)]
+def to_csv(result: Result) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["kind", "label", "number", *numbers, "doubts"])
-    for kind, label, row in labelled:
-        doubts = "; ".join(row.get("doubts", ()))
-        writer.writerow([kind, label, row.get("number"), *(row[key] for key in numbers), doubts])
+    writer.writerow(["kind", "label", "number", *_CSV_NUMBERS, "doubts", "loops"])
+
+    def write(
+        kind: str, label: str, row: IntegralRow | Subtotal, number: str = "", doubts: str = ""
+    ) -> None:
+        numbers = (getattr(row, key) for key in _CSV_NUMBERS)
+        writer.writerow([kind, label, number, *numbers, doubts, row.loops])
+
+    for row in result.graphs:
+        write("graph", row.code, row, str(row.number), "; ".join(row.doubts))
+    for subtotal in (*result.sets, *result.classes):
+        write(subtotal.group.kind, subtotal.label, subtotal)
+    for order in result.orders:
+        write("total", "", order)
     return text.getvalue()
 
 
-def to_latex(result: Row) -> str:
-    def line(cells: list[str], labels: int) -> str:
-        texts = [cell.translate(_LATEX) for cell in cells]
-        signed = [f"$-${text[1:]}" if text.startswith("-") else text for text in texts[labels:]]
-        return " & ".join(texts[:labels] + signed) + r" \\"
-
-    lines = [r"% Needs \usepackage{longtable}.", *(f"% {note}" for note in warnings(result))]
-    for table in all_tables(result):
-        columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
-        lines += [rf"\begin{{longtable}}{{{columns}}}"]
-        lines += [rf"\caption{{{table.title.translate(_LATEX)}}} \\", r"\hline"]
-        lines += [line(table.header, table.labels), r"\hline \endhead"]
-        lines += [line(row, table.labels) for row in table.rows]
-        lines += [r"\hline", r"\end{longtable}", ""]
-    return "\n".join(lines)
+def to_latex(result: Result) -> str:
+    notes = [r"% Needs \usepackage{longtable}.", *(f"% {note}" for note in warnings(result))]
+    return "\n".join([*notes, *(table.latex() for table in all_tables(result))])

@@ -1,0 +1,27 @@
+"""What the analyses may ask about an integral's physics, in terms that need no graph."""
+
+from amm_codegen.amplitude.subtraction import forest_terms
+from amm_codegen.graphs.forests import divergent_subgraphs, forests
+from amm_codegen.graphs.integrals import graph_of
+from amm_runtime.integral import Integral
+
+
+def subgraph_kinds(integral: Integral) -> dict[str, str]:
+    graph = graph_of(integral)
+    return {
+        str(sub): "self-energy"
+        if sub.is_self_energy
+        else "vertexlike" + ", holds the external vertex" * sub.holds(graph.external)
+        for sub in divergent_subgraphs(graph)
+    }
+
+
+def written_terms(integral: Integral) -> list[list[str]]:
+    """Forest by forest."""
+    graph = graph_of(integral)
+    return [list(map(str, forest_terms(graph, forest))) for forest in forests(graph)]
+
+
+def infrared_variables(integral: Integral) -> int:
+    """The bit mask of those that go to zero in every infrared limit: the electron lines."""
+    return (1 << len(graph_of(integral).line_groups)) - 1

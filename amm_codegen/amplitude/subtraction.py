@@ -1,0 +1,50 @@
+"""The forest formula: which operator each member of a forest takes. It is stated only here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+
+from amm_codegen.graphs.forests import Forest, Subgraph
+from amm_codegen.graphs.graph import Graph
+
+
+class Operator(Enum):
+    A = "A"
+    U = "U"
+    L = "L"
+    L_MINUS_U = "LU"
+    # U of a self-energy is u + v k̂.
+    MASS_PART = "u"
+    SLASH_PART = "v"
+
+    def __str__(self) -> str:
+        return "(L-U)" if self == Operator.L_MINUS_U else self.value
+
+
+@dataclass(frozen=True)
+class Term:
+    sign: int
+    projected: Subgraph  # the member that takes A
+    operators: Mapping[Subgraph, Operator]
+
+    def __str__(self) -> str:
+        applied = (f"{operator}{member}" for member, operator in self.operators.items())
+        return " ".join(["+" if self.sign > 0 else "-", *applied])
+
+
+def forest_terms(graph: Graph, forest: Forest) -> list[Term]:
+    """One term for each place of the projector A."""
+
+    def operator(member: Subgraph, projected: Subgraph) -> Operator:
+        if member == projected:
+            return Operator.A
+        if member.contains(projected):
+            return Operator.L_MINUS_U if member == forest[0] else Operator.L
+        return Operator.U
+
+    sign = 1 if len(forest) % 2 else -1
+    return [
+        Term(sign, projected, {member: operator(member, projected) for member in forest})
+        for projected in forest
+        if projected.holds(graph.external)
+    ]

@@ -1,0 +1,1 @@
+"""Explains and checks integrals, and forecasts what they cost."""

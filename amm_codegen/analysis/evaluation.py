@@ -1,0 +1,72 @@
+"""`amm evaluate`: F at one point, exactly and in every tier."""
+
+import re
+from dataclasses import dataclass
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from fractions import Fraction
+from typing import Any
+
+from amm_codegen import compiler
+from amm_codegen.machines import Machines
+from amm_codegen.progress import Progress
+from amm_codegen.toolchain.backends import find_backend
+from amm_runtime import AmmError, load
+from amm_runtime.integral import Integral
+from amm_runtime.native import abi
+
+_EXACT_DIGITS, _INTERVAL_DIGITS = 50, 80
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    code: str
+    exact: str
+    tiers: dict[str, list[str]]  # each one's low and high end
+
+    def to_dict(self) -> dict[str, Any]:
+        tiers = {tier: ends for tier, ends in self.tiers.items() if tier != "dd"}
+        return vars(self) | {"tiers": tiers, "double_double": self.tiers["dd"]}
+
+
+def _decimal(value: Fraction, digits: int, rounding: str) -> str:
+    context = Context(digits, rounding, MIN_EMIN, MAX_EMAX)
+    return f"{context.divide(value.numerator, value.denominator):.{digits - 1}e}"
+
+
+def _outward(interval: tuple[Fraction, Fraction] | None, digits: int) -> list[str]:
+    if interval is None:
+        return ["-Infinity", "Infinity"]
+    return [
+        _decimal(interval[0], digits, ROUND_FLOOR),
+        _decimal(interval[1], digits, ROUND_CEILING),
+    ]
+
+
+def _read_point(text: str, integral: Integral) -> list[Fraction]:
+    point = []
+    for item in re.sub(r"\s*/\s*", "/", text).replace(",", " ").split():
+        try:
+            if len(item) > 500 or re.search(r"[eE][-+]?\d{4}", item):
+                raise AmmError(f"--at: {item[:40]!r} is too long, large or small")
+            point.append(Fraction(item))
+        except (ValueError, ZeroDivisionError):
+            raise AmmError(f"--at: {item!r} is not a number or a fraction") from None
+        if point[-1] < 0:
+            raise AmmError(f"--at: {item} is negative, which no Feynman parameter is")
+    if len(point) != (needed := len(integral.variables)):
+        raise AmmError(f"--at: {integral.code} has {needed} variables, not {len(point)}")
+    if any(0 < value < max(point) / 10**200 for value in point):
+        raise AmmError("--at: the values differ by more than the limit of a factor 1e200")
+    return point
+
+
+def evaluate(integral: Integral, at: str, machines: Machines, progress: Progress) -> Evaluation:
+    point, backend = _read_point(at, integral), find_backend(machines.backend)
+    libraries = compiler.build(machines.tree, [integral], backend, machines.jobs, progress)
+    try:
+        value = compiler.kernel_of(machines.tree, integral).exact_value(point)
+    except ZeroDivisionError:
+        raise AmmError("--at: F is singular there, since a V or a W vanishes") from None
+    integrand = load(libraries[integral])
+    tiers = {tier: _outward(integrand.enclose(tier, point), _INTERVAL_DIGITS) for tier in abi.TIERS}
+    return Evaluation(integral.code, _decimal(value, _EXACT_DIGITS, ROUND_HALF_EVEN), tiers)

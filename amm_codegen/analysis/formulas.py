@@ -1,0 +1,98 @@
+"""Parts of an integrand as SymPy expressions, for people to read."""
+
+from typing import Any
+
+import sympy
+
+from amm_codegen.amplitude.blocks import Blocks
+from amm_codegen.amplitude.lowering import lower
+from amm_codegen.ir.dag import Rational
+from amm_codegen.ir.exact import evaluate
+from amm_codegen.ir.kernel import Formula
+from amm_runtime.errors import AmmError
+from amm_runtime.integral import Integral
+
+_MOST_LOOPS_IN_FULL = 2
+
+
+def _names(formula: Formula) -> list[str]:
+    return [f"x{index}" for index in range(len(formula.dag.inputs))]
+
+
+def _rational(value: Rational) -> Any:
+    return sympy.Rational(int(value.numerator), int(value.denominator))
+
+
+def block_polynomials(formula: Formula, blocks: Blocks) -> dict[str, Any]:
+    """V, S, and V times each of the other blocks: all are polynomials."""
+    ring, inverse_v, *x = sympy.ring(["w", *_names(formula)], sympy.QQ)
+    named = {f"V*{block}": ref for block, ref in blocks.values.items()} | {"V*W": blocks.w}
+    v, *values = evaluate(
+        formula.dag, [blocks.v, *named.values(), *blocks.z], x,
+        lambda constant: ring(_rational(constant)), {blocks.inverse_v: inverse_v},
+    )  # fmt: skip
+    # Each value is linear in 1/V.
+    cleared = [value.subs(inverse_v, 0) * v + value.diff(inverse_v) for value in values]
+    polynomials = {"V": v, **dict(zip(named, cleared, strict=False))}
+    polynomials["S"] = sum(cleared[len(named) :]) - polynomials["V*W"]
+    return {name: polynomial.as_expr() for name, polynomial in polynomials.items()}
+
+
+def integrand_terms(formula: Formula) -> dict[str, Any]:
+    """F as a prefactor times a sum of factorised forest terms."""
+    field, *x = sympy.field(_names(formula), sympy.QQ)
+    named = {
+        name: ref
+        for section in formula.sections
+        for name, ref in section.results.items()
+        if name.removeprefix("forest").isdigit()
+    }
+    terms = evaluate(formula.dag, list(named.values()), x, lambda c: field(_rational(c)))
+    expressions = {n: sympy.factor(term.as_expr()) for n, term in zip(named, terms, strict=True)}
+    total = _substituted(formula, formula.value, named, _rational)
+    return {"F": total, **expressions}
+
+
+def eia_polynomial(formula: Formula) -> dict[str, Any]:
+    """The radius in the forests' magnitudes, and each of those in 1/V, 1/W and the B bounds."""
+    magnitudes = formula.eia.results
+    sizes = {name: ref for name, ref in magnitudes.items() if name.endswith("_size")}
+    leaves = {name: ref for name, ref in magnitudes.items() if "_pairs" in name}
+    for section in formula.sections:
+        leaves |= {name: ref for name, ref in section.results.items() if "_inverse_" in name}
+
+    def number(constant: Rational) -> Any:
+        return sympy.Float(float(constant), 4) if constant else sympy.Integer(0)
+
+    parts = {name: _substituted(formula, ref, leaves, number) for name, ref in sizes.items()}
+    return {"radius": _substituted(formula, formula.radius, sizes, number), **parts}
+
+
+def _substituted(formula: Formula, root: int, named: dict[str, int], number: Any) -> Any:
+    known = {
+        abs(ref): sympy.Symbol(name) * (1 if ref > 0 else -1)
+        for name, ref in named.items()
+        if abs(ref) not in formula.dag.constants
+    }
+    return evaluate(formula.dag, [root], sympy.symbols(_names(formula)), number, known)[0]
+
+
+def written_formulas(
+    integral: Integral, blocks: bool, in_full: bool, eia: bool, as_latex: bool
+) -> dict[str, dict[str, str]]:
+    """By title, then by name."""
+    if in_full and integral.loops > _MOST_LOOPS_IN_FULL:
+        raise AmmError(
+            f"--integrand is limited to {_MOST_LOOPS_IN_FULL} loops: beyond that F fills "
+            "many pages. Use --blocks, and read the numerators in the kernel's source"
+        )
+    formula, groups = lower(integral), {}
+    for amplitude in formula.amplitudes if blocks else ():
+        title = f"Blocks of {amplitude.label} = {amplitude.reduced}"
+        groups[title] = block_polynomials(formula, amplitude.blocks)
+    if in_full:
+        groups["Integrand"] = integrand_terms(formula)
+    if eia:
+        groups["EIA polynomial"] = eia_polynomial(formula)
+    write = sympy.latex if as_latex else str
+    return {title: {name: write(e) for name, e in group.items()} for title, group in groups.items()}

@@ -1,0 +1,222 @@
+"""What a notebook calls. The commands call the same, and their options are the keywords here.
+
+Every function that chooses graphs takes `loops`, `class_`, `number`, `graph`, `ladder` and
+`graphs_file`, each with one value or many. Problems are raised as AmmError.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Unpack
+
+from amm_codegen import compiler, options
+from amm_codegen.analysis.forecast import Plan, forecast
+from amm_codegen.graphs.integrals import integral_named
+from amm_codegen.graphs.selection import Choice, chosen_integrals, is_empty, only_integral
+from amm_codegen.listings import Entry, Folder, Listing
+from amm_codegen.machines import Machines
+from amm_codegen.options import DEFAULT_DIRECTORY, Number, PathLike
+from amm_codegen.progress import showing_progress
+from amm_codegen.running import Job, carry_out
+from amm_codegen.toolchain.backends import BackendName, BackendRequest, find_backend
+from amm_codegen.toolchain.tree import Tree
+from amm_runtime import AmmError, Integrand
+from amm_runtime.errors import explaining_system_errors
+from amm_runtime.integral import Integral
+from amm_runtime.results.merging import check_independent
+from amm_runtime.results.result import Result
+from amm_runtime.results.summary import summarise
+from amm_runtime.runs import directory
+from amm_runtime.sampling.planning import check_limits
+from amm_runtime.sampling.state import Limits, Sampler
+
+Numbers = Number | Iterable[Number] | None
+
+_DEFAULT_SAMPLES_EACH = 2_000_000
+
+
+def machines_for(
+    dir: PathLike,
+    jobs: Number | None,
+    backend: str = "cpu",
+    arch: Numbers = None,
+    devices: Numbers = None,
+    scheduler: str | None = None,
+) -> Machines:
+    request = BackendRequest(
+        options.one_of("--backend", backend, BackendName),
+        architectures=options.numbers("--arch", arch, "sm_"),
+        devices=options.numbers("--devices", devices),
+    )
+    return Machines(Tree(options.path("--dir", dir)), options.cores(jobs), request, scheduler)
+
+
+def _for_sampling(machines: Machines) -> Machines:
+    request = machines.backend
+    if (request.devices or request.architectures) and request.name != BackendName.CUDA:
+        raise AmmError("--devices and --arch need --backend cuda")
+    return machines
+
+
+def _in_order(integrals: Iterable[Integral]) -> list[Integral]:
+    return sorted(integrals, key=lambda integral: integral.place)
+
+
+def _generated_in(tree: Tree) -> list[Integral]:
+    found = []
+    for name in tree.folder_names():
+        with suppress(AmmError):  # some other folder of the user's
+            found.append(integral_named(name))
+    return _in_order(found)
+
+
+def _folder(tree: Tree, integral: Integral, target: str | None = None) -> Folder:
+    library = tree.library(integral, target).absolute() if target else None
+    operations = tree.manifest(integral).operations
+    return Folder(integral, tree.folder(integral).absolute(), operations, library)
+
+
+@explaining_system_errors()
+def list_graphs(*, dir: PathLike = DEFAULT_DIRECTORY, **choice: Unpack[Choice]) -> Listing[Entry]:
+    """The chosen graphs, numbered as in the paper. As in the command, `dir` has no effect."""
+    return Listing(map(Entry, _in_order(chosen_integrals(choice))))
+
+
+@explaining_system_errors()
+def generate(
+    *,
+    backend: str = "cpu",
+    dir: PathLike = DEFAULT_DIRECTORY,
+    jobs: Number | None = None,
+    progress: bool = True,
+    **choice: Unpack[Choice],
+) -> Listing[Folder]:
+    """Writes each graph's folder of sources, which serve every back end."""
+    integrals, machines = chosen_integrals(choice), machines_for(dir, jobs, backend)
+    with showing_progress(progress) as shown:
+        compiler.generate(machines.tree, integrals, machines.jobs, shown)
+    return Listing(_folder(machines.tree, integral) for integral in integrals)
+
+
+@explaining_system_errors()
+def build(
+    *,
+    backend: str = "cpu",
+    arch: Numbers = None,
+    dir: PathLike = DEFAULT_DIRECTORY,
+    jobs: Number | None = None,
+    progress: bool = True,
+    **choice: Unpack[Choice],
+) -> Listing[Folder]:
+    """Compiles the chosen graphs, or else all that have been generated."""
+    machines = machines_for(dir, jobs, backend, arch)
+    integrals = (is_empty(choice) and _generated_in(machines.tree)) or chosen_integrals(choice)
+    found = find_backend(machines.backend)
+    with showing_progress(progress) as shown:
+        compiler.build(machines.tree, integrals, found, machines.jobs, shown)
+    return Listing(_folder(machines.tree, integral, found.target) for integral in integrals)
+
+
+@explaining_system_errors()
+def load(
+    code: str | Entry | None = None,
+    /,
+    *,
+    backend: str = "cpu",
+    arch: Numbers = None,
+    dir: PathLike = DEFAULT_DIRECTORY,
+    jobs: Number | None = None,
+    progress: bool = True,
+    **choice: Unpack[Choice],
+) -> Integrand:
+    """One graph's integrand, built if need be."""
+    if code is not None:
+        choice["graph"] = [str(code), *options.each_of(choice.get("graph"))]
+    integral, machines = only_integral(choice), machines_for(dir, jobs, backend, arch)
+    found = find_backend(machines.backend)
+    with showing_progress(progress) as shown:
+        libraries = compiler.build(machines.tree, [integral], found, machines.jobs, shown)
+    return Integrand(libraries[integral].absolute())
+
+
+@explaining_system_errors()
+def integrate(
+    *,
+    error: Number | None = None,
+    time: Number | None = None,
+    samples: Number | None = None,
+    seed: Number | None = None,
+    sampler: str | None = None,
+    run: PathLike | None = None,
+    backend: str = "cpu",
+    devices: Numbers = None,
+    arch: Numbers = None,
+    scheduler: str | None = None,
+    dir: PathLike = DEFAULT_DIRECTORY,
+    jobs: Number | None = None,
+    progress: bool = True,
+    **choice: Unpack[Choice],
+) -> Result:
+    """Integrates until the first limit is met; without one, for 2e6 samples a graph.
+
+    `error` is that of each order's total, and `time` is in seconds. `run` names a directory that
+    keeps the run, or that holds one to resume. An interrupt saves it and raises Interrupted.
+    """
+    integrals = chosen_integrals(choice)
+    machines = _for_sampling(machines_for(dir, jobs, backend, arch, devices, scheduler))
+    if error is None and time is None and samples is None:
+        samples = _DEFAULT_SAMPLES_EACH * len(integrals)
+    limits = Limits(
+        error=None if error is None else options.positive("--error", error),
+        seconds=None if time is None else options.positive("--time", time),
+        samples=None if samples is None else options.whole_number("--samples", samples, 1),
+    )
+    check_limits(len(integrals), limits)
+    job = Job(
+        integrals,
+        limits,
+        sampler=None if sampler is None else options.one_of("--sampler", sampler, Sampler),
+        seed=None if seed is None else options.whole_number("--seed", seed),
+        directory=None if run is None else options.path("--run", run),
+    )
+    with showing_progress(progress) as shown:
+        return carry_out(job, machines, shown)
+
+
+@explaining_system_errors()
+def plan(
+    *,
+    error: Number | None = None,
+    seed: Number | None = None,
+    sampler: str | None = None,
+    backend: str = "cpu",
+    devices: Numbers = None,
+    arch: Numbers = None,
+    scheduler: str | None = None,
+    dir: PathLike = DEFAULT_DIRECTORY,
+    jobs: Number | None = None,
+    progress: bool = True,
+    **choice: Unpack[Choice],
+) -> Plan:
+    """Estimates, from a short pilot, the time and disk that `integrate` needs for `error`."""
+    integrals = chosen_integrals(choice)
+    machines = _for_sampling(machines_for(dir, jobs, backend, arch, devices, scheduler))
+    if error is None:
+        raise AmmError("--plan needs --error, the total error to plan for")
+    wanted = options.positive("--error", error)
+    method = options.one_of("--sampler", sampler or Sampler.TUNED, Sampler)
+    number = options.whole_number("--seed", seed or 0)
+    with showing_progress(progress) as shown:
+        return forecast(integrals, machines, wanted, method, number, shown)
+
+
+@explaining_system_errors()
+def read_run(*runs: PathLike | Iterable[PathLike]) -> Result:
+    """The result of a stored run. Several runs are merged, if they are independent."""
+    paths = [options.path("DIR", path) for given in runs for path in options.each_of(given)]
+    if not paths:
+        raise AmmError("name a run directory")
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise AmmError("a run is named twice, and would share its random streams with itself")
+    states = {str(path): directory.read_run(path, integral_named) for path in paths}
+    check_independent(states)
+    return summarise(list(states.values()))

@@ -1,0 +1,38 @@
+"""Gets integrals ready on whatever will sample them: cores, GPUs or a cluster."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+
+from amm_codegen import compiler
+from amm_codegen.progress import SILENT, Progress
+from amm_codegen.toolchain.backends import BackendRequest, find_backend
+from amm_codegen.toolchain.tree import Tree
+from amm_runtime.integral import Integral
+from amm_runtime.sampling.state import Compiled
+from amm_runtime.sampling.workers import Workers
+
+
+@dataclass(frozen=True)
+class Machines:
+    tree: Tree
+    jobs: int
+    backend: BackendRequest = field(default_factory=BackendRequest)
+    scheduler: str | None = None
+
+    @contextmanager
+    def prepared(
+        self, integrals: Sequence[Integral], progress: Progress = SILENT
+    ) -> Iterator[tuple[list[Compiled], Workers]]:
+        if self.scheduler:
+            from amm_codegen.cluster.workers import Cluster
+
+            with closing(
+                Cluster(self.scheduler, self.backend.name, self.tree, integrals)
+            ) as cluster:
+                yield cluster.compile(progress), cluster
+            return
+        backend = find_backend(self.backend, to_sample=True)
+        libraries = compiler.build(self.tree, integrals, backend, self.jobs, progress)
+        with closing(backend.workers(libraries, self.jobs)) as workers:
+            yield [self.tree.manifest(each).compiled(each) for each in integrals], workers

@@ -1,0 +1,91 @@
+"""Tells the user what is going on: in a terminal, a log or a notebook, but never on stdout."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+_QUIET_START_SECONDS = 1.0
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+class Progress:
+    """Shows nothing. Its subclasses draw a line that is replaced or repeated."""
+
+    _every_seconds = 0.25
+
+    def __init__(self) -> None:
+        self._due = time.monotonic() + _QUIET_START_SECONDS
+
+    def show(self, text: str) -> None:
+        if time.monotonic() >= self._due:
+            self._due = time.monotonic() + self._every_seconds
+            self._draw(text)
+
+    def count(self, task: str, done: int, total: int) -> None:
+        self.show(f"{task}: {done} of {total}")
+
+    def close(self) -> None:
+        """Takes the line away."""
+
+    def _draw(self, text: str) -> None:
+        pass
+
+
+SILENT = Progress()
+
+
+class _Log(Progress):
+    _every_seconds = 10.0
+
+    def _draw(self, text: str) -> None:
+        note(text)
+
+
+class _Terminal(Progress):
+    def __init__(self) -> None:
+        from rich.console import Console
+
+        super().__init__()
+        self._due = 0.0
+        self._status = Console(stderr=True, markup=False, highlight=False).status("")
+        self._status.start()
+
+    def _draw(self, text: str) -> None:
+        from rich.text import Text
+
+        self._status.update(Text(text))
+
+    def close(self) -> None:
+        self._status.stop()
+
+
+class _Notebook(Progress):
+    _handle: Any = None
+
+    def _draw(self, text: str) -> None:
+        if self._handle is None:
+            display = sys.modules["IPython.display"].display
+            self._handle = display({"text/plain": text}, raw=True, display_id=True)
+        else:
+            self._handle.update({"text/plain": text}, raw=True)
+
+    def close(self) -> None:
+        if self._handle is not None:
+            self._draw("")
+
+
+def _in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython.display" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+@contextmanager
+def showing_progress(wanted: bool = True) -> Iterator[Progress]:
+    kind = _Notebook if _in_notebook() else _Terminal if sys.stderr.isatty() else _Log
+    with closing(kind() if wanted else SILENT) as progress:
+        yield progress

@@ -1,0 +1,59 @@
+"""What every back end offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from amm_codegen.emit.manifest import Manifest
+from amm_codegen.emit.recipe import FLAGS, BackendName
+from amm_codegen.hashing import short_hash
+from amm_codegen.toolchain.compilers import HostCompiler
+from amm_runtime import Integrand
+from amm_runtime.integral import Integral
+from amm_runtime.sampling.workers import Workers
+
+
+@dataclass(frozen=True)
+class BackendRequest:
+    name: BackendName = BackendName.CPU
+    target: str | None = None  # a CPU's instruction set; by default the best
+    architectures: tuple[int, ...] = ()
+    devices: tuple[int, ...] = ()
+
+
+def versioned(command: str, version: str) -> str:
+    """A compiler's command with its version in it, so that Ninja notices an upgrade."""
+    return f"V={short_hash(version)} {command}"
+
+
+class Backend(ABC):
+    def __init__(self, request: BackendRequest, to_sample: bool) -> None:
+        self.name = request.name
+        self.host = HostCompiler.find(request.target)
+
+    @property
+    @abstractmethod
+    def target(self) -> str:
+        """The name of its libraries' folders."""
+
+    @property
+    def hardware(self) -> str:
+        """What its libraries run on."""
+        return self.target
+
+    def variables(self) -> dict[str, str]:
+        """The values of the recipe's compilers and flags."""
+        return FLAGS | {"CXX": versioned(self.host.command, self.host.version)}
+
+    def annotated(self, manifest: Manifest, objects: Path) -> Manifest:
+        """The manifest with what a build has found out."""
+        return manifest
+
+    @abstractmethod
+    def open(self, library: Path) -> Integrand:
+        """For sampling."""
+
+    @abstractmethod
+    def workers(self, libraries: Mapping[Integral, Path], jobs: int) -> Workers:
+        """This machine's."""

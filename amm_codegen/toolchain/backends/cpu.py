@@ -1,0 +1,29 @@
+"""Vectorised C++ on this machine's cores."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from amm_codegen.emit.recipe import FLAGS
+from amm_codegen.toolchain.backends.base import Backend
+from amm_runtime import Integrand
+from amm_runtime.integral import Integral
+from amm_runtime.sampling.workers import Threads, Workers
+
+
+class CpuBackend(Backend):
+    @property
+    def target(self) -> str:
+        return self.host.target
+
+    def variables(self) -> dict[str, str]:
+        return super().variables() | {
+            "CPU_FLAGS": self.host.target_flags,
+            "CXXFLAGS": self.host.user_flags,
+            "IF_GCC_LARGE_KERNEL_FLAGS": FLAGS["LARGE_KERNEL_FLAGS"] if self.host.is_gcc else "",
+        }
+
+    def open(self, library: Path) -> Integrand:
+        return Integrand(library)
+
+    def workers(self, libraries: Mapping[Integral, Path], jobs: int) -> Workers:
+        return Threads({integral: self.open(path) for integral, path in libraries.items()}, jobs)

@@ -1,0 +1,142 @@
+"""amm.h and library.h, mirrored for ctypes."""
+
+from ctypes import (
+    CFUNCTYPE,
+    POINTER,
+    Structure,
+    c_char_p,
+    c_double,
+    c_int,
+    c_int32,
+    c_size_t,
+    c_uint32,
+    c_uint64,
+    c_void_p,
+)
+
+from numpy import float64
+from numpy.typing import NDArray
+
+ABI_VERSION = 1
+INTERNAL_VERSION = 2
+MAX_SCRAMBLES = 64
+PARTS = 8
+BINS = 256
+OK, UNRESOLVED, BAD_POINT, BAD_ARGUMENT, FAILED = range(5)
+TIERS = ("eia", "ia", "dd", "mp128", "mp256")
+
+
+class Tolerance(Structure):
+    _fields_ = (("absolute", c_double), ("relative", c_double))
+
+
+class Interval(Structure):
+    _fields_ = (("middle", c_double * PARTS), ("radius", c_double), ("exponent", c_int32))
+
+
+class Batch(Structure):
+    _fields_ = (
+        ("seed", c_uint64),
+        ("first", c_uint64),
+        ("count", c_uint64),
+        ("stream", c_uint32),
+        ("scrambles", c_uint32),
+        ("tuned", c_void_p),
+        ("tolerance", c_double),
+        ("large", c_double),
+    )
+
+
+class Sums(Structure):
+    _fields_ = (
+        ("sum", c_double * MAX_SCRAMBLES),
+        ("sum_squares", c_double),
+        ("sum_absolute", c_double),
+        ("sum_radii", c_double),
+        ("tier_sum", c_double * (len(TIERS) + 1)),
+        ("tier_seconds", c_double * len(TIERS)),
+        ("sampler_seconds", c_double),
+        ("tier_count", c_uint64 * (len(TIERS) + 1)),
+        ("rechecked", c_uint64),
+        ("histogram", c_uint64 * BINS),
+    )
+
+
+_SECOND_MOMENT = CFUNCTYPE(
+    c_double, c_void_p, c_size_t, c_void_p, c_void_p, c_double, c_void_p, c_void_p
+)
+
+
+class TuningLayout(Structure):
+    """Where the parts of a tuned density lie, counted in doubles."""
+
+    _fields_ = tuple(
+        (name, c_int32) for name in ("shift", "shears", "size", "push", "offset", "shear_size")
+    )
+
+    def views(self, flat: NDArray[float64]) -> tuple[NDArray[float64], ...]:
+        """The slopes (initial, then tail), the shifts, and the shears' probes, pushes, offsets."""
+        shears = flat[self.shears : self.size].reshape(-1, self.shear_size)
+        return (
+            flat[: self.shift].reshape(2, -1),
+            flat[self.shift : self.shears],
+            shears[:, : self.push],
+            shears[:, self.push : self.offset],
+            shears[:, self.offset],
+        )
+
+
+class DeviceCalls(Structure):
+    """What the library's launch loop needs of a GPU. A call returns 0 if it succeeded."""
+
+    _fields_ = (
+        ("context", c_void_p),
+        ("multiprocessors", c_int32),
+        ("memory_bytes", c_uint64),
+        ("reserve", CFUNCTYPE(c_int, c_void_p, c_int, c_size_t, POINTER(c_uint64))),
+        ("upload", CFUNCTYPE(c_int, c_void_p, c_uint64, c_void_p, c_size_t)),
+        ("download", CFUNCTYPE(c_int, c_void_p, c_void_p, c_uint64, c_size_t)),
+        ("launch", CFUNCTYPE(c_int, c_void_p, c_char_p, c_int, c_int, c_uint64, c_int)),
+    )
+
+
+_SAMPLE_ARGUMENTS = (POINTER(Batch), POINTER(Sums), c_void_p, c_void_p)
+
+
+class Internal(Structure):
+    _fields_ = (
+        ("version", c_int32),
+        ("tuning_layout", TuningLayout),
+        ("flat_degree", c_double),
+        ("sample_on", CFUNCTYPE(c_int, POINTER(DeviceCalls), *_SAMPLE_ARGUMENTS)),
+        ("second_moment", _SECOND_MOMENT),
+        ("repeat_bare_kernel", CFUNCTYPE(c_double, c_size_t)),
+    )
+
+
+_EVALUATE = CFUNCTYPE(c_int, c_size_t, c_void_p, c_void_p, c_void_p, POINTER(Tolerance))
+
+
+class Graph(Structure):
+    _fields_ = (
+        ("abi_version", c_int32),
+        ("loops", c_int32),
+        ("variables", c_int32),
+        ("weight", c_int32),
+        ("operations", c_int32),
+        ("lanes", c_int32),
+        ("code", c_char_p),
+        ("backend", c_char_p),
+        ("kernel", c_char_p),
+        ("integrand", c_char_p),
+        ("degrees", POINTER(c_double)),
+        ("simplex", _EVALUATE),
+        ("cube", _EVALUATE),
+        ("enclose", CFUNCTYPE(c_int, c_int, c_size_t, c_void_p, POINTER(Interval))),
+        ("sample", CFUNCTYPE(c_int, *_SAMPLE_ARGUMENTS)),
+        ("cuba", c_void_p),
+        ("cuba_vector", c_void_p),
+        ("scipy", CFUNCTYPE(c_double, c_int, POINTER(c_double))),
+        ("internal", POINTER(Internal)),
+        ("last_failure", CFUNCTYPE(c_char_p)),
+    )

@@ -1,0 +1,108 @@
+"""What every report says of a result: its tables, warnings and headline."""
+
+from amm_runtime.reports.table import Table
+from amm_runtime.results.result import Result
+from amm_runtime.results.rows import IntegralRow, Measured, Subtotal, with_error
+
+_TIER_NAMES = {
+    "eia": "EIA",
+    "ia": "double intervals",
+    "dd": "double-double",
+    "mp128": "128-bit",
+    "mp256": "256-bit",
+    "unresolved": "unresolved",
+}
+_COMPARISON = ["value", "published", "pull"]
+
+
+def _comparison(row: Measured) -> list[str]:
+    pull = "" if row.pull is None else f"{row.pull:+.1f}"
+    return [with_error(row.value, row.error), row.published_text or "", pull]
+
+
+def _has_several_orders(result: Result) -> bool:
+    return len({row.loops for row in result.graphs} | {each.loops for each in result.missing}) > 1
+
+
+def _in_order(result: Result, label: str, row: IntegralRow | Subtotal) -> str:
+    """Numbers start again in each order, so with several they need it beside them."""
+    return f"{label} ({row.loops}-loop)" if _has_several_orders(result) else label
+
+
+def graph_table(result: Result) -> Table:
+    header = ["no.", "graph", *_COMPARISON, "σ↑/σ↓", "samples"]
+    rows = [
+        [
+            str(row.number) + "!" * bool(row.doubts),
+            row.code,
+            *_comparison(row),
+            f"{row.error / row.sigma_down:.2f}",
+            f"{row.samples:.2g}",
+        ]
+        for row in result.graphs
+    ]
+    pictures = [row.integral.picture for row in result.graphs]
+    return Table("Graphs", header, rows, labels=2, pictures=pictures)
+
+
+def set_table(result: Result) -> Table:
+    pulls = [row.pull for row in result.sets if row.pull is not None]
+    chi_square = sum(pull**2 for pull in pulls)
+    title = "On-shell sets" + f": χ² = {chi_square:.1f} for {len(pulls)}" * bool(pulls)
+    rows = [[_in_order(result, row.label, row), *_comparison(row)] for row in result.sets]
+    return Table(title, ["graphs", *_COMPARISON], rows)
+
+
+def tier_table(result: Result) -> Table:
+    shares = result.time_shares()
+    rows = [
+        [
+            _TIER_NAMES[name],
+            str(use.samples),
+            "" if use.contribution is None else f"{use.contribution:.3g}",
+            f"{shares[name]:.1%}",
+        ]
+        for name, use in result.tiers.items()
+    ]
+    rows.append(["sampler", "", "", f"{shares['sampler']:.1%}"])
+    return Table("Tiers", ["resolved by", "samples", "contribution", "time"], rows)
+
+
+def total_table(result: Result) -> Table:
+    labelled = [(row.label, row) for row in result.classes]
+    labelled += [(_in_order(result, "total", row), row) for row in result.orders]
+    labelled.sort(key=lambda pair: pair[1].loops)
+    rows = [[label, str(row.graphs), *_comparison(row)] for label, row in labelled]
+    return Table("Classes", ["class", "graphs", *_COMPARISON], rows)
+
+
+def all_tables(result: Result) -> list[Table]:
+    tables = (make(result) for make in (graph_table, set_table, tier_table, total_table))
+    return [table for table in tables if table.rows and result.graphs]
+
+
+def warnings(result: Result) -> list[str]:
+    several = _has_several_orders(result)
+    by_doubt: dict[str, list[str]] = {}
+    for row in result.graphs:
+        for doubt in row.doubts:
+            by_doubt.setdefault(doubt, []).append(f"'{row.code}'" if several else str(row.number))
+    lines = [
+        f"Do not trust the error of graph{'s' * (len(names) > 1)} {', '.join(names)}: {doubt}."
+        for doubt, names in by_doubt.items()
+    ]
+    if result.missing:
+        lines.append(f"There is no total yet: graphs without samples: {len(result.missing)}.")
+    return lines
+
+
+def headline(result: Result) -> list[str]:
+    """A line for each order's total, then one for the effort."""
+    if not result.orders:
+        return [f"Stopped after {result.seconds:.1f} s."]
+    roundoff = max(order.roundoff for order in result.orders)
+    return [
+        *(f"{_in_order(result, 'Total', order)} {order}" for order in result.orders),
+        f"Round-off allowance {roundoff:.1e}; "
+        f"{result.samples:.3g} samples in {result.seconds:.1f} s",
+    ]

@@ -1,0 +1,62 @@
+"""A table of text, set for the terminal, for LaTeX or for HTML."""
+
+from dataclasses import dataclass
+from html import escape
+
+from amm_runtime.integral import Picture
+
+_LATEX = str.maketrans(
+    {"%": r"\%", "!": r"$^!$", "χ": r"$\chi", "²": "^2$", "σ": r"$\sigma"}
+    | {"↑": r"_\uparrow$", "↓": r"_\downarrow$"}
+)
+_PICTURE_WIDTH = 90
+# A notebook stores every row that it shows, and a picture takes a few kilobytes.
+NOTEBOOK_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    labels: int = 1  # leading columns that hold text, not numbers
+    pictures: list[Picture] | None = None  # one for each row; HTML shows them
+
+    def text(self) -> str:
+        rows = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        cells = (f"{{:{'<' if i < self.labels else '>'}{width}}}" for i, width in enumerate(widths))
+        pattern = "  ".join(["", *cells])
+        header, *lines = (pattern.format(*row).rstrip() for row in rows)
+        rule = " " + "─" * (sum(widths) + 2 * len(widths))
+        return "\n".join([self.title, header, rule, *lines, ""])
+
+    def latex(self) -> str:
+        def line(cells: list[str]) -> str:
+            texts = [cell.translate(_LATEX) for cell in cells]
+            numbers = [f"$-${t[1:]}" if t.startswith("-") else t for t in texts[self.labels :]]
+            return " & ".join(texts[: self.labels] + numbers) + r" \\"
+
+        columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
+        lines = [rf"\begin{{longtable}}{{{columns}}}"]
+        lines += [rf"\caption{{{self.title.translate(_LATEX)}}} \\", r"\hline"]
+        lines += [line(self.header), r"\hline \endhead", *map(line, self.rows)]
+        return "\n".join([*lines, r"\hline", r"\end{longtable}", ""])
+
+    def html(self, most_rows: int | None = None) -> str:
+        def line(tag: str, cells: list[str], picture: str) -> str:
+            styles = [' style="text-align:left"'] * self.labels + [""] * len(cells)
+            set_cells = (
+                f"<{tag}{s}>{escape(c)}</{tag}>" for s, c in zip(styles, cells, strict=False)
+            )
+            first = f"<{tag}>{picture}</{tag}>" if self.pictures else ""
+            return f"<tr>{first}{''.join(set_cells)}</tr>"
+
+        shown = self.rows[:most_rows]
+        lines = [line("th", self.header, "")]
+        for index, row in enumerate(shown):
+            picture = self.pictures[index].svg(_PICTURE_WIDTH) if self.pictures else ""
+            lines.append(line("td", row, picture))
+        hidden = len(self.rows) - len(shown)
+        more = f"<p>and {hidden} more rows</p>" if hidden else ""
+        return f"<h4>{escape(self.title)}</h4>\n<table>\n" + "\n".join(lines) + f"\n</table>{more}"

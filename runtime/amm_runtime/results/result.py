@@ -1,0 +1,126 @@
+"""What `integrate` and `read_run` return, and every report shows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from amm_runtime.integral import Integral
+from amm_runtime.results.rows import IntegralRow, Json, Subtotal, TierUse
+from amm_runtime.sampling.state import Milestone
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    seed: int
+    sampler: str
+    history: list[Milestone]
+    provenance: list[dict[str, Any]]
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """Values are coefficients of (α/π)^loops, so each order has its own total in `orders`.
+
+    `value`, `error` and their like are those of the one order. They are None if there are several,
+    or if some integrals have no samples yet.
+    """
+
+    graphs: list[IntegralRow]
+    orders: list[Subtotal]  # those in which every integral has samples
+    classes: list[Subtotal]
+    sets: list[Subtotal]
+    missing: list[Integral]
+    tiers: Mapping[str, TierUse]
+    seconds: float
+    training_seconds: float
+    runs: list[RunRecord]
+    stopped_by: str | None = None
+
+    @property
+    def total(self) -> Subtotal | None:
+        return self.orders[0] if len(self.orders) == 1 and not self.missing else None
+
+    @property
+    def value(self) -> float | None:
+        return self.total.value if self.total else None
+
+    @property
+    def error(self) -> float | None:
+        return self.total.error if self.total else None
+
+    @property
+    def sigma_down(self) -> float | None:
+        return self.total.sigma_down if self.total else None
+
+    @property
+    def roundoff(self) -> float | None:
+        return self.total.roundoff if self.total else None
+
+    @property
+    def published(self) -> float | None:
+        return self.total.published if self.total else None
+
+    @property
+    def pull(self) -> float | None:
+        return self.total.pull if self.total else None
+
+    @property
+    def samples(self) -> int:
+        return sum(row.samples for row in self.graphs)
+
+    @property
+    def pilot_samples(self) -> int:
+        return sum(row.pilot_samples for row in self.graphs)
+
+    @property
+    def unresolved(self) -> int:
+        return self.tiers["unresolved"].samples
+
+    def time_shares(self) -> dict[str, float]:
+        """Of the sampler and of each tier, in the time spent sampling."""
+        seconds = {name: use.seconds for name, use in self.tiers.items()}
+        seconds["sampler"] = sum(row.sampler_seconds for row in self.graphs)
+        busy = sum(seconds.values()) or 1.0
+        return {name: part / busy for name, part in seconds.items()}
+
+    def __repr__(self) -> str:
+        totals = "; ".join(f"{order.label}: {order}" for order in self.orders) or "no total yet"
+        doubtful = sum(bool(row.doubts) for row in self.graphs)
+        rows = f"{len(self.graphs)} row{'s' * (len(self.graphs) != 1)}"
+        return f"<Result, {totals}; {rows}{f', {doubtful} with doubts' * bool(doubtful)}>"
+
+    def __str__(self) -> str:
+        from amm_runtime.reports.text import to_text  # reports import this module
+
+        return to_text(self)
+
+    def _repr_html_(self) -> str:
+        from amm_runtime.reports.page import to_notebook
+
+        return to_notebook(self)
+
+    def to_dict(self) -> Json:
+        """The JSON of `amm integrate` and `amm report`."""
+        keys = ("value", "error", "sigma_down", "roundoff", "published", "published_error", "pull")
+        total = self.total.to_dict() if self.total else dict.fromkeys(keys)
+        shares = self.time_shares()
+        return {
+            **{key: total[key] for key in (*keys, "published_text") if key in total},
+            "samples": self.samples,
+            "seconds": self.seconds,
+            "training_seconds": self.training_seconds,
+            "pilot_samples": self.pilot_samples,
+            "rechecked": sum(row.rechecked for row in self.graphs),
+            "unresolved": self.unresolved,
+            "sampler_time_share": shares["sampler"],
+            "tiers": {n: vars(use) | {"time_share": shares[n]} for n, use in self.tiers.items()},
+            "missing": [integral.code for integral in self.missing],
+            "orders": [row.to_dict() for row in self.orders],
+            "classes": [row.to_dict() for row in self.classes],
+            "sets": [row.to_dict() for row in self.sets],
+            "graphs": [row.to_dict() for row in self.graphs],
+            "runs": [vars(run) | {"history": list(map(list, run.history))} for run in self.runs],
+            **({"stopped_by": self.stopped_by} if self.stopped_by else {}),
+        }

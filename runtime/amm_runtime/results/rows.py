@@ -1,0 +1,165 @@
+"""The rows of a result: one integral, or the sum of a group."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from math import floor, fsum, hypot, log10
+from typing import Any
+
+from amm_runtime.integral import Group, Integral
+from amm_runtime.sampling.tally import Estimate
+
+Json = dict[str, Any]
+
+
+def with_error(value: float, error: float) -> str:
+    """As in 0.90485(10)."""
+    decimals = max(0, 1 - floor(log10(error)))
+    return f"{value:.{decimals}f}({error * 10**decimals:.0f})"
+
+
+def value_and_error(text: str) -> tuple[float, float]:
+    """Reads "1.0898(80)". A plain number is taken to be rounded in its last digit."""
+    number, _, digits = text.rstrip(")").partition("(")
+    unit = 10.0 ** -len(number.partition(".")[2])
+    return float(number), int(digits) * unit if digits else 0.0 if text == "0.5" else unit / 12**0.5
+
+
+def added(estimates: Iterable[Estimate]) -> Estimate:
+    """The sum of independent estimates."""
+    values, errors, sigmas_down, roundoffs = zip(*estimates, strict=True)
+    return Estimate(fsum(values), hypot(*errors), hypot(*sigmas_down), fsum(roundoffs))
+
+
+@dataclass(frozen=True, repr=False)
+class Measured:
+    value: float
+    error: float  # σ↑
+    sigma_down: float
+    roundoff: float
+    samples: int  # pilots included
+    published_text: str | None
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(self.value, self.error, self.sigma_down, self.roundoff)
+
+    @property
+    def published(self) -> float | None:
+        return value_and_error(self.published_text)[0] if self.published_text else None
+
+    @property
+    def published_error(self) -> float | None:
+        return value_and_error(self.published_text)[1] if self.published_text else None
+
+    @property
+    def pull(self) -> float | None:
+        if not self.published_text:
+            return None
+        value, error = value_and_error(self.published_text)
+        return (self.value - value) / hypot(self.error, error)
+
+    def __str__(self) -> str:
+        known = f", published {self.published_text} (pull {self.pull or 0:+.1f})"
+        return with_error(self.value, self.error) + (known if self.published_text else "")
+
+    def to_dict(self) -> Json:
+        return {
+            **self.estimate._asdict(),
+            "samples": self.samples,
+            "published": self.published,
+            "published_error": self.published_error,
+            **({"published_text": self.published_text} if self.published_text else {}),
+            "pull": self.pull,
+        }
+
+
+@dataclass(frozen=True)
+class TierUse:
+    samples: int
+    contribution: float | None  # None over several orders
+    seconds: float
+
+
+def tiers_added(parts: Sequence[Mapping[str, TierUse]], name: str) -> TierUse:
+    uses = [part[name] for part in parts]
+    return TierUse(
+        sum(use.samples for use in uses),
+        sum(use.contribution or 0.0 for use in uses),
+        sum(use.seconds for use in uses),
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class IntegralRow(Measured):
+    integral: Integral
+    operations: int
+    pilot_samples: int
+    sampler_seconds: float
+    rechecked: int
+    tiers: Mapping[str, TierUse]
+    histogram: list[tuple[int, int]]  # the top octaves: log2 |weight| and a count
+    doubts: list[str]
+
+    @property
+    def code(self) -> str:
+        return self.integral.code
+
+    @property
+    def number(self) -> int:
+        return self.integral.number
+
+    @property
+    def loops(self) -> int:
+        return self.integral.loops
+
+    def __repr__(self) -> str:
+        return f"<{self.code}: {self}>"
+
+    def _repr_html_(self) -> str:
+        return f"{self.integral.picture.svg(200)}<br>{self.code}: <b>{self}</b>"
+
+    def to_dict(self) -> Json:
+        return {
+            "code": self.code,
+            "loops": self.loops,
+            "number": self.number,
+            **self.integral.keys,
+            **super().to_dict(),
+            "operations": self.operations,
+            "pilot_samples": self.pilot_samples,
+            "sampler_seconds": self.sampler_seconds,
+            "rechecked": self.rechecked,
+            "tiers": {name: dict(vars(use)) for name, use in self.tiers.items()},
+            "histogram": list(map(list, self.histogram)),
+            "doubts": list(self.doubts),
+        }
+
+
+@dataclass(frozen=True, repr=False)
+class Subtotal(Measured):
+    group: Group
+    graphs: int  # the rows that it adds up
+    complete: bool  # whether they are all of the group
+
+    @classmethod
+    def of(cls, group: Group, rows: Sequence[IntegralRow]) -> Subtotal:
+        complete = sum(row.integral.share for row in rows) == group.size
+        samples, published = sum(row.samples for row in rows), group.published if complete else None
+        estimate = added(row.estimate for row in rows)
+        return cls(*estimate, samples, published, group, len(rows), complete)
+
+    @property
+    def label(self) -> str:
+        return self.group.label
+
+    @property
+    def loops(self) -> int:
+        return self.group.loops
+
+    def __repr__(self) -> str:
+        return f"<{self.group.kind} {self.label}: {self}>"
+
+    def to_dict(self) -> Json:
+        return {"loops": self.loops, **self.group.keys, "graphs": self.graphs, **super().to_dict()}

@@ -1,0 +1,63 @@
+"""Adds up one run, or several independent ones, into a Result."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from amm_runtime.integral import Group, GroupKind, Integral
+from amm_runtime.results.merging import TIER_KEYS, merged_row
+from amm_runtime.results.result import Result, RunRecord
+from amm_runtime.results.rows import IntegralRow, Measured, Subtotal, tiers_added
+from amm_runtime.sampling.state import IntegralState, RunState
+
+
+def _subtotals(rows: Sequence[IntegralRow], kind: GroupKind) -> list[Subtotal]:
+    members: dict[Group, list[IntegralRow]] = defaultdict(list)
+    for row in rows:
+        for group in row.integral.groups:
+            if group.kind == kind:
+                members[group].append(row)
+    groups = sorted(members, key=lambda group: (group.loops, group.rank))
+    return [Subtotal.of(group, members[group]) for group in groups]
+
+
+def _compared(order: Subtotal, parts: Sequence[Subtotal | IntegralRow]) -> Subtotal:
+    """A part of an order has a published value if it is just one class, set or integral."""
+    same: list[Measured] = [
+        p for p in parts if (p.loops, p.samples) == (order.loops, order.samples)
+    ]
+    known = next((row.published_text for row in (order, *same) if row.published_text), None)
+    return replace(order, published_text=known)
+
+
+def summarise(runs: Sequence[RunState], stopped_by: str | None = None) -> Result:
+    parts: dict[Integral, list[IntegralState]] = defaultdict(list)
+    for state in (state for run in runs for state in run.states):
+        parts[state.integral] += [state] if state.tally.count else []
+    rows = [merged_row(found) for found in parts.values() if found]
+    if len(runs) > 1:
+        rows.sort(key=lambda row: row.integral.place)
+    missing = [integral for integral, found in parts.items() if not found]
+    classes = _subtotals(rows, "class")
+    sets = [row for row in _subtotals(rows, "set") if row.complete]
+    unfinished = {integral.loops for integral in missing}
+    orders = [
+        _compared(order, [*classes, *sets, *rows])
+        for order in _subtotals(rows, "order")
+        if order.loops not in unfinished
+    ]
+    tiers = {name: tiers_added([row.tiers for row in rows], name) for name in TIER_KEYS}
+    if len({row.loops for row in rows}) > 1:
+        tiers = {name: replace(use, contribution=None) for name, use in tiers.items()}
+    return Result(
+        graphs=rows,
+        orders=orders,
+        classes=classes,
+        sets=sets,
+        missing=missing,
+        tiers=tiers,
+        seconds=sum(run.seconds for run in runs),
+        training_seconds=sum(run.training_seconds for run in runs),
+        runs=[RunRecord(r.seed, r.sampler.value, r.history, r.provenance) for r in runs],
+        stopped_by=stopped_by,
+    )

@@ -1,0 +1,1 @@
+"""Keeps runs on disk. docs/runs.md describes the format."""

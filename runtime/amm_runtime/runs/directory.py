@@ -1,0 +1,130 @@
+"""Reads and writes a run directory."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import msgspec
+import numpy as np
+from filelock import FileLock, Timeout
+
+from amm_runtime.errors import AmmError
+from amm_runtime.files import DRAFT_SUFFIX, write_atomically
+from amm_runtime.integral import Integral
+from amm_runtime.native.library import Reals
+from amm_runtime.runs import format_1
+from amm_runtime.runs.conversion import Resolver, from_stored, to_stored
+from amm_runtime.runs.schema import FORMAT, Envelope, StoredFit, StoredRun
+from amm_runtime.sampling.state import IntegralState, RunState
+
+_SAVE_EVERY_SECONDS = 2.0
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _read_stored(directory: Path) -> StoredRun:
+    path = directory / "run.json"
+    try:
+        content = path.read_bytes()
+        members = msgspec.json.decode(content, type=dict[str, msgspec.Raw])
+        version = msgspec.json.decode(members["format"], type=int)
+        if version > FORMAT:
+            raise AmmError(f"{path} has format {version}, from a later release: upgrade to read it")
+        envelope = msgspec.json.decode(content, type=Envelope)
+        body = bytes(envelope.run)
+        if _digest(format_1.checked_text(body) if version == 1 else body) != envelope.sha256:
+            raise AmmError(f"{path} is damaged: its checksum does not match")
+        return format_1.upgrade(body) if version == 1 else msgspec.json.decode(body, type=StoredRun)
+    except (FileNotFoundError, NotADirectoryError):
+        raise AmmError(f"{directory} is not a run directory: it has no run.json") from None
+    except (ValueError, KeyError, TypeError, msgspec.MsgspecError):
+        raise AmmError(f"{path} is damaged: it is not a run's JSON") from None
+
+
+def read_run(directory: Path, resolve: Resolver) -> RunState:
+    """All that a report needs, which leaves out the fits. Safe while the run is being written."""
+    return from_stored(_read_stored(directory), resolve)
+
+
+class RunDirectory:
+    """The one writer of a run."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._fits: dict[Integral, StoredFit] = {}  # those that are on disk
+        self._next_save = 0.0
+
+    @classmethod
+    @contextmanager
+    def open(cls, path: Path) -> Iterator[RunDirectory]:
+        if path.exists() and not path.is_dir():
+            raise AmmError(f"the run directory {path} is a file")
+        path.mkdir(parents=True, exist_ok=True)
+        try:
+            lock = FileLock(path / "lock").acquire(timeout=0)
+        except Timeout:
+            raise AmmError(f"another process is writing to {path}: wait, or stop it") from None
+        with lock:
+            for draft in (*path.glob(f".*{DRAFT_SUFFIX}"), *path.glob(f"fits/.*{DRAFT_SUFFIX}")):
+                draft.unlink()
+            yield cls(path)
+
+    def stored(self, resolve: Resolver) -> RunState | None:
+        """The run with its fits, ready to go on."""
+        if not (self.path / "run.json").exists():
+            if (self.path / "fits").exists():
+                raise AmmError(f"{self.path} is damaged: it has fits but no run.json")
+            return None
+        stored = _read_stored(self.path)
+        run = from_stored(stored, resolve)
+        for state, entry in zip(run.states, stored.integrals, strict=True):
+            if entry.fit:
+                state.tuned, self._fits[state.integral] = self._read_fit(entry.fit), entry.fit
+        return run
+
+    def _read_fit(self, fit: StoredFit) -> Reals:
+        path = self.path / "fits" / fit.file
+        if not path.is_file() or _digest(content := path.read_bytes()) != fit.sha256:
+            raise AmmError(f"{path} is missing or damaged, so the run cannot be continued")
+        return np.asarray(np.load(io.BytesIO(content)), np.float64)
+
+    def store_fit(self, state: IntegralState) -> None:
+        """To be called with each new fit, which must be on disk before run.json names it."""
+        buffer = io.BytesIO()
+        np.save(buffer, np.asarray(state.tuned, "<f4"))
+        content, file = buffer.getvalue(), f"{state.integral.name}.npy"
+        with self._writing():
+            (self.path / "fits").mkdir(exist_ok=True)
+            write_atomically(self.path / "fits" / file, content, durable=True)
+        fit = StoredFit(file=file, sha256=_digest(content), level=state.fit_level)
+        self._fits[state.integral] = fit
+
+    def save_if_due(self, run: RunState) -> None:
+        """The first call always saves: fits without a run.json would look like damage."""
+        started = time.monotonic()
+        if started >= self._next_save:
+            self.save(run)
+            self._next_save = started + max(_SAVE_EVERY_SECONDS, 10 * (time.monotonic() - started))
+
+    def save(self, run: RunState) -> None:
+        body = msgspec.json.encode(to_stored(run, self._fits))
+        content = msgspec.json.encode(Envelope(FORMAT, _digest(body), msgspec.Raw(body)))
+        with self._writing():
+            write_atomically(self.path / "run.json", content + b"\n", durable=True)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise AmmError(
+                f"cannot save the run in {self.path}: {error.strerror}. Its last checkpoint is "
+                "intact, and the same command resumes from there"
+            ) from None

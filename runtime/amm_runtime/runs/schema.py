@@ -1,0 +1,63 @@
+"""The stored format, field by field. A change here is a new format, which needs a migration."""
+
+from typing import Any
+
+from msgspec import Raw, Struct
+
+FORMAT = 2
+
+StoredHistory = list[tuple[int, float | None, float]]  # samples, value, error
+
+
+class Envelope(Struct):
+    """run.json, in every format."""
+
+    format: int
+    sha256: str
+    run: Raw
+
+
+class StoredTally(Struct, kw_only=True):
+    count: int
+    sums: list[float]
+    squares: float
+    absolute: float
+    radii: float
+    rechecked: int
+    tier_counts: list[int]
+    tier_sums: list[float]
+    tier_seconds: list[float]
+    sampler_seconds: float
+    histogram: list[tuple[int, int]]
+
+
+class StoredFit(Struct, kw_only=True):
+    file: str
+    sha256: str
+    level: int
+
+
+class StoredIntegral(Struct, kw_only=True):
+    name: str
+    code: str
+    operations: int
+    integrand: str
+    kernel: str
+    kernels: list[str]
+    fit: StoredFit | None
+    pilot_samples: int
+    tally: StoredTally
+    target: int
+    tolerance: float
+    large: float
+    history: StoredHistory
+
+
+class StoredRun(Struct, kw_only=True):
+    seed: int
+    sampler: str
+    seconds: float
+    training_seconds: float
+    provenance: list[dict[str, Any]]
+    history: StoredHistory
+    integrals: list[StoredIntegral]

@@ -1,0 +1,1 @@
+"""Fits densities, shares out samples, and adds them up."""

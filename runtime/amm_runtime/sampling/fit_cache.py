@@ -1,0 +1,39 @@
+"""Keeps fits between runs. It only saves time: a missing or damaged entry is fitted again."""
+
+import io
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+from amm_runtime.files import write_atomically
+from amm_runtime.sampling.state import Compiled
+from amm_runtime.sampling.tuning import Fit
+
+
+@dataclass(frozen=True)
+class FitCache:
+    directory: Path
+    method: str = ""  # changes with the code that fits and samples
+
+    def _path(self, compiled: Compiled, level: int) -> Path:
+        name = f"{compiled.integral.name}-{compiled.kernel_hash}-{self.method}-{level}.npz"
+        return self.directory / name
+
+    def get(self, compiled: Compiled, level: int) -> Fit | None:
+        try:
+            with np.load(io.BytesIO(self._path(compiled, level).read_bytes())) as stored:
+                parameters, tuned = (stored[k].astype(float) for k in ("parameters", "tuned"))
+                return Fit(level, parameters, tuned, float(stored["deviation"]))
+        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+            return None
+
+    def put(self, compiled: Compiled, fit: Fit) -> None:
+        buffer = io.BytesIO()
+        parameters, tuned = fit.parameters.astype("f4"), fit.tuned.astype("f4")
+        np.savez(buffer, parameters=parameters, tuned=tuned, deviation=fit.deviation)
+        with suppress(OSError):
+            self.directory.mkdir(parents=True, exist_ok=True)
+            write_atomically(self._path(compiled, fit.level), buffer.getvalue())

@@ -1,0 +1,172 @@
+"""Drives a run: trains the densities, then samples in rounds until a limit is met."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, field
+from math import isnan
+from threading import Event
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from amm_runtime.integral import Integral
+from amm_runtime.native.abi import Sums
+from amm_runtime.native.library import Batch, Integrand
+from amm_runtime.sampling import planning, tuning
+from amm_runtime.sampling.fit_cache import FitCache
+from amm_runtime.sampling.state import IntegralState, Limits, Milestone, RunState
+from amm_runtime.sampling.workers import Workers
+
+_POLL_SECONDS = 0.1
+_TRAINING_SHARE_OF_TIME = 0.4
+
+
+class _Stopped(Exception):
+    """Leaves a round from wherever it is. Only whole batches, in order, have been counted."""
+
+
+def _sample(integrand: Integrand, batch: Batch) -> Sums:
+    return integrand.sample(batch)
+
+
+@dataclass
+class Integration:
+    run: RunState
+    limits: Limits
+    workers: Workers
+    fits: FitCache | None = None
+    # Called a few times a second, with what is going on, while the state is consistent.
+    observe: Callable[[str], None] = lambda activity: None
+    interrupt: Event = field(default_factory=Event)
+    keep_fit: Callable[[IntegralState], None] = lambda state: None  # called with each new one
+
+    def execute(self) -> str:
+        """Returns what stopped the run: error, samples, time or interrupt."""
+        run, limits = self.run, self.limits
+        planning.check_limits(len(run.states), limits)
+        try:
+            self.train()
+            while self._round_is_open() or planning.plan_round(run, limits):
+                self._sample_round()
+        except _Stopped:
+            return "interrupt" if self.interrupt.is_set() else "time"
+        finally:
+            run.seconds = time.monotonic() - self._origin
+        return "error" if limits.error and run.history[-1].error <= limits.error else "samples"
+
+    def train(self, top_level: int = tuning.TOP_LEVEL) -> None:
+        """Fits the densities as far as the limits make worthwhile, unless that is done."""
+        self._origin = time.monotonic() - self.run.seconds
+        if self.run.needs_training:
+            # BLAS's own threads would fight the workers, and make fits depend on their number.
+            with threadpool_limits(1):
+                self._fit(top_level)
+            self.run.training_seconds = self.run.seconds
+
+    def _round_is_open(self) -> bool:
+        """Whether an earlier sitting left a round that today's limits still call for."""
+        states, limits = self.run.states, self.limits
+        missing = sum((state.target - state.tally.count) * state.scrambles for state in states)
+        return missing > 0 and self.run.samples + missing <= (limits.samples or float("inf"))
+
+    def _tick(self, activity: str, may_time_out: bool) -> None:
+        self.run.seconds = time.monotonic() - self._origin
+        self.workers.attend()
+        self.observe(activity)
+        late = self.limits.seconds is not None and self.run.seconds >= self.limits.seconds
+        if self.interrupt.is_set() or (late and may_time_out):
+            raise _Stopped
+
+    def _completed(
+        self, tasks: Iterator[tuple[Any, Future[Any]]], activity: str, may_time_out: bool
+    ) -> Iterator[tuple[Any, Any]]:
+        """Each task's tag and result, in the order given. Tasks start as workers fall free."""
+        queue: deque[tuple[Any, Future[Any]]] = deque()
+        running: set[Future[Any]] = set()
+        try:
+            while True:
+                self._tick(activity, may_time_out)
+                while len(running) <= 2 * self.workers.count and (task := next(tasks, None)):
+                    queue.append(task)
+                    running.add(task[1])
+                if not queue:
+                    return
+                running = wait(running, _POLL_SECONDS, FIRST_COMPLETED).not_done
+                while queue and queue[0][1].done():
+                    tag, future = queue.popleft()
+                    yield tag, future.result()
+        finally:
+            for future in running:
+                future.cancel()
+
+    def _fit(self, top_level: int) -> None:
+        states, limits = self.run.states, self.limits
+        starts = ((s, self.workers.submit(s.integral, tuning.initial_fit)) for s in states)
+        fits = {s.integral: fit for s, fit in self._completed(starts, "training", False)}
+        for level in range(1, top_level + 1):
+            deviations = [fit.deviation for fit in fits.values()]
+            unmeasured = any(map(isnan, deviations))
+            expected = planning.expected_samples(
+                [state.compiled for state in states],
+                [1e9] * len(states) if unmeasured else deviations,
+                limits,
+                self.workers.count * self.workers.relative_speed * planning.CORE_SPEED,
+            )
+            chosen = [
+                state
+                for state, samples in zip(states, expected, strict=True)
+                if fits[state.integral].level == level - 1
+                and planning.worth_training(level, samples)
+            ]
+            activity = f"training, level {level}"
+            for state, fit in self._completed(self._improvements(chosen, fits), activity, False):
+                fits[state.integral] = fit
+                if self.fits:
+                    self.fits.put(state.compiled, fit)
+        # A stored fit is never replaced.
+        for state in (state for state in states if state.tuned is None):
+            state.adopt_fit(fits[state.integral].level, fits[state.integral].tuned)
+            self.keep_fit(state)
+            self._tick("training", False)
+
+    def _improvements(
+        self, states: list[IntegralState], fits: dict[Integral, tuning.Fit]
+    ) -> Iterator[tuple[IntegralState, Future[tuning.Fit]]]:
+        seconds = self.limits.seconds
+        for state in states:
+            fit = fits[state.integral]
+            if self.fits and (cached := self.fits.get(state.compiled, fit.level + 1)):
+                fits[state.integral] = cached
+                self._tick(f"training, level {cached.level}", False)
+            elif not seconds or self.run.seconds < _TRAINING_SHARE_OF_TIME * seconds:
+                yield state, self.workers.submit(state.integral, tuning.improve, fit)
+
+    def _batches(self) -> Iterator[tuple[tuple[IntegralState, int], Future[Any]]]:
+        # Workers idle at the end of a round for about one batch, so short rounds get small ones.
+        planned = sum(s.target * s.scrambles * s.compiled.cost for s in self.run.states)
+        work = min(self.workers.batch_work, max(self.workers.batch_work / 16, planned / 256))
+        for state in self.run.states:
+            each = work / (state.compiled.cost * state.scrambles)
+            size = 1 << max(5, int(each).bit_length())
+            for first in range(state.tally.count, state.target, size):
+                count = min(size, state.target - first)
+                batch = Batch(
+                    self.run.seed, first, count, state.scrambles, 0, state.tuned,
+                    state.tolerance, state.large,
+                )  # fmt: skip
+                yield (state, count), self.workers.submit(state.integral, _sample, batch)
+
+    def _sample_round(self) -> None:
+        run = self.run
+        # There is no total until every integral has samples, so the first round ignores the clock.
+        may_time_out = all(state.tally.count for state in run.states)
+        for (state, count), sums in self._completed(self._batches(), "sampling", may_time_out):
+            state.tally.add(count, sums)
+            if state.tally.count == state.target:
+                state.history.append(Milestone(state.tally.samples, *state.tally.estimate[:2]))
+                if all(s.tally.count >= s.target for s in reversed(run.states)):
+                    run.history.append(run.milestone())

@@ -1,0 +1,157 @@
+// The tiers of the cascade, and the rule by which a tier's answer is accepted.
+#pragma once
+
+#include "arithmetic/double_double.h"
+#include "arithmetic/wide.h"
+#include "program.h"
+#include "sampling/density.h"
+
+namespace amm {
+
+// The generated kernel: F with its EIA radius, and F alone.
+AMM_FUNCTION void kernel(const real *x, real &value, real &radius);
+AMM_FUNCTION real bare_kernel(const real *x);
+
+AMM_INLINE Interval eia(const Program &program, const real *x) {
+    Interval f;
+    kernel(x, f.middle, f.radius);
+    real smallest = x[0], largest = x[0];
+    AMM_UNROLL
+    for (int j = 1; j < variables; ++j) {
+        smallest = lesser(smallest, x[j]);
+        largest = greater(largest, x[j]);
+    }
+    f.radius = smallest >= program.eia_smallest ? f.radius : splat(INFINITY);
+    f.radius = largest <= 1 ? f.radius : splat(INFINITY);
+    return f;
+}
+
+// CUDA threads interleave their slots, so that a warp reads adjacent memory.
+template <class Number>
+struct Slots {
+    Number *first;
+    size_t stride;
+    AMM_INLINE Number &operator[](uint32_t slot) const {
+#ifdef AMM_CUDA
+        return first[slot * stride];
+#else
+        return first[slot];
+#endif
+    }
+};
+
+// Vectors always do the whole multiply-add, since a mispredicted branch would cost more.
+template <class Number>
+AMM_INLINE Number execute(const Instruction &step, Slots<Number> slots) {
+    return multiply_add(slots[step.left].negated_if(step.flags & Instruction::negate_product),
+                        slots[step.right],
+                        slots[step.addend].negated_if(step.flags & Instruction::negate_addend));
+}
+
+template <int limbs>
+AMM_INLINE Wide<limbs> execute(const Instruction &step, Slots<Wide<limbs>> slots) {
+    auto product = slots[step.left].negated_if(step.flags & Instruction::negate_product);
+    if (step.right != one_slot) product = multiply(product, slots[step.right]);
+    if (step.addend == zero_slot) return product;
+    return add(product, slots[step.addend].negated_if(step.flags & Instruction::negate_addend));
+}
+
+template <class Number>
+AMM_INLINE Number multiply(const Number &a, const Number &b) {
+    return multiply_add(a, b, Number{});
+}
+
+// F, given the variables in their slots.
+template <class Number>
+AMM_FUNCTION Number interpret(const Program &program, Slots<Number> slots) {
+    slots[zero_slot] = Number::exactly(0);
+    slots[one_slot] = Number::exactly(1);
+    for (int i = 0; i < program.constant_count; ++i) {
+        const Fraction constant = program.constants[i];
+        Number value = Number::exactly(constant.numerator);
+        if (constant.denominator != 1)
+            value = multiply(value, inverse(Number::exactly(constant.denominator)));
+        slots[first_variable_slot + variables + i] = value;
+    }
+    for (int i = 0; i < program.instruction_count; ++i) {
+        const Instruction step = program.instructions[i];
+        slots[step.result] =
+            step.flags & Instruction::invert ? inverse(slots[step.left]) : execute(step, slots);
+    }
+    return slots[program.result_slot];
+}
+
+// One sample on its way through the slow tiers.
+struct Pending {
+    double x[variables];
+    double mantissa;  // the weight is F * mantissa * 2^exponent
+    int exponent;
+    uint32_t index;
+};
+
+AMM_INLINE Pending pending_lane(const Point &point, [[maybe_unused]] int lane, uint32_t index) {
+    Pending sample;
+    AMM_UNROLL
+    for (int j = 0; j < variables; ++j) sample.x[j] = AMM_LANE(point.x[j], lane);
+    sample.mantissa = AMM_LANE(point.factor.mantissa, lane);
+    sample.exponent = int(AMM_LANE(point.factor.exponent, lane));
+    sample.index = index;
+    return sample;
+}
+
+// A weight and its proved round-off, as doubles.
+template <class Real>
+struct Weight {
+    Real value, radius;
+};
+
+// The factor's own range is limited so that an underflow in it cannot hide a large F.
+AMM_INLINE Weight<real> weigh(Interval f, Scaled factor) {
+    const real scale = factor.mantissa * power_of_two(factor.exponent);
+    const real value = f.middle * scale;
+    const real radius = (f.radius * scale + magnitude(value) * unit_roundoff) * inflation + tiny;
+    return {value, scale > tiny ? radius : splat(INFINITY)};
+}
+
+template <int limbs>
+AMM_INLINE Weight<double> weigh(const Wide<limbs> &f, const Pending &sample) {
+    const double middle = double(f.digits[0]) * 0x1p-64;
+    const double radius = (f.radius + 0x1p-64 + middle * 2 * unit_roundoff) * inflation;
+    const int exponent = f.exponent + sample.exponent;
+    return {ldexp((f.negative ? -middle : middle) * sample.mantissa, exponent),
+            ldexp(radius * sample.mantissa, exponent) + tiny};
+}
+
+// Positive where a weight must go on to the next tier: too wide, infinite or NaN.
+template <class Real>
+AMM_INLINE Real rejected(Weight<Real> weight, amm_tolerance tolerance) {
+    const Real size = weight.value < 0 ? -weight.value : weight.value;
+    const Real limit = tolerance.absolute + tolerance.relative * size;
+    const Real radius = weight.radius + size * 0 + weight.radius * 0;
+    return radius <= limit ? Real{} : Real{} + 1;
+}
+
+template <class Number>
+AMM_INLINE Weight<real> vector_weight(const Program &program, const Point &point,
+                                      Slots<Number> slots) {
+    for (int j = 0; j < variables; ++j) slots[first_variable_slot + j] = Number{point.x[j]};
+    return weigh(rounded(interpret(program, slots)), point.factor);
+}
+
+template <int limbs>
+AMM_INLINE Weight<double> wide_weight(const Program &program, const Pending &sample,
+                                      Slots<Wide<limbs>> slots) {
+    AMM_ROLLED
+    for (int j = 0; j < variables; ++j)
+        slots[first_variable_slot + j] = Wide<limbs>::exactly(sample.x[j]);
+    return weigh(interpret(program, slots), sample);
+}
+
+// round(log2 |w|), as an index into amm_sums.histogram.
+AMM_INLINE word histogram_bin(real weight) {
+    const real centred = magnitude(weight) * 1.4142135623730951;
+    const real clamped = lesser(greater(centred, splat(0x1p-128)), splat(0x1p127));
+    return (bit_cast<word>(clamped) >> 52) - (1023 - AMM_BINS / 2);
+}
+
+}  // namespace amm

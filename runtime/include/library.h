@@ -1,0 +1,80 @@
+// What the parts of one library know of each other: the generated graph.cpp, the host code that
+// every back end shares, and the back end itself. None of it is exported.
+#pragma once
+
+#include "amm.h"
+#include "program.h"
+
+namespace amm {
+
+// graph.cpp
+struct Description {
+    int loops, weight, operations;
+    const char *code, *kernel, *integrand;
+    const double *degrees;
+};
+extern const Description description;
+extern const Program program;
+
+// entry.cpp, which is compiled for the oldest CPU of its family
+const amm_graph *entry(const char **problem);
+
+// self_test.cpp. Says why the round-off bounds would not hold here, or returns NULL.
+const char *arithmetic_fault();
+
+// Where the parts of a Tuning and of a Shear begin, and their sizes, counted in doubles.
+struct TuningLayout {
+    int32_t shift, shears, size, push, offset, shear_size;
+};
+
+// What the CUDA back end needs of a GPU, from the driver or from PyCUDA. Calls return 0 if they
+// succeed, and wait until they are done.
+struct DeviceCalls {
+    void *context;
+    int32_t multiprocessors;
+    uint64_t memory_bytes;
+    // A buffer keeps its address and content until it is asked to grow.
+    int (*reserve)(void *context, int buffer, size_t bytes, uint64_t *address);
+    int (*upload)(void *context, uint64_t destination, const void *source, size_t bytes);
+    int (*download)(void *context, void *destination, uint64_t source, size_t bytes);
+    int (*launch)(void *context, const char *kernel, int blocks, int threads, uint64_t job,
+                  int tier);
+};
+
+// amm_graph.internal. The runtime checks `version`, since this may change in any release.
+struct Internal {
+    int32_t version;
+    TuningLayout tuning_layout;
+    double flat_degree;
+    // amm_graph.sample, on a device of the caller's.
+    int (*sample_on)(const DeviceCalls *device, const amm_batch *batch, amm_sums *sums,
+                     double *log_x, double *weights);
+    double (*second_moment)(const double *tuned, size_t count, const double *log_x,
+                            const double *log_weights, double cap, double *log_shares,
+                            double *gradient);
+    // Evaluates F alone `repeats` times on one vector, for benchmarks. NULL without a CPU kernel.
+    double (*repeat_bare_kernel)(size_t repeats);
+};
+
+// moment.cpp
+double second_moment(const double *tuned, size_t count, const double *log_x,
+                     const double *log_weights, double cap, double *log_shares, double *gradient);
+
+// cpu/backend.cpp or cuda/backend.cpp. Arguments have been checked. The functions may throw.
+struct Backend {
+    const char *name;
+    int lanes;
+    const char *instruction_sets;  // each between spaces
+    int (*evaluate)(bool on_cube, size_t count, const double *points, double *values, double *radii,
+                    amm_tolerance tolerance);
+    int (*enclose)(int tier, size_t count, const double *x, amm_interval *intervals);
+    void (*sample)(const DeviceCalls *device, const amm_batch &batch, amm_sums &sums, double *log_x,
+                   double *weights);
+    double (*repeat_bare_kernel)(size_t repeats);
+};
+extern const Backend backend;
+
+// Sampled weights may always keep this much of their size as round-off.
+constexpr double relative_sample_tolerance = 0x1p-40;
+
+}  // namespace amm

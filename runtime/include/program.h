@@ -1,0 +1,34 @@
+// An integrand as data: the slow tiers interpret its DAG, which costs no compile time.
+#pragma once
+
+#include <stdint.h>
+
+namespace amm {
+
+constexpr int sobol_bits = 40;
+
+// slot[result] = ±slot[left] * slot[right] ± slot[addend], or 1 / slot[left].
+struct Instruction {
+    enum : uint32_t { negate_product = 1, negate_addend = 2, invert = 4 };
+    uint32_t flags, result, left, right, addend;
+};
+
+// The slots start as zero, one, the variables, and the constants.
+constexpr uint32_t zero_slot = 0, one_slot = 1, first_variable_slot = 2;
+
+// Both are exact, so that every tier encloses a constant such as 1/3 at its own precision.
+struct Fraction {
+    double numerator, denominator;
+};
+
+struct Program {
+    uint64_t key;  // tells this integral's random streams from every other's
+    int variables, slots, constant_count, instruction_count;
+    uint32_t result_slot;
+    double eia_smallest;  // the EIA radius holds if every x lies between this and 1
+    const Fraction *constants;
+    const Instruction *instructions;
+    const uint64_t *sobol_directions;  // [variables][sobol_bits], entry k having k + 1 bits
+};
+
+}  // namespace amm

@@ -1,0 +1,90 @@
+// The paper's sampler: the mixture C1 g1 + C2 g2 + C3 g3 + C4 g4 of its section IV.E.
+#pragma once
+
+#include "sampling/hepp.h"
+
+namespace amm {
+
+struct Mixture {
+    static constexpr double c2 = 0.03, c3 = 0.035, c4 = 0.035, c1 = 1 - c2 - c3 - c4;
+};
+
+// ln x for the component that u[variables] picks, given the race for g1. The largest x is 1.
+AMM_INLINE void draw_from_mixture(const Density &density, const real *u, Sector sector,
+                                  real *log_x) {
+    const real pick = u[variables];
+    real budgets[variables], sorted[variables] = {};
+    if (any_positive(pick - Mixture::c1)) {
+        // g2 and g3 take all sectors alike: a race at equal rates, which is a sort.
+        Sector level;
+        for (int j = 0; j < variables; ++j) budgets[j] = logarithm(u[j]);
+        level.sort(budgets);
+        AMM_UNROLL
+        for (int k = 0; k < variables; ++k) {
+            const real time = double(variables - k) * (level.value[k ? k - 1 : 0] - level.value[k]);
+            sector.value[k] = pick > Mixture::c1 ? time : sector.value[k];
+            sector.variable[k] = pick > Mixture::c1 ? level.variable[k] : sector.variable[k];
+        }
+    }
+    word set = word{} + all_variables;
+    AMM_UNROLL
+    for (int k = 1; k < variables; ++k) {
+        set &= ~Sector::bit(sector.variable[k - 1]);
+        const real degree =
+            pick < Mixture::c1 + Mixture::c2 ? gather(density.shape, set) : splat(flat_degree);
+        sorted[k] = sorted[k - 1] - sector.value[k] / degree;
+    }
+    sector.unsort(sorted, log_x);
+    if (any_positive(pick - (1 - Mixture::c4))) {
+        // Independent exponentials, as the budgets are, are uniform on the simplex.
+        real largest = budgets[0];
+        for (int j = 1; j < variables; ++j) largest = lesser(largest, budgets[j]);
+        for (int j = 0; j < variables; ++j)
+            log_x[j] = pick > 1 - Mixture::c4 ? logarithm(budgets[j] / largest) : log_x[j];
+    }
+}
+
+AMM_INLINE void weigh_in_mixture(const Density &density, const real *log_x, Point &point) {
+    Sector sector;
+    sector.sort(log_x);
+    real log_g0{}, log_volume{}, sum{}, degrees = splat(1);
+    double sectors = 1, flat_degrees = 1;
+    word set = word{} + all_variables;
+    AMM_UNROLL
+    for (int k = 0; k < variables; ++k) {
+        sum += point.x[k] = exponential(log_x[k]);
+        log_volume += log_x[k];
+        if (k == 0) continue;
+        set &= ~Sector::bit(sector.variable[k - 1]);
+        const real degree = gather(density.shape, set);
+        log_g0 += degree * (sector.value[k] - sector.value[k - 1]);
+        degrees *= degree;
+        flat_degrees *= flat_degree;
+        sectors *= k + 1;
+    }
+    const real log_g3 = flat_degree * sector.value[variables - 1];
+    const real log_g4 = log_volume - double(variables) * logarithm(sum);
+    const real top = greater(log_g0, greater(log_g3, log_g4));
+    const real mixed = exponential(log_g0 - top) *
+                           (Mixture::c1 / density.normalisation + Mixture::c2 / sectors * degrees) +
+                       exponential(log_g3 - top) * (Mixture::c3 * flat_degrees / sectors) +
+                       exponential(log_g4 - top) * (Mixture::c4 * sectors / variables);
+    point.factor = scaled_exponential(log_volume - top);
+    point.factor.mantissa /= mixed;
+}
+
+AMM_INLINE void finish_mixture_point(const Density &density, const real *u, const Sector &sector,
+                                     Point &point) {
+    real log_x[variables];
+    draw_from_mixture(density, u, sector, log_x);
+    weigh_in_mixture(density, log_x, point);
+}
+
+template <int count>
+AMM_INLINE void mixture_points(const Density &density, const Uniforms *u, Point *points) {
+    Sector sectors[count];
+    run_races<count>(density, u, sectors);
+    for (int v = 0; v < count; ++v) finish_mixture_point(density, u[v], sectors[v], points[v]);
+}
+
+}  // namespace amm

@@ -1,0 +1,28 @@
+// The layout of a tuned density, which is what amm_batch.tuned points to. It holds no vector code,
+// so that the entry points, which run on any CPU, can include it.
+#pragma once
+
+#include "amm.h"
+
+namespace amm {
+
+// The runtime is compiled once for each N, so that its loops unroll into registers.
+constexpr int variables = AMM_VARIABLES;
+constexpr uint64_t sets = uint64_t{1} << variables, all_variables = sets - 1;  // sets are bit masks
+
+// Moves ln x along `push` by a bounded, smooth function of probe . ln x + offset. The probe is
+// orthogonal to the push and to (1, ..., 1), so volumes are kept and the inverse is the opposite
+// move.
+struct Shear {
+    double probe[variables], push[variables], offset;
+};
+
+struct Tuning {
+    double initial_slope[sets], tail_slope[sets], shift[variables];
+    Shear shears[AMM_SHEARS];
+};
+
+// The Deg(s) that the paper's g3 gives to every set.
+constexpr double flat_degree = 0.75;
+
+}  // namespace amm

@@ -1,0 +1,136 @@
+// The CPU back end.
+#include "arithmetic/strict.h"
+// The rest must follow it.
+#include "sampler.h"
+#include "sampling/points.h"
+
+namespace amm {
+namespace {
+
+int evaluate(bool on_cube, size_t count, const double *points, double *values, double *radii,
+             amm_tolerance tolerance) {
+    const Domain domain = on_cube ? Domain::cube : Domain::simplex;
+    const size_t span = std::min<size_t>(count, 4096);
+    amm_sums sums{};
+    Stopwatch watch;
+    Cascade cascade((span + lanes - 1) / lanes, tolerance, INFINITY, sums);
+    int status = AMM_OK;
+    for (size_t start = 0; start < count; start += span) {
+        const size_t size = std::min(span, count - start);
+        std::vector<size_t> bad;
+        for (size_t first = 0; first < size; first += lanes) {
+            Uniforms u[1];
+            real wanted{};
+            Point point;
+            for (int lane = 0; lane < lanes; ++lane) {
+                const size_t index = start + std::min(first + lane, size - 1);
+                const bool good = load_point(domain, points + index * variables, lane, u[0], point);
+                AMM_LANE(wanted, lane) = good && first + lane < size;
+                if (!good) bad.push_back(index);
+            }
+            if (on_cube) tuned_points<1>(cube_density(), u, &point);
+            cascade.fast_tier(first / lanes, point, wanted);
+        }
+        const std::vector<Pending> unresolved = cascade.slow_tiers(watch);
+        const auto report = [&](size_t index, Weight<double> weight, int outcome) {
+            values[index] = weight.value;
+            if (radii) radii[index] = weight.radius;
+            status = std::max(status, outcome);
+        };
+        for (size_t i = 0; i < size; ++i) report(start + i, cascade.weight(i), AMM_OK);
+        for (const Pending &sample : unresolved)
+            report(start + sample.index, unresolved_weight(domain), AMM_UNRESOLVED);
+        for (const size_t index : bad) report(index, {NAN, NAN}, AMM_BAD_POINT);
+    }
+    return status;
+}
+
+int enclose_points(int tier, size_t count, const double *x, amm_interval *intervals) {
+    SlotStorage<Interval> doubles;
+    SlotStorage<DoubleDouble> pairs;
+    SlotStorage<Wide<2>> wide128;
+    SlotStorage<Wide<4>> wide256;
+    int status = AMM_OK;
+    for (size_t i = 0; i < count; ++i, x += variables * AMM_PARTS) {
+        if (!in_domain(Domain::simplex, x, AMM_PARTS)) {
+            intervals[i] = {{NAN}, NAN, 0};
+            status = AMM_BAD_POINT;
+        } else {
+            intervals[i] = tier == AMM_MP256   ? enclose(program, x, wide256.slots())
+                           : tier == AMM_MP128 ? enclose(program, x, wide128.slots())
+                           : tier == AMM_DD    ? enclose(program, x, pairs.slots())
+                           : tier == AMM_IA    ? enclose(program, x, doubles.slots())
+                                               : enclose_by_eia(program, x);
+        }
+    }
+    return status;
+}
+
+void sample(const DeviceCalls *, const amm_batch &batch, amm_sums &sums, double *log_x,
+            double *weights) {
+    BatchSampler(batch, sums, log_x, weights).run();
+    // The cascade counts the slow tiers only; the fast tier has the rest.
+    sums.tier_count[AMM_EIA] = batch.count * batch.scrambles;
+    for (const double sum : sums.sum) sums.tier_sum[AMM_EIA] += sum;
+    for (int tier = AMM_IA; tier <= AMM_NO_TIER; ++tier) {
+        sums.tier_count[AMM_EIA] -= sums.tier_count[tier];
+        sums.tier_sum[AMM_EIA] -= sums.tier_sum[tier];
+    }
+}
+
+double repeat_bare_kernel(size_t repeats) {
+    real x[variables], total{};
+    for (int j = 0; j < variables; ++j) x[j] = splat(1 / (1.5 + j));
+    for (size_t i = 0; i < repeats; ++i) {
+        x[0] += 0x1p-40;
+        total += bare_kernel(x);
+    }
+    return AMM_LANE(total, 0);
+}
+
+constexpr char instruction_sets[] =
+    " "
+#ifdef __SSE4_2__
+    "sse4.2 "
+#endif
+#ifdef __AVX__
+    "avx "
+#endif
+#ifdef __AVX2__
+    "avx2 "
+#endif
+#ifdef __FMA__
+    "fma "
+#endif
+#ifdef __FMA4__
+    "fma4 "
+#endif
+#ifdef __BMI__
+    "bmi "
+#endif
+#ifdef __BMI2__
+    "bmi2 "
+#endif
+#ifdef __AVX512F__
+    "avx512f "
+#endif
+#ifdef __AVX512DQ__
+    "avx512dq "
+#endif
+#ifdef __AVX512VL__
+    "avx512vl "
+#endif
+#ifdef __AVX512BW__
+    "avx512bw "
+#endif
+#ifdef __AVX512VBMI__
+    "avx512vbmi "
+#endif
+    ;
+
+}  // namespace
+
+const Backend backend{"cpu",          lanes,  instruction_sets,  evaluate,
+                      enclose_points, sample, repeat_bare_kernel};
+
+}  // namespace amm

@@ -1,0 +1,127 @@
+// The cascade on a CPU: takes vectors of points, and gathers the failures into full vectors again.
+#pragma once
+
+#include <chrono>
+#include <vector>
+
+#include "arithmetic/tiers.h"
+#include "library.h"
+
+namespace amm {
+
+// Charges the time since the last lap to one account.
+class Stopwatch {
+public:
+    void lap(double &seconds) {
+        const auto now = std::chrono::steady_clock::now();
+        seconds += std::chrono::duration<double>(now - last_).count();
+        last_ = now;
+    }
+
+private:
+    std::chrono::steady_clock::time_point last_ = std::chrono::steady_clock::now();
+};
+
+template <class Number>
+class SlotStorage {
+public:
+    Slots<Number> slots() {
+        storage_.resize(program.slots);
+        return {storage_.data(), 1};
+    }
+
+private:
+    std::vector<Number> storage_;
+};
+
+class Cascade {
+public:
+    Cascade(size_t vectors, amm_tolerance tolerance, double large, amm_sums &sums)
+        : weights_(vectors), tolerance_(tolerance), large_(large), sums_(sums) {}
+
+    // Only the lanes where `wanted` is positive count; the others come out as zero.
+    void fast_tier(size_t vector, const Point &point, real wanted) {
+        const Weight<real> weight = weigh(eia(program, point.x), point.factor);
+        const real too_wide = rejected(weight, tolerance_);
+        const real passed_on = wanted * (magnitude(weight.value) > large_ ? splat(1) : too_wide);
+        const auto kept = wanted > passed_on;
+        weights_[vector] = {kept ? weight.value : real{}, kept ? weight.radius : real{}};
+        if (!any_positive(passed_on)) return;
+        for (int lane = 0; lane < lanes; ++lane) {
+            if (AMM_LANE(passed_on, lane) == 0) continue;
+            pending_.push_back(pending_lane(point, lane, vector * lanes + lane));
+            sums_.rechecked += AMM_LANE(too_wide, lane) == 0;
+        }
+    }
+
+    // Resolves what the fast tier passed on. Returns the samples that no tier could: they stay 0.
+    std::vector<Pending> slow_tiers(Stopwatch &watch) {
+        vector_tier(AMM_IA, interval_slots_);
+        watch.lap(sums_.tier_seconds[AMM_IA]);
+        vector_tier(AMM_DD, double_double_slots_);
+        watch.lap(sums_.tier_seconds[AMM_DD]);
+        wide_tier(AMM_MP128, slots128_);
+        watch.lap(sums_.tier_seconds[AMM_MP128]);
+        wide_tier(AMM_MP256, slots256_);
+        watch.lap(sums_.tier_seconds[AMM_MP256]);
+        sums_.tier_count[AMM_NO_TIER] += pending_.size();
+        return std::move(pending_);
+    }
+
+    const Weight<real> &weights(size_t vector) const { return weights_[vector]; }
+
+    Weight<double> weight(size_t index) const {
+        const Weight<real> &vector = weights_[index / lanes];
+        return {AMM_LANE(vector.value, index % lanes), AMM_LANE(vector.radius, index % lanes)};
+    }
+
+private:
+    template <class Number>
+    void vector_tier(amm_tier tier, SlotStorage<Number> &storage) {
+        std::vector<Pending> failed;
+        for (size_t first = 0; first < pending_.size(); first += lanes) {
+            Point point;
+            for (int lane = 0; lane < lanes; ++lane) {
+                const Pending &sample = pending_[std::min(first + lane, pending_.size() - 1)];
+                for (int j = 0; j < variables; ++j) AMM_LANE(point.x[j], lane) = sample.x[j];
+                AMM_LANE(point.factor.mantissa, lane) = sample.mantissa;
+                AMM_LANE(point.factor.exponent, lane) = sample.exponent;
+            }
+            const Weight<real> found = vector_weight(program, point, storage.slots());
+            for (int lane = 0; lane < lanes && first + lane < pending_.size(); ++lane)
+                settle(tier, pending_[first + lane],
+                       {AMM_LANE(found.value, lane), AMM_LANE(found.radius, lane)}, failed);
+        }
+        pending_.swap(failed);
+    }
+
+    template <int limbs>
+    void wide_tier(amm_tier tier, SlotStorage<Wide<limbs>> &storage) {
+        std::vector<Pending> failed;
+        for (const Pending &sample : pending_)
+            settle(tier, sample, wide_weight(program, sample, storage.slots()), failed);
+        pending_.swap(failed);
+    }
+
+    void settle(amm_tier tier, const Pending &sample, Weight<double> weight,
+                std::vector<Pending> &failed) {
+        if (rejected(weight, tolerance_) > 0) return failed.push_back(sample);
+        Weight<real> &vector = weights_[sample.index / lanes];
+        AMM_LANE(vector.value, sample.index % lanes) = weight.value;
+        AMM_LANE(vector.radius, sample.index % lanes) = weight.radius;
+        sums_.tier_count[tier] += 1;
+        sums_.tier_sum[tier] += weight.value;
+    }
+
+    std::vector<Weight<real>> weights_;
+    std::vector<Pending> pending_;
+    SlotStorage<Interval> interval_slots_;
+    SlotStorage<DoubleDouble> double_double_slots_;
+    SlotStorage<Wide<2>> slots128_;
+    SlotStorage<Wide<4>> slots256_;
+    amm_tolerance tolerance_;
+    double large_;
+    amm_sums &sums_;
+};
+
+}  // namespace amm

@@ -1,0 +1,91 @@
+// The CUDA back end: splits a call into jobs, and gathers their results.
+#include "arithmetic/strict.h"
+// The rest must follow it.
+#include "driver.h"
+#include "launcher.h"
+#include "sampling/tables.h"
+
+namespace amm {
+namespace {
+
+int evaluate(bool on_cube, size_t count, const double *points, double *values, double *radii,
+             amm_tolerance tolerance) {
+    DriverDevice device;
+    const size_t span = std::min<size_t>(count, Launcher::capacity(device.calls));
+    Launcher launcher(device.calls, span,
+                      {0, 0, 0, 0, 1, on_cube ? Task::cube : Task::simplex, tolerance, INFINITY});
+    Job &job = launcher.job;
+    if (on_cube) job.density = launcher.upload(Buffer::density, &cube_density(), sizeof(Density));
+    std::vector<double> found(span);
+    int status = AMM_OK;
+    for (size_t start = 0; start < count; start += span) {
+        job.count = std::min(span, count - start);
+        job.points = launcher.upload(Buffer::points, points + start * variables,
+                                     job.count * variables * sizeof(double));
+        launcher.run_cascade();
+        launcher.download(values + start, job.values, job.count);
+        launcher.download(found.data(), job.radii, job.count);
+        for (size_t i = 0; i < job.count; ++i) {
+            const int outcome = isnan(found[i]) ? AMM_BAD_POINT : AMM_UNRESOLVED;
+            if (!isfinite(found[i])) status = std::max(status, outcome);
+            if (radii) radii[start + i] = found[i];
+        }
+    }
+    return status;
+}
+
+int enclose(int tier, size_t count, const double *x, amm_interval *intervals) {
+    DriverDevice device;
+    Launcher launcher(device.calls, count, {0, 0, count, 0, 1, Task::enclose});
+    Job &job = launcher.job;
+    job.points = launcher.upload(Buffer::points, x, count * variables * AMM_PARTS * sizeof(double));
+    job.intervals = launcher.reserve(Buffer::intervals, count * sizeof(amm_interval));
+    launcher.run_tier(tier);
+    launcher.download(intervals, job.intervals, count);
+    const auto is_bad = [](const amm_interval &interval) { return isnan(interval.radius); };
+    return std::any_of(intervals, intervals + count, is_bad) ? AMM_BAD_POINT : AMM_OK;
+}
+
+void sample_on(const DeviceCalls &device, const amm_batch &batch, amm_sums &sums, double *log_x,
+               double *weights) {
+    const uint64_t span = std::min(batch.count, Launcher::capacity(device) / batch.scrambles);
+    const uint64_t samples = span * batch.scrambles;
+    const Task task = batch.tuned ? Task::tuned : Task::paper;
+    const amm_tolerance tolerance{batch.tolerance, relative_sample_tolerance};
+    Launcher launcher(
+        device, samples,
+        {batch.seed, 0, 0, batch.stream, batch.scrambles, task, tolerance, batch.large});
+    Job &job = launcher.job;
+    job.density =
+        launcher.upload(Buffer::density, make_density(batch.tuned).get(), sizeof(Density));
+    job.sums = launcher.upload(Buffer::sums, &sums, sizeof sums);
+    if (log_x) job.log_x = launcher.reserve(Buffer::log_x, samples * variables * sizeof(double));
+    for (uint64_t done = 0; done < batch.count; done += span) {
+        job.first = batch.first + done;
+        job.count = std::min(span, batch.count - done);
+        launcher.run_cascade();
+        launcher.launch("amm_add_up");
+        launcher.launch("amm_finish");
+        for (uint32_t scramble = 0; scramble < batch.scrambles; ++scramble) {
+            const uint64_t to = scramble * batch.count + done, from = scramble * job.count;
+            if (weights) launcher.download(weights + to, job.values, job.count, from);
+            if (log_x)
+                launcher.download(log_x + to * variables, job.log_x, job.count * variables,
+                                  from * variables);
+        }
+    }
+    launcher.download(&sums, job.sums, 1);
+    std::copy_n(launcher.tier_seconds, AMM_NO_TIER, sums.tier_seconds);
+}
+
+void sample(const DeviceCalls *device, const amm_batch &batch, amm_sums &sums, double *log_x,
+            double *weights) {
+    if (device) return sample_on(*device, batch, sums, log_x, weights);
+    sample_on(DriverDevice().calls, batch, sums, log_x, weights);
+}
+
+}  // namespace
+
+const Backend backend{"cuda", 1, " ", evaluate, enclose, sample, nullptr};
+
+}  // namespace amm

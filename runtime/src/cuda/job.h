@@ -1,0 +1,40 @@
+// What the host tells the device kernels.
+#pragma once
+
+#include "sampling/random.h"
+
+namespace amm {
+
+enum class Task : int32_t { paper, tuned, simplex, cube, enclose };
+
+constexpr int threads_per_block = 128;
+constexpr uint32_t partial_rows = 1 << 14;
+
+// Columns of the partial sums. From `first_tier_column` on there is one for each tier.
+enum { sum_column, squares_column, absolute_column, radii_column, first_tier_column };
+constexpr int columns = first_tier_column + AMM_NO_TIER;
+
+struct alignas(64) Scratch {
+    SobolAxis axes[AMM_MAX_SCRAMBLES][variables];
+    double partial[columns][partial_rows];
+    uint32_t failures[AMM_NO_TIER];  // how many each tier has passed on
+};
+
+// Every kernel takes the device address of one Job, and a tier. A job covers count * scrambles
+// samples.
+struct Job {
+    uint64_t seed, first, count;
+    uint32_t stream, scrambles;
+    Task task;
+    amm_tolerance tolerance;
+    double large;
+    // Device addresses. `sums` is added to; `log_x` may be 0; `points` are the caller's.
+    uint64_t density, points, log_x, sums, intervals, scratch;
+    // For each sample: its weight and radius, the tier that resolved it, and two places in the
+    // lists of failures.
+    uint64_t values, radii, tiers, failed[2];
+    // The slow tiers' working values. Their size sets how many threads those can use.
+    uint64_t slots, slot_bytes;
+};
+
+}  // namespace amm

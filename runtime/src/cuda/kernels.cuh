@@ -1,0 +1,226 @@
+// The device kernels. A job runs amm_prepare, amm_fast_tier and amm_slow_tier, and for a batch
+// amm_add_up and amm_finish. Each loops over its work, so any launch shape gives the same result.
+//
+// A tier passes its failures on as a compact list of indices. The next tier draws those points
+// again, which is cheaper than storing every point in case it fails.
+#pragma once
+
+#include "job.h"
+#include "sampling/mixture.h"
+#include "sampling/points.h"
+#include "sampling/random.h"
+
+namespace amm {
+
+constexpr uint8_t bad_point = AMM_NO_TIER + 1;
+
+template <class T>
+AMM_INLINE T *at(uint64_t address) {
+    return reinterpret_cast<T *>(address);
+}
+AMM_INLINE uint32_t thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
+AMM_INLINE uint32_t thread_count() { return gridDim.x * blockDim.x; }
+
+AMM_INLINE void count_up(uint64_t &counter, uint64_t amount) {
+    atomicAdd(reinterpret_cast<unsigned long long *>(&counter), (unsigned long long)amount);
+}
+
+AMM_INLINE bool is_sampled(const Job &job) { return job.task <= Task::tuned; }
+AMM_INLINE Domain domain_of(const Job &job) {
+    return job.task == Task::simplex ? Domain::simplex : Domain::cube;
+}
+
+// Returns false for a caller's point that is outside its domain.
+AMM_FUNCTION bool make_point(const Job &job, uint32_t index, Point &point) {
+    const uint32_t scramble = index / uint32_t(job.count);
+    const uint64_t sample = job.first + index % uint32_t(job.count);
+    Uniforms u;
+    bool good = true;
+    if (job.task == Task::paper) {
+        philox_point({job.seed, device_program().key, job.stream}, sample, u);
+    } else if (job.task == Task::tuned) {
+        const SobolAxis *axes = at<Scratch>(job.scratch)->axes[scramble];
+        AMM_UNROLL
+        for (int j = 0; j < variables; ++j)
+            u[j] = uniform(axes[j].unshifted(sample) ^ axes[j].shift);
+    } else {
+        good = load_point(domain_of(job), at<double>(job.points) + sample * variables, 0, u, point);
+    }
+    if (job.task == Task::simplex) return good;
+    const Density &density = *at<Density>(job.density);
+    Sector sector;
+    run_races<1>(density, &u, &sector);
+    if (job.task == Task::paper)
+        finish_mixture_point(density, u, sector, point);
+    else
+        finish_points<1>(density, &sector, &point);
+    return good;
+}
+
+AMM_INLINE void record(const Job &job, uint32_t index, uint8_t tier, Weight<double> weight) {
+    at<double>(job.values)[index] = weight.value;
+    at<double>(job.radii)[index] = weight.radius;
+    at<uint8_t>(job.tiers)[index] = tier;
+}
+
+AMM_INLINE void pass_on(const Job &job, uint32_t index, int tier) {
+    Scratch &scratch = *at<Scratch>(job.scratch);
+    at<uint32_t>(job.failed[tier % 2])[atomicAdd(&scratch.failures[tier], 1u)] = index;
+    const Weight<double> unknown =
+        is_sampled(job) ? Weight<double>{} : unresolved_weight(domain_of(job));
+    record(job, index, AMM_NO_TIER, unknown);
+}
+
+// Calls work(item, slots) for `items` items, on as many threads as have room for their slots.
+template <class Number, class Work>
+AMM_INLINE void with_slots(const Job &job, uint32_t items, Work work) {
+    const uint64_t room = job.slot_bytes / sizeof(Number);
+    const uint64_t fit = room / device_program().slots;
+    const uint32_t threads = fit < thread_count() ? uint32_t(fit) : thread_count();
+    if (thread_number() >= threads) return;
+    const Slots<Number> slots{at<Number>(job.slots) + thread_number(), threads};
+    for (uint32_t item = thread_number(); item < items; item += threads) work(item, slots);
+}
+
+template <class Number>
+AMM_INLINE Weight<double> slow_weight(const Point &point, Slots<Number> slots) {
+    return vector_weight(device_program(), point, slots);
+}
+
+template <int limbs>
+AMM_INLINE Weight<double> slow_weight(const Point &point, Slots<Wide<limbs>> slots) {
+    return wide_weight(device_program(), pending_lane(point, 0, 0), slots);
+}
+
+AMM_INLINE const double *point_to_enclose(const Job &job, uint32_t item) {
+    const double *x = at<double>(job.points) + uint64_t{item} * variables * AMM_PARTS;
+    at<amm_interval>(job.intervals)[item] = {{NAN}, NAN, 0};
+    return in_domain(Domain::simplex, x, AMM_PARTS) ? x : nullptr;
+}
+
+template <class Number>
+AMM_INLINE void slow_tier(const Job &job, int tier) {
+    const Scratch &scratch = *at<Scratch>(job.scratch);
+    const uint32_t items = job.task == Task::enclose ? job.count : scratch.failures[tier - 1];
+    with_slots<Number>(job, items, [&](uint32_t item, Slots<Number> slots) {
+        if (job.task == Task::enclose) {
+            if (const double *x = point_to_enclose(job, item))
+                at<amm_interval>(job.intervals)[item] = enclose(device_program(), x, slots);
+            return;
+        }
+        const uint32_t index = at<uint32_t>(job.failed[(tier - 1) % 2])[item];
+        Point point;
+        make_point(job, index, point);
+        const Weight<double> weight = slow_weight(point, slots);
+        if (rejected(weight, job.tolerance) > 0)
+            pass_on(job, index, tier);
+        else
+            record(job, index, tier, weight);
+    });
+}
+
+// Each scramble gets an equal share of the rows of partial sums.
+AMM_INLINE uint32_t rows_per_scramble(const Job &job) {
+    const uint32_t most = partial_rows / job.scrambles, worthwhile = job.count / 64 + 1;
+    return worthwhile < most ? worthwhile : most;
+}
+
+#define AMM_KERNEL extern "C" __global__ void __launch_bounds__(threads_per_block)
+
+AMM_KERNEL amm_prepare(const Job *job, int) {
+    Scratch &scratch = *at<Scratch>(job->scratch);
+    const Program program = device_program();
+    for (uint32_t tier = thread_number(); tier < AMM_NO_TIER; tier += thread_count())
+        scratch.failures[tier] = 0;
+    if (job->task != Task::tuned) return;
+    for (uint32_t i = thread_number(); i < job->scrambles * variables; i += thread_count()) {
+        const uint32_t scramble = i / variables, axis = i % variables;
+        scratch.axes[scramble][axis].scramble(program.sobol_directions + axis * sobol_bits,
+                                              {job->seed, program.key, job->stream}, scramble, axis,
+                                              job->first + job->count);
+    }
+}
+
+AMM_KERNEL amm_fast_tier(const Job *job, int) {
+    for (uint32_t i = thread_number(); i < job->count * job->scrambles; i += thread_count()) {
+        if (job->task == Task::enclose) {
+            if (const double *x = point_to_enclose(*job, i))
+                at<amm_interval>(job->intervals)[i] = enclose_by_eia(device_program(), x);
+            continue;
+        }
+        Point point;
+        if (!make_point(*job, i, point)) {
+            record(*job, i, bad_point, {NAN, NAN});
+            continue;
+        }
+        for (int j = 0; job->log_x && j < variables; ++j)
+            at<double>(job->log_x)[uint64_t{i} * variables + j] = logarithm(point.x[j]);
+        const Weight<double> weight = weigh(eia(device_program(), point.x), point.factor);
+        const bool too_wide = rejected(weight, job->tolerance) > 0;
+        const bool too_large = !too_wide && magnitude(weight.value) > job->large;
+        if (too_large) count_up(at<amm_sums>(job->sums)->rechecked, 1);
+        if (too_wide || too_large)
+            pass_on(*job, i, AMM_EIA);
+        else
+            record(*job, i, AMM_EIA, weight);
+    }
+}
+
+// One kernel serves all four, since ptxas compiles the sampler anew for each kernel that calls it.
+AMM_KERNEL amm_slow_tier(const Job *job, int tier) {
+    if (tier == AMM_IA) slow_tier<Interval>(*job, tier);
+    if (tier == AMM_DD) slow_tier<DoubleDouble>(*job, tier);
+    if (tier == AMM_MP128) slow_tier<Wide<2>>(*job, tier);
+    if (tier == AMM_MP256) slow_tier<Wide<4>>(*job, tier);
+}
+
+// Floating-point sums take a fixed order, never atomics, so that a result can be reproduced.
+AMM_KERNEL amm_add_up(const Job *job, int) {
+    Scratch &scratch = *at<Scratch>(job->scratch);
+    amm_sums &sums = *at<amm_sums>(job->sums);
+    const uint32_t rows = rows_per_scramble(*job);
+    for (uint32_t row = thread_number(); row < rows * job->scrambles; row += thread_count()) {
+        double totals[columns] = {};
+        uint32_t histogram[AMM_BINS] = {}, tier_counts[AMM_NO_TIER + 1] = {};
+        for (uint32_t sample = row % rows; sample < job->count; sample += rows) {
+            const uint32_t index = row / rows * job->count + sample;
+            const double value = at<double>(job->values)[index];
+            const uint8_t tier = at<uint8_t>(job->tiers)[index];
+            totals[sum_column] += value;
+            totals[squares_column] += value * value;
+            totals[absolute_column] += magnitude(value);
+            totals[radii_column] += at<double>(job->radii)[index];
+            if (tier < AMM_NO_TIER) totals[first_tier_column + tier] += value;
+            ++tier_counts[tier];
+            ++histogram[histogram_bin(value)];
+        }
+        for (int column = 0; column < columns; ++column)
+            scratch.partial[column][row] = totals[column];
+        for (int bin = 0; bin < AMM_BINS; ++bin)
+            if (histogram[bin]) count_up(sums.histogram[bin], histogram[bin]);
+        for (int tier = 0; tier <= AMM_NO_TIER; ++tier)
+            if (tier_counts[tier]) count_up(sums.tier_count[tier], tier_counts[tier]);
+    }
+}
+
+AMM_KERNEL amm_finish(const Job *job, int) {
+    const Scratch &scratch = *at<Scratch>(job->scratch);
+    amm_sums &sums = *at<amm_sums>(job->sums);
+    const uint32_t rows = rows_per_scramble(*job);
+    // One thread for each column but the first, which has one for each scramble.
+    for (uint32_t i = 1 + thread_number(); i < columns + job->scrambles; i += thread_count()) {
+        const bool whole = i < columns;
+        const double *partial =
+            whole ? scratch.partial[i] : scratch.partial[0] + (i - columns) * rows;
+        double total = 0;
+        for (uint32_t row = 0; row < (whole ? rows * job->scrambles : rows); ++row)
+            total += partial[row];
+        (!whole                 ? sums.sum[i - columns]
+         : i == squares_column  ? sums.sum_squares
+         : i == absolute_column ? sums.sum_absolute
+         : i == radii_column    ? sums.sum_radii
+                                : sums.tier_sum[i - first_tier_column]) += total;
+    }
+}
+
+}  // namespace amm

@@ -1,0 +1,61 @@
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import pytest
+import sympy
+
+from amm_codegen.analysis.decay import check_decay
+from support import LADDER, ONE_LOOP, amm_json, integral, reference_points, run_amm
+
+
+def test_inspect_points_into_the_source(tree, in_tree, tmp_path):
+    found = amm_json("inspect", "--graph", LADDER, "--svg", tmp_path / "graph.svg", *in_tree)
+    assert found["forests"] == [["+ A[1..5]"], ["- A[1..5] U[2..4]", "- (L-U)[1..5] A[2..4]"]]
+    for section in found["sections"]:
+        lines = (tree.root / "g3_1t5_2t4" / section["file"]).read_text().splitlines()
+        assert lines[section["line"] - 1].strip() == f"// {section['title']}"
+    operations = sum(section["operations"] for section in found["sections"])
+    assert operations == found["operations"] + found["eia_operations"]
+    assert len(ElementTree.parse(tmp_path / "graph.svg").findall("{*}polyline")) == 3
+
+
+def test_one_loop_formulas(in_tree):
+    command = ("inspect", "--graph", ONE_LOOP, "--blocks", "--integrand", "--eia", *in_tree)
+    blocks, _, eia = amm_json(*command)["formulas"].values()
+    assert blocks == {
+        "V": "x0 + x1",
+        "V*B0_0": "1",
+        "V*Q0": "x0/2 + x1",
+        "V*A0": "x1",
+        "V*W": "x0**2",
+        "S": "x0*x1",
+    }
+    assert "h0_inverse_V" in eia["forest0_size"]
+    assert r"\frac" in run_amm(*command, "--latex").stdout
+
+
+def test_the_symbolic_integrand_is_f(in_tree):
+    formulas = amm_json("inspect", "--graph", LADDER, "--integrand", *in_tree)["formulas"]
+    terms = {name: sympy.sympify(text) for name, text in formulas["Integrand"].items()}
+    x, expected = reference_points()[LADDER][1]
+    value = terms.pop("F").subs(terms).subs({f"x{i}": item for i, item in enumerate(x)})
+    assert abs(value / expected - 1) < 1e-39
+
+
+def test_check_shows_that_a_graph_is_finite(in_tree):
+    check = amm_json("inspect", "--graph", "2; 1-7, 3-6, 4-5", "--check", *in_tree)["check"]
+    assert check["finite"] and check["slowest_decay"] == pytest.approx(1, abs=0.01)
+
+
+def test_check_catches_a_missing_subtraction_and_too_steep_a_density(libraries, kernel_of):
+    graph, kernel = integral(LADDER), kernel_of(LADDER)
+    steep = replace(kernel, degrees=[3 * degree for degree in kernel.degrees])
+    assert check_decay(graph, steep, libraries[LADDER]).infinite_variance_rays > 0
+    results = {name: ref for section, _ in kernel.sections for name, ref in section.results.items()}
+    unsubtracted = replace(kernel, value=results["forest0"])
+    assert not check_decay(graph, unsubtracted, libraries[LADDER]).finite
+
+
+def test_doctor_checks_the_cpu(in_tree):
+    report = amm_json("doctor", *in_tree)
+    assert report["ok"] and len(report["backends"]["cpu"]) == 4

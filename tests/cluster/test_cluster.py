@@ -1,0 +1,96 @@
+"""Runs on workers that come, go, differ and fail."""
+
+import json
+import subprocess
+import time
+
+import pytest
+
+from amm_codegen import read_run
+from amm_codegen.toolchain.compilers import HostCompiler
+from loopback import loopback
+from support import AMM, LADDER, agrees, amm_error, amm_json
+
+pytest.importorskip("distributed", reason="the cluster extra is not installed")
+pytestmark = pytest.mark.slow
+JOB = ("integrate", "--graph", LADDER, "--samples", "8e7", "--sampler", "paper")
+
+
+@pytest.fixture(scope="module")
+def disturbed(tmp_path_factory):
+    """A run that is joined by a worker without a compiler and by one with another CPU, and then
+    loses the worker that it began on. The cluster stays up."""
+    directory = tmp_path_factory.mktemp("cluster")
+    run, log = directory / "run", directory / "log"
+    best, other = HostCompiler.find().usable_targets[:2]
+    with loopback(directory) as cluster, log.open("w") as errors:
+
+        def wait_until(condition):
+            while not condition():
+                assert client.poll() is None, f"the run ended early: {log.read_text()}"
+                time.sleep(0.05)
+
+        first = cluster.worker("first", AMM_TARGET=best)
+        command = [*AMM, *JOB, "--scheduler", cluster.address, "--run", run, "--json"]
+        client = cluster.launch(command, stdout=subprocess.PIPE, stderr=errors, cwd=directory)
+        wait_until((run / "run.json").exists)
+        cluster.worker("second", AMM_TARGET=other)
+        cluster.worker("faulty", CXX="no-such-compiler")
+        wait_until(lambda: read_run(run).samples > 1e7)
+        first.kill()
+        output = client.communicate(timeout=300)[0]
+        assert client.returncode == 0, log.read_text()
+        yield cluster, directory, json.loads(output)
+
+
+def test_no_batch_is_lost_or_counted_twice(disturbed, in_tree):
+    result, local = disturbed[2], amm_json(*JOB, *in_tree)
+    assert result["samples"] == local["samples"]
+    assert sum(tier["samples"] for tier in result["tiers"].values()) == local["samples"]
+    # One batch lost or repeated would move the value by about 1e-4.
+    assert result["value"] == pytest.approx(local["value"], abs=1e-9)
+
+
+def test_each_cpu_gets_its_own_library_and_a_faulty_worker_is_named(disturbed):
+    directory = disturbed[1]
+    bundles = directory.glob("generated/.cache/bundles/*/*/*.zip")
+    targets = sorted(path.parent.name.partition("-")[0] for path in bundles)
+    assert targets == sorted(HostCompiler.find().usable_targets[:2])
+    assert "cannot be used: the compiler CXX='no-such-compiler'" in (directory / "log").read_text()
+
+
+def test_a_later_run_compiles_only_what_is_damaged(disturbed, in_tree):
+    cluster, directory, _ = disturbed
+    other = HostCompiler.find().usable_targets[1]
+    [bundle] = directory.glob(f"generated/.cache/bundles/*/{other}-*/*.zip")
+    job = ("integrate", "--graph", LADDER, "--samples", "4e5")
+    written = bundle.stat().st_mtime_ns
+    result = amm_json(*job, "--scheduler", cluster.address, cwd=directory)
+    assert bundle.stat().st_mtime_ns == written
+    assert result["pilot_samples"] and agrees(result, amm_json(*job, *in_tree)["value"], sigmas=6)
+    bundle.write_bytes(bundle.read_bytes()[:-100])
+    again = amm_json(*job, "--scheduler", cluster.address, cwd=directory)
+    assert again["value"] == result["value"]
+
+
+def test_a_cluster_of_only_faulty_workers_is_an_error(tmp_path):
+    with loopback(tmp_path) as cluster:
+        cluster.worker("faulty", CXX="no-such-compiler")
+        message = amm_error(*JOB, "--scheduler", cluster.address, cwd=tmp_path, timeout=120)
+    assert "no-such-compiler' was not found" in message
+
+
+def test_a_run_waits_for_workers_but_not_for_a_lost_scheduler(tmp_path):
+    with loopback(tmp_path) as cluster:
+        command = [*AMM, *JOB, "--scheduler", cluster.address]
+        client = cluster.launch(command, stderr=subprocess.PIPE, text=True, cwd=tmp_path)
+        assert any("no workers: waiting" in line for line in client.stderr)
+        cluster.scheduler.kill()
+        errors = client.stderr.read()
+        assert client.wait() == 1
+    assert "the cluster failed" in errors and "Traceback" not in errors
+
+
+def test_a_malformed_address_is_named():
+    message = amm_error("integrate", "--loops", 1, "--scheduler", "nonsense://127.0.0.1:1")
+    assert "cannot reach the scheduler" in message

@@ -1,0 +1,46 @@
+"""Compiles every integral through four loops. Run as a script, it records the operation counts."""
+
+import csv
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+from amm_codegen.amplitude.lowering import lower
+from amm_codegen.graphs.integrals import integral_named
+from amm_codegen.ir.kernel import Kernel
+from amm_codegen.options import cores
+from premises import broken_premises, hierarchical_points, worst_round_off_over_radius
+from support import DATA
+
+RECORD = DATA / "replay.tsv"
+
+
+def recorded():
+    return list(csv.DictReader(RECORD.read_text().splitlines()[1:], delimiter="\t"))
+
+
+def replayed(name):
+    """The integral's row, and what is wrong with its bound."""
+    integral = integral_named(name)
+    formula = lower(integral)
+    kernel = Kernel.scheduled(formula)
+    points = list(hierarchical_points(len(integral.variables), 8))
+    faults = {claim for x in points for claim in broken_premises(formula.builder, x)}
+    if any(not 0 < worst_round_off_over_radius(formula, x) <= 1 for x in points[:4]):
+        faults.add("the radius is below the worst round-off")
+    row = {"name": name, "integrand": kernel.integrand_hash}
+    counts = {"operations": len(kernel.value_steps), "eia_operations": len(kernel.sections[-1][1])}
+    return row | {key: str(count) for key, count in counts.items()}, faults
+
+
+def replay_all(names):
+    with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
+        return list(pool.map(replayed, names, chunksize=4))
+
+
+if __name__ == "__main__":
+    old = recorded()
+    new = [row for row, _ in replay_all([row["name"] for row in old])]
+    pairs = zip(old, new, strict=True)
+    assert all(before["integrand"] in ("", after["integrand"]) for before, after in pairs)
+    lines = RECORD.read_text().splitlines()[:2] + ["\t".join(row.values()) for row in new]
+    RECORD.write_text("\n".join(lines) + "\n")

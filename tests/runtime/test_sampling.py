@@ -1,0 +1,143 @@
+import subprocess
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import qmc
+
+from amm_codegen import list_graphs
+from amm_codegen.emit.folder import sobol_directions
+from amm_runtime.native.library import Batch, address
+from amm_runtime.sampling import tuning
+from support import CROSSED, CROSSED_VALUE, LADDER, ROOT
+
+
+def drawn(f, batch):
+    log_x = np.empty((batch.scrambles, batch.count, f.dim))
+    weights = np.empty(log_x.shape[:2])
+    return f.sample(batch, log_x, weights), log_x, weights
+
+
+def random_tuning(f, seed):
+    model = tuning._Model(f)
+    parameters = model.start() + 0.3 * np.random.default_rng(seed).standard_normal(model.size)
+    return model, parameters
+
+
+def second_moment(f, tuned, log_x):
+    shares, gradient, zeros = np.empty(len(log_x)), np.empty(len(tuned)), np.zeros(len(log_x))
+    arrays = map(address, (tuned, log_x, zeros, shares, gradient))
+    tuned_at, log_x_at, zeros_at, *outputs = arrays
+    total = f.internal.second_moment(tuned_at, len(log_x), log_x_at, zeros_at, 1e300, *outputs)
+    return np.log(total), shares, gradient
+
+
+def test_philox_matches_its_published_test_vector(tmp_path):
+    source = r"""#include <stdio.h>
+    #include "sampling/random.h"
+    int main() {
+        const uint64_t key = 0x299f31d0a4093822, index = 0x85a308d3243f6a88;
+        const auto r = amm::philox(key, index, 0x13198a2e, 0x03707344);
+        printf("%016lx %016lx", r.first, r.second);
+    }"""
+    flags = ["-std=c++17", "-DAMM_VARIABLES=2", f"-I{ROOT}/runtime/include", "-x", "c++", "-"]
+    subprocess.run(["c++", *flags, "-o", tmp_path / "philox"], input=source, text=True, check=True)
+    assert subprocess.check_output([tmp_path / "philox"]) == b"94fdccebd16cfe09 24126ea15001e420"
+
+
+def test_direction_numbers_give_scipys_points():
+    directions = np.array(sobol_directions(17)).reshape(17, -1)[:, :10]
+    points = qmc.Sobol(17, scramble=False).random_base2(10)
+    for k in range(10):  # in Gray-code order, point 2^(k+1) − 1 is direction k
+        assert (points[2 ** (k + 1) - 1] == directions[:, k] / 2 ** (k + 1)).all()
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 2**36), st.integers(1, 300), st.integers(1, 300), st.booleans())
+def test_samples_do_not_depend_on_the_batches(libraries, first, left, right, is_tuned):
+    f = libraries[CROSSED]
+    whole = Batch(9, first, left + right)
+    whole = replace(whole, scrambles=3, tuned=tuning.initial_fit(f).tuned) if is_tuned else whole
+    parts = replace(whole, count=left), replace(whole, first=first + left, count=right)
+    sums, _, weights = drawn(f, whole)
+    assert (np.hstack([drawn(f, part)[2] for part in parts]) == weights).all()
+    assert sums.sum[: whole.scrambles] == pytest.approx(weights.sum(axis=1))
+    bins = np.floor(np.log2(np.abs(weights.ravel())) + 0.5).astype(int) + 128
+    assert list(sums.histogram) == np.bincount(bins, minlength=256).tolist()
+
+
+def test_seeds_and_streams_are_apart(libraries):
+    batches = Batch(1, 0, 8), Batch(2, 0, 8), Batch(1, 0, 8, stream=1)
+    assert len({libraries[CROSSED].sample(batch).sum[0] for batch in batches}) == 3
+
+
+def test_integrals_have_separate_streams(libraries):
+    """Under one density, two integrals of one dimension would otherwise draw the same points."""
+    first, second = libraries[CROSSED], libraries["2; 1-4, 3-5"]
+    batch = Batch(1, 0, 1, 64, tuned=tuning.initial_fit(first).tuned)
+    points = [drawn(f, batch)[1] for f in (first, second)]
+    assert (np.abs(points[0] - points[1]).max(axis=2) > 1e-3).all()
+    entries = list_graphs(loops=[1, 2, 3, 4, 5])
+    assert len({entry.integral.stream_key for entry in entries}) == len(entries)
+
+
+def test_the_papers_weights_are_f_over_its_mixture(libraries):
+    f = libraries[LADDER]
+    degrees, orders = f.degrees, list(permutations(range(4)))
+
+    def sets_below(order):
+        return [sum(1 << j for j in order[k:]) for k in range(1, 4)]
+
+    normalisation = sum(1 / degrees[sets_below(order)].prod() for order in orders)
+    _, [log_x], [weights] = drawn(f, Batch(4, 0, 200))
+    for x, weight in zip(np.exp(log_x), weights, strict=True):
+        x /= x.sum()
+        order = np.argsort(-x)
+        degree, ratios = degrees[sets_below(order)], x[order][1:] / x[order][:-1]
+        g1 = (ratios**degree).prod() / normalisation
+        g2, g3 = ((d * ratios**d).prod() / len(orders) for d in (degree, 0.75))
+        density = (0.9 * g1 + 0.03 * g2 + 0.035 * g3) / x.prod() + 0.035 * 6
+        assert weight == pytest.approx(f.simplex([x])[0] / density, rel=1e-6, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_tuning_is_unbiased_and_has_the_density_that_the_fit_assumes(libraries, seed):
+    f = libraries[CROSSED]
+    model, parameters = random_tuning(f, seed)
+    tuned = model.tuned(parameters)
+    _, log_x, weights = drawn(f, Batch(seed, 0, 8192, 32, tuned=tuned, tolerance=1e-9))
+    means = weights.mean(axis=1)
+    assert abs(means.mean() - CROSSED_VALUE) < 4 * means.std(ddof=1) / 32**0.5 < 0.05
+    x = np.exp(log_x[0])
+    expected = f.simplex(x) * x.prod(axis=1) * np.exp(second_moment(f, tuned, log_x[0])[1])
+    assert weights[0] == pytest.approx(expected, rel=1e-6, abs=1e-8)
+
+
+def test_the_fits_gradient_matches_finite_differences(libraries):
+    f = libraries[CROSSED]
+    model, parameters = random_tuning(f, 5)
+    log_x = np.random.default_rng(0).normal(size=(500, f.dim))
+    gradient = np.zeros(model.size)
+    gradient[: len(model.tuned(parameters))] = second_moment(f, model.tuned(parameters), log_x)[2]
+    model.pull_back(parameters, gradient)
+    # Adam needs each block's gradient only up to a constant, so pull_back leaves these out.
+    own, probes, pushes, offsets, _ = model.views(gradient)
+    own *= tuning._OWN_SLOPE_RATE
+    probes *= tuning._PROBE_SCALE
+    offsets *= tuning._PROBE_SCALE
+    pushes *= tuning._PUSH_SCALE
+    for step in 1e-3 * np.random.default_rng(1).standard_normal((5, model.size)):
+        up, down = (second_moment(f, model.tuned(parameters + s), log_x)[0] for s in (step, -step))
+        assert (up - down) / 2 == pytest.approx(gradient @ step, rel=0.02, abs=2e-5)
+
+
+def test_fitting_cuts_the_variance(libraries):
+    f = libraries["4; 1-7, 2-6, 3-5"]
+    fit = untuned = tuning.initial_fit(f)
+    for _ in range(4):
+        fit = tuning.improve(f, fit)
+    before, after = (drawn(f, Batch(1, 0, 100_000, tuned=t.tuned))[2].var() for t in (untuned, fit))
+    assert after < before / 10

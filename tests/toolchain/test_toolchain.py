@@ -1,0 +1,163 @@
+"""What gets rebuilt, and what a failed or concurrent build leaves behind."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from amm_codegen import generate
+from amm_runtime import AmmError, load
+from support import AMM, LADDER, ONE_LOOP, ROOT, amm_error, amm_json
+
+
+@pytest.fixture(scope="module")
+def checkout(tmp_path_factory):
+    """A copy of the product to edit, with a compiler that logs what it is asked to compile."""
+    root = tmp_path_factory.mktemp("a checkout")
+    for part in ("amm_codegen", "templates", "runtime"):
+        shutil.copytree(ROOT / part, root / part)
+    (root / "version").write_text("one\n")
+    (root / "cxx").write_text(
+        '#!/bin/sh\nhere=$(dirname "$0")\n[ "$1" = --version ] && exec cat "$here/version"\n'
+        'echo "$@" >> "$here/log"\nexec c++ "$@" -O0\n'
+    )
+    (root / "cxx").chmod(0o755)
+    return root
+
+
+def compiled_by(checkout, **env):
+    (checkout / "log").write_text("")
+    env = {"CXX": str(checkout / "cxx"), "AMM_TARGET": "scalar", **env}
+    amm_json("build", "--graph", ONE_LOOP, cwd=checkout, env=env)
+    words = (checkout / "log").read_text().split()
+    return {os.path.basename(word) for word in words if word.endswith(".cpp")}
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.mark.slow
+def test_only_what_a_change_affects_is_rebuilt(checkout):
+    everything = compiled_by(checkout)
+    assert {"kernel_1.cpp", "graph.cpp", "backend.cpp", "entry.cpp"} <= everything
+    assert compiled_by(checkout) == set()
+    edit(checkout / "templates/graph.cpp.j2", "// Deg(s)", "// The degrees")
+    assert compiled_by(checkout) == {"graph.cpp"}
+    edit(checkout / "runtime/include/arithmetic/wide.h", "// Intervals", "// Balls")
+    assert compiled_by(checkout) == {"backend.cpp"}
+    edit(checkout / "amm_codegen/amplitude/lowering.py", "650 //", "600 //")
+    assert compiled_by(checkout) == {"graph.cpp"}
+    (checkout / "generated/g2_1t3/kernel_1.cpp").write_text("damaged")
+    assert compiled_by(checkout) == {"kernel_1.cpp"}
+    assert compiled_by(checkout, CXXFLAGS="-g") == everything - {"graph.cpp", "entry.cpp"}
+    (checkout / "version").write_text("two\n")
+    assert compiled_by(checkout, CXXFLAGS="-g") == everything
+
+
+def test_a_change_in_a_subfolder_of_the_generator_is_noticed(checkout):
+    def generator():
+        amm_json("generate", "--graph", ONE_LOOP, cwd=checkout)
+        kernel = (checkout / "generated/.cache/kernels/g2_1t3.json").read_text()
+        manifest = json.loads((checkout / "generated/g2_1t3/manifest.json").read_text())
+        return kernel.partition("\n")[0], manifest["generator"]
+
+    before = generator()
+    (checkout / "amm_codegen/ir/passes").mkdir()
+    (checkout / "amm_codegen/ir/passes/new.py").write_text("LIMIT = 1\n")
+    after = generator()
+    assert before[0] != after[0] and before[1] != after[1]
+    (checkout / "amm_codegen/ir/passes/new.py").write_text("LIMIT = 1  # a comment\n")
+    assert generator() == after
+
+
+def test_folders_share_the_runtime_and_an_edit_to_it_is_undone(tmp_path):
+    command = ("generate", "--loops", 2, "--dir", tmp_path)
+    headers = [Path(row["path"], "runtime/include/amm.h") for row in amm_json(*command)]
+    assert len({header.stat().st_ino for header in headers}) == 1
+    headers[0].write_text("edited in place")
+    (headers[1].parent / "left_by_another_release.h").touch()
+    amm_json(*command)
+    assert {header.read_text() for header in headers} == {
+        (ROOT / "runtime/include/amm.h").read_text()
+    }
+    assert not list(tmp_path.rglob("left_by*"))
+
+
+def test_a_file_system_without_hard_links_gets_copies(tmp_path, monkeypatch):
+    def refuse(*arguments):
+        raise PermissionError(1, "Operation not permitted")
+
+    monkeypatch.setattr(os, "link", refuse)
+    [folder] = generate(loops=1, dir=tmp_path)
+    assert (folder.path / "runtime/include/amm.h").stat().st_nlink == 1
+
+
+@pytest.mark.slow
+def test_generation_is_deterministic(tmp_path, tree):
+    command = ("generate", "--loops", 3, "--number", "20-28")
+    amm_json(*command, "--dir", tree.root, "--jobs", 1)
+    rows = amm_json(*command, "--dir", tmp_path, "--jobs", 2)
+    for row in rows:
+        name = os.path.basename(row["path"])
+        for file in ("kernel_1.cpp", "program.inc", "graph.cpp"):
+            assert (tmp_path / name / file).read_bytes() == (tree.root / name / file).read_bytes()
+
+
+@pytest.mark.slow
+def test_a_killed_build_and_two_at_once_leave_a_working_library(tmp_path):
+    command = [*AMM, "build", "--graph", ONE_LOOP, "--dir", tmp_path, "--json"]
+    victim = subprocess.Popen(command, start_new_session=True, stdout=subprocess.DEVNULL)
+    while victim.poll() is None and not list(tmp_path.glob(".cache/objects/*/*/*.o")):
+        time.sleep(0.02)
+    os.killpg(victim.pid, signal.SIGKILL)
+    victim.wait()
+    rivals = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(2)]
+    for rival in rivals:
+        [row] = json.loads(rival.communicate()[0])
+        assert load(row["path"]).simplex([[1, 1]])[0] == pytest.approx(1 / 8)
+
+
+@pytest.mark.parametrize(
+    ("env", "cause"),
+    [
+        ({"CXX": "no-such-compiler"}, "CXX='no-such-compiler' was not found"),
+        ({"PATH": "", "CXX": ""}, "install a C++ compiler"),
+        ({"CXXFLAGS": "-O2 -ffast-math"}, "void the round-off bounds"),
+        ({"CXXFLAGS": "-ffp-model=fast"}, "void the round-off bounds"),
+        ({"CXXFLAGS": "-fno-such-flag"}, "the compiler failed"),
+    ],
+)
+def test_compiler_problems_are_named(tmp_path, env, cause):
+    assert cause in amm_error("build", "--graph", ONE_LOOP, "--dir", tmp_path, env=env)
+
+
+def test_a_library_for_another_cpu_is_refused(tmp_path, libraries):
+    """The library is made to ask for AMD's FMA4, which no current CPU has, in place of AVX2."""
+    original = libraries[LADDER].path.read_bytes()
+    if b" avx2 " not in original:
+        pytest.skip("needs an x86 CPU with AVX2")
+    (tmp_path / "other.so").write_bytes(original.replace(b" avx2 fma ", b" fma4 fma "))
+    with pytest.raises(AmmError, match="built for a CPU with fma4"):
+        load(tmp_path / "other.so")
+
+
+@pytest.mark.slow
+def test_the_wheel_runs_from_another_directory(tmp_path):
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run([*pip, "wheel", "--no-deps", ROOT, "-w", tmp_path], check=True)
+    [wheel] = tmp_path.glob("*.whl")
+    subprocess.run([*pip, "install", "--no-deps", "--target", tmp_path / "site", wheel], check=True)
+    options = {"cwd": tmp_path, "env": {"PYTHONPATH": str(tmp_path / "site")}}
+    (tmp_path / "site/amm_codegen/data/templates/banner.j2").write_text("From the wheel.\n")
+    result = amm_json("integrate", "--loops", 1, "--samples", "1e5", "--run", "run", **options)
+    assert abs(result["pull"]) < 4
+    assert "From the wheel." in (tmp_path / "generated/g2_1t3/kernel_1.cpp").read_text()
+    assert (tmp_path / "site/amm_runtime/reports/page.html.j2").exists()
