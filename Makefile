@@ -1,5 +1,7 @@
-# make run LOOPS=3 generates, builds and integrates. ARGS passes more options to `amm`.
+# make run LOOPS=3 generates, builds and integrates. FAMILIES=1 takes the graphs as families, which
+# is the fast way to a total. ARGS passes more options to `amm`.
 LOOPS ?=
+FAMILIES ?=
 BACKEND ?= cpu
 ARGS ?=
 EXTRAS ?=
@@ -7,10 +9,10 @@ PYTHON ?= python3
 
 BIN = .venv/bin
 # Choices add up, so the default of 3 loops must give way to one in ARGS.
-CHOSEN = $(filter --loops% --graph% --ladder%,$(ARGS))
-GRAPHS = $(if $(LOOPS),--loops $(LOOPS),$(if $(CHOSEN),,--loops 3))
+CHOSEN = $(filter --loops% --graph% --family% --ladder%,$(ARGS))
+GRAPHS = $(if $(LOOPS),--loops $(LOOPS),$(if $(CHOSEN),,--loops 3)) $(if $(filter-out 0,$(FAMILIES)),--families)
 # Without LOOPS, `make build` compiles whatever has been generated.
-BUILT = $(if $(LOOPS)$(if $(wildcard generated/g*),,none),$(GRAPHS))
+BUILT = $(if $(LOOPS)$(FAMILIES)$(if $(wildcard generated/[fg]*),,none),$(GRAPHS))
 
 .PHONY: run generate build test test-quick lint bench bench-long bench-pulls bench-large setup clean driver
 
@@ -49,7 +51,7 @@ bench-large: .venv/installed-dev
 setup: .venv/installed $(EXTRAS:%=.venv/installed-%)
 
 clean:
-	rm -rf generated/g* generated/.cache
+	rm -rf generated/[fg]* generated/.cache
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

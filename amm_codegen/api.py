@@ -1,7 +1,8 @@
 """What a notebook calls. The commands call the same, and their options are the keywords here.
 
-Every function that chooses graphs takes `loops`, `class_`, `number`, `graph`, `ladder` and
-`graphs_file`, each with one value or many. Problems are raised as AmmError.
+Every function that chooses graphs takes `loops`, `class_`, `number`, `graph`, `family`, `ladder`
+and `graphs_file`, each with one value or many, and `families` and `subtraction_point`. Problems
+are raised as AmmError.
 """
 
 from collections.abc import Iterable
@@ -11,7 +12,13 @@ from typing import Unpack
 from amm_codegen import compiler, options
 from amm_codegen.analysis.forecast import Plan, forecast
 from amm_codegen.graphs.integrals import integral_named
-from amm_codegen.graphs.selection import Choice, chosen_integrals, is_empty, only_integral
+from amm_codegen.graphs.selection import (
+    Choice,
+    chosen_integrals,
+    is_empty,
+    only_integral,
+    with_code,
+)
 from amm_codegen.listings import Entry, Folder, Listing
 from amm_codegen.machines import Machines
 from amm_codegen.options import DEFAULT_DIRECTORY, Number, PathLike
@@ -24,6 +31,7 @@ from amm_runtime.errors import explaining_system_errors
 from amm_runtime.integral import Integral
 from amm_runtime.results.merging import check_independent
 from amm_runtime.results.result import Result
+from amm_runtime.results.schemes import check_summable
 from amm_runtime.results.summary import summarise
 from amm_runtime.runs import directory
 from amm_runtime.sampling.planning import check_limits
@@ -130,7 +138,7 @@ def load(
 ) -> Integrand:
     """One graph's integrand, built if need be."""
     if code is not None:
-        choice["graph"] = [str(code), *options.each_of(choice.get("graph"))]
+        choice = with_code(choice, code)
     integral, machines = only_integral(choice), machines_for(dir, jobs, backend, arch)
     found = find_backend(machines.backend)
     with showing_progress(progress) as shown:
@@ -162,6 +170,7 @@ def integrate(
     keeps the run, or that holds one to resume. An interrupt saves it and raises Interrupted.
     """
     integrals = chosen_integrals(choice)
+    check_summable(integrals)
     machines = _for_sampling(machines_for(dir, jobs, backend, arch, devices, scheduler))
     if error is None and time is None and samples is None:
         samples = _DEFAULT_SAMPLES_EACH * len(integrals)
@@ -199,6 +208,7 @@ def plan(
 ) -> Plan:
     """Estimates, from a short pilot, the time and disk that `integrate` needs for `error`."""
     integrals = chosen_integrals(choice)
+    check_summable(integrals)
     machines = _for_sampling(machines_for(dir, jobs, backend, arch, devices, scheduler))
     if error is None:
         raise AmmError("--plan needs --error, the total error to plan for")

@@ -53,7 +53,7 @@ class Entry:
         shown = self.to_dict()
         if "class" in shown:
             shown["class"] = self.integral.label("class")
-        return {key: str(value) for key, value in shown.items()}
+        return {key.replace("_", " "): str(value) for key, value in shown.items() if value != ""}
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,22 +1,25 @@
-"""The blocks V, B, A, Q and W of one reduced graph.
+"""The blocks of one reduced graph: V, B, A, Q and W, and for families z, R and C.
 
 V and V·B are sums over trees, in which nothing large cancels however the parameters differ;
-A, Q and W follow from B. docs/roundoff.md proves the bounds that are stated here.
+the rest follow from B. docs/roundoff.md proves the bounds that are stated here.
 """
 
 from collections import Counter
-from collections.abc import Mapping
-from functools import lru_cache
-from itertools import combinations_with_replacement
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from itertools import accumulate, combinations_with_replacement
+from math import ceil
 
+import numpy as np
 from gmpy2 import mpq
 
 from amm_codegen.amplitude.dirac import Block, DiracString
 from amm_codegen.graphs.cotrees import LoopVector, photon_vectors, signed_cotrees
 from amm_codegen.graphs.forests import ReducedGraph
 from amm_codegen.ir.bounds import BoundedDag, Upper
-from amm_codegen.ir.dag import Dag, Ref
-from amm_codegen.ir.factor import factorise, monomial_of
+from amm_codegen.ir.dag import ZERO, Dag, Ref
+from amm_codegen.ir.factor import factorise
+from amm_codegen.ir.polynomials import NO_FACTOR, Polynomials
 from amm_codegen.ir.schedule import fuse
 
 
@@ -24,16 +27,22 @@ from amm_codegen.ir.schedule import fuse
 def _tree_sums(groups: tuple[LoopVector, ...]) -> tuple[Dag, list[Ref]]:
     """V, then V·B for each pair of groups, in the groups' and the photons' parameters."""
     vectors = [*groups, *photon_vectors(len(groups[0]))]
-
-    def monomial(lines: tuple[int, ...]) -> int:
-        return sum(map(monomial_of, lines))
-
     through = [signed_cotrees(vectors, [group]) for group in groups]
-    polynomials = [dict.fromkeys(map(monomial, signed_cotrees(vectors)), 1)]
-    polynomials += [
-        {monomial(lines): sign * second[lines] for lines, sign in first.items() if lines in second}
+    sums = [dict.fromkeys(signed_cotrees(vectors), 1)]
+    sums += [
+        {
+            (*lines, NO_FACTOR): sign * second[lines]
+            for lines, sign in first.items()
+            if lines in second
+        }
         for first, second in combinations_with_replacement(through, 2)
     ]
+    polynomials = Polynomials(
+        count=len(sums),
+        owners=np.repeat(np.arange(len(sums)), list(map(len, sums))),
+        factors=np.array([lines for terms in sums for lines in terms], np.uint8),
+        coefficients=np.array([sign for terms in sums for sign in terms.values()]),
+    )
 
     def attempt(order: list[int]) -> tuple[Dag, list[Ref]]:
         dag = Dag()
@@ -49,7 +58,8 @@ def _tree_sums(groups: tuple[LoopVector, ...]) -> tuple[Dag, list[Ref]]:
 
 
 class Blocks:
-    def __init__(self, builder: BoundedDag, reduced: ReducedGraph) -> None:
+    def __init__(self, builder: BoundedDag, reduced: ReducedGraph, point: Fraction) -> None:
+        self._point = mpq(point)
         self._builder, self._reduced, self._dag = builder, reduced, builder.dag
         dag, graph = builder.dag, reduced.graph
         groups = range(len(reduced.groups))
@@ -61,6 +71,7 @@ class Blocks:
             Block("B", *pair): dag.mul(tree_sum, self.inverse_v)
             for pair, tree_sum in zip(combinations_with_replacement(groups, 2), sums, strict=True)
         }
+        self._currents: dict[int, tuple[list[Ref], list[Ref]]] = {}
         diverted = [self._add_currents(group) for group in groups]
         self.w = dag.sum(map(dag.mul, self.z, diverted))
         builder.assume_positive("W cancels by a factor m at most", self.w, len(groups))
@@ -92,24 +103,70 @@ class Blocks:
         if self._reduced.subgraph.holds(graph.external):
             before, after = range(graph.external), range(graph.external, graph.last_vertex)
             source = dag.constant(1 if self._parameter(group, before) else 0)
-            self.values[Block("Q", group, group)] = dag.add(source, -induced_by(before))
+            self.values[Block("Q", group)] = dag.add(source, -induced_by(before))
             diverted = dag.add(induced_by(before), induced_by(after))
         else:
             diverted = induced_by(graph.lines)
-        self.values[Block("A", group, group)] = dag.add(dag.one, -diverted)
+        self.values[Block("A", group)] = dag.add(dag.one, -diverted)
         return diverted
 
-    def errors(self) -> Mapping[Block, Upper]:
-        """Absolute for A and Q, which are at most 1; relative to min(B_ii, B_jj) for B_ij."""
-        within, errors = self._builder.assume_within, {}
-        for block, ref in self.values.items():
-            if block.kind == "B":
-                diagonal = [self._b(group, group) for group in (block.first, block.second)]
-                errors[block] = within("|B_ij| ≤ min(B_ii, B_jj)", ref, diagonal, 1)
-            else:
-                sign_free = 1 + len(self._reduced.photons)
-                errors[block] = within("a current is at most 1", ref, [self._dag.one], sign_free)
-        return errors
+    @cached_property
+    def total_z(self) -> Ref:
+        """Over the electron lines."""
+        return self._dag.sum(self.z)
+
+    @cached_property
+    def off_shell_w(self) -> Ref:
+        """W + (1 − P) R, as (1 − P) Σz + P W, in which nothing cancels unless P is negative."""
+        dag, point = self._dag, self._point
+        w = dag.add(dag.scale(1 - point, self.total_z), dag.scale(point, self.w))
+        self._builder.assume_positive("W is at most Σz", w, ceil(1 - 2 * min(point, 0)))
+        return w
+
+    @cached_property
+    def _slots(self) -> list[tuple[int, Ref]]:
+        """The group and z of each line of the string under A. A shrunk self-energy has z = 0."""
+        reduced, slots = self._reduced, []
+        starts = {child.first for child in reduced.children if child.is_self_energy}
+        for line in reduced.lines:
+            group = reduced.group_of(line)
+            slots.append((group, self._parameter(group, range(line, line + 1))))
+            slots += [(group, ZERO)] * (line + 1 in starts)
+        return slots
+
+    def _slot_currents(self, slot: int) -> tuple[list[Ref], list[Ref]]:
+        """T_lj for l = slot, and for each j the sum of T_li before it less the sum after it."""
+        if slot not in self._currents:
+            dag, own = self._dag, self._slots[slot][0]
+            row = [-dag.mul(self._b(own, group), z) for group, z in self._slots]
+            row[slot] = dag.add(dag.one, row[slot])
+            before = accumulate(row[:-1], dag.add, initial=ZERO)
+            after = list(accumulate(row[:0:-1], dag.add, initial=ZERO))[::-1]
+            self._currents[slot] = row, [dag.add(b, -a) for b, a in zip(before, after, strict=True)]
+        return self._currents[slot]
+
+    def _of_families(self, block: Block) -> Ref:
+        dag = self._dag
+        if block.kind == "C":
+            _, differences = self._slot_currents(block.first)
+            return dag.sum(map(dag.mul, self._slot_currents(block.second)[0], differences))
+        if block.kind == "R":
+            return dag.add(self.total_z, -self.w)
+        return dag.constant(self._point) if block.kind == "P" else self._slots[block.first][1]
+
+    def as_input(self, block: Block, size: int) -> tuple[Ref, Upper]:
+        """Its node, and its error as a share of its bound: `size` times its unit."""
+        if block not in self.values:
+            self.values[block] = self._of_families(block)
+        one, current = [self._dag.one], 1 + len(self._reduced.photons)
+        if block.kind == "B":
+            units, sign_free = [self._b(group, group) for group in block.indices], 1
+        elif block.kind in "zR":
+            units, sign_free = [self.total_z], current if block.kind == "R" else 1
+        else:
+            units, sign_free = one, {"C": current**2, "P": size}.get(block.kind, current)
+        ref, claim = self.values[block], f"the bound on {block.kind}"
+        return ref, self._builder.assume_within(claim, ref, units, size, sign_free)
 
     def pair_magnitudes(self, string: DiracString) -> list[Ref]:
         """Entry k bounds any product of k B's that uses no line twice.
@@ -118,7 +175,7 @@ class Blocks:
         """
         dag = self._dag
         ranked: list[Ref] = []
-        for group, count in Counter(line.group for line in string.lines.values()).most_common():
+        for group, count in Counter(line.group for line in string.lines).most_common():
             new = self._b(group, group)
             # Merging `count` equal values into a sorted list: clamp them between two neighbours.
             ceilings = [new] * count + [dag.minimum(new, old) for old in ranked]

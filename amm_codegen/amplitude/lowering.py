@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import reduce
-from itertools import zip_longest
-from math import factorial, prod
+from fractions import Fraction
+from itertools import product
+from math import ceil, factorial, prod
 
 from gmpy2 import mpq
 
-from amm_codegen.amplitude.reduced import ReducedAmplitude, TauPolynomial
-from amm_codegen.amplitude.subtraction import Operator, Term, forest_terms
+from amm_codegen.amplitude.reduced import ReducedAmplitude, Use
+from amm_codegen.amplitude.series import Series, SeriesAlgebra, TauPolynomial
+from amm_codegen.amplitude.subtraction import Operator, Term, forest_terms, parts_of
 from amm_codegen.graphs.degrees import degrees
 from amm_codegen.graphs.forests import Forest, ReducedGraph, Subgraph, forests
 from amm_codegen.graphs.graph import Graph
-from amm_codegen.graphs.integrals import graph_of
+from amm_codegen.graphs.integrals import subject_of
 from amm_codegen.ir.bounds import NOTHING, Bounded, BoundedDag
 from amm_codegen.ir.dag import Ref
 from amm_codegen.ir.kernel import Formula
@@ -39,29 +40,32 @@ class Lowered(Formula):
 
 
 def lower(integral: Integral) -> Lowered:
-    return _Lowering(graph_of(integral)).build()
+    return _Lowering(*subject_of(integral)).build()
 
 
-def _parts(member: Subgraph, operator: Operator) -> tuple[Operator, ...]:
-    splits = member.is_self_energy and operator == Operator.U
-    return (Operator.MASS_PART, Operator.SLASH_PART) if splits else (operator,)
+def _stand_in(reduced: ReducedGraph, term: Term) -> Subgraph | None:
+    """The self-energy child that holds the term's A, and so stands for the outer vertex."""
+    holders = (child for child in reduced.children if term.operators[child] != Operator.U)
+    return next((child for child in holders if child.is_self_energy), None)
 
 
 class _Lowering:
-    def __init__(self, graph: Graph) -> None:
-        self.graph = graph
+    def __init__(self, graph: Graph, point: Fraction) -> None:
+        self.graph, self.point = graph, point
         self.builder = BoundedDag()
         self.dag = self.builder.dag
+        self.algebra = SeriesAlgebra(self.builder)
         self.sections: list[Section] = []
         self.magnitudes: dict[str, Ref] = {}
         self.amplitudes: dict[ReducedGraph, ReducedAmplitude] = {}
         self.terms = {forest: forest_terms(graph, forest) for forest in forests(graph)}
-        # All operators of one reduced graph are factorised together, so they are gathered first.
-        self.operators: dict[ReducedGraph, set[Operator]] = defaultdict(set)
+        # All operators of one string are factorised together, so they are gathered first.
+        self.uses: dict[ReducedGraph, set[Use]] = defaultdict(set)
         for forest, terms in self.terms.items():
-            for member in forest:
-                parts = (part for t in terms for part in _parts(member, t.operators[member]))
-                self.operators[ReducedGraph.of(graph, forest, member)].update(parts)
+            for member, term in product(forest, terms):
+                reduced = ReducedGraph.of(graph, forest, member)
+                parts = parts_of(term.operators[member], member, on_shell=point == 1)
+                self.uses[reduced].update((part, _stand_in(reduced, term)) for part in parts)
 
     def build(self) -> Lowered:
         graph, builder, dag = self.graph, self.builder, self.dag
@@ -88,89 +92,85 @@ class _Lowering:
     def _forest(self, index: int, forest: Forest) -> Bounded:
         builder, dag, terms = self.builder, self.dag, self.terms[forest]
         members = [self._amplitude(forest, member) for member in forest]
-        coefficients = self._summed(forest, forest[0], terms) + [NOTHING] * self.graph.loops
-        if any(coefficient.size for coefficient in coefficients[self.graph.loops :]):
-            raise AssertionError("a forest term has as many Wick pairs as loops")
-        inverse_w = builder.positive(dag.inverse(dag.sum(m.blocks.w for m in members)))
-        builder.assume_floor("W is at most the sum of all z", inverse_w.value, self.graph.variables)
+        name, total = f"forest{index}", NOTHING
+        results: dict[str, Ref] = {}
+        for off_shell, coefficients in self._summed(forest, forest[0], terms).items():
+            parts = (m.blocks.off_shell_w if m.label in off_shell else m.blocks.w for m in members)
+            inverse_w = builder.positive(dag.inverse(dag.sum(parts)))
+            most = ceil(self.graph.variables * (1 - min(self.point, Fraction(0))))
+            builder.assume_floor("W is at most the sum of all z", inverse_w.value, most)
+            results["_".join([name, "inverse_W", *sorted(off_shell)])] = inverse_w.value
+            total = builder.add(total, self._over_w(coefficients, inverse_w))
         inverse_v = dag.product(member.blocks.inverse_v for member in members)
-        total = NOTHING
-        # Horner's rule for Σ c_k (n−k−1)! / W^(n−k).
-        for power, coefficient in zip(range(self.graph.loops, 0, -1), coefficients, strict=False):
-            total = builder.add(builder.mul(total, builder.constant(power)), coefficient)
-            total = builder.mul(total, inverse_w)
         total = builder.mul(total, builder.positive(dag.mul(inverse_v, inverse_v)))
         [sign] = {term.sign for term in terms}
         total = builder.mul(total, builder.constant(sign))
-        name, labels = f"forest{index}", " ".join(member.label for member in members)
-        results = {f"{name}_inverse_W": inverse_w.value, name: total.value}
-        self.sections.append(Section(f"Forest {index}, from {labels}", [*map(str, terms)], results))
+        title = f"Forest {index}, from {' '.join(member.label for member in members)}"
+        self.sections.append(Section(title, [*map(str, terms)], results | {name: total.value}))
         self.magnitudes[f"{name}_size"] = total.size
         return total
 
-    def _summed(self, forest: Forest, member: Subgraph, terms: list[Term]) -> TauPolynomial:
+    def _over_w(self, coefficients: TauPolynomial, inverse_w: Bounded) -> Bounded:
+        """Σ c_k (n−k−1)! / W^(n−k), by Horner's rule."""
+        builder, loops, total = self.builder, self.graph.loops, NOTHING
+        if any(coefficient.size for coefficient in coefficients[loops:]):
+            raise AssertionError("a forest term has as many Wick pairs as loops")
+        padded = coefficients + [NOTHING] * loops
+        for power, coefficient in zip(range(loops, 0, -1), padded, strict=False):
+            total = builder.add(builder.mul(total, builder.constant(power)), coefficient)
+            total = builder.mul(total, inverse_w)
+        return total
+
+    def _summed(self, forest: Forest, member: Subgraph, terms: list[Term]) -> Series:
         """The sum of these terms' factors at and inside `member`.
 
         Terms whose A lies in the same child differ only there, so they share the other factors.
         """
-        children = self._amplitude(forest, member).reduced.children
+        algebra, children = self.algebra, self._amplitude(forest, member).reduced.children
         by_child: dict[Subgraph | None, list[Term]] = defaultdict(list)
         for term in terms:
-            holders = (c for c in children if c == term.projected or c.contains(term.projected))
+            holders = (child for child in children if term.operators[child] != Operator.U)
             by_child[next(holders, None)].append(term)
-        total: TauPolynomial = []
+        total: Series = {}
         for child, alike in by_child.items():
-            factor = self._applied(forest, member, alike[0].operators[member], alike[0], child)
-            if child:
-                factor = self._mul(factor, self._summed(forest, child, alike))
-            total = self._add(total, factor)
+            inside = [self._summed(forest, child, alike)] if child else []
+            parts = parts_of(alike[0].operators[member], member, on_shell=self.point == 1)
+            first, *rest = (self._applied(forest, member, p, alike[0], inside) for p in parts)
+            total = algebra.add(total, first, *map(algebra.negated, rest))
         return total
 
     def _applied(
-        self,
-        forest: Forest,
-        member: Subgraph,
-        operator: Operator,
-        term: Term,
-        without: Subgraph | None = None,
-    ) -> TauPolynomial:
-        """`operator` on `member`, times the term's factors in all its children but one."""
-        amplitude = self._amplitude(forest, member)
-        children = [child for child in amplitude.reduced.children if child != without]
-        self_energies = [child for child in children if child.is_self_energy]
-        total: TauPolynomial = []
-        for (applied, choice), polynomial in amplitude.polynomials.items():
-            if applied == operator:
-                parts = [
-                    self._applied(forest, child, _parts(child, term.operators[child])[is_v], term)
-                    for child, is_v in zip(self_energies, choice, strict=True)
-                ]
-                total = self._add(total, self._mul(polynomial, self._product(parts)))
-        vertices = [child for child in children if not child.is_self_energy]
-        factors = [self._applied(forest, c, term.operators[c], term) for c in vertices]
-        return self._mul(total, self._product(factors))
+        self, forest: Forest, member: Subgraph, part: Operator, term: Term, inside: list[Series]
+    ) -> Series:
+        """One part of an operator on `member`, times `inside` and its children that take U."""
+        algebra, amplitude = self.algebra, self._amplitude(forest, member)
+        subtracted = [
+            [
+                self._applied(forest, child, p, term, [])
+                for p in parts_of(Operator.U, child, self.point == 1)
+            ]
+            for child in amplitude.reduced.children
+            if term.operators[child] == Operator.U
+        ]
+        self_energies = [parts for parts in subtracted if len(parts) == 2]
+        vertices = [parts[0] for parts in subtracted if len(parts) == 1]
+        choices = amplitude.series[part, _stand_in(amplitude.reduced, term)]
+        total = algebra.add(
+            *(
+                algebra.mul(
+                    *(parts[v] for parts, v in zip(self_energies, choice, strict=True)), own
+                )
+                for choice, own in choices.items()
+            )
+        )
+        return algebra.mul(*vertices, *inside, total)
 
     def _amplitude(self, forest: Forest, member: Subgraph) -> ReducedAmplitude:
         reduced = ReducedGraph.of(self.graph, forest, member)
         if reduced not in self.amplitudes:
             label = f"h{len(self.amplitudes)}"
-            operators = [operator for operator in Operator if operator in self.operators[reduced]]
-            self.amplitudes[reduced] = new = ReducedAmplitude(
-                self.builder, label, reduced, operators
-            )
+            new = ReducedAmplitude(self.algebra, label, reduced, self.uses[reduced], self.point)
+            self.amplitudes[reduced] = new
             self.sections += new.sections()
-            self.magnitudes |= {f"{label}_pairs{k}": ref for k, ref in enumerate(new.magnitudes)}
+            self.magnitudes |= new.magnitudes
         return self.amplitudes[reduced]
-
-    def _add(self, a: TauPolynomial, b: TauPolynomial) -> TauPolynomial:
-        return [self.builder.add(*pair) for pair in zip_longest(a, b, fillvalue=NOTHING)]
-
-    def _mul(self, a: TauPolynomial, b: TauPolynomial) -> TauPolynomial:
-        product = [NOTHING] * (len(a) + len(b) - 1)
-        for i, left in enumerate(a):
-            for j, right in enumerate(b):
-                product[i + j] = self.builder.add(product[i + j], self.builder.mul(left, right))
-        return product
-
-    def _product(self, factors: list[TauPolynomial]) -> TauPolynomial:
-        return reduce(self._mul, factors, [self.builder.one])

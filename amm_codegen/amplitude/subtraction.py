@@ -13,8 +13,9 @@ class Operator(Enum):
     U = "U"
     L = "L"
     L_MINUS_U = "LU"
-    # U of a self-energy is u + v k̂.
+    # U of a self-energy is u + v k̂. Off shell it is m + v (k̂ − 1), with m still on shell.
     MASS_PART = "u"
+    SHELL_VALUE = "m"
     SLASH_PART = "v"
 
     def __str__(self) -> str:
@@ -35,6 +36,11 @@ class Term:
 def forest_terms(graph: Graph, forest: Forest) -> list[Term]:
     """One term for each place of the projector A."""
 
+    def can_take_a(member: Subgraph) -> bool:
+        if not graph.is_family:
+            return member.holds(graph.external)
+        return all(s.is_self_energy for s in forest if s == member or s.contains(member))
+
     def operator(member: Subgraph, projected: Subgraph) -> Operator:
         if member == projected:
             return Operator.A
@@ -46,5 +52,14 @@ def forest_terms(graph: Graph, forest: Forest) -> list[Term]:
     return [
         Term(sign, projected, {member: operator(member, projected) for member in forest})
         for projected in forest
-        if projected.holds(graph.external)
+        if can_take_a(projected)
     ]
+
+
+def parts_of(operator: Operator, member: Subgraph, on_shell: bool) -> tuple[Operator, ...]:
+    """The numerators that an operator needs. Off shell, L and U have different denominators."""
+    if operator == Operator.U and member.is_self_energy:
+        return Operator.MASS_PART if on_shell else Operator.SHELL_VALUE, Operator.SLASH_PART
+    if operator == Operator.L_MINUS_U and not on_shell:
+        return Operator.L, Operator.U
+    return (operator,)

@@ -33,25 +33,31 @@ _CHOICE = {
     "number": ("--number", "1-74,80", "Narrows --loops."),
     "graph": ("--graph", "CODE", "As in '3; 1-4, 2-5'."),
     "ladder": ("--ladder", "N", "The N-loop ladder."),
+    "family": ("--family", "CODE", "As in '1-3, 2-4'."),
+    "subtraction_point": ("--subtraction-point", "P", "Of families: 0 by default, 1 on shell."),
     "graphs_file": ("--graphs-file", "FILE", "One code a line."),
 }
 
 
 def choosing_graphs(command: Callable[..., None]) -> Callable[..., None]:
     """Shows Typer the options that choose graphs in place of a command's first parameter."""
-    kind, panel = inspect.Parameter.KEYWORD_ONLY, "Graphs (each may be repeated)"
+    kind, panel = inspect.Parameter.KEYWORD_ONLY, "Graphs (repeat an option to add more)"
     shared = [
         inspect.Parameter(
             name, kind, default=None, annotation=Annotated[list[str] | None, option(*text, panel)]
         )
         for name, text in _CHOICE.items()
     ]
+    switch = typer.Option("--families", help="Take --loops as families.", rich_help_panel=panel)
+    shared.insert(
+        1, inspect.Parameter("families", kind, default=False, annotation=Annotated[bool, switch])
+    )
     _, *own = inspect.signature(command).parameters.values()
     parameters = [*shared, *(parameter.replace(kind=kind) for parameter in own)]
 
     @wraps(command)
     def with_choice(**options: Any) -> None:
-        command({name: options.pop(name) or None for name in _CHOICE}, **options)
+        command({p.name: options.pop(p.name) or None for p in shared}, **options)
 
     with_choice.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_choice.__annotations__ = {p.name: p.annotation for p in parameters}

@@ -1,10 +1,14 @@
-"""Reads graph codes as people type them."""
+"""Reads the codes of graphs and families as people type them."""
 
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from fractions import Fraction
 
-from amm_codegen.graphs.graph import Graph
+from amm_codegen.graphs.graph import Graph, Photon
+from amm_codegen.options import BadOption
 from amm_runtime.errors import AmmError
 
 MAX_LOOPS = 6
@@ -23,29 +27,69 @@ def check_loops(loops: int) -> None:
 
 def parse_code(text: str) -> Graph:
     """The graph as typed, which may be the mirror image of the canonical one."""
+    return _parse(text, "graph", _read_graph)
+
+
+def parse_family(text: str) -> Graph:
+    return _parse(text, "family", _read_family)
+
+
+def looks_like_a_family(text: str) -> bool:
+    return bool(_PHOTON.match(_tidied(text)))
+
+
+def parse_point(given: object) -> Fraction:
+    """A subtraction point. Its limits keep the kernels' constants exact."""
+    text = _tidied(str(given)).replace("\u2212", "-").replace(" ", "")
+    with suppress(ValueError, ZeroDivisionError):
+        if re.fullmatch(r"[-+.\d/]{1,12}", text):
+            point = Fraction(text)
+            if -10 <= point <= 1 and point.denominator <= 100:
+                return point
+    problem = "is not a number from -10 to 1 with a denominator of at most 100, such as 0.5 or 1/3"
+    raise BadOption("--subtraction-point", given, problem)
+
+
+def _tidied(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().strip("\"'`()[]").strip()
+
+
+def _parse(text: str, noun: str, read: Callable[[str], Graph]) -> Graph:
     try:
-        graph = _read(unicodedata.normalize("NFKC", text).strip().strip("\"'`()[]").strip())
+        graph = read(_tidied(text))
         check_loops(graph.loops)
         _check_vertices(graph)
     except AmmError as error:
         shown = text if len(text) <= 80 else text[:77] + "..."
-        raise AmmError(f"graph {shown!r}: {error}") from None
+        raise AmmError(f"{noun} {shown!r}: {error}") from None
     return graph
 
 
-def _read(text: str) -> Graph:
+def _read_graph(text: str) -> Graph:
     head = _HEAD.fullmatch(text)
     if not head:
-        raise AmmError(f"expected the external vertex and then the photons; {_EXAMPLE}")
-    leftover = re.sub(r"[\s;,]+", " ", _PHOTON.sub(" ", head[2])).strip()
-    ends = [(int(a), int(b)) for a, b in _PHOTON.findall(head[2])]
+        hint = ", and a family needs --family" * looks_like_a_family(text)
+        raise AmmError(f"expected the external vertex and then the photons; {_EXAMPLE}{hint}")
+    if not int(head[1]):
+        raise AmmError("vertex 0 is out of range")
+    return Graph(int(head[1]), _read_photons(head[2], _EXAMPLE))
+
+
+def _read_family(text: str) -> Graph:
+    return Graph(0, _read_photons(text, "a family has photons alone, as in '1-3, 2-4'"))
+
+
+def _read_photons(text: str, example: str) -> tuple[Photon, ...]:
+    leftover = re.sub(r"[\s;,]+", " ", _PHOTON.sub(" ", text)).strip()
+    ends = [(int(a), int(b)) for a, b in _PHOTON.findall(text)]
     if leftover or not ends:
-        raise AmmError(f"cannot read {leftover[:40]!r} as a photon; {_EXAMPLE}")
-    return Graph(int(head[1]), tuple(sorted((min(pair), max(pair)) for pair in ends)))
+        raise AmmError(f"cannot read {leftover[:40]!r} as a photon; {example}")
+    return tuple(sorted((min(pair), max(pair)) for pair in ends))
 
 
 def _check_vertices(graph: Graph) -> None:
-    uses = Counter([graph.external, *(end for photon in graph.photons for end in photon)])
+    uses = Counter(end for photon in graph.photons for end in photon)
+    uses.update([] if graph.is_family else [graph.external])
     vertices = range(1, graph.last_vertex + 1)
     faults = [f"vertex {v} is repeated" for v in sorted(uses) if uses[v] > 1]
     faults += [f"vertex {v} is out of range" for v in sorted(uses) if v not in vertices]

@@ -70,7 +70,11 @@ def degrees(graph: Graph) -> Reals:
 
     @cache
     def convergence(reduced: ReducedGraph) -> Reals:
-        allowance = C_SUB_SELF_ENERGY if reduced.subgraph.is_self_energy else C_SUB_VERTEX
+        # A family's whole graph stands for vertex graphs.
+        is_inner = reduced.subgraph.first > 1
+        allowance = (
+            C_SUB_SELF_ENERGY if reduced.subgraph.is_self_energy and is_inner else C_SUB_VERTEX
+        )
         return np.maximum(0.0, -_omega_star(reduced, sets) - allowance)
 
     forests = maximal_forests(graph)

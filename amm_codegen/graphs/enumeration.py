@@ -1,4 +1,4 @@
-"""All graphs of one order, numbered as in the paper."""
+"""All graphs of one order, numbered as in the paper, and all families, in code order."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -32,12 +32,19 @@ def all_graphs(loops: int) -> tuple[Graph, ...]:
 
 
 @cache
-def _numbers(loops: int) -> dict[Graph, int]:
-    return {graph: number for number, graph in enumerate(all_graphs(loops), start=1)}
+def all_families(loops: int) -> tuple[Graph, ...]:
+    candidates = (Graph(0, photons) for photons in pairings(tuple(range(1, 2 * loops + 1))))
+    return tuple(sorted(g for g in candidates if g == g.canonical() and not g.uncovered_lines()))
 
 
-def paper_number(graph: Graph) -> int:
-    return _numbers(graph.loops)[graph]
+@cache
+def _numbers(loops: int, of_families: bool) -> dict[Graph, int]:
+    graphs = all_families(loops) if of_families else all_graphs(loops)
+    return {graph: number for number, graph in enumerate(graphs, start=1)}
+
+
+def number_of(graph: Graph) -> int:
+    return _numbers(graph.loops, graph.is_family)[graph]
 
 
 def ladder(loops: int) -> Graph:

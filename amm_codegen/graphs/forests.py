@@ -65,7 +65,7 @@ def maximal_forests(graph: Graph) -> list[Forest]:
 
 def self_energy_chains(graph: Graph) -> list[tuple[int, ...]]:
     """The maximal runs of electron lines that self-energies join."""
-    after = {s.first - 1: s.last for s in divergent_subgraphs(graph) if s.is_self_energy}
+    after = {s.first - 1: s.last for s in divergent_subgraphs(graph)[1:] if s.is_self_energy}
     chains = []
     for start in sorted(after.keys() - after.values()):
         chain = [start]

@@ -1,4 +1,4 @@
-"""A vertex graph without lepton loops, and its integration variables."""
+"""A graph without lepton loops, and its integration variables."""
 
 from __future__ import annotations
 
@@ -11,9 +11,13 @@ GaugeClass = tuple[int, int, int]
 
 @dataclass(frozen=True, order=True)
 class Graph:
-    """Vertices 1…2n+1 lie along the electron path; electron line j joins j and j+1."""
+    """The vertices lie along the electron path; electron line j joins j and j+1.
 
-    external: int
+    Without an external vertex it is a self-energy graph. That stands for its family: the vertex
+    graphs that come from putting the external vertex on any of its lines.
+    """
+
+    external: int  # 0 for none
     photons: tuple[Photon, ...]
 
     @property
@@ -21,8 +25,12 @@ class Graph:
         return len(self.photons)
 
     @property
+    def is_family(self) -> bool:
+        return not self.external
+
+    @property
     def last_vertex(self) -> int:
-        return 2 * self.loops + 1
+        return 2 * self.loops + (not self.is_family)
 
     @property
     def lines(self) -> range:
@@ -30,20 +38,28 @@ class Graph:
 
     @property
     def code(self) -> str:
-        return f"{self.external}; " + ", ".join(f"{s}-{f}" for s, f in self.photons)
+        photons = ", ".join(f"{s}-{f}" for s, f in self.photons)
+        return photons if self.is_family else f"{self.external}; {photons}"
 
     @property
     def name(self) -> str:
         """The code as part of a file name or a C identifier."""
-        return f"g{self.external}_" + "_".join(f"{s}t{f}" for s, f in self.photons)
+        return ("f" if self.is_family else f"g{self.external}_") + "_".join(
+            f"{s}t{f}" for s, f in self.photons
+        )
 
     def mirror(self) -> Graph:
         flip = self.last_vertex + 1
         photons = sorted((flip - f, flip - s) for s, f in self.photons)
-        return Graph(flip - self.external, tuple(photons))
+        return Graph(self.external and flip - self.external, tuple(photons))
 
     def canonical(self) -> Graph:
         return min(self, self.mirror())
+
+    def family(self) -> Graph:
+        """The canonical self-energy graph that is left without the external vertex."""
+        shift = (s - (s > self.external > 0) for photon in self.photons for s in photon)
+        return Graph(0, tuple(zip(shift, shift, strict=True))).canonical()
 
     @property
     def weight(self) -> int:

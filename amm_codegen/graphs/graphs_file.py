@@ -5,7 +5,7 @@ import csv
 import re
 from pathlib import Path
 
-from amm_codegen.graphs.codes import parse_code
+from amm_codegen.graphs.codes import looks_like_a_family, parse_code, parse_family
 from amm_codegen.graphs.graph import Graph
 from amm_runtime.errors import AmmError
 
@@ -48,7 +48,7 @@ def read_graphs_file(path: Path) -> list[Graph]:
         if not entry or is_header:
             continue
         try:
-            graphs.append(parse_code(entry))
+            graphs.append((parse_family if looks_like_a_family(entry) else parse_code)(entry))
         except AmmError as error:
             raise AmmError(f"{path}, line {number}: {error}") from None
     if not graphs:

@@ -30,7 +30,7 @@ def _text(graph: Graph) -> str:
     lines = ["".join(row) for row in reversed(rows)]
     lines.append("──" + "───".join("●" * vertices) + "──")
     lines.append("".join(f"{vertex:>3} " for vertex in range(1, vertices + 1)))
-    lines.append(" " * (4 * external - 2) + "╵ external photon")
+    lines += [" " * (4 * external - 2) + "╵ external photon"] * bool(external)
     return "\n".join(line.rstrip() for line in lines)
 
 
@@ -50,12 +50,15 @@ def _svg(graph: Graph, width: int) -> str:
         count = 4 * (3 * (end - start) + 1)
         waves = [(radius + sin(pi * i / 2), pi * i / count) for i in range(count + 1)]
         shapes.append(_wavy([(centre - r * cos(a), base - r * sin(a)) for r, a in waves]))
-    shapes.append(_wavy([(step * external + sin(pi * i / 2), base + 1.4 * i) for i in range(13)]))
+    if external:
+        shapes.append(
+            _wavy([(step * external + sin(pi * i / 2), base + 1.4 * i) for i in range(13)])
+        )
     shapes += [
         f'<circle cx="{step * vertex}" cy="{base}" r="1.4" fill="currentColor"/>'
         for vertex in range(1, vertices + 1)
     ]
-    box = f"0 0 {step * (vertices + 1)} {base + 19}"
+    box = f"0 0 {step * (vertices + 1)} {base + (19 if external else 3)}"
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{box}" width="{width}" role="img" '
         f'stroke-width="0.9"><title>{graph.code}</title>{"".join(shapes)}</svg>'

@@ -2,11 +2,18 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import Any, TypedDict
 
 from amm_codegen import options
-from amm_codegen.graphs.codes import check_loops, parse_code
-from amm_codegen.graphs.enumeration import all_graphs, ladder
+from amm_codegen.graphs.codes import (
+    check_loops,
+    looks_like_a_family,
+    parse_code,
+    parse_family,
+    parse_point,
+)
+from amm_codegen.graphs.enumeration import all_families, all_graphs, ladder
 from amm_codegen.graphs.graph import GaugeClass, Graph
 from amm_codegen.graphs.graphs_file import read_graphs_file
 from amm_codegen.graphs.integrals import integral_of
@@ -24,6 +31,9 @@ class Choice(TypedDict, total=False):
     number: Number | Iterable[Number] | None  # narrows `loops`
     graph: str | Iterable[str] | None
     ladder: Number | Iterable[Number] | None
+    families: bool | None  # takes `loops` as families
+    family: str | Iterable[str] | None
+    subtraction_point: Number | Fraction | None  # of the families; one value
     graphs_file: PathLike | Iterable[PathLike] | None
 
 
@@ -70,12 +80,15 @@ def _gauge_class(given: object, orders: list[int]) -> GaugeClass:
 
 def _of_orders(given: Mapping[str, list[Any]]) -> list[Graph]:
     orders = [_order("--loops", value) for value in given["loops"]]
-    labels = given["class_"]
+    labels, as_families = given["class_"], any(given["families"])
+    if as_families and (labels or not orders):
+        raise AmmError("--families goes with --loops, and not with --class, which splits families")
     if not orders:
         if labels or given["number"]:
             raise AmmError("--class and --number narrow --loops, which is missing")
         return []
-    largest = len(all_graphs(max(orders)))
+    all_of = all_families if as_families else all_graphs
+    largest = len(all_of(max(orders)))
     numbers = set().union(*(_numbers(value, largest) for value in given["number"]))
     is_one_class = bool(labels) and all(str(part).isdecimal() for part in labels)
     classes = {_gauge_class(label, orders) for label in ([labels] if is_one_class else labels)}
@@ -83,8 +96,8 @@ def _of_orders(given: Mapping[str, list[Any]]) -> list[Graph]:
     for loops in orders:
         graphs = [
             graph
-            for number, graph in enumerate(all_graphs(loops), start=1)
-            if (number in numbers or not numbers) and (graph.gauge_class in classes or not classes)
+            for number, graph in enumerate(all_of(loops), start=1)
+            if (number in numbers or not numbers) and (not classes or graph.gauge_class in classes)
         ]
         if not graphs:
             raise AmmError(f"none of the graphs at {loops} loops has that --number and --class")
@@ -105,7 +118,7 @@ def _given(choice: Mapping[str, Any]) -> dict[str, list[Any]]:
 
 
 def is_empty(choice: Choice) -> bool:
-    return all(value is None for value in choice.values())
+    return all(value is None or value is False for value in choice.values())
 
 
 def chosen_integrals(choice: Choice) -> list[Integral]:
@@ -113,12 +126,28 @@ def chosen_integrals(choice: Choice) -> list[Integral]:
     given = _given(choice)
     graphs = _of_orders(given)
     graphs += [_canonical(parse_code(str(code))) for code in given["graph"]]
+    graphs += [_canonical(parse_family(str(code))) for code in given["family"]]
     graphs += [ladder(_order("--ladder", value)) for value in given["ladder"]]
     for file in given["graphs_file"]:
         graphs += map(_canonical, read_graphs_file(options.path("--graphs-file", file)))
     if not graphs:
-        raise AmmError("choose graphs with --loops, --graph, --ladder or --graphs-file")
-    return list(map(integral_of, dict.fromkeys(graphs)))
+        raise AmmError("choose graphs with --loops, --graph, --family, --ladder or --graphs-file")
+    points = set(map(parse_point, given["subtraction_point"]))
+    if len(points) > 1:
+        raise AmmError("--subtraction-point takes one value")
+    if points - {1} and not any(graph.is_family for graph in graphs):
+        raise AmmError("--subtraction-point is for families: graphs are subtracted on shell")
+    return [integral_of(graph, min(points, default=Fraction(0))) for graph in dict.fromkeys(graphs)]
+
+
+def with_code(choice: Choice, code: object) -> Choice:
+    """Adds a graph or a family, whichever the code is."""
+    more = choice.copy()
+    if looks_like_a_family(str(code)):
+        more["family"] = [str(code), *each_of(choice.get("family"))]
+    else:
+        more["graph"] = [str(code), *each_of(choice.get("graph"))]
+    return more
 
 
 def only_integral(choice: Choice) -> Integral:

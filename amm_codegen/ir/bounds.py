@@ -7,7 +7,7 @@ What a bound needs of the DAG's structure is asserted as it is built. What it ne
 is recorded, as Ceilings and Floors: docs/roundoff.md proves those, and the tests evaluate them.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple, TypeAlias
 
@@ -15,6 +15,7 @@ import gmpy2
 from gmpy2 import mpfr, mpq
 
 from amm_codegen.ir.dag import ZERO, Dag, Op, Rational, Ref, sign_of
+from amm_codegen.ir.majorants import Majorant
 
 Upper: TypeAlias = mpfr
 
@@ -22,6 +23,7 @@ _UP = gmpy2.context(precision=53, round=gmpy2.RoundUp)
 # The excess over 2^-53 absorbs underflow, as long as no magnitude is below 2^-900.
 ROUNDING = mpfr(2.0**-53 + 2.0**-73)
 _EXACT = mpfr(0)
+_MARGIN = 1 + 2.0**-20
 
 
 def upper(value: Rational | int) -> Upper:
@@ -93,30 +95,6 @@ class RelativeErrors:
         return self._known[node]
 
 
-def polynomial_bounds(
-    dag: Dag, roots: list[Ref], input_errors: Mapping[int, Upper]
-) -> list[tuple[Upper, Upper]]:
-    """(magnitude, error) of each root, for inputs of magnitude 1: the paper's recurrences."""
-    bounds = {ZERO: (_EXACT, _EXACT)}
-    for ref in dag.reachable(roots):
-        op, left, right = dag.nodes[ref]
-        if op == Op.INPUT:
-            bounds[ref] = mpfr(1), input_errors[dag.inputs[ref]]
-            continue
-        (size_a, error_a), (size_b, error_b) = bounds[abs(left)], bounds[abs(right)]
-        if op == Op.CONSTANT:
-            size, error = upper(dag.constants[ref]), _EXACT
-        elif op == Op.ADD:
-            size, error = _UP.add(size_a, size_b), _UP.add(error_a, error_b)
-        else:
-            size = _UP.mul(size_a, size_b)
-            error = _UP.fma(error_a, _UP.add(size_b, error_b), _UP.mul(error_b, size_a))
-        if size < 2.0**-100:
-            raise AssertionError("a coefficient is too small for the underflow argument")
-        bounds[ref] = size, _UP.fma(_UP.add(size, error), ROUNDING, error)
-    return [bounds[abs(root)] for root in roots]
-
-
 class Bounded(NamedTuple):
     """|value| ≤ size, and the computed value is within error × size of the exact one."""
 
@@ -162,12 +140,14 @@ class BoundedDag:
             self.ceilings.append(Ceiling(claim, ref, True, cancellation, [ref]))
             self.relative.declare_cancellation(ref, cancellation)
 
-    def assume_within(self, claim: str, ref: Ref, units: Sequence[Ref], cancellation: int) -> Upper:
-        """|ref| is at most the least of `units`, and its sign-free value at most `cancellation`
-        times that. Returns its error as a share of that unit."""
-        self.ceilings.append(Ceiling(claim, ref, False, 1, units))
-        self.ceilings.append(Ceiling(claim, ref, True, cancellation, units))
-        return times(self.relative[ref], cancellation)
+    def assume_within(
+        self, claim: str, ref: Ref, units: Sequence[Ref], size: int, sign_free: int
+    ) -> Upper:
+        """|ref| is at most `size` times the least of `units`, and its sign-free value at most
+        `sign_free` times. Returns its error as a share of the first bound."""
+        self.ceilings.append(Ceiling(claim, ref, False, size, units))
+        self.ceilings.append(Ceiling(claim, ref, True, sign_free, units))
+        return times(self.relative[ref], mpq(sign_free, size))
 
     def assume_floor(self, claim: str, ref: Ref, divisor: int) -> None:
         self.floors.append(Floor(claim, ref, divisor))
@@ -182,15 +162,27 @@ class BoundedDag:
         return Bounded(ref, abs(ref), ROUNDING)
 
     def polynomial(
-        self, factor: Rational, ref: Ref, bound: tuple[Upper, Upper], unit: Ref
+        self,
+        factor: Rational,
+        ref: Ref,
+        parts: Iterable[tuple[Majorant, Ref]],
+        errors: Sequence[float],
     ) -> Bounded:
-        """factor × ref, given `polynomial_bounds` of ref and a bound `unit` on its monomials."""
-        if not ref:
-            return NOTHING
-        size, error = bound
-        magnitude = self.dag.scale(mpq(times(size, factor)), unit)
-        relative = _rounded(_rounded(_UP.div(error, size)))
-        return Bounded(self.dag.scale(factor, ref), magnitude, relative)
+        """factor × ref, given ref's majorants, each with a bound on its inputs' units' product, and
+        each input's error as a share of its bound."""
+        size, error = ZERO, 0.0
+        for majorant, unit in parts:
+            if majorant.size < 2.0**-100:
+                raise AssertionError("a coefficient is too small for the underflow argument")
+            # The errors are so small that a part in a million covers their higher orders.
+            first_order = float(majorant.exponents[: len(errors)] @ errors)
+            first_order += (majorant.roundings + 2) * float(ROUNDING)
+            if first_order > 2.0**-30:
+                raise AssertionError("an input's error is too large for a first-order bound")
+            error = max(error, first_order * _MARGIN)
+            rounded_up = mpq(times(mpfr(majorant.size * _MARGIN), factor))
+            size = self.dag.add(size, self.dag.scale(rounded_up, unit))
+        return Bounded(self.dag.scale(factor, ref), size, mpfr(error)) if ref else NOTHING
 
     def add(self, a: Bounded, b: Bounded) -> Bounded:
         if not a.size or not b.size:
@@ -201,6 +193,9 @@ class BoundedDag:
     def mul(self, a: Bounded, b: Bounded) -> Bounded:
         value, size = self.dag.mul(a.value, b.value), self.dag.mul(a.size, b.size)
         return Bounded(value, size, _rounded(_compound(a.error, b.error))) if size else NOTHING
+
+    def negated(self, a: Bounded) -> Bounded:
+        return a._replace(value=-a.value)
 
     def sum(self, terms: Iterable[Bounded]) -> Bounded:
         return reduce(self.add, terms, NOTHING)

@@ -1,148 +1,71 @@
-"""Turns expanded polynomials into a small DAG.
+"""Turns a branching program into a DAG of multiply-adds."""
 
-The variables are taken out in stages: P = Σ m·P_m, with m a monomial of the stage's variables.
-Before the next stage the cofactors P_m of all polynomials are pooled. One that is a multiple or
-a short linear combination of others costs a few multiply-adds and is never expanded. This is
-the rank factorisation of the coefficient matrix across each cut, kept sparse.
-"""
-
-from __future__ import annotations
-
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache, reduce
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import groupby
 from math import gcd
-from operator import or_
+from operator import itemgetter
 
+import numpy as np
 from gmpy2 import mpq
 
+from amm_codegen.ir.branching import Layer, layers
 from amm_codegen.ir.dag import ZERO, Dag, Rational, Ref
-from amm_codegen.ir.relations import find_relations
+from amm_codegen.ir.polynomials import NO_FACTOR, Polynomials
 
-_EXPONENT_BITS = 4
-
-# A monomial packs its exponents into one integer, input 0 in the lowest bits.
-Polynomial = dict[int, int]
-
-
-def monomial_of(index: int) -> int:
-    return 1 << (_EXPONENT_BITS * index)
+# A value as factor × node. The factor is left to the node's users, where it is often free.
+Scaled = tuple[Rational, Ref]
+_Term = tuple[Rational, Ref, Ref]  # coefficient × inputs × child
 
 
-@lru_cache(maxsize=1 << 14)
-def inputs_of(monomial: int) -> tuple[int, ...]:
-    """The inputs in a monomial, each as often as its exponent."""
-    indices = []
-    while monomial:
-        indices.append(((monomial & -monomial).bit_length() - 1) // _EXPONENT_BITS)
-        monomial -= monomial_of(indices[-1])
-    return tuple(indices)
+def factorise(dag: Dag, polynomials: Polynomials, stages: Sequence[Sequence[int]]) -> list[Scaled]:
+    """`stages` lists the inputs that are taken out together.
 
-
-@dataclass(eq=False)
-class _Cofactor:
-    """A primitive polynomial, and once it is split, its parts: Σ coefficient·monomial·cofactor."""
-
-    terms: Polynomial
-    support: int  # nonzero in the exponent bits of each input that occurs
-    parts: list[tuple[Rational, int, _Cofactor]] = field(default_factory=list)
-    built: tuple[Rational, Ref] | None = None
-
-
-class _Pool:
-    """The cofactors that are still to be split, each stored once up to a factor."""
-
-    def __init__(self) -> None:
-        self.waiting: dict[frozenset[tuple[int, int]], _Cofactor] = {}
-
-    def add(self, terms: Polynomial) -> tuple[int, _Cofactor]:
-        content = gcd(*terms.values()) * (1 if terms[min(terms)] > 0 else -1)
-        if content != 1:
-            terms = {monomial: value // content for monomial, value in terms.items()}
-        key = frozenset(terms.items())
-        if key not in self.waiting:
-            self.waiting[key] = _Cofactor(terms, reduce(or_, terms))
-        return content, self.waiting[key]
-
-    def take_using(self, mask: int) -> list[_Cofactor]:
-        keys = [key for key, cofactor in self.waiting.items() if cofactor.support & mask]
-        return [self.waiting.pop(key) for key in keys]
-
-
-def factorise(
-    dag: Dag,
-    polynomials: Sequence[Polynomial],
-    stages: Sequence[Sequence[int]],
-    family: Callable[[Polynomial], Hashable] | None = None,
-) -> list[tuple[Rational, Ref]]:
-    """Each polynomial as factor × node. `stages` lists the inputs that are taken out together.
-
-    Only cofactors of one `family` are combined. Without it the result is a pure Horner scheme,
-    in which no monomial ever cancels.
+    No monomial cancels on the way, so with all signs made positive the DAG gives Σ |term|.
     """
-    pool = _Pool()
-    roots = [pool.add(terms) if terms else None for terms in polynomials]
-    for stage in stages:
-        mask = sum(monomial_of(index + 1) - monomial_of(index) for index in stage)
-        cofactors = pool.take_using(mask)
-        if family:
-            _relate(cofactors, family, mask)
-        for cofactor in cofactors:
-            if not cofactor.parts:
-                _split(cofactor, mask, pool)
-            cofactor.terms = {}
-    results = []
-    for root in roots:
-        scale, ref = _build(dag, root[1]) if root else (mpq(0), ZERO)
-        results.append((root[0] * scale if root else scale, ref))
-    return results
+    values: dict[int, Scaled] = {0: (mpq(1), dag.one)}
+    for layer in layers(polynomials, stages):
+        values = {parent: _summed(dag, terms) for parent, terms in _terms(dag, layer, values)}
+    return [values.get(owner, (mpq(0), ZERO)) for owner in range(polynomials.count)]
 
 
-def _split(cofactor: _Cofactor, mask: int, pool: _Pool) -> None:
-    pieces: dict[int, Polynomial] = defaultdict(dict)
-    others = cofactor.support & ~mask
-    for monomial, value in cofactor.terms.items():
-        pieces[monomial & mask][monomial & others] = value
-    for monomial in sorted(pieces):
-        content, piece = pool.add(pieces[monomial])
-        cofactor.parts.append((mpq(content), monomial, piece))
+def _terms(dag: Dag, layer: Layer, below: dict[int, Scaled]) -> Iterator[tuple[int, list[_Term]]]:
+    """Each parent's. Edges to one child become one, through a sum that other parents may share."""
+    inputs = np.sort(layer.factors, axis=1).tolist()
+    monomials = [dag.product(dag.input(i) for i in row if i != NO_FACTOR) for row in inputs]
 
+    @cache
+    def combination(parts: tuple[tuple[int, int], ...]) -> Scaled:
+        return _summed(dag, [(mpq(value), dag.one, monomials[index]) for value, index in parts])
 
-def _relate(
-    cofactors: list[_Cofactor], family: Callable[[Polynomial], Hashable], mask: int
-) -> None:
-    families: dict[Hashable, list[_Cofactor]] = defaultdict(list)
-    for cofactor in cofactors:
-        families[family(cofactor.terms)].append(cofactor)
-    for members in families.values():
-        members.sort(key=lambda member: len(member.terms))
-        pieces = [len({monomial & mask for monomial in m.terms}) for m in members]
-        relations = find_relations([member.terms for member in members], pieces)
-        for index, relation in relations.items():
-            members[index].parts = [(value, 0, members[other]) for other, value in relation]
-
-
-def _build(dag: Dag, cofactor: _Cofactor) -> tuple[Rational, Ref]:
-    if not cofactor.parts:
-        return mpq(1), dag.one
-    if cofactor.built is None:
+    columns = (layer.parents, layer.children, layer.coefficients, layer.monomials)
+    edges = zip(*(column.tolist() for column in columns), strict=True)
+    for parent, own in groupby(edges, itemgetter(0)):
+        by_child: dict[int, list[tuple[int, int]]] = {}
+        for _, child, coefficient, monomial in own:
+            by_child.setdefault(child, []).append((coefficient, monomial))
         terms = []
-        for coefficient, monomial, part in cofactor.parts:
-            scale, ref = _build(dag, part)
-            variables = dag.product(map(dag.input, inputs_of(monomial)))
-            terms.append((coefficient * scale, variables, ref))
-        common = _common_factor(dag, terms)
-        # A leftover coefficient goes on the variable, where many cofactors can share it.
-        total = dag.sum(dag.mul(dag.scale(c / common, v), ref) for c, v, ref in terms)
-        cofactor.built = common, total
-    return cofactor.built
+        for child, parts in by_child.items():
+            factor, ref = parts[0][0], monomials[parts[0][1]]
+            if len(parts) > 1:
+                content = gcd(*(value for value, _ in parts)) * (1 if factor > 0 else -1)
+                factor, ref = combination(tuple((v // content, index) for v, index in parts))
+                factor *= content
+            terms.append((factor * below[child][0], ref, below[child][1]))
+        yield parent, terms
 
 
-def _common_factor(dag: Dag, terms: list[tuple[Rational, Ref, Ref]]) -> Rational:
-    """The factor to leave to the users, chosen so that this sum needs the fewest multiplies."""
-    for coefficient, variables, ref in terms:
-        if (variables == dag.one) != (ref == dag.one):
-            return abs(coefficient)
-    sizes = [abs(coefficient) for coefficient, _, _ in terms]
-    return max(sizes, key=sizes.count)
+def _summed(dag: Dag, terms: list[_Term]) -> Scaled:
+    """Its factor is chosen so that the sum needs the fewest multiplies."""
+    # A bare node starts the sum for free, if its coefficient is the one that is taken out.
+    bare = [term for term in terms if (term[1] == dag.one) != (term[2] == dag.one)]
+    sizes = [abs(coefficient) for coefficient, _, _ in bare[:1] or terms]
+    common, total = max(sizes, key=sizes.count), ZERO
+    for coefficient, inputs, child in sorted(terms, key=lambda term: term not in bare[:1]):
+        # A leftover coefficient goes on the inputs, where many sums can share it.
+        if abs(coefficient) == common:
+            scaled = inputs if coefficient > 0 else -inputs
+        else:
+            scaled = dag.scale(coefficient / common, inputs)
+        total = dag.add(total, dag.mul(scaled, child))
+    return common, total

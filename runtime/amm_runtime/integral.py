@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
-GroupKind = Literal["order", "class", "set"]
+GroupKind = Literal["order", "class", "set", "family"]
 
 
 class Picture(Protocol):
@@ -43,8 +43,10 @@ class Integral:
     share: int  # how much it counts towards the size of each group
     keys: Mapping[str, Any]  # describe it further in JSON
     published: str | None
+    scheme: str  # integrals of one order can be added up only if they share it
     picture: Picture
     source: object  # what the front end works from; no later stage looks inside
+    stands_for: Group | None = None  # a group whose other members it replaces
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Integral) and self.name == other.name

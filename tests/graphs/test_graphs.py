@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from amm_codegen.amplitude.subtraction import forest_terms
 from amm_codegen.graphs import degrees, published
 from amm_codegen.graphs.codes import parse_code
-from amm_codegen.graphs.enumeration import all_graphs, ladder, paper_number
+from amm_codegen.graphs.enumeration import all_graphs, ladder, number_of
 from amm_codegen.graphs.forests import (
     ReducedGraph,
     divergent_subgraphs,
@@ -36,7 +36,7 @@ def test_numbering_and_classes_match_the_published_tables():
     assert [sizes[label] for label in published.CLASSES] == [74, 74, 20, 54, 30, 17, 73]
     for numbers in published.ON_SHELL_SETS[4]:
         assert len({all_graphs(4)[n - 1].gauge_class for n in published.members(numbers)}) == 1
-    assert paper_number(ladder(3)) == 28
+    assert number_of(ladder(3)) == 28
     assert ladder(5).variables == 10
 
 

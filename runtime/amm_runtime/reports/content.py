@@ -3,6 +3,7 @@
 from amm_runtime.reports.table import Table
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import IntegralRow, Measured, Subtotal, with_error
+from amm_runtime.results.schemes import counted_twice
 
 _TIER_NAMES = {
     "eia": "EIA",
@@ -53,6 +54,17 @@ def set_table(result: Result) -> Table:
     return Table(title, ["graphs", *_COMPARISON], rows)
 
 
+def cross_check_table(result: Result) -> Table:
+    rows = [
+        [str(check.whole.number), check.whole.code]
+        + [with_error(side.value, side.error) for side in (check.whole, check.parts)]
+        + [f"{check.pull:+.1f}"]
+        for check in result.cross_checks
+    ]
+    title = f"Families against their graphs: χ² = {result.chi_square:.1f} for {len(rows)}"
+    return Table(title, ["no.", "family", "value", "sum of its graphs", "pull"], rows, labels=2)
+
+
 def tier_table(result: Result) -> Table:
     shares = result.time_shares()
     rows = [
@@ -73,11 +85,14 @@ def total_table(result: Result) -> Table:
     labelled += [(_in_order(result, "total", row), row) for row in result.orders]
     labelled.sort(key=lambda pair: pair[1].loops)
     rows = [[label, str(row.graphs), *_comparison(row)] for label, row in labelled]
-    return Table("Classes", ["class", "graphs", *_COMPARISON], rows)
+    return Table("Classes" if result.classes else "Totals", ["class", "graphs", *_COMPARISON], rows)
 
 
 def all_tables(result: Result) -> list[Table]:
-    tables = (make(result) for make in (graph_table, set_table, tier_table, total_table))
+    tables = (
+        make(result)
+        for make in (graph_table, set_table, tier_table, total_table, cross_check_table)
+    )
     return [table for table in tables if table.rows and result.graphs]
 
 
@@ -93,13 +108,15 @@ def warnings(result: Result) -> list[str]:
     ]
     if result.missing:
         lines.append(f"There is no total yet: graphs without samples: {len(result.missing)}.")
+    if counted_twice([row.integral for row in result.graphs]):
+        lines.append("Graphs stand beside their own families, so their order has no total.")
     return lines
 
 
 def headline(result: Result) -> list[str]:
     """A line for each order's total, then one for the effort."""
     if not result.orders:
-        return [f"Stopped after {result.seconds:.1f} s."]
+        return [f"{result.samples:.3g} samples in {result.seconds:.1f} s"]
     roundoff = max(order.roundoff for order in result.orders)
     return [
         *(f"{_in_order(result, 'Total', order)} {order}" for order in result.orders),

@@ -40,6 +40,9 @@ def to_notebook(result: Result) -> str:
     *totals, effort = map(escape, content.headline(result))
     lines = [f"<b>{total}</b>" for total in totals]
     lines += [effort, *map(escape, content.warnings(result))]
-    tables = (make(result) for make in (content.total_table, content.graph_table))
+    tables = (
+        make(result)
+        for make in (content.total_table, content.cross_check_table, content.graph_table)
+    )
     shown = "".join(table.html(NOTEBOOK_ROWS) for table in tables if table.rows)
     return f"<div><p>{'<br>'.join(lines)}</p>{shown}</div>"

@@ -18,20 +18,22 @@ def to_text(result: Result) -> str:
 
 
 def to_csv(result: Result) -> str:
-    text = io.StringIO()
+    text, schemes = io.StringIO(), {row.loops: row.integral.scheme for row in result.graphs}
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["kind", "label", "number", *_CSV_NUMBERS, "doubts", "loops"])
+    writer.writerow(["kind", "label", "number", *_CSV_NUMBERS, "doubts", "loops", "scheme"])
 
     def write(
         kind: str, label: str, row: IntegralRow | Subtotal, number: str = "", doubts: str = ""
     ) -> None:
         numbers = (getattr(row, key) for key in _CSV_NUMBERS)
-        writer.writerow([kind, label, number, *numbers, doubts, row.loops])
+        writer.writerow([kind, label, number, *numbers, doubts, row.loops, schemes[row.loops]])
 
     for row in result.graphs:
         write("graph", row.code, row, str(row.number), "; ".join(row.doubts))
     for subtotal in (*result.sets, *result.classes):
         write(subtotal.group.kind, subtotal.label, subtotal)
+    for check in result.cross_checks:
+        write("sum of graphs", check.whole.code, check.parts, str(check.whole.number))
     for order in result.orders:
         write("total", "", order)
     return text.getvalue()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from amm_runtime.integral import Integral
-from amm_runtime.results.rows import IntegralRow, Json, Subtotal, TierUse
+from amm_runtime.results.rows import CrossCheck, IntegralRow, Json, Subtotal, TierUse
 from amm_runtime.sampling.state import Milestone
 
 
@@ -24,13 +24,14 @@ class Result:
     """Values are coefficients of (α/π)^loops, so each order has its own total in `orders`.
 
     `value`, `error` and their like are those of the one order. They are None if there are several,
-    or if some integrals have no samples yet.
+    if some integrals have no samples yet, or if graphs stand beside their own families.
     """
 
     graphs: list[IntegralRow]
-    orders: list[Subtotal]  # those in which every integral has samples
+    orders: list[Subtotal]  # those that have a total
     classes: list[Subtotal]
     sets: list[Subtotal]
+    cross_checks: list[CrossCheck]  # families that are there together with all their graphs
     missing: list[Integral]
     tiers: Mapping[str, TierUse]
     seconds: float
@@ -40,7 +41,13 @@ class Result:
 
     @property
     def total(self) -> Subtotal | None:
-        return self.orders[0] if len(self.orders) == 1 and not self.missing else None
+        whole = len(self.orders) == 1 and self.orders[0].graphs == len(self.graphs)
+        return self.orders[0] if whole and not self.missing else None
+
+    @property
+    def chi_square(self) -> float:
+        """Of the cross-checks, with one degree of freedom each."""
+        return sum(check.pull**2 for check in self.cross_checks)
 
     @property
     def value(self) -> float | None:
@@ -86,7 +93,7 @@ class Result:
         return {name: part / busy for name, part in seconds.items()}
 
     def __repr__(self) -> str:
-        totals = "; ".join(f"{order.label}: {order}" for order in self.orders) or "no total yet"
+        totals = "; ".join(f"{order.label}: {order}" for order in self.orders) or "no total"
         doubtful = sum(bool(row.doubts) for row in self.graphs)
         rows = f"{len(self.graphs)} row{'s' * (len(self.graphs) != 1)}"
         return f"<Result, {totals}; {rows}{f', {doubtful} with doubts' * bool(doubtful)}>"
@@ -120,6 +127,8 @@ class Result:
             "orders": [row.to_dict() for row in self.orders],
             "classes": [row.to_dict() for row in self.classes],
             "sets": [row.to_dict() for row in self.sets],
+            "cross_checks": [row.to_dict() for row in self.cross_checks],
+            "cross_check_chi_square": self.chi_square if self.cross_checks else None,
             "graphs": [row.to_dict() for row in self.graphs],
             "runs": [vars(run) | {"history": list(map(list, run.history))} for run in self.runs],
             **({"stopped_by": self.stopped_by} if self.stopped_by else {}),

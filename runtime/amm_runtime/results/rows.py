@@ -163,3 +163,30 @@ class Subtotal(Measured):
 
     def to_dict(self) -> Json:
         return {"loops": self.loops, **self.group.keys, "graphs": self.graphs, **super().to_dict()}
+
+
+@dataclass(frozen=True, repr=False)
+class CrossCheck:
+    """An integral beside the sum of those that it stands for."""
+
+    whole: IntegralRow
+    parts: Subtotal
+
+    @property
+    def pull(self) -> float:
+        return (self.whole.value - self.parts.value) / hypot(self.whole.error, self.parts.error)
+
+    def __repr__(self) -> str:
+        return f"<{self.whole.code}: {self.whole} against {self.parts}, pull {self.pull:+.1f}>"
+
+    def to_dict(self) -> Json:
+        return {
+            "code": self.whole.code,
+            "loops": self.whole.loops,
+            "number": self.whole.number,
+            "value": self.whole.value,
+            "error": self.whole.error,
+            "graphs_value": self.parts.value,
+            "graphs_error": self.parts.error,
+            "pull": self.pull,
+        }

@@ -7,7 +7,8 @@ from dataclasses import replace
 from amm_runtime.integral import Group, GroupKind, Integral
 from amm_runtime.results.merging import TIER_KEYS, merged_row
 from amm_runtime.results.result import Result, RunRecord
-from amm_runtime.results.rows import IntegralRow, Measured, Subtotal, tiers_added
+from amm_runtime.results.rows import CrossCheck, IntegralRow, Measured, Subtotal, tiers_added
+from amm_runtime.results.schemes import check_one_scheme, counted_twice
 from amm_runtime.sampling.state import IntegralState, RunState
 
 
@@ -30,30 +31,42 @@ def _compared(order: Subtotal, parts: Sequence[Subtotal | IntegralRow]) -> Subto
     return replace(order, published_text=known)
 
 
+def _cross_checks(rows: Sequence[IntegralRow]) -> list[CrossCheck]:
+    wholes = {row.integral.stands_for: row for row in rows if row.integral.stands_for}
+    parts = _subtotals([row for row in rows if wholes and not row.integral.stands_for], "family")
+    return [
+        CrossCheck(wholes[part.group], part)
+        for part in parts
+        if part.complete and part.group in wholes
+    ]
+
+
 def summarise(runs: Sequence[RunState], stopped_by: str | None = None) -> Result:
     parts: dict[Integral, list[IntegralState]] = defaultdict(list)
     for state in (state for run in runs for state in run.states):
         parts[state.integral] += [state] if state.tally.count else []
+    check_one_scheme(parts)
     rows = [merged_row(found) for found in parts.values() if found]
     if len(runs) > 1:
         rows.sort(key=lambda row: row.integral.place)
     missing = [integral for integral, found in parts.items() if not found]
     classes = _subtotals(rows, "class")
     sets = [row for row in _subtotals(rows, "set") if row.complete]
-    unfinished = {integral.loops for integral in missing}
+    without_total = {integral.loops for integral in (*missing, *counted_twice(parts))}
     orders = [
         _compared(order, [*classes, *sets, *rows])
         for order in _subtotals(rows, "order")
-        if order.loops not in unfinished
+        if order.loops not in without_total
     ]
     tiers = {name: tiers_added([row.tiers for row in rows], name) for name in TIER_KEYS}
-    if len({row.loops for row in rows}) > 1:
+    if len({row.loops for row in rows}) > 1 or counted_twice(parts):
         tiers = {name: replace(use, contribution=None) for name, use in tiers.items()}
     return Result(
         graphs=rows,
         orders=orders,
         classes=classes,
         sets=sets,
+        cross_checks=_cross_checks(rows),
         missing=missing,
         tiers=tiers,
         seconds=sum(run.seconds for run in runs),
