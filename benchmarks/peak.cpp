@@ -2,7 +2,7 @@
 #include <chrono>
 #include <cstdio>
 
-#include "amm/lanes.h"
+#include "arithmetic/lanes.h"
 
 int main(int argc, char **) {
     constexpr int chains = 12, repeats = 30'000'000;

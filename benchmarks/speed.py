@@ -1,188 +1,170 @@
-"""`make bench`: operation counts, and speeds as ratios measured in one run. Use an idle machine."""
+"""`make bench`: this checkout against commit 7035c73, which is built beside it.
+
+It needs an idle machine for about an hour, most of it for the old commit's four-loop run. All
+that it makes stays in generated/bench, where `amm report` can show the runs.
+"""
 
 import argparse
+import json
+import os
+import re
+import resource
+import shutil
 import subprocess
-import tempfile
+import sys
 import time
-from math import factorial, sqrt
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean, median
 
-import gvar
-import numpy as np
-import vegas
-from amm_codegen.cli.libraries import ensure_libraries
-from amm_codegen.toolchain.generate import generate
-
-from amm_codegen.graphs.enumeration import all_graphs, ladder
-from amm_codegen.options import cores
-from amm_codegen.toolchain.compilers import HostCompiler
+import amm_codegen as amm
+from amm_codegen.graphs.integrals import integral_named
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime import load
-from amm_runtime.native.library import Batch
-from amm_runtime.results.summary import summarise
-from amm_runtime.sampling.integration import Integration
-from amm_runtime.sampling.state import Limits, RunState
-from amm_runtime.sampling.workers import Threads
+from amm_runtime.runs.directory import RunDirectory
+from amm_runtime.sampling import tuning
+from amm_runtime.sampling.state import IntegralState
+from amm_runtime.sampling.tally import Tally
+from common import bare_seconds, libraries_of, show, timed
 
-TREE = Tree(Path("generated"))
-SAMPLE = all_graphs(4)[11::22]  # evenly spaced through the paper's order
+BASELINE = "7035c73"
+WORK = Path("generated/bench").absolute()
+SOURCES = {"old": WORK / "source", "new": Path(__file__).resolve().parent.parent}
+PAPER_COST = 15_400**2 * 14_700  # (σ√N)² × operations
+# Evenly spaced through their orders.
+GRAPHS_5 = ["--loops", "5", "--number", ",".join(map(str, range(200, 3213, 400)))]
+FAMILIES_5 = ["--loops", "5", "--families", "--number", ",".join(map(str, range(24, 389, 48)))]
 
-
-def show(label, value, comparison=""):
-    print(f"{label:58}{value:>12}  {comparison}", flush=True)
-
-
-def timed(function, *arguments):
+# Both commits can run this.
+BARE_KERNELS = """
+import sys, time, amm_runtime
+for f in map(amm_runtime.load, sys.argv[1:]):
     started = time.perf_counter()
-    function(*arguments)
-    return time.perf_counter() - started
+    f.internal.repeat_bare_kernel(1000)
+    print((time.perf_counter() - started) / (1000 * f.lanes * f.operations))
+"""
 
 
-def bare_seconds(f, repeats=2000):
-    return timed(f.internal.repeat_bare_kernel, repeats) / (repeats * f.lanes)
+def python(side, *arguments):
+    path = os.pathsep.join(str(SOURCES[side] / part) for part in (".", "runtime"))
+    command = [sys.executable, "-P", *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": path}
+    return subprocess.check_output(command, env=environment, stderr=subprocess.DEVNULL, text=True)
 
 
-def operation_counts():
-    columns = {f"{n} loops": (all_graphs(n), p) for n, p in ((2, 240), (3, 1500), (4, 14_700))}
-    columns |= {f"{n}-loop ladder": ([ladder(n)], p) for n, p in ((5, 33_000), (6, 306_000))}
-    for name, (graphs, paper) in columns.items():
-        generate(TREE, graphs, cores(None))
-        counts = [TREE.manifest(graph)["operations"] for graph in graphs]
-        show(
-            f"operations a sample, {name}",
-            f"{fmean(counts):.0f}",
-            f"most {max(counts)}, paper {paper}",
-        )
-    files = (path for graph in all_graphs(4) for path in TREE.folder(graph).rglob("*.*"))
-    size = sum(path.stat().st_size for path in files if "build" not in path.parts)
-    show("4-loop sources, MB", f"{size / 1e6:.0f}", "target under 100, paper 2500")
+def command(side, *arguments):
+    return python(side, "-m", "amm_codegen.cli.main", *arguments)
 
 
-def vector_speed(libraries):
-    scalar = map(load, ensure_libraries(TREE, SAMPLE[::3], cores(None), target="scalar"))
-    gains = [
-        median(bare_seconds(f) / bare_seconds(libraries[f.code]) for _ in range(15)) for f in scalar
-    ]
-    lanes = next(iter(libraries.values())).lanes
-    show("scalar kernel ÷ SIMD kernel", f"{fmean(gains):.1f}", f"target {lanes / 2:g} or more")
+def emptied(name):
+    shutil.rmtree(WORK / name, ignore_errors=True)
+    (WORK / name).mkdir(parents=True)
+    return WORK / name
 
-    host = HostCompiler.find()
-    with tempfile.TemporaryDirectory() as work:
-        source, include = Path(__file__).with_name("peak.cpp"), "-Iruntime/include"
-        flags = ["-std=c++17", "-O2", "-ffp-contract=fast", *host.target_flags.split(), include]
-        subprocess.run([*host.command.split(), *flags, source, "-o", f"{work}/peak"], check=True)
-        peak = float(subprocess.check_output([f"{work}/peak"]))
-    rates = [f.operations / median(bare_seconds(f) for _ in range(9)) for f in libraries.values()]
+
+def core_seconds_to_build(side, name, choice):
+    """For each integral, without the runtime, which all of one dimension share."""
+    tree, before = emptied(name), resource.getrusage(resource.RUSAGE_CHILDREN)
+    command(side, "build", *choice, "--dir", tree)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    log = (tree / ".cache/.ninja_log").read_text()
+    shared = re.findall(r"^(\d+)\t(\d+)\t\d+\t\S+/\d+/\w+\.o\t", log, re.MULTILINE)
+    spent = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    spent -= sum(int(end) - int(start) for start, end in shared) / 1000
+    return spent / len(list(tree.glob("[fg]*")))
+
+
+def overhead(f, state):
+    """The seconds of a whole sample and of the bare kernel, measured by turns."""
+    count = max(2**14, int(3e8 / f.operations)) // state.scrambles
+    batch = replace(state.batch(1, state.start, count), scrambles=1, count=count * state.scrambles)
+    pairs = [(timed(f.sample, batch) / batch.count, bare_seconds(f)) for _ in range(7)]
+    bare = median(bare for _, bare in pairs)
+    return median(whole / bare for whole, bare in pairs) * bare, bare
+
+
+def show_worst(label, libraries, tree):
+    """Each is fitted to level 6, and gets a tolerance like those of the large runs."""
+    ratios = {}
+    for integral, f in libraries.items():
+        fit = tuning.initial_fit(f)
+        while fit.level < 6:
+            fit = tuning.improve(f, fit)
+        state = IntegralState(tree.manifest(integral).compiled(integral), Tally([0.0]), [])
+        state.tuned, state.lattice, state.single = fit.tuned, True, True
+        state.tolerance = 1e-4 * f.sample(state.batch(1, 0, 2**14)).sum_absolute / 2**14
+        whole, bare = overhead(f, state)
+        ratios[integral.code] = whole / bare
+    worst = max(ratios, key=ratios.get)
+    show(label, f"{ratios[worst]:.2f}", f"{worst}; the median is {median(ratios.values()):.2f}")
+
+
+def five_loops():
+    old, new = (core_seconds_to_build(side, f"{side}-graphs", GRAPHS_5) for side in SOURCES)
+    show("core-seconds to generate and build a 5-loop graph", f"{new:.1f}", f"{old:.1f} before")
+    family = core_seconds_to_build("new", "new-families", FAMILIES_5)
+    show("  the same for a 5-loop family", f"{family:.1f}")
+
+    def seconds(side):
+        folders = sorted((WORK / f"{side}-graphs").glob("g*"))
+        return fmean(map(float, python(side, "-c", BARE_KERNELS, *folders).split()))
+
+    ratio = median(seconds("new") / seconds("old") for _ in range(9))
+    show("time of a 5-loop kernel for each operation, new ÷ old", f"{ratio:.2f}")
+    tree = Tree(WORK / "new-families")
+    libraries = libraries_of(tree, loops=5, families=True, number=FAMILIES_5[-1])
+    show_worst("whole sample ÷ bare kernel, worst of those 5-loop families", libraries, tree)
+
+
+def four_loop_total(side, *choice):
+    folder, started = emptied(f"{side}-total"), time.perf_counter()
+    places = ["--dir", folder / "tree", "--run", folder / "run"]
+    output = command(side, "integrate", "--loops", 4, *choice, "--error", 0.01, *places, "--json")
+    seconds, result = time.perf_counter() - started, json.loads(output)
+    work = sum(row["samples"] * row["operations"] for row in result["graphs"])
+    detail = f"{result['value']:.4f} ± {result['error']:.4f}, {result['samples']:.3g} samples"
+    cost = result["error"] ** 2 * work
     show(
-        "kernel's share of the arithmetic peak",
-        f"{fmean(rates) / peak:.0%}",
-        f"of {peak:.2g} a second",
+        f"the paper's cost ÷ the {side} one, 4 loops at σ = 0.01",
+        f"{PAPER_COST / cost:.0f}",
+        detail,
     )
+    return seconds
 
 
-def integrate(libraries, sampler, samples):
-    infos = [GraphInfo.from_manifest(TREE.manifest(graph)) for graph in SAMPLE]
-    run = RunState.start(infos, sampler, seed=0)
-    Integration(run, Limits(samples=samples), Threads(libraries, cores(None))).execute()
-    return run
+def four_loops():
+    new = four_loop_total("new", "--families")
+    tree = Tree(WORK / "new-total/tree")
+    libraries = libraries_of(tree, loops=4, families=True)
+    with RunDirectory.open(WORK / "new-total/run") as directory:
+        states = directory.stored(integral_named).states
+    times = [(state, *overhead(libraries[state.integral], state)) for state in states]
+    whole, bare = (sum(row[0].tally.samples * row[i] for row in times) for i in (1, 2))
+    show("whole sample ÷ bare kernel, over that run", f"{whole / bare:.2f}")
+    state, whole, bare = max(times, key=lambda row: row[1] / row[2])
+    show("  the same for its worst family", f"{whole / bare:.2f}", state.integral.code)
+    # The graphs with three self-energies of one loop send the most samples to the slow tiers.
+    codes = [
+        entry.code
+        for entry in amm.list_graphs(loops=4)
+        if sum(int(b) - int(a) == 1 for a, b in re.findall(r"(\d)-(\d)", entry.code)) == 3
+    ]
+    show_worst("  the same for the worst graph", libraries_of(tree, graph=codes), tree)
 
-
-def batch_of(graph, samples):
-    count = samples // graph.scrambles
-    return Batch(1, 0, count, graph.scrambles, 0, graph.tuned, graph.tolerance, graph.large)
-
-
-def overhead(libraries, run):
-    """Weighted as the run shared out its samples, at the tolerances that it ended with."""
-    whole = bare = 0
-    ratios = []
-    for graph in run.graphs:
-        f, batch = libraries[graph.info.code], batch_of(graph, 1 << 18)
-        pairs = [(timed(f.sample, batch) / 2**18, bare_seconds(f, 15_000)) for _ in range(3)]
-        ratios.append(fmean(pair[0] / pair[1] for pair in pairs))
-        whole += graph.tally.samples * fmean(pair[0] for pair in pairs)
-        bare += graph.tally.samples * fmean(pair[1] for pair in pairs)
-    samples = sum(graph.tally.samples for graph in run.graphs)
-    detail = f"target 1.6 or less; {whole / samples * 1e9:.0f} and {bare / samples * 1e9:.0f} ns"
-    show("whole sample ÷ bare kernel", f"{whole / bare:.2f}", detail)
-    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-    show("  the same for the median graph", f"{median(ratios):.2f}", spread)
-
-
-def scaling(libraries, run):
-    def seconds(jobs):
-        fresh = RunState.start([graph.info for graph in run.graphs], "tuned", seed=1)
-        for graph, trained in zip(fresh.graphs, run.graphs, strict=True):
-            graph.tuned = trained.tuned
-        return timed(
-            Integration(fresh, Limits(samples=8_000_000), Threads(libraries, jobs)).execute
-        )
-
-    ratios = sorted(seconds(1) / seconds(2) for _ in range(3))
-    show("two cores ÷ one", f"{ratios[1]:.2f}", f"target 1.85; {ratios[0]:.2f} to {ratios[2]:.2f}")
-
-
-def vegas_effort(f, samples):
-    """σ√t and the value, with `vegas` on the simplex; adapting is not charged."""
-
-    @vegas.lbatchintegrand
-    def on_simplex(u):
-        # Normalised exponentials are uniform on the simplex, whose volume is 1/(N−1)!.
-        x = -np.log(np.clip(u, 1e-300, 1 - 1e-16))
-        total = x.sum(axis=1)
-        return np.nan_to_num(f.simplex(x / total[:, None], atol=1e-3, rtol=1e-6)) / factorial(
-            f.dim - 1
-        )
-
-    integrator = vegas.Integrator([[0, 1]] * f.dim)
-    integrator(on_simplex, nitn=10, neval=samples // 20)
-    started = time.perf_counter()
-    result = integrator(on_simplex, nitn=5, neval=samples // 10, adapt=False)
-    return result.sdev * sqrt(time.perf_counter() - started), result.mean, result.sdev
-
-
-def time_to_equal_error(libraries, samples):
-    runs = {
-        name: integrate(libraries, name, samples // s) for name, s in (("tuned", 1), ("paper", 3))
-    }
-    tuned, paper = (summarise([run]) for run in runs.values())
-    cost, paper_cost = (result["error"] ** 2 * result["seconds"] for result in (tuned, paper))
-    sampling = cost * (1 - tuned["training_seconds"] / tuned["seconds"])
-    detail = f"target 100; {paper_cost / sampling:.0f} with the fit cached"
-    show("time to equal error, paper ÷ tuned", f"{paper_cost / cost:.0f}", detail)
-    plain_cost = paper["sigma_down"] ** 2 * paper["seconds"]
-    show("  the same, granting paper its σ↓", f"{plain_cost / cost:.0f}")
-
-    gvar.ranseed(1)
-    efforts, values, errors = zip(
-        *(vegas_effort(f, 600_000) for f in libraries.values()), strict=True
-    )
-    misses = sum(
-        abs(value - row["value"]) > 3 * error
-        for value, error, row in zip(values, errors, tuned["graphs"], strict=True)
-    )
-    ratio = sum(efforts) ** 2 / cores(None) / cost
-    detail = f"by its own errors; {misses} of {len(values)} values miss by over 3σ"
-    show("time to equal error, vegas ÷ tuned", f"{ratio:.0f}", detail)
-    return runs["tuned"]
+    old = four_loop_total("old")
+    detail = f"{new:.0f} s against {old:.0f} s"
+    show("time from an empty tree to that total, old ÷ new", f"{old / new:.1f}", detail)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=float, default=1.2e8, help="for the tuned run")
-    samples = int(parser.parse_args().samples)
-    operation_counts()
-    paths = ensure_libraries(TREE, SAMPLE, cores(None))
-    libraries = {graph.code: load(path) for graph, path in zip(SAMPLE, paths, strict=True)}
-    print(
-        f"\nOn {len(SAMPLE)} evenly spaced 4-loop graphs, built for {HostCompiler.find().target}:"
-    )
-    vector_speed(libraries)
-    run = time_to_equal_error(libraries, samples)
-    overhead(libraries, run)
-    if cores(None) > 1:
-        scaling(libraries, run)
+    parser.add_argument("--loops", type=int, choices=[4, 5], help="only that part")
+    loops = parser.parse_args().loops
+    archive = subprocess.check_output(["git", "archive", BASELINE], cwd=SOURCES["new"])
+    subprocess.run(["tar", "x"], cwd=emptied("source"), input=archive, check=True)
+    if loops != 4:
+        five_loops()
+    if loops != 5:
+        four_loops()
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from amm_codegen.amplitude.dirac import Block, DiracString
 from amm_codegen.graphs.cotrees import LoopVector, photon_vectors, signed_cotrees
 from amm_codegen.graphs.forests import ReducedGraph
 from amm_codegen.ir.bounds import BoundedDag, Upper
+from amm_codegen.ir.branching import layers
 from amm_codegen.ir.dag import ZERO, Dag, Ref
 from amm_codegen.ir.factor import factorise
 from amm_codegen.ir.polynomials import NO_FACTOR, Polynomials
@@ -46,7 +47,7 @@ def _tree_sums(groups: tuple[LoopVector, ...]) -> tuple[Dag, list[Ref]]:
 
     def attempt(order: list[int]) -> tuple[Dag, list[Ref]]:
         dag = Dag()
-        factored = factorise(dag, polynomials, [[index] for index in order])
+        factored = factorise(dag, polynomials, layers(polynomials, [[index] for index in order]))
         return dag, [dag.scale(*pair) for pair in factored]
 
     # Sweeping along the path keeps the cuts narrow; a photon comes up where it starts.
@@ -162,7 +163,7 @@ class Blocks:
         if block.kind == "B":
             units, sign_free = [self._b(group, group) for group in block.indices], 1
         elif block.kind in "zR":
-            units, sign_free = [self.total_z], current if block.kind == "R" else 1
+            units, sign_free = [self.total_z], 2 if block.kind == "R" else 1
         else:
             units, sign_free = one, {"C": current**2, "P": size}.get(block.kind, current)
         ref, claim = self.values[block], f"the bound on {block.kind}"

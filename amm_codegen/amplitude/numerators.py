@@ -12,12 +12,11 @@ from cachetools import LRUCache, cached
 from amm_codegen.amplitude.dirac import Block, DiracString, Vertex
 from amm_codegen.amplitude.operators import Coefficient, Expansion
 from amm_codegen.amplitude.subtraction import Operator
-from amm_codegen.ir.branching import cheapest_order
+from amm_codegen.ir.branching import cheapest_order, layers
 from amm_codegen.ir.dag import Dag
 from amm_codegen.ir.factor import Scaled, factorise
 from amm_codegen.ir.majorants import Majorant, majorants
 from amm_codegen.ir.polynomials import NO_FACTOR, Integers
-from amm_codegen.ir.schedule import fuse
 
 # Beyond this many terms, the order of the groups is chosen on a smaller polynomial of the string.
 _SEARCHED_TERMS = 3000
@@ -38,13 +37,9 @@ class Numerators:
 def numerators(string: DiracString, operators: tuple[Operator, ...], point: Fraction) -> Numerators:
     expansion = Expansion(string, operators, point)
     check_usage(expansion, string)
-    attempts = []
-    for stages in _plans(expansion, string):
-        dag = Dag()
-        attempts.append((dag, factorise(dag, expansion.polynomials, stages)))
-    if len(attempts) > 1:
-        attempts.sort(key=lambda attempt: len(fuse(attempt[0], [ref for _, ref in attempt[1]])))
-    dag, values = attempts[0]
+    programs = [layers(expansion.polynomials, stages) for stages in _plans(expansion, string)]
+    program, dag = min(programs, key=lambda each: sum(layer.full_cost for layer in each)), Dag()
+    values = factorise(dag, expansion.polynomials, program)
     kinds = _total(expansion, [{"B": 2, "z": 1, "R": 1}.get(b.kind, 0) for b in expansion.blocks])
     largest = {"C": 2 * (1 + string.loops), "P": max(1, ceil(abs(point)))}
     sizes = {block: largest.get(block.kind, 1) for block in expansion.blocks}

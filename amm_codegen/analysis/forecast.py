@@ -60,8 +60,8 @@ def _bytes_on_disk(tree: Tree, state: IntegralState) -> int:
     patterns = (f"{name}/**/*", f".cache/objects/*/{name}/*", f".cache/bundles/*/*/{name}.zip")
     paths = [tree.kernel_path(state.integral), *(p for g in patterns for p in tree.root.glob(g))]
     own = [status for path in paths if path.is_file() and (status := path.stat()).st_nlink == 1]
-    # The cache keeps two arrays of singles for each level, and the run directory one.
-    fits = 0 if state.tuned is None else (2 * TOP_LEVEL + 1) * 4 * len(state.tuned)
+    # The cache keeps an array of singles for each level, and the run directory one.
+    fits = 0 if state.tuned is None else (TOP_LEVEL + 1) * 4 * len(state.tuned)
     return fits + sum(status.st_size for status in own)
 
 

@@ -21,7 +21,7 @@ from amm_codegen.hashing import short_hash
 from amm_codegen.ir.kernel import Kernel
 from amm_runtime.integral import Integral
 
-_PARTS_PER_FILE = 4
+_PARTS_PER_FILE = 8
 _SOBOL_BITS = 40
 
 

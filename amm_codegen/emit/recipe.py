@@ -3,7 +3,7 @@
 Commands are written with ${NAME}, which the builder fills in:
 
     CXX, CXXFLAGS, CPU_FLAGS        the host compiler, the user's flags, and the instruction set
-    IF_GCC_LARGE_KERNEL_FLAGS       LARGE_KERNEL_FLAGS under GCC, else nothing
+    IF_GCC_KERNEL_FLAGS             GCC_KERNEL_FLAGS under GCC, else nothing
     NVCC, NVCCFLAGS, GPU_FLAGS      the same for CUDA
     FOLDER, RUNTIME                 where the sources lie, each with its final slash
     OBJECTS, SHARED, BUILD          where own objects, the runtime's objects and the library go
@@ -29,9 +29,8 @@ FLAGS = {
     ),
     # Straight-line kernels run as fast under -Os, and compile in half the time.
     "KERNEL_FLAGS": "-Os",
-    # Kernels that span several files pass thousands of values through memory, on which these passes
-    # of GCC take quadratic time. Without them it is seven times as fast, for a tenth more code.
-    "LARGE_KERNEL_FLAGS": (
+    # The emitter has already placed each value. These passes of GCC would only undo that, slowly.
+    "GCC_KERNEL_FLAGS": (
         "-fno-dse -fno-tree-dse -fno-tree-fre -fno-tree-pre -fno-code-hoisting -fno-tree-pta "
         "-fno-tree-dominator-opts -fno-tree-sink -fno-gcse -fno-rerun-cse-after-loop -fno-ipa-cp "
         "-fno-ipa-sra -fno-ipa-modref -fno-ipa-icf -fno-tree-forwprop -fno-tree-ccp -fno-tree-vrp "
@@ -92,9 +91,10 @@ class _Recipe:
 def _for_cpu(recipe: _Recipe, kernel_files: Sequence[str]) -> list[Rule]:
     recipe.compile_common(_THIS_CPU)
     recipe.compile("${RUNTIME}src/cpu/backend.cpp", _THIS_CPU)
-    large = "${IF_GCC_LARGE_KERNEL_FLAGS} " * (len(kernel_files) > 1)
     for file in kernel_files:
-        recipe.compile(f"${{FOLDER}}{file}", f"${{KERNEL_FLAGS}} {large}{_THIS_CPU}")
+        recipe.compile(
+            f"${{FOLDER}}{file}", f"${{KERNEL_FLAGS}} ${{IF_GCC_KERNEL_FLAGS}} {_THIS_CPU}"
+        )
     return recipe.link()
 
 

@@ -5,11 +5,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 from math import ceil
 
+from amm_codegen.emit.storage import plan_storage
 from amm_codegen.ir.dag import Op, Rational, Ref
 from amm_codegen.ir.kernel import Kernel
 from amm_codegen.ir.schedule import Section, Step
 
-STEPS_PER_PART = 4000
+STEPS_PER_PART = 2000
 _LONGEST_NESTED = 56
 
 
@@ -32,7 +33,8 @@ class Part:
 @dataclass(frozen=True)
 class KernelText:
     parts: list[Part]  # the last one is the EIA polynomial
-    carried: list[str]  # the values that one part leaves for a later one
+    slots: int  # the length of the array s
+    named_slots: dict[str, int]
     value: str
     radius: str
 
@@ -66,30 +68,34 @@ def write_kernel(kernel: Kernel) -> KernelText:
     parts = _split(kernel.sections)
     writer = _Writer(kernel, parts)
     for part in parts:
+        writer.declared.clear()
         for passage in part.passages:
             passage.statements = writer.statements(passage.steps)
-    return KernelText(
-        parts, writer.carried_names, writer.signed(kernel.value), writer.signed(kernel.radius)
-    )
+    value, radius = writer.signed(kernel.value), writer.signed(kernel.radius)
+    return KernelText(parts, writer.storage.size, writer.named_slots, value, radius)
 
 
 class _Writer:
     def __init__(self, kernel: Kernel, parts: list[Part]) -> None:
-        self.text = {ref: f"x[{index}]" for ref, index in kernel.inputs.items()}
-        self.text |= {ref: literal(value) for ref, value in kernel.constants.items()}
-        self.names: dict[Ref, str] = {}
+        by_part = [[step for each in part.passages for step in each.steps] for part in parts]
+        steps = [step for own in by_part for step in own]
+        numbers = [number for number, own in enumerate(by_part) for _ in own]
+        kept = [abs(kernel.value), abs(kernel.radius)]
+        self.storage = plan_storage(steps, numbers, kept, list(kernel.constants))
+        self.uses = Counter(ref for step in steps for ref in step.operands)
+        self.titles: dict[Ref, str] = {}  # of the values that a reader would look for
         for section, _ in kernel.sections:
             for name, ref in section.results.items():
-                self.names.setdefault(abs(ref), f"minus_{name}" if ref < 0 else name)
-        placed = [(p.name, step) for p in parts for passage in p.passages for step in passage.steps]
-        home = {step.result: part for part, step in placed}
-        self.uses = Counter(ref for _, step in placed for ref in step.operands)
-        self.carried = {abs(kernel.value), abs(kernel.radius)} | {
-            ref for part, step in placed for ref in step.operands if home.get(ref, part) != part
-        }
-        self.carried_names: list[str] = []
+                self.titles.setdefault(abs(ref), f"minus_{name}" if ref < 0 else name)
+        self.names = self.titles | {ref: f"x{index}" for ref, index in kernel.inputs.items()}
+        self.named_slots: dict[str, int] = {}
+        # How to read a value from memory, and how to read it just now.
+        self.homes = {ref: f"x[{index}]" for ref, index in kernel.inputs.items()}
+        self.homes |= {ref: literal(value) for ref, value in kernel.constants.items()}
+        self.text = dict(self.homes)
         self.nested: set[Ref] = set()
-        self.temporaries = 0
+        self.declared: set[Ref] = set()
+        self.index = self.temporaries = 0
 
     def signed(self, ref: Ref) -> str:
         """The value as a factor."""
@@ -116,21 +122,43 @@ class _Writer:
             return f"{self.signed(left)} * {self.signed(right)}"
         return self._sum(addend, left, f"{self.signed(abs(left))} * {self.signed(right)}")
 
+    def _into_register(self, ref: Ref) -> str:
+        """The left side of an assignment to the value's local variable."""
+        if ref not in self.names:
+            self.temporaries += 1
+            self.names[ref] = f"t{self.temporaries}"
+        name = self.text[ref] = self.names[ref]
+        if ref in self.declared:
+            return f"{name} = "
+        self.declared.add(ref)
+        return f"real {name} = "
+
+    def _into_memory(self, ref: Ref) -> str:
+        slot, title = self.storage.slots[ref], self.titles.get(ref)
+        if title:
+            self.named_slots[title] = slot
+        self.text[ref] = self.homes[ref] = f"s[at::{title}]" if title else f"s[{slot}]"
+        return f"{self.homes[ref]} = "
+
     def statements(self, steps: list[Step]) -> list[str]:
-        lines = []
+        lines, held, text, homes = [], self.storage.held, self.text, self.homes
         for step, following in zip(steps, [*steps[1:], None], strict=True):
-            ref, expression = step.result, self._expression(step)
-            private = self.uses[ref] == 1 and ref not in self.names and ref not in self.carried
+            index, ref, operands = self.index, step.result, step.operands
+            self.index += 1
+            for operand in operands:
+                if (index, operand) in held and text[operand] == homes.get(operand):
+                    lines.append(f"{self._into_register(operand)}{homes[operand]};")
+            expression = self._expression(step)
+            for operand in operands:
+                if (index, operand) not in held and operand in homes:
+                    text[operand] = homes[operand]
+            target = self._into_memory(ref) if ref in self.storage.slots else ""
+            private = not target and self.uses[ref] == 1 and ref not in self.titles
             short = len(expression) < _LONGEST_NESTED
             if private and short and following and ref in following.operands:
-                self.text[ref] = expression
+                text[ref] = expression
                 self.nested.add(ref)
-                continue
-            self.temporaries += ref not in self.names
-            name = self.names.get(ref, f"t{self.temporaries}")
-            if ref in self.carried:
-                self.carried_names.append(name)
-            self.text[ref] = f"s.{name}" if ref in self.carried else name
-            target = self.text[ref] if ref in self.carried else f"real {name}"
-            lines.append(f"{target} = {expression};")
+            else:
+                register = self._into_register(ref) if (index, ref) in held else ""
+                lines.append(f"{register}{target}{expression};")
         return lines

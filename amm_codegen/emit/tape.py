@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from amm_codegen.ir.dag import ZERO, Op, Ref
 from amm_codegen.ir.kernel import Kernel
-from amm_codegen.ir.schedule import Step, assign_slots
+from amm_codegen.ir.schedule import Step, assign_slots, interleaved
 
-_NEGATE_PRODUCT, _NEGATE_ADDEND, _INVERT = 1, 2, 4
+_ADD, _SUBTRACT, _INVERT = range(3)
 
 
 @dataclass(frozen=True)
@@ -18,23 +18,32 @@ class Tape:
 
 
 def write_tape(kernel: Kernel) -> Tape:
-    steps = kernel.value_steps
+    steps = interleaved(kernel.value_steps)
     # Two more refs, beyond the DAG's own: the number one, and F with its sign applied.
     one = max(step.result for step in steps) + max(kernel.constants) + 1
-    steps.append(Step(one + 1, Op.MUL, kernel.value, one))
+    steps.append(Step(one + 1, Op.MUL, ZERO, ZERO, kernel.value))
     used = {ref for step in steps for ref in step.operands}
     constants = {ref: value for ref, value in kernel.constants.items() if ref in used}
     variables = sorted(kernel.inputs, key=kernel.inputs.__getitem__)
     slots = assign_slots(steps, [ZERO, one, *variables, *constants], kept=[one])
 
-    def instruction(step: Step) -> tuple[int, int, int, int, int]:
-        left, right, addend = step[2:] if step.op != Op.ADD else (step.left, one, step.right)
-        flags = _INVERT if step.op == Op.INVERSE else 0
-        flags |= _NEGATE_PRODUCT * (left < 0) | _NEGATE_ADDEND * (addend < 0)
-        return flags, slot(step.result), slot(left), slot(right), slot(addend)
+    # An instruction cannot negate its product, so a slot may hold its value's negative instead.
+    negated: set[Ref] = set()
 
-    def slot(ref: Ref) -> int:
-        return slots[abs(ref)]
+    def is_negative(ref: Ref) -> bool:
+        return (ref < 0) != (abs(ref) in negated)
+
+    instructions = []
+    for result, op, left, right, addend in steps:
+        right, addend = (one, right) if op == Op.ADD else (right, addend)
+        if flipped := is_negative(left) != is_negative(right):
+            negated.add(result)
+        kind = (
+            _INVERT if op == Op.INVERSE else _ADD if is_negative(addend) == flipped else _SUBTRACT
+        )
+        instructions.append(
+            (kind, slots[result], slots[abs(left)], slots[abs(right)], slots[abs(addend)])
+        )
 
     fractions = []
     for value in constants.values():
@@ -42,4 +51,4 @@ def write_tape(kernel: Kernel) -> Tape:
         if any(float(number) != number for number in pair):
             raise AssertionError(f"the constant {value} is not a ratio of doubles")
         fractions.append((float(pair[0]), float(pair[1])))
-    return Tape(fractions, list(map(instruction, steps)), max(slots.values()) + 1, slot(one + 1))
+    return Tape(fractions, instructions, max(slots.values()) + 1, slots[one + 1])

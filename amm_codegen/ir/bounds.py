@@ -172,7 +172,7 @@ class BoundedDag:
         each input's error as a share of its bound."""
         size, error = ZERO, 0.0
         for majorant, unit in parts:
-            if majorant.size < 2.0**-100:
+            if majorant.size < 2.0**-60:
                 raise AssertionError("a coefficient is too small for the underflow argument")
             # The errors are so small that a part in a million covers their higher orders.
             first_order = float(majorant.exponents[: len(errors)] @ errors)

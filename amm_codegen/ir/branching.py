@@ -39,6 +39,13 @@ class Layer:
         bare = (self.factors == NO_FACTOR).all(axis=1)[self.monomials]
         return len(self.parents) - int(bare.sum())
 
+    @property
+    def full_cost(self) -> float:
+        """With forming the monomials, and with only one bare child free for each parent."""
+        degrees = (self.factors != NO_FACTOR).sum(axis=1)
+        free = len(np.unique(self.parents[degrees[self.monomials] == 0]))
+        return float(len(self.parents) - free + 1.5 * (degrees > 1).sum())
+
 
 def split(pool: Polynomials, stage: Sequence[int]) -> tuple[Layer, Polynomials]:
     """The edges that take out these inputs, and the distinct cofactors that they lead to."""

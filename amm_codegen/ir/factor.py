@@ -9,7 +9,7 @@ from operator import itemgetter
 import numpy as np
 from gmpy2 import mpq
 
-from amm_codegen.ir.branching import Layer, layers
+from amm_codegen.ir.branching import Layer
 from amm_codegen.ir.dag import ZERO, Dag, Rational, Ref
 from amm_codegen.ir.polynomials import NO_FACTOR, Polynomials
 
@@ -18,13 +18,13 @@ Scaled = tuple[Rational, Ref]
 _Term = tuple[Rational, Ref, Ref]  # coefficient × inputs × child
 
 
-def factorise(dag: Dag, polynomials: Polynomials, stages: Sequence[Sequence[int]]) -> list[Scaled]:
-    """`stages` lists the inputs that are taken out together.
+def factorise(dag: Dag, polynomials: Polynomials, program: Sequence[Layer]) -> list[Scaled]:
+    """`program` is one that `layers` made of these polynomials.
 
     No monomial cancels on the way, so with all signs made positive the DAG gives Σ |term|.
     """
     values: dict[int, Scaled] = {0: (mpq(1), dag.one)}
-    for layer in layers(polynomials, stages):
+    for layer in program:
         values = {parent: _summed(dag, terms) for parent, terms in _terms(dag, layer, values)}
     return [values.get(owner, (mpq(0), ZERO)) for owner in range(polynomials.count)]
 

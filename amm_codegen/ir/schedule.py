@@ -10,6 +10,9 @@ from typing import NamedTuple
 
 from amm_codegen.ir.dag import ZERO, Dag, Op, Ref, sign_of
 
+# A product with more users is computed once, which saves more loads than it costs.
+_MOST_COPIES = 4
+
 
 @dataclass
 class Section:
@@ -35,22 +38,26 @@ class Step(NamedTuple):
 
 
 def fuse(dag: Dag, roots: Sequence[Ref]) -> dict[Ref, Step]:
+    """A product disappears if every one of its users is a sum that can take it in."""
     nodes = dag.reachable(roots)
-    uses = Counter(abs(root) for root in roots)
-    uses.update(abs(operand) for ref in nodes for operand in dag.nodes[ref][1:])
+    users: dict[Ref, list[Ref]] = defaultdict(list, {abs(root): [ZERO] for root in roots})
     steps: dict[Ref, Step] = {}
     for ref in nodes:
         op, left, right = dag.nodes[ref]
-        if op in (Op.INPUT, Op.CONSTANT):
-            continue
-        steps[ref] = Step(ref, op, left, right)
-        for product, addend in ((right, left), (left, right)) if op == Op.ADD else ():
-            if dag.nodes[abs(product)].op == Op.MUL and uses[abs(product)] == 1:
-                factors = steps.pop(abs(product))
-                steps[ref] = Step(
-                    ref, Op.MUL, sign_of(product) * factors.left, factors.right, addend
-                )
-                break
+        if left:
+            steps[ref] = Step(ref, op, left, right)
+            users[abs(left)].append(ref)
+            users[abs(right)].append(ref)
+    sums = {ref for ref, step in steps.items() if step.op == Op.ADD and step.left != step.right}
+    products = [ref for ref, step in steps.items() if step.op == Op.MUL]
+    for product in sorted(products, key=lambda ref: (len(users[ref]), -ref)):
+        if len(users[product]) <= _MOST_COPIES and sums.issuperset(users[product]):
+            sums.difference_update(users[product])
+            _, _, first, second, _ = steps.pop(product)
+            for ref in users[product]:
+                _, _, own, addend, _ = steps[ref]
+                own, addend = (own, addend) if abs(own) == product else (addend, own)
+                steps[ref] = Step(ref, Op.MUL, sign_of(own) * first, second, addend)
     return steps
 
 
@@ -114,6 +121,17 @@ def _free_values_early(steps: list[Step], uses: Counter[Ref]) -> list[Step]:
             for user in affected:
                 if not (missing[user] or done[user]) and 1 in map(uses.get, operands[user]):
                     heapq.heappush(queue, user)
+    return order
+
+
+def interleaved(steps: Sequence[Step], window: int = 48) -> list[Step]:
+    """Reordered a little, so that a step seldom has to wait for the one before it."""
+    order = []
+    for start in range(0, len(steps), window):
+        depths: dict[Ref, int] = defaultdict(int)
+        for result, _, left, right, addend in (nearby := steps[start : start + window]):
+            depths[result] = 1 + max(depths[abs(left)], depths[abs(right)], depths[abs(addend)])
+        order += sorted(nearby, key=lambda step: depths[step.result])
     return order
 
 

@@ -9,6 +9,7 @@ from amm_codegen.emit.resources import PACKAGE, RUNTIME_FOLDERS, TEMPLATES
 from amm_codegen.hashing import short_hash, sources_hash
 
 _RUNTIME = Path(amm_runtime.__file__).parent
+_FITTING = ("tuning.py", "pilots.py", "density_model.py")
 
 
 @cache
@@ -25,7 +26,7 @@ def of_sources() -> str:
 
 @cache
 def of_fits() -> str:
-    return sources_hash(_RUNTIME / "sampling" / "tuning.py", *RUNTIME_FOLDERS)
+    return sources_hash(*(_RUNTIME / "sampling" / name for name in _FITTING), *RUNTIME_FOLDERS)
 
 
 @cache

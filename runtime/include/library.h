@@ -4,6 +4,7 @@
 
 #include "amm.h"
 #include "program.h"
+#include "sampling/tuning.h"
 
 namespace amm {
 
@@ -22,9 +23,9 @@ const amm_graph *entry(const char **problem);
 // self_test.cpp. Says why the round-off bounds would not hold here, or returns NULL.
 const char *arithmetic_fault();
 
-// Where the parts of a Tuning and of a Shear begin, and their sizes, counted in doubles.
+// Where the parts of a Tuning and of a Shear begin, and a Shear's size, counted in doubles.
 struct TuningLayout {
-    int32_t shift, shears, size, push, offset, shear_size;
+    int32_t shift, shears, push, offset, shear_size;
 };
 
 // What the CUDA back end needs of a GPU, from the driver or from PyCUDA. Calls return 0 if they
@@ -38,27 +39,25 @@ struct DeviceCalls {
     int (*upload)(void *context, uint64_t destination, const void *source, size_t bytes);
     int (*download)(void *context, void *destination, uint64_t source, size_t bytes);
     int (*launch)(void *context, const char *kernel, int blocks, int threads, uint64_t job,
-                  int tier);
+                  int stage);
 };
+
+// moment.cpp. Each of the `rows` is ln x and then ln weight.
+double second_moment(const double *tuned, int shears, size_t count, const float *rows, double cap,
+                     double *log_shares, double *gradient);
 
 // amm_graph.internal. The runtime checks `version`, since this may change in any release.
 struct Internal {
     int32_t version;
     TuningLayout tuning_layout;
     double flat_degree;
-    // amm_graph.sample, on a device of the caller's.
-    int (*sample_on)(const DeviceCalls *device, const amm_batch *batch, amm_sums *sums,
-                     double *log_x, double *weights);
-    double (*second_moment)(const double *tuned, size_t count, const double *log_x,
-                            const double *log_weights, double cap, double *log_shares,
-                            double *gradient);
+    // amm_graph.sample, by another method, and on a device of the caller's unless that is NULL.
+    int (*sample_on)(const DeviceCalls *device, const amm_batch *batch, const Method *method,
+                     amm_sums *sums, double *log_x, double *weights);
+    decltype(&amm::second_moment) second_moment;
     // Evaluates F alone `repeats` times on one vector, for benchmarks. NULL without a CPU kernel.
     double (*repeat_bare_kernel)(size_t repeats);
 };
-
-// moment.cpp
-double second_moment(const double *tuned, size_t count, const double *log_x,
-                     const double *log_weights, double cap, double *log_shares, double *gradient);
 
 // cpu/backend.cpp or cuda/backend.cpp. Arguments have been checked. The functions may throw.
 struct Backend {
@@ -68,8 +67,8 @@ struct Backend {
     int (*evaluate)(bool on_cube, size_t count, const double *points, double *values, double *radii,
                     amm_tolerance tolerance);
     int (*enclose)(int tier, size_t count, const double *x, amm_interval *intervals);
-    void (*sample)(const DeviceCalls *device, const amm_batch &batch, amm_sums &sums, double *log_x,
-                   double *weights);
+    void (*sample)(const DeviceCalls *device, const amm_batch &batch, const Method &method,
+                   amm_sums &sums, double *log_x, double *weights);
     double (*repeat_bare_kernel)(size_t repeats);
 };
 extern const Backend backend;

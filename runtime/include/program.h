@@ -7,10 +7,10 @@ namespace amm {
 
 constexpr int sobol_bits = 40;
 
-// slot[result] = ±slot[left] * slot[right] ± slot[addend], or 1 / slot[left].
+// slot[result] = slot[left] * slot[right] ± slot[addend], or 1 / slot[left].
 struct Instruction {
-    enum : uint32_t { negate_product = 1, negate_addend = 2, invert = 4 };
-    uint32_t flags, result, left, right, addend;
+    enum : uint32_t { add, subtract, invert };
+    uint32_t kind, result, left, right, addend;
 };
 
 // The slots start as zero, one, the variables, and the constants.

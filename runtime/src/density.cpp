@@ -10,12 +10,13 @@
 namespace amm {
 namespace {
 
-uint64_t upper_half(double value) { return bit_cast<uint64_t>(value) >> 32; }
+// Slopes keep 21 bits, which a float holds exactly.
+double shortened(double slope) { return bit_cast<double>(bit_cast<uint64_t>(slope) >> 32 << 32); }
 
 double dot(const double *a, const double *b) { return std::inner_product(a, a + variables, b, 0.); }
 
 // Whatever the caller gave, the result keeps volumes, so the estimate is unbiased.
-Shear orthogonalised(Shear shear) {
+Shear<double> orthogonalised(Shear<double> shear) {
     const double mean = std::accumulate(shear.probe, shear.probe + variables, 0.) / variables;
     for (double &component : shear.probe) component -= mean;
     const double overlap = dot(shear.probe, shear.push) / (dot(shear.probe, shear.probe) + 1e-300);
@@ -23,53 +24,56 @@ Shear orthogonalised(Shear shear) {
     return shear;
 }
 
-void fill(const Tuning *tuning, Density &density) {
-    const std::vector<double> mass = set_masses(tuning, density.shape);
-    for (uint64_t set = 0; set < sets; ++set) {
-        const int width = padded(__builtin_popcountll(set));
-        double *rate = density.rates[set], *inverse = rate + width;
-        std::fill_n(rate, width, 0);
-        std::fill_n(inverse, width, 0x1p1000);
-        const double share = 1 / total_rate(mass, set);
-        for_each_member(set, [&](int, uint64_t smaller) {
-            *rate = mass[smaller] * share;
-            *inverse++ = 1 / *rate++;
-        });
-    }
-    density.normalisation = mass.back();
-    for (int j = 0; j < variables; ++j) density.shift[j] = tuning ? tuning->shift[j] : 0;
-    for (int k = 0; k < AMM_SHEARS; ++k)
-        density.shears[k] = tuning ? orthogonalised(tuning->shears[k]) : Shear{};
-}
-
 }  // namespace
 
-std::vector<double> set_masses(const Tuning *tuning, double *shape) {
+template <class Scalar>
+std::vector<double> set_masses(const Tuning *tuning, Slopes<Scalar> *slopes) {
     std::vector<double> mass(sets, 1);
     for (uint64_t set = 0; set < sets; ++set) {
-        double slope = 1 / (shape[set] = description.degrees[set]);
-        if (tuning) {
-            const uint64_t initial = upper_half(tuning->initial_slope[set]) << 32;
-            shape[set] = bit_cast<double>(initial | upper_half(tuning->tail_slope[set]));
-            slope = bit_cast<double>(initial);
-        }
-        if (set) mass[set] = total_rate(mass, set) * (set == all_variables ? 1 : slope);
+        const double paper = tuning ? 0 : 1 / description.degrees[set];
+        slopes[set].initial = tuning ? shortened(tuning->initial_slope[set]) : paper;
+        slopes[set].tail = tuning ? shortened(tuning->tail_slope[set]) : paper;
+        if (set)
+            mass[set] = total_rate(mass, set) * (set == all_variables ? 1 : slopes[set].initial);
     }
     return mass;
 }
 
-std::unique_ptr<Density> make_density(const double *tuned) {
-    std::unique_ptr<Density> density(new Density);
-    fill(reinterpret_cast<const Tuning *>(tuned), *density);
+template <class Scalar>
+std::unique_ptr<Density<Scalar>> make_density(const double *tuned, int shears) {
+    const Tuning *tuning = reinterpret_cast<const Tuning *>(tuned);
+    std::unique_ptr<Density<Scalar>> density(new Density<Scalar>);
+    const std::vector<double> mass = set_masses(tuning, density->slopes);
+    for (uint64_t set = 0; set < sets; ++set) {
+        auto &row = density->rows[set];
+        std::fill(std::begin(row.rate), std::end(row.rate), 0);
+        std::fill(std::begin(row.inverse), std::end(row.inverse), 0x1p110);
+        const double share = 1 / total_rate(mass, set);
+        for_each_member(set, [&](int j, uint64_t smaller) {
+            const double rate = std::max(mass[smaller] * share, 0x1p-100);
+            row.rate[j] = rate;
+            row.inverse[j] = 1 / rate;
+        });
+    }
+    density->normalisation = mass.back();
+    for (int j = 0; j < variables; ++j) density->shift[j] = tuning ? tuning->shift[j] : 0;
+    density->shear_count = tuning ? shears : 0;
+    for (int k = 0; k < density->shear_count; ++k)
+        density->shears[k] = rounded_shear<Scalar>(orthogonalised(tuning->shears[k]));
     return density;
 }
 
-const Density &cube_density() {
-    static const std::unique_ptr<Density> density = [] {
+template std::vector<double> set_masses(const Tuning *, Slopes<float> *);
+template std::vector<double> set_masses(const Tuning *, Slopes<double> *);
+template std::unique_ptr<Density<float>> make_density(const double *, int);
+template std::unique_ptr<Density<double>> make_density(const double *, int);
+
+const Density<double> &cube_density() {
+    static const std::unique_ptr<Density<double>> density = [] {
         const auto tuning = std::make_unique<Tuning>();
         for (uint64_t set = 0; set < sets; ++set)
             tuning->initial_slope[set] = tuning->tail_slope[set] = 1 / description.degrees[set];
-        return make_density(reinterpret_cast<const double *>(tuning.get()));
+        return make_density<double>(reinterpret_cast<const double *>(tuning.get()), 0);
     }();
     return *density;
 }

@@ -10,12 +10,11 @@
 #include <exception>
 
 #include "library.h"
-#include "sampling/tuning.h"
 
 namespace amm {
 namespace {
 
-constexpr int internal_version = 2;
+constexpr int internal_version = 3;
 constexpr int cuba_abort = -999;
 
 const char *missing_instruction_set() {
@@ -99,35 +98,38 @@ constexpr int32_t in_doubles(size_t bytes) { return bytes / sizeof(double); }
 
 constexpr TuningLayout tuning_layout{
     in_doubles(offsetof(Tuning, shift)), in_doubles(offsetof(Tuning, shears)),
-    in_doubles(sizeof(Tuning)),          in_doubles(offsetof(Shear, push)),
-    in_doubles(offsetof(Shear, offset)), in_doubles(sizeof(Shear))};
+    in_doubles(offsetof(Shear<double>, push)), in_doubles(offsetof(Shear<double>, offset)),
+    in_doubles(sizeof(Shear<double>))};
 
-bool is_valid(const amm_batch &batch) {
+bool is_valid(const amm_batch &batch, const Method &method) {
+    if (method.shears < 0 || method.shears > most_shears) return false;
     const uint64_t limit = uint64_t{1} << (batch.tuned ? sobol_bits - 1 : 62);
     const uint32_t most_scrambles = batch.tuned ? AMM_MAX_SCRAMBLES : 1;
     bool valid = batch.first <= limit && batch.count <= limit - batch.first && batch.stream < 256 &&
                  batch.scrambles >= 1 && batch.scrambles <= most_scrambles &&
                  batch.tolerance >= 0 && batch.large >= 0;
-    for (int i = 0; batch.tuned && i < tuning_layout.size; ++i) {
+    const int size = tuning_layout.shears + method.shears * tuning_layout.shear_size;
+    for (int i = 0; batch.tuned && i < size; ++i) {
         const bool is_slope = i < tuning_layout.shift;
         valid &= batch.tuned[i] >= (is_slope ? 1e-3 : -1e3) && batch.tuned[i] <= 1e3;
     }
     return valid;
 }
 
-int sample_on(const DeviceCalls *device, const amm_batch *batch, amm_sums *sums, double *log_x,
-              double *weights) {
-    if (!batch || !sums || !is_valid(*batch)) return AMM_BAD_ARGUMENT;
+int sample_on(const DeviceCalls *device, const amm_batch *batch, const Method *method,
+              amm_sums *sums, double *log_x, double *weights) {
+    if (!batch || !sums || !is_valid(*batch, *method)) return AMM_BAD_ARGUMENT;
     *sums = amm_sums{};
     if (batch->count == 0) return AMM_OK;
     return guarded([&] {
-        backend.sample(device, *batch, *sums, log_x, weights);
+        backend.sample(device, *batch, *method, *sums, log_x, weights);
         return sums->tier_count[AMM_NO_TIER] ? AMM_UNRESOLVED : AMM_OK;
     });
 }
 
 int sample(const amm_batch *batch, amm_sums *sums, double *log_x, double *weights) {
-    return sample_on(nullptr, batch, sums, log_x, weights);
+    const Method standard;
+    return sample_on(nullptr, batch, &standard, sums, log_x, weights);
 }
 
 int cuba_vector(const int *ndim, const double *x, const int *ncomp, double *f, void *,

@@ -1,107 +1,87 @@
 // What a tuned density is fitted to: the sum, over stored points, of the shares
 // exp(log_weight) / density. The gradient of its logarithm has the layout of a Tuning, with the
-// slopes taken as logarithms.
+// slopes taken as logarithms. Floats are exact enough.
 #include "arithmetic/strict.h"
 // The rest must follow it.
-#include <algorithm>
-
 #include "library.h"
 #include "sampling/tables.h"
 
 namespace amm {
 namespace {
 
+using Scalar = ScalarOf<single>;
+constexpr int width = Format<single>::lanes, interleaved = 4;
+
 // What one gap adds to -ln density, and how that responds to the gap and to the two slopes.
 struct GapCost {
-    real spent, stretch, by_gap, by_initial, by_tail;
+    single spent, stretch, by_gap, by_initial, by_tail;
 
     GapCost() = default;
-    GapCost(real gap, Slopes slopes) {
-        const real initial = slopes.initial, tail = slopes.tail, excess = gap - initial;
-        const real t = (excess + square_root(excess * excess + 4 * tail * gap)) / (2 * tail);
-        const real widening = square_root(1 + 4 * Slopes::spread * t), per_widening = 1 / widening;
-        const real damping = 1 / (1 + t), damping2 = damping * damping;
-        const real slope = tail + (initial - tail) * damping2, per_slope = 1 / slope;
-        spent = (widening - 1) * (0.5 / Slopes::spread);
+    GapCost(single gap, single initial, single tail) {
+        const single excess = gap - initial;
+        const single t = (excess + square_root(excess * excess + 4 * tail * gap)) / (2 * tail);
+        const single widening = square_root(1 + 4 * gap_spread * t), per_widening = 1 / widening;
+        const single damping = 1 / (1 + t), damping2 = damping * damping;
+        const single slope = tail + (initial - tail) * damping2, per_slope = 1 / slope;
+        spent = (widening - 1) * (0.5f / gap_spread);
         stretch = slope * widening / initial;
-        by_gap = per_slope * (per_widening * (1 + 2 * Slopes::spread * per_widening) -
+        by_gap = per_slope * (per_widening * (1 + 2 * gap_spread * per_widening) -
                               2 * (initial - tail) * damping2 * damping * per_slope);
         by_initial = initial * (damping2 * per_slope - by_gap * t * damping) - 1;
         by_tail = tail * ((1 - damping2) * per_slope - by_gap * t * (1 - damping));
     }
 };
 
-double sum_of_lanes(real vector) {
+double sum_of_lanes(single vector) {
     double sum = 0;
-    for (int lane = 0; lane < lanes; ++lane) sum += AMM_LANE(vector, lane);
+    for (int lane = 0; lane < width; ++lane) sum += AMM_LANE(vector, lane);
     return sum;
 }
 
+// Some vectors of points, which go through the shears side by side.
+struct Group {
+    single log_x[interleaved][variables], by_log_x[interleaved][variables];
+    single log_weight[interleaved], log_share[interleaved], positions[most_shears][interleaved];
+};
+
 class Moment {
 public:
-    Moment(const Tuning &tuning, Tuning &gradient)
+    Moment(const Tuning &tuning, int shears, Scalar cap, Tuning &gradient)
         : tuning_(tuning),
           gradient_(gradient),
-          shape_(sets),
-          mass_(set_masses(&tuning, shape_.data())) {}
+          cap_(cap),
+          slopes_(sets),
+          mass_(set_masses(&tuning, slopes_.data())),
+          by_shear_(shears) {
+        for (int k = 0; k < shears; ++k) shears_.push_back(rounded_shear<Scalar>(tuning.shears[k]));
+    }
 
-    // Returns ln share. In the gradient no share counts for more than `cap`.
-    real add(real *log_x, real log_weight, double cap) {
-        real positions[AMM_SHEARS], shifted[variables];
-        for (int k = 0; k < AMM_SHEARS; ++k) {
-            positions[k] = shear_position(tuning_.shears[k], log_x);
-            push(tuning_.shears[k], log_x, shear_amount(positions[k]));
-        }
-        for (int j = 0; j < variables; ++j) shifted[j] = log_x[j] - tuning_.shift[j];
-        Sector sector;
-        sector.sort(shifted);
-        GapCost costs[variables];
-        word below[variables] = {word{} + all_variables};
-        real stretch = splat(mass_.back());
-        for (int k = 1; k < variables; ++k) {
-            below[k] = below[k - 1] & ~Sector::bit(sector.variable[k - 1]);
-            costs[k] = GapCost(sector.value[k - 1] - sector.value[k],
-                               Slopes::of(gather(shape_.data(), below[k])));
-            log_weight += costs[k].spent;
-            stretch *= costs[k].stretch;
-        }
-        const real log_share = log_weight + logarithm(stretch);
-        const real share = lesser(exponential(log_share), splat(cap));
-        total_ += share;
-
-        real by_rank[variables] = {}, by_log_x[variables];
-        for (int k = 1; k < variables; ++k) {
-            by_rank[k - 1] += share * costs[k].by_gap;
-            by_rank[k] -= share * costs[k].by_gap;
-            const real by_initial = share * costs[k].by_initial, by_tail = share * costs[k].by_tail;
-            for (int lane = 0; lane < lanes; ++lane) {
-                gradient_.initial_slope[AMM_LANE(below[k], lane)] += AMM_LANE(by_initial, lane);
-                gradient_.tail_slope[AMM_LANE(below[k], lane)] += AMM_LANE(by_tail, lane);
-            }
-        }
-        sector.unsort(by_rank, by_log_x);
-        for (int j = 0; j < variables; ++j) by_shift_[j] -= by_log_x[j];
-        for (int k = AMM_SHEARS - 1; k >= 0; --k) undo_shear(k, positions[k], log_x, by_log_x);
-        return log_share;
+    void add(Group &group) {
+        const int count = shears_.size();
+        for (int k = 0; k < count; ++k) apply_shear(shears_[k], group, group.positions[k]);
+        for (int v = 0; v < interleaved; ++v)
+            group.log_share[v] = add_gaps(group.log_x[v], group.log_weight[v], group.by_log_x[v]);
+        for (int k = count - 1; k >= 0; --k) undo_shear(k, group);
     }
 
     // Completes the gradient, and returns the sum of the capped shares.
     double finish() {
         const double total = sum_of_lanes(total_), scale = 1 / total;
         for (int j = 0; j < variables; ++j) gradient_.shift[j] = sum_of_lanes(by_shift_[j]) * scale;
-        for (int k = 0; k < AMM_SHEARS; ++k) {
-            Shear &shear = gradient_.shears[k];
-            shear.offset = sum_of_lanes(by_offset_[k]) * scale;
+        for (size_t k = 0; k < shears_.size(); ++k) {
+            Shear<double> &shear = gradient_.shears[k];
+            shear.offset = sum_of_lanes(by_shear_[k].offset) * scale;
             for (int j = 0; j < variables; ++j) {
-                shear.probe[j] = sum_of_lanes(by_probe_[k][j]) * scale;
-                shear.push[j] = sum_of_lanes(by_push_[k][j]) * scale;
+                shear.probe[j] = sum_of_lanes(by_shear_[k].probe[j]) * scale;
+                shear.push[j] = sum_of_lanes(by_shear_[k].push[j]) * scale;
             }
         }
         // d ln(normalisation) / d ln(initial slope of s) is the chance that the race visits s.
         std::vector<double> visits(sets);
         visits.back() = 1;
         for (uint64_t set = all_variables; set > 0; --set) {
-            const double flow = visits[set] / total_rate(mass_, set);
+            const double slope = set == all_variables ? 1 : slopes_[set].initial;
+            const double flow = visits[set] * slope / mass_[set];
             for_each_member(set, [&](int, uint64_t less) { visits[less] += flow * mass_[less]; });
             gradient_.tail_slope[set] *= scale;
             gradient_.initial_slope[set] *= scale;
@@ -111,50 +91,126 @@ public:
     }
 
 private:
-    // One step of back-propagation. A shear can be inverted, so no intermediate point is stored.
-    void undo_shear(int k, real position, real *log_x, real *by_log_x) {
-        const Shear &shear = tuning_.shears[k];
-        const real amount = shear_amount(position);
-        push(shear, log_x, -amount);
-        real by_position{};
-        AMM_UNROLL
+    static void apply_shear(const Shear<Scalar> &shear, Group &group, single *positions) {
+        single probed[interleaved] = {};
         for (int j = 0; j < variables; ++j) {
-            by_position += shear.push[j] * by_log_x[j];
-            by_push_[k][j] += amount * by_log_x[j];
+            AMM_UNROLL
+            for (int v = 0; v < interleaved; ++v) probed[v] += shear.probe[j] * group.log_x[v][j];
         }
-        by_position *= 3 - 3 * position * position;
-        by_offset_[k] += by_position;
+        single amounts[interleaved];
         AMM_UNROLL
+        for (int v = 0; v < interleaved; ++v)
+            amounts[v] = shear_amount(positions[v] = shear_position(probed[v] + shear.offset));
         for (int j = 0; j < variables; ++j) {
-            by_probe_[k][j] += by_position * log_x[j];
-            by_log_x[j] += by_position * shear.probe[j];
+            const Scalar push = shear.push[j];
+            AMM_UNROLL
+            for (int v = 0; v < interleaved; ++v) group.log_x[v][j] += push * amounts[v];
+        }
+    }
+
+    // Returns ln share. In the gradient no share counts for more than the cap.
+    single add_gaps(const single *log_x, single log_weight, single *by_log_x) {
+        single shifted[variables];
+        for (int j = 0; j < variables; ++j) shifted[j] = log_x[j] - Scalar(tuning_.shift[j]);
+        Sector<single> sector;
+        sector.sort(shifted);
+        GapCost costs[variables];
+        WordOf<single> below[variables] = {WordOf<single>{} + BitsOf<single>(all_variables)};
+        single stretch = splat<single>(1), spent = splat<single>(log_normalisation_);
+        for (int k = 1; k < variables; ++k) {
+            below[k] = below[k - 1] & ~sector.bit(k - 1);
+            costs[k] = GapCost(sector.value[k - 1] - sector.value[k],
+                               gather<single>(&slopes_[0].initial, 2 * below[k]),
+                               gather<single>(&slopes_[0].tail, 2 * below[k]));
+            spent += costs[k].spent;
+            stretch *= costs[k].stretch;
+        }
+        const single log_share = log_weight + spent + logarithm(stretch);
+        // Shares far below the others would only make slow subnormal numbers.
+        const single share =
+            lesser(exponential(greater(log_share, splat<single>(-30))), cap_ - single{});
+        total_ += share;
+
+        single by_rank[variables] = {};
+        for (int k = 1; k < variables; ++k) {
+            by_rank[k - 1] += share * costs[k].by_gap;
+            by_rank[k] -= share * costs[k].by_gap;
+            const single by_initial = share * costs[k].by_initial,
+                         by_tail = share * costs[k].by_tail;
+            for (int lane = 0; lane < width; ++lane) {
+                gradient_.initial_slope[AMM_LANE(below[k], lane)] += AMM_LANE(by_initial, lane);
+                gradient_.tail_slope[AMM_LANE(below[k], lane)] += AMM_LANE(by_tail, lane);
+            }
+        }
+        sector.unsort(by_rank, by_log_x);
+        for (int j = 0; j < variables; ++j) by_shift_[j] -= by_log_x[j];
+        return log_share;
+    }
+
+    // One step of back-propagation. A shear can be inverted, so no intermediate point is stored.
+    void undo_shear(int k, Group &group) {
+        const Shear<Scalar> &shear = shears_[k];
+        Shear<single> &by_shear = by_shear_[k];
+        single amounts[interleaved], by_position[interleaved] = {};
+        AMM_UNROLL
+        for (int v = 0; v < interleaved; ++v) amounts[v] = shear_amount(group.positions[k][v]);
+        for (int j = 0; j < variables; ++j) {
+            const Scalar push = shear.push[j];
+            single by_push = by_shear.push[j];
+            AMM_UNROLL
+            for (int v = 0; v < interleaved; ++v) {
+                by_position[v] += push * group.by_log_x[v][j];
+                by_push += amounts[v] * group.by_log_x[v][j];
+            }
+            by_shear.push[j] = by_push;
+        }
+        AMM_UNROLL
+        for (int v = 0; v < interleaved; ++v) {
+            by_position[v] *= 3 - 3 * group.positions[k][v] * group.positions[k][v];
+            by_shear.offset += by_position[v];
+        }
+        for (int j = 0; j < variables; ++j) {
+            const Scalar push = shear.push[j], probe = shear.probe[j];
+            single by_probe = by_shear.probe[j];
+            AMM_UNROLL
+            for (int v = 0; v < interleaved; ++v) {
+                by_probe += by_position[v] * (group.log_x[v][j] -= push * amounts[v]);
+                group.by_log_x[v][j] += by_position[v] * probe;
+            }
+            by_shear.probe[j] = by_probe;
         }
     }
 
     const Tuning &tuning_;
     Tuning &gradient_;
-    std::vector<double> shape_, mass_;
-    real total_{}, by_shift_[variables] = {}, by_offset_[AMM_SHEARS] = {};
-    real by_probe_[AMM_SHEARS][variables] = {}, by_push_[AMM_SHEARS][variables] = {};
+    Scalar cap_;
+    std::vector<Slopes<Scalar>> slopes_;
+    std::vector<double> mass_;
+    double log_normalisation_ = log(mass_.back());
+    std::vector<Shear<Scalar>> shears_;
+    std::vector<Shear<single>> by_shear_;
+    single total_{}, by_shift_[variables] = {};
 };
 
 }  // namespace
 
-double second_moment(const double *tuned, size_t count, const double *log_x,
-                     const double *log_weights, double cap, double *log_shares, double *gradient) {
-    std::fill_n(gradient, sizeof(Tuning) / sizeof(double), 0.0);
-    Moment moment(*reinterpret_cast<const Tuning *>(tuned), *reinterpret_cast<Tuning *>(gradient));
-    for (size_t first = 0; first < count; first += lanes) {
-        real point[variables] = {}, log_weight = splat(-1e4);
-        const int used = std::min<size_t>(lanes, count - first);
-        for (int lane = 0; lane < used; ++lane) {
+double second_moment(const double *tuned, int shears, size_t count, const float *rows, double cap,
+                     double *log_shares, double *gradient) {
+    std::fill_n(gradient, offsetof(Tuning, shift) / sizeof(double), 0.0);
+    Moment moment(*reinterpret_cast<const Tuning *>(tuned), shears, cap,
+                  *reinterpret_cast<Tuning *>(gradient));
+    Group group;
+    for (size_t first = 0; first < count; first += interleaved * width) {
+        const size_t used = std::min<size_t>(interleaved * width, count - first);
+        for (size_t i = 0; i < interleaved * width; ++i) {
+            const float *row = rows + (first + std::min(i, used - 1)) * (variables + 1);
             for (int j = 0; j < variables; ++j)
-                AMM_LANE(point[j], lane) = log_x[(first + lane) * variables + j];
-            AMM_LANE(log_weight, lane) = log_weights[first + lane];
+                AMM_LANE(group.log_x[i / width][j], i % width) = row[j];
+            AMM_LANE(group.log_weight[i / width], i % width) = i < used ? row[variables] : -1e4;
         }
-        const real found = moment.add(point, log_weight, cap);
-        for (int lane = 0; log_shares && lane < used; ++lane)
-            log_shares[first + lane] = AMM_LANE(found, lane);
+        moment.add(group);
+        for (size_t i = 0; log_shares && i < used; ++i)
+            log_shares[first + i] = AMM_LANE(group.log_share[i / width], i % width);
     }
     return moment.finish();
 }

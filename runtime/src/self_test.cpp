@@ -33,8 +33,7 @@ bool keeps_the_order_of_operations() {
     const DoubleDouble near_one{opaque(1 + 0x1p-30), real{}, real{}};
     const DoubleDouble square = multiply_add(near_one, near_one, {opaque(3), real{}, real{}});
     return is_exactly(exact_sum(opaque(1), opaque(0x1p-60)).low, 0x1p-60) &&
-           is_exactly(square.low, 0x1p-60) &&
-           is_exactly((opaque(2.75) + round_to_integer) - round_to_integer, 3) &&
+           is_exactly(square.low, 0x1p-60) && is_exactly((opaque(2.75) + 0x1.8p52) - 0x1.8p52, 3) &&
            is_exactly(opaque(5) / 3, 0x1.aaaaaaaaaaaabp0);
 }
 

@@ -19,7 +19,7 @@ class CpuBackend(Backend):
         return super().variables() | {
             "CPU_FLAGS": self.host.target_flags,
             "CXXFLAGS": self.host.user_flags,
-            "IF_GCC_LARGE_KERNEL_FLAGS": FLAGS["LARGE_KERNEL_FLAGS"] if self.host.is_gcc else "",
+            "IF_GCC_KERNEL_FLAGS": FLAGS["GCC_KERNEL_FLAGS"] if self.host.is_gcc else "",
         }
 
     def open(self, library: Path) -> Integrand:

@@ -18,7 +18,7 @@ from numpy import float64
 from numpy.typing import NDArray
 
 ABI_VERSION = 1
-INTERNAL_VERSION = 2
+INTERNAL_VERSION = 3
 MAX_SCRAMBLES = 64
 PARTS = 8
 BINS = 256
@@ -47,6 +47,10 @@ class Batch(Structure):
     )
 
 
+class Method(Structure):
+    _fields_ = (("shears", c_int32), ("lattice", c_int32), ("single", c_int32))
+
+
 class Sums(Structure):
     _fields_ = (
         ("sum", c_double * MAX_SCRAMBLES),
@@ -63,7 +67,7 @@ class Sums(Structure):
 
 
 _SECOND_MOMENT = CFUNCTYPE(
-    c_double, c_void_p, c_size_t, c_void_p, c_void_p, c_double, c_void_p, c_void_p
+    c_double, c_void_p, c_int, c_size_t, c_void_p, c_double, c_void_p, c_void_p
 )
 
 
@@ -71,12 +75,15 @@ class TuningLayout(Structure):
     """Where the parts of a tuned density lie, counted in doubles."""
 
     _fields_ = tuple(
-        (name, c_int32) for name in ("shift", "shears", "size", "push", "offset", "shear_size")
+        (name, c_int32) for name in ("shift", "shears", "push", "offset", "shear_size")
     )
+
+    def shear_count(self, flat: NDArray[float64]) -> int:
+        return int((len(flat) - self.shears) // self.shear_size)
 
     def views(self, flat: NDArray[float64]) -> tuple[NDArray[float64], ...]:
         """The slopes (initial, then tail), the shifts, and the shears' probes, pushes, offsets."""
-        shears = flat[self.shears : self.size].reshape(-1, self.shear_size)
+        shears = flat[self.shears :].reshape(-1, self.shear_size)
         return (
             flat[: self.shift].reshape(2, -1),
             flat[self.shift : self.shears],
@@ -100,7 +107,7 @@ class DeviceCalls(Structure):
     )
 
 
-_SAMPLE_ARGUMENTS = (POINTER(Batch), POINTER(Sums), c_void_p, c_void_p)
+_SAMPLE_OUTPUTS = (POINTER(Sums), c_void_p, c_void_p)
 
 
 class Internal(Structure):
@@ -108,7 +115,12 @@ class Internal(Structure):
         ("version", c_int32),
         ("tuning_layout", TuningLayout),
         ("flat_degree", c_double),
-        ("sample_on", CFUNCTYPE(c_int, POINTER(DeviceCalls), *_SAMPLE_ARGUMENTS)),
+        (
+            "sample_on",
+            CFUNCTYPE(
+                c_int, POINTER(DeviceCalls), POINTER(Batch), POINTER(Method), *_SAMPLE_OUTPUTS
+            ),
+        ),
         ("second_moment", _SECOND_MOMENT),
         ("repeat_bare_kernel", CFUNCTYPE(c_double, c_size_t)),
     )
@@ -133,7 +145,7 @@ class Graph(Structure):
         ("simplex", _EVALUATE),
         ("cube", _EVALUATE),
         ("enclose", CFUNCTYPE(c_int, c_int, c_size_t, c_void_p, POINTER(Interval))),
-        ("sample", CFUNCTYPE(c_int, *_SAMPLE_ARGUMENTS)),
+        ("sample", CFUNCTYPE(c_int, POINTER(Batch), *_SAMPLE_OUTPUTS)),
         ("cuba", c_void_p),
         ("cuba_vector", c_void_p),
         ("scipy", CFUNCTYPE(c_double, c_int, POINTER(c_double))),

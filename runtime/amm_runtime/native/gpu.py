@@ -87,9 +87,9 @@ class Gpu:
     def _download(self, destination: int, source: int, size: int) -> None:
         self._cuda.memcpy_dtoh(_host_memory(destination, size), source)
 
-    def _launch(self, kernel: bytes, blocks: int, threads: int, job: int, tier: int) -> None:
+    def _launch(self, kernel: bytes, blocks: int, threads: int, job: int, stage: int) -> None:
         function = self._module.get_function(kernel.decode())
-        function(np.uint64(job), np.int32(tier), block=(threads, 1, 1), grid=(blocks, 1))
+        function(np.uint64(job), np.int32(stage), block=(threads, 1, 1), grid=(blocks, 1))
         self._cuda.Context.synchronize()
 
 

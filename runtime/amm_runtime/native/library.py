@@ -30,7 +30,7 @@ _OPERATIONS_PER_CALL = {"cpu": 1 << 22, "cuda": 1 << 32}
 
 @dataclass(frozen=True)
 class Batch:
-    """amm_batch. `tuned` is None for the paper's sampler."""
+    """amm_batch and Method. `tuned` is None for the paper's sampler."""
 
     seed: int
     first: int
@@ -40,9 +40,11 @@ class Batch:
     tuned: Reals | None = field(default=None, compare=False)
     tolerance: float = 1e-4
     large: float = float("inf")
+    lattice: bool = False
+    single: bool = False
 
 
-def address(array: Reals | None) -> int | None:
+def address(array: NDArray[Any] | None) -> int | None:
     return None if array is None else array.ctypes.data
 
 
@@ -176,12 +178,17 @@ class Integrand:
         self, batch: Batch, log_x: Reals | None = None, weights: Reals | None = None
     ) -> abi.Sums:
         sums = abi.Sums()
-        request = abi.Batch(**vars(batch) | {"tuned": address(batch.tuned)})
-        self._check(self._sample(request, sums, address(log_x), address(weights)))
+        request = abi.Batch(
+            batch.seed, batch.first, batch.count, batch.stream, batch.scrambles,
+            address(batch.tuned), batch.tolerance, batch.large,
+        )  # fmt: skip
+        shears = 0 if batch.tuned is None else self.tuning_layout.shear_count(batch.tuned)
+        method = abi.Method(shears, batch.lattice, batch.single)
+        self._check(self._sample(request, method, sums, address(log_x), address(weights)))
         return sums
 
     def _sample(self, *arguments: Any) -> int:
-        return int(self._graph.sample(*arguments))
+        return int(self.internal.sample_on(None, *arguments))
 
 
 def load(path: str | os.PathLike[str]) -> Integrand:

@@ -1,5 +1,7 @@
 """What every report says of a result: its tables, warnings and headline."""
 
+from math import sqrt
+
 from amm_runtime.reports.table import Table
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import IntegralRow, Measured, Subtotal, with_error
@@ -96,16 +98,29 @@ def all_tables(result: Result) -> list[Table]:
     return [table for table in tables if table.rows and result.graphs]
 
 
+def _weight_of_doubts(result: Result, order: Subtotal) -> str | None:
+    doubtful = [row for row in result.graphs if row.doubts and row.loops == order.loops]
+    if not doubtful or order.graphs == 1:
+        return None
+    variance = sum(row.error**2 for row in doubtful)
+    return (
+        f"The doubtful rows carry {variance / order.error**2:.1%} of the variance of the "
+        f"{_in_order(result, 'total', order)}. If their errors were three times as large, its "
+        f"error would go from {order.error:.2g} to {sqrt(order.error**2 + 8 * variance):.2g}."
+    )
+
+
 def warnings(result: Result) -> list[str]:
     several = _has_several_orders(result)
-    by_doubt: dict[str, list[str]] = {}
+    by_doubt: dict[str, list[IntegralRow]] = {}
     for row in result.graphs:
         for doubt in row.doubts:
-            by_doubt.setdefault(doubt, []).append(f"'{row.code}'" if several else str(row.number))
-    lines = [
-        f"Do not trust the error of graph{'s' * (len(names) > 1)} {', '.join(names)}: {doubt}."
-        for doubt, names in by_doubt.items()
-    ]
+            by_doubt.setdefault(doubt, []).append(row)
+    lines = []
+    for doubt, rows in by_doubt.items():
+        names = ", ".join(f"'{row.code}'" if several else str(row.number) for row in rows)
+        lines.append(f"Do not trust the error of graph{'s' * (len(rows) > 1)} {names}: {doubt}.")
+    lines += filter(None, (_weight_of_doubts(result, order) for order in result.orders))
     if result.missing:
         lines.append(f"There is no total yet: graphs without samples: {len(result.missing)}.")
     if counted_twice([row.integral for row in result.graphs]):

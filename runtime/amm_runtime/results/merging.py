@@ -48,7 +48,7 @@ def _weights(parts: Sequence[IntegralState]) -> list[float]:
 def _tiers(tally: Tally, weight: float) -> dict[str, TierUse]:
     columns = TIER_KEYS, tally.tier_counts, tally.tier_sums, [*tally.tier_seconds, 0.0]
     return {
-        name: TierUse(count, weight * total / tally.samples, seconds)
+        name: TierUse(count, weight * total / tally.mass, seconds)
         for name, count, total, seconds in zip(*columns, strict=True)
     }
 

@@ -15,7 +15,7 @@ Json = dict[str, Any]
 
 def with_error(value: float, error: float) -> str:
     """As in 0.90485(10)."""
-    decimals = max(0, 1 - floor(log10(error)))
+    decimals = max(0, 1 - floor(log10(float(f"{error:.1e}"))))
     return f"{value:.{decimals}f}({error * 10**decimals:.0f})"
 
 

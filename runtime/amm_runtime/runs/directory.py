@@ -99,7 +99,8 @@ class RunDirectory:
         """To be called with each new fit, which must be on disk before run.json names it."""
         buffer = io.BytesIO()
         np.save(buffer, np.asarray(state.tuned, "<f4"))
-        content, file = buffer.getvalue(), f"{state.integral.name}.npy"
+        # A refit gets a file of its own, since the run.json on disk still names the old one.
+        content, file = buffer.getvalue(), f"{state.integral.name}.{state.stream}.npy"
         with self._writing():
             (self.path / "fits").mkdir(exist_ok=True)
             write_atomically(self.path / "fits" / file, content, durable=True)

@@ -1,4 +1,7 @@
-"""The stored format, field by field. A change here is a new format, which needs a migration."""
+"""The stored format, field by field. A change here is a new format, which needs a migration.
+
+The defaults are for format 1, which lacks those fields.
+"""
 
 from typing import Any
 
@@ -19,6 +22,7 @@ class Envelope(Struct):
 
 class StoredTally(Struct, kw_only=True):
     count: int
+    discounted: float = 0.0
     sums: list[float]
     squares: float
     absolute: float
@@ -47,7 +51,13 @@ class StoredIntegral(Struct, kw_only=True):
     fit: StoredFit | None
     pilot_samples: int
     tally: StoredTally
+    lattice: bool = False
+    stream: int = 0
+    start: int = 0
+    peak_batch: tuple[int, int] | None = None
     target: int
+    refit: bool = False
+    single: bool = False
     tolerance: float
     large: float
     history: StoredHistory

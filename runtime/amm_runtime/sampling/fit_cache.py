@@ -25,15 +25,13 @@ class FitCache:
     def get(self, compiled: Compiled, level: int) -> Fit | None:
         try:
             with np.load(io.BytesIO(self._path(compiled, level).read_bytes())) as stored:
-                parameters, tuned = (stored[k].astype(float) for k in ("parameters", "tuned"))
-                return Fit(level, parameters, tuned, float(stored["deviation"]))
+                return Fit(level, stored["tuned"].astype(float), *stored["measured"].tolist())
         except (OSError, ValueError, KeyError, EOFError, BadZipFile):
             return None
 
     def put(self, compiled: Compiled, fit: Fit) -> None:
         buffer = io.BytesIO()
-        parameters, tuned = fit.parameters.astype("f4"), fit.tuned.astype("f4")
-        np.savez(buffer, parameters=parameters, tuned=tuned, deviation=fit.deviation)
+        np.savez(buffer, tuned=fit.tuned.astype("f4"), measured=[fit.deviation, fit.spread])
         with suppress(OSError):
             self.directory.mkdir(parents=True, exist_ok=True)
             write_atomically(self._path(compiled, fit.level), buffer.getvalue())

@@ -6,8 +6,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from math import isnan
 from threading import Event
 from typing import Any
 
@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 from amm_runtime.integral import Integral
 from amm_runtime.native.abi import Sums
 from amm_runtime.native.library import Batch, Integrand
-from amm_runtime.sampling import planning, tuning
+from amm_runtime.sampling import fit_planning, planning, tuning
 from amm_runtime.sampling.fit_cache import FitCache
-from amm_runtime.sampling.state import IntegralState, Limits, Milestone, RunState
+from amm_runtime.sampling.state import IntegralState, Limits, Milestone, RunState, Sampler
 from amm_runtime.sampling.workers import Workers
 
 _POLL_SECONDS = 0.1
@@ -51,6 +51,7 @@ class Integration:
         try:
             self.train()
             while self._round_is_open() or planning.plan_round(run, limits):
+                self._refit_for_peaks()
                 self._sample_round()
         except _Stopped:
             return "interrupt" if self.interrupt.is_set() else "time"
@@ -60,12 +61,23 @@ class Integration:
 
     def train(self, top_level: int = tuning.TOP_LEVEL) -> None:
         """Fits the densities as far as the limits make worthwhile, unless that is done."""
-        self._origin = time.monotonic() - self.run.seconds
-        if self.run.needs_training:
+        run = self.run
+        self._origin = time.monotonic() - run.seconds
+        if run.sampler == Sampler.TUNED and (
+            run.needs_training or fit_planning.is_long_extension(run, self.limits)
+        ):
+            with self._training():
+                self._adopt(self._fitted(top_level))
+
+    @contextmanager
+    def _training(self) -> Iterator[None]:
+        started = self.run.seconds
+        try:
             # BLAS's own threads would fight the workers, and make fits depend on their number.
             with threadpool_limits(1):
-                self._fit(top_level)
-            self.run.training_seconds = self.run.seconds
+                yield
+        finally:
+            self.run.training_seconds += self.run.seconds - started
 
     def _round_is_open(self) -> bool:
         """Whether an earlier sitting left a round that today's limits still call for."""
@@ -103,35 +115,58 @@ class Integration:
             for future in running:
                 future.cancel()
 
-    def _fit(self, top_level: int) -> None:
-        states, limits = self.run.states, self.limits
+    def _fitted(self, top_level: int) -> dict[Integral, tuning.Fit]:
+        """They depend on pilots and limits alone, never on the run's own samples."""
+        states = self.run.states
         starts = ((s, self.workers.submit(s.integral, tuning.initial_fit)) for s in states)
         fits = {s.integral: fit for s, fit in self._completed(starts, "training", False)}
         for level in range(1, top_level + 1):
-            deviations = [fit.deviation for fit in fits.values()]
-            unmeasured = any(map(isnan, deviations))
-            expected = planning.expected_samples(
+            expected = fit_planning.expected_samples(
                 [state.compiled for state in states],
-                [1e9] * len(states) if unmeasured else deviations,
-                limits,
+                [min(fit.deviation, 1e9) for fit in fits.values()],
+                self.limits,
                 self.workers.count * self.workers.relative_speed * planning.CORE_SPEED,
             )
             chosen = [
                 state
-                for state, samples in zip(states, expected, strict=True)
-                if fits[state.integral].level == level - 1
-                and planning.worth_training(level, samples)
+                for state, fit, samples in zip(states, fits.values(), expected, strict=True)
+                if fit.level == level - 1
+                and fit_planning.worth_improving(state.compiled, fit, samples)
             ]
             activity = f"training, level {level}"
             for state, fit in self._completed(self._improvements(chosen, fits), activity, False):
                 fits[state.integral] = fit
                 if self.fits:
                     self.fits.put(state.compiled, fit)
-        # A stored fit is never replaced.
-        for state in (state for state in states if state.tuned is None):
-            state.adopt_fit(fits[state.integral].level, fits[state.integral].tuned)
-            self.keep_fit(state)
-            self._tick("training", False)
+        return fits
+
+    def _adopt(self, fits: dict[Integral, tuning.Fit]) -> None:
+        for state in self.run.states:
+            fit = fits[state.integral]
+            gain = fit.level - state.fit_level
+            if state.tuned is None or (gain > 0 and fit_planning.can_restart(state)):
+                # The poorer fit's samples would otherwise dominate the error for a long time.
+                state.tally.discount(gain)
+                state.target = state.tally.count
+                state.adopt_fit(fit, max(0, tuning.pilot_total(fit.level) - state.pilot_samples))
+                self.keep_fit(state)
+                self._tick("training", False)
+
+    def _refit_for_peaks(self) -> None:
+        """The peak stays in the sums at its full weight, so the estimate is not biased."""
+
+        def task(state: IntegralState) -> Future[tuning.Fit]:
+            assert state.tuned is not None and state.peak_batch is not None
+            fit = tuning.Fit(state.fit_level, state.tuned)
+            batch = state.batch(self.run.seed, *state.peak_batch)
+            return self.workers.submit(state.integral, tuning.improve, fit, batch)
+
+        if chosen := [state for state in self.run.states if state.refit]:
+            with self._training():
+                tasks = ((state, task(state)) for state in chosen)
+                for state, fit in self._completed(tasks, "refitting", True):
+                    state.adopt_fit(fit, fit_planning.refit_samples(state))
+                    self.keep_fit(state)
 
     def _improvements(
         self, states: list[IntegralState], fits: dict[Integral, tuning.Fit]
@@ -154,10 +189,7 @@ class Integration:
             size = 1 << max(5, int(each).bit_length())
             for first in range(state.tally.count, state.target, size):
                 count = min(size, state.target - first)
-                batch = Batch(
-                    self.run.seed, first, count, state.scrambles, 0, state.tuned,
-                    state.tolerance, state.large,
-                )  # fmt: skip
+                batch = state.batch(self.run.seed, first, count)
                 yield (state, count), self.workers.submit(state.integral, _sample, batch)
 
     def _sample_round(self) -> None:
@@ -165,7 +197,10 @@ class Integration:
         # There is no total until every integral has samples, so the first round ignores the clock.
         may_time_out = all(state.tally.count for state in run.states)
         for (state, count), sums in self._completed(self._batches(), "sampling", may_time_out):
-            state.tally.add(count, sums)
+            first, top = state.tally.count, max(state.tally.histogram, default=None)
+            state.tally.add(count, sums, state.single)
+            if top is None or state.tally.maxlog > top:
+                state.peak_batch = first, count
             if state.tally.count == state.target:
                 state.history.append(Milestone(state.tally.samples, *state.tally.estimate[:2]))
                 if all(s.tally.count >= s.target for s in reversed(run.states)):

@@ -4,13 +4,13 @@ Plans depend on the sums alone, never on who finished first. Only a time limit b
 """
 
 import heapq
-from collections import defaultdict
 from collections.abc import Sequence
-from math import inf, sqrt
+from math import hypot, inf, sqrt
 
 from amm_runtime.errors import AmmError
-from amm_runtime.sampling.state import Compiled, IntegralState, Limits, RunState
-from amm_runtime.sampling.tuning import TOP_LEVEL, pilot_total
+from amm_runtime.sampling.fit_planning import has_lone_peak, refit_samples
+from amm_runtime.sampling.state import IntegralState, Limits, RunState
+from amm_runtime.sampling.tally import SINGLE_PRECISION_ROUNDOFF
 
 _FIRST_ROUND = 1 << 13
 FEWEST_SAMPLES = 256  # for each integral
@@ -26,33 +26,13 @@ def check_limits(integrals: int, limits: Limits) -> None:
         )
 
 
-def expected_samples(
-    compiled: Sequence[Compiled], deviations: Sequence[float], limits: Limits, speed: float
-) -> list[float]:
-    """What each integral will get in the end, if its σ√N stays as given."""
-    shares = [d / sqrt(each.cost) for each, d in zip(compiled, deviations, strict=True)]
-    work: dict[int, float] = defaultdict(float)  # by order
-    for each, share in zip(compiled, shares, strict=True):
-        work[each.integral.loops] += share * each.cost
-    scale = min(
-        limits.samples / sum(shares) if limits.samples else inf,
-        limits.seconds * speed / sum(work.values()) if limits.seconds else inf,
-    )
-    return [
-        share * min(scale, work[each.integral.loops] / limits.error**2 if limits.error else inf)
-        for each, share in zip(compiled, shares, strict=True)
-    ]
-
-
-def worth_training(level: int, expected: float) -> bool:
-    """The first levels cut the variance many times over, and the later ones by a few per cent."""
-    return level <= TOP_LEVEL and pilot_total(level) <= expected / (5 if level <= 4 else 32)
-
-
-def _next_count(count: int) -> int:
-    """Sobol points are most even in runs of 2^k, and nearly so in runs of 3·2^k."""
-    step = 1 << max(0, count.bit_length() - 2)
-    return (count // step + 1) * step
+def _next_count(state: IntegralState) -> int:
+    """Quasi-random points are most even in runs of 2^k, and nearly so in runs of 3·2^k."""
+    start = state.tally.count if state.refit else state.start
+    count = state.target - start
+    # A new sequence starts with a fair share of what came before.
+    step = 1 << max(0, count.bit_length() - 2, start.bit_length() - 3)
+    return start + (count // step + 1) * step
 
 
 def plan_round(run: RunState, limits: Limits) -> bool:
@@ -78,12 +58,31 @@ def plan_round(run: RunState, limits: Limits) -> bool:
         growth = min(growth, max(0.02, (limits.seconds - run.seconds) / sampling))
     for state in states:
         state.target = state.tally.count
-        # Round-off bounds add up linearly over the integrals, and errors in quadrature.
-        state.tolerance = state.tally.estimate.error * min(2.0, 16 / sqrt(len(states)))
-        state.large = 2.0 ** (state.tally.maxlog + 0.5)
-    work = growth * sum(state.tally.samples * state.compiled.cost for state in unfinished)
+    for loops in errors:
+        _set_precision([s for s in states if s.integral.loops == loops], limits.error)
+    work = growth * sum(state.tally.samples * state.cost for state in unfinished)
+    for state in filter(has_lone_peak, unfinished):
+        state.refit = 8 * refit_samples(state) <= spare
+        spare -= state.refit * refit_samples(state)
     _share_out(unfinished, work, spare)
     return any(state.target > state.tally.count for state in states)
+
+
+def _set_precision(states: Sequence[IntegralState], wanted: float | None) -> None:
+    """Aims the round-off of one order at about a seventh of its error.
+
+    An integral's mean radius is about its tolerance times its share of slow samples. The bounds
+    add up linearly, which costs least with tolerances in proportion to the variances.
+    """
+    errors = [state.tally.estimate.error for state in states]
+    total = hypot(*errors)
+    final = min(total, wanted or total / 2)
+    slow = sum(s.tally.slow_share * error**2 for s, error in zip(states, errors, strict=True))
+    for state, error in zip(states, errors, strict=True):
+        state.tolerance = final * min(2 * error / total, 0.15 * error**2 / max(slow, 1e-300))
+        allowance = SINGLE_PRECISION_ROUNDOFF * state.tally.mean_size
+        state.single = 8 * allowance * sqrt(len(states)) < error * final / total
+        state.large = 2.0 ** (state.tally.maxlog + 0.5)
 
 
 def _share_out(states: list[IntegralState], work: float, spare: float) -> None:
@@ -95,19 +94,22 @@ def _share_out(states: list[IntegralState], work: float, spare: float) -> None:
         for tally in (state.tally for state in states)
     ]
 
+    costs = [state.cost for state in states]
+
     def entry(index: int) -> tuple[float, int]:
         state = states[index]
-        squared = state.target * _next_count(state.target) * state.scrambles**2
-        return -variances[index] / (squared * state.compiled.cost), index
+        counted = state.target - state.tally.discounted
+        squared = counted * (_next_count(state) - state.tally.discounted) * state.scrambles**2
+        return -variances[index] / (squared * costs[index]), index
 
     queue = sorted(map(entry, range(len(states))))
     while work > 0:
         index = queue[0][1]
         state = states[index]
-        step = int(min(_next_count(state.target) - state.target, spare / state.scrambles))
+        step = int(min(_next_count(state) - state.target, spare / state.scrambles))
         if step <= 0:
             return
         state.target += step
         spare -= step * state.scrambles
-        work -= step * state.scrambles * state.compiled.cost
+        work -= step * state.scrambles * costs[index]
         heapq.heapreplace(queue, entry(index))

@@ -10,9 +10,13 @@ from math import hypot
 from typing import Any, NamedTuple
 
 from amm_runtime.integral import Integral
-from amm_runtime.native.library import Reals
+from amm_runtime.native import abi
+from amm_runtime.native.library import Batch, Reals
 from amm_runtime.sampling.tally import Tally
-from amm_runtime.sampling.tuning import pilot_total
+from amm_runtime.sampling.tuning import Fit, shear_count
+
+# What a sample costs in each tier after the first, in runs of the kernel.
+_TIER_COSTS = dict(zip(abi.TIERS[1:], (30, 8, 500, 800), strict=True))
 
 
 class Sampler(StrEnum):
@@ -32,7 +36,9 @@ class Compiled:
     @property
     def cost(self) -> int:
         """A sample's time, in operations. It is a model, so that plans do not depend on clocks."""
-        return self.operations + 200 * len(self.integral.variables)
+        return self.operations + (100 + shear_count(self.operations, 8)) * len(
+            self.integral.variables
+        )
 
 
 class Milestone(NamedTuple):
@@ -51,8 +57,15 @@ class IntegralState:
     tuned: Reals | None = None
     fit_level: int = 0
     pilot_samples: int = 0
-    # The round in progress: the count to reach, and amm_batch's two thresholds.
+    lattice: bool = False
+    # Each refit starts a new sequence of points, on the next random stream, at this count.
+    stream: int = 0
+    start: int = 0
+    peak_batch: tuple[int, int] | None = None  # the first and count that held the largest weight
+    # The round in progress: the count to reach, what to do first, and how to sample.
     target: int = 0
+    refit: bool = False
+    single: bool = False
     tolerance: float = 1e-4
     large: float = 1e300
     history: list[Milestone] = field(default_factory=list)
@@ -65,8 +78,25 @@ class IntegralState:
     def scrambles(self) -> int:
         return len(self.tally.sums)
 
-    def adopt_fit(self, level: int, tuned: Reals) -> None:
-        self.tuned, self.fit_level, self.pilot_samples = tuned, level, pilot_total(level)
+    @property
+    def cost(self) -> float:
+        """Compiled.cost, with the slow tiers at the rates seen so far."""
+        counts = dict(zip(abi.TIERS, self.tally.tier_counts, strict=False))
+        runs = sum(counts[tier] * cost for tier, cost in _TIER_COSTS.items())
+        return self.compiled.cost + self.compiled.operations * runs / max(1, self.tally.samples)
+
+    def batch(self, seed: int, first: int, count: int) -> Batch:
+        return Batch(
+            seed, first - self.start, count, self.scrambles, self.stream, self.tuned,
+            self.tolerance, self.large, self.lattice, self.single,
+        )  # fmt: skip
+
+    def adopt_fit(self, fit: Fit, pilot_samples: int) -> None:
+        if self.tally.count:
+            self.stream, self.start = self.stream + 1, self.tally.count
+        self.tuned, self.fit_level = fit.tuned, fit.level
+        self.pilot_samples += pilot_samples
+        self.refit, self.peak_batch = False, None
 
 
 @dataclass
@@ -82,8 +112,12 @@ class RunState:
     @classmethod
     def start(cls, compiled: Sequence[Compiled], sampler: Sampler, seed: int) -> RunState:
         # A total over many integrals pools their scatter, so each can do with fewer scrambles.
-        scrambles = 1 if sampler == Sampler.PAPER else 32 if len(compiled) < 16 else 16
-        states = [IntegralState(c, Tally([0.0] * scrambles), [c.kernel_hash]) for c in compiled]
+        count = len(compiled)
+        scrambles = 1 if sampler == Sampler.PAPER else 32 if count < 16 else 16 if count < 40 else 8
+        states = [
+            IntegralState(each, Tally([0.0] * scrambles), [each.kernel_hash], lattice=True)
+            for each in compiled
+        ]
         return cls(seed, sampler, states)
 
     @property

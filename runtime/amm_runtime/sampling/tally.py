@@ -12,6 +12,7 @@ from amm_runtime.sampling import peaks
 
 # Allows for the rounding of the density and the sums, as a share of the mean |weight|. Not proved.
 _BOOKKEEPING_ROUNDOFF = 2.0**-34
+SINGLE_PRECISION_ROUNDOFF = 2.0**-21
 
 
 class Estimate(NamedTuple):
@@ -29,6 +30,7 @@ def _added(totals: list[Any], more: Any) -> list[Any]:
 class Tally:
     sums: list[float]  # one for each scramble
     count: int = 0  # samples in each scramble
+    discounted: float = 0.0  # how much of that count the sums leave out; see `discount`
     squares: float = 0.0
     absolute: float = 0.0
     radii: float = 0.0
@@ -44,6 +46,20 @@ class Tally:
         return self.count * len(self.sums)
 
     @property
+    def mass(self) -> float:
+        """What the sums are divided by: the samples, each as much as it counts."""
+        return (self.count - self.discounted) * len(self.sums)
+
+    @property
+    def mean_size(self) -> float:
+        """It estimates ∫|F|."""
+        return self.absolute / self.mass
+
+    @property
+    def slow_share(self) -> float:
+        return 1 - self.tier_counts[0] / self.samples
+
+    @property
     def seconds(self) -> float:
         return self.sampler_seconds + sum(self.tier_seconds)
 
@@ -51,13 +67,13 @@ class Tally:
     def maxlog(self) -> int:
         return max(self.histogram)
 
-    def add(self, count: int, batch: abi.Sums) -> None:
+    def add(self, count: int, batch: abi.Sums, single: bool = False) -> None:
         vars(self).pop("estimate", None)
         self.count += count
         self.sums = _added(self.sums, batch.sum)
         self.squares += batch.sum_squares
         self.absolute += batch.sum_absolute
-        self.radii += batch.sum_radii
+        self.radii += batch.sum_radii + single * SINGLE_PRECISION_ROUNDOFF * batch.sum_absolute
         self.rechecked += batch.rechecked
         self.tier_counts = _added(self.tier_counts, batch.tier_count)
         self.tier_sums = _added(self.tier_sums, batch.tier_sum)
@@ -67,15 +83,29 @@ class Tally:
             if number:
                 self.histogram[exponent] = self.histogram.get(exponent, 0) + number
 
+    def discount(self, octaves: int) -> None:
+        """Lets the samples so far count for 2^-octaves each, beside those still to come."""
+        vars(self).pop("estimate", None)
+        factor = 2.0**-octaves
+        self.discounted = self.count - (self.count - self.discounted) * factor
+        self.sums = [each * factor for each in self.sums]
+        self.tier_sums = [each * factor for each in self.tier_sums]
+        self.squares *= factor**2
+        self.absolute *= factor
+        self.radii *= factor
+        self.histogram = {key - octaves: number for key, number in self.histogram.items()}
+
     @property
     def weight_variance(self) -> float:
         """Of a single weight. With independent samples, σ↓² is this over N."""
-        return max(0.0, self.squares / self.samples - (fsum(self.sums) / self.samples) ** 2)
+        spread = self.squares / self.mass - (fsum(self.sums) / self.mass) ** 2
+        # Discounted squares are too small for that difference.
+        return max(spread, self.squares / self.mass / 4 if self.discounted else 0.0)
 
     @cached_property
     def estimate(self) -> Estimate:
         """Remembered, since every round and every report asks again for thousands of integrals."""
-        samples, scrambles = self.samples, len(self.sums)
+        samples, scrambles = self.mass, len(self.sums)
         total, maxlog = fsum(self.sums), self.maxlog
         counts = [self.histogram.get(maxlog - k, 0) for k in range(peaks.DEPTH)]
         if scrambles == 1:
@@ -83,8 +113,9 @@ class Tally:
             allowance = peaks.count_uncertainty(counts) + peaks.unseen_peaks(counts)
         else:
             scatter = fsum((each - total / scrambles) ** 2 for each in self.sums)
-            # Student's R − 3, in place of R − 1, gives the pulls a variance of 1.
-            plain = scatter / (scrambles - 3) * scrambles / samples**2
+            # Student's R − 3, in place of R − 1, gives the pulls a variance of 1. Only runs of many
+            # integrals have as few as 8, and their total, which pools the scatter, needs none.
+            plain = scatter / (scrambles - (3 if scrambles > 8 else 1)) * scrambles / samples**2
             # The scatter already covers the bins that every scramble reaches, and a tuned density
             # has lighter tails than the paper's: in full, the allowance would triple small runs'
             # errors. The division is calibrated on pulls (docs/sampling.md).

@@ -7,28 +7,29 @@ integral and the level alone, and is independent of every estimate that uses it.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cache
-from math import ceil, cos, log, pi, sqrt
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import cos, inf, log, pi, sqrt
 
 import numpy as np
 
 from amm_runtime.native.library import Batch, Integrand, Reals, address
+from amm_runtime.sampling.density_model import DensityModel
+from amm_runtime.sampling.pilots import Pilot, Rows, draw_pilot, find_peak
 from amm_runtime.sampling.workers import leave_if_abandoned
 
-TOP_LEVEL = 8
-_PILOT_STREAM = 255
-_PILOT_SCRAMBLES = 8
-_PIECE_OPERATIONS = 1 << 29
-_MINIBATCH = 512
+TOP_LEVEL = 9
+_MINIBATCH = 1024
+_LEARNING_RATE = 0.02
 # One point may count for this many average ones in a step: rare peaks would derail the descent.
 _SHARE_CAP = 100.0
-# Pilots say little of the far tails, so these are stretched beyond their fitted length.
-_TAIL_MARGIN = 1.3
-_SHORTEST_TAIL = 0.2  # as a share of the paper's 1/Deg(s)
-_LEARNING_RATE = 0.04
-# How fast each kind of parameter moves, beside the shifts.
-_OWN_SLOPE_RATE, _SHARED_SCALE, _PROBE_SCALE, _PUSH_SCALE = 0.2, 0.3, 0.3, 0.45
+# The first pilots hang on a few weights. Capping those spreads the fit over this many at least.
+_FEWEST_POINTS = 1000
+# Pilots say little of the far tails, so these are stretched beyond their fitted length. Pilots
+# stretch them further, to find what lies there.
+_TAIL_MARGIN, _PILOT_TAIL_MARGIN = 1.15, 1.3
+# A peak that a run has met takes this many places in each minibatch, blurred by this much in ln x.
+_PEAK_COPIES, _PEAK_BLUR = 8, 0.3
 
 
 def pilot_size(level: int) -> int:
@@ -40,74 +41,18 @@ def pilot_total(level: int) -> int:
     return sum(pilot_size(earlier) for earlier in range(1, level + 1))
 
 
+def shear_count(operations: int, level: int) -> int:
+    """As many as the pilots can fit and the kernel's own cost makes worthwhile."""
+    return min(8 << level, round(0.75 * sqrt(operations)), 256)
+
+
 @dataclass(frozen=True)
 class Fit:
     level: int
-    parameters: Reals  # what the next level starts from
     tuned: Reals  # amm_batch.tuned
-    deviation: float  # σ√N, as measured on this level's pilot
-
-
-@cache
-def _set_features(variables: int) -> Reals:
-    """Each set's members and size. Sets that pilots rarely visit learn through these."""
-    members = np.arange(1 << variables)[:, None] >> np.arange(variables) & 1
-    sizes = members.sum(axis=1)[:, None] == np.arange(1, variables)
-    return np.ascontiguousarray(np.hstack([members - 0.5, sizes]).T * _SHARED_SCALE)
-
-
-class _Model:
-    """The free parameters, and their relation to amm_batch.tuned."""
-
-    def __init__(self, integrand: Integrand) -> None:
-        self.layout = integrand.tuning_layout
-        self.features = _set_features(integrand.dim)
-        self.paper = -np.log(integrand.degrees)
-        self.size = self.layout.size + 2 * len(self.features)
-
-    def views(self, flat: Reals) -> tuple[Reals, Reals, Reals, Reals, Reals]:
-        """Slopes, probes, pushes, offsets, and (for parameters only) the shared slope terms."""
-        slopes, _, probes, pushes, offsets = self.layout.views(flat)
-        return slopes, probes, pushes, offsets, flat[self.layout.size :].reshape(2, -1)
-
-    def start(self) -> Reals:
-        parameters = np.zeros(self.size)
-        _, probes, _, offsets, _ = self.views(parameters)
-        random = np.random.default_rng(0)
-        probes[:] = 0.3 * random.standard_normal(probes.shape)
-        offsets[:] = random.standard_normal(offsets.shape)
-        return parameters
-
-    def tuned(self, parameters: Reals) -> Reals:
-        tuned = parameters[: self.layout.size].copy()
-        slopes, probes, pushes, offsets, _ = self.views(tuned)
-        slopes *= _OWN_SLOPE_RATE
-        slopes += self.views(parameters)[-1] @ self.features
-        np.maximum(slopes[1], log(_SHORTEST_TAIL), out=slopes[1])
-        np.exp(np.clip(slopes + self.paper, -5, 4), out=slopes)
-        probes -= probes.mean(axis=1, keepdims=True)
-        pushes -= probes * _overlap(pushes, probes)
-        probes *= _PROBE_SCALE
-        offsets *= _PROBE_SCALE
-        pushes *= _PUSH_SCALE
-        return tuned
-
-    def pull_back(self, parameters: Reals, gradient: Reals) -> None:
-        """Turns the gradient in `tuned`, which fills the front of `gradient`, into ours."""
-        slopes, by_probe, by_push, _, shared = self.views(gradient)
-        shared[:] = slopes @ self.features.T
-        _, probes, pushes, _, _ = self.views(parameters)
-        probes = probes - probes.mean(axis=1, keepdims=True)
-        along, by_along = _overlap(pushes, probes), _overlap(by_push, probes)
-        by_push -= probes * by_along
-        ratio = _PUSH_SCALE / _PROBE_SCALE
-        by_probe -= ratio * (along * by_push + by_along * (pushes - probes * along))
-        by_probe -= by_probe.mean(axis=1, keepdims=True)
-
-
-def _overlap(rows: Reals, axes: Reals) -> Reals:
-    overlaps: Reals = (rows * axes).sum(axis=1) / (axes * axes).sum(axis=1)
-    return overlaps[:, None]
+    # These two come from this level's pilot, so they describe the level before.
+    deviation: float = inf  # the σ√N to expect in the end
+    spread: float = inf  # the weights' root mean square over their mean size: 1 is perfect
 
 
 def _single(values: Reals) -> Reals:
@@ -116,69 +61,59 @@ def _single(values: Reals) -> Reals:
 
 
 def initial_fit(integrand: Integrand) -> Fit:
-    model = _Model(integrand)
-    return Fit(0, model.start(), _single(model.tuned(model.start())), float("nan"))
+    return Fit(0, _single(DensityModel(integrand).paper_density()))
 
 
-def _pilot(
-    integrand: Integrand, fit: Fit, random: np.random.Generator
-) -> tuple[Reals, Reals, float]:
-    """ln x of points kept in proportion to |weight|; ln of their terms in ∫F²/density, without
-    that density; and σ√N."""
-    size = pilot_size(fit.level + 1)
-    kept_share = max(1 / 4, 4096 / size)
-    # A piece cannot be interrupted, so large kernels get small ones.
-    piece = min(size, 1 << 16, 1 << (_PIECE_OPERATIONS // integrand.operations).bit_length())
-    each = size // _PILOT_SCRAMBLES
-    batch = Batch(
-        fit.level, 0, piece // _PILOT_SCRAMBLES, _PILOT_SCRAMBLES, _PILOT_STREAM, fit.tuned, 0.1
-    )
-    log_x, weights = np.empty((piece, integrand.dim)), np.empty(piece)
-    points, terms, totals = [], [], np.zeros(_PILOT_SCRAMBLES)
-    for first in range(0, each, batch.count):
-        leave_if_abandoned()
-        sums = integrand.sample(replace(batch, first=first), log_x, weights)
-        totals += sums.sum[:_PILOT_SCRAMBLES]
-        chances = np.minimum(1, np.abs(weights) * (kept_share * piece / sums.sum_absolute))
-        kept = random.random(piece) < chances
-        points.append(log_x[kept])
-        terms.append(weights[kept] ** 2 / chances[kept])
-    kept_x, shares = np.concatenate(points), np.concatenate(terms)
-    inverse_density, unused = np.empty(len(shares)), np.empty(len(fit.tuned))
-    zeros = np.zeros(len(shares))
-    integrand.internal.second_moment(
-        address(fit.tuned), len(shares), address(kept_x), address(zeros), 1.0,
-        address(inverse_density), address(unused),
-    )  # fmt: skip
-    deviation = float(totals.std(ddof=1)) / sqrt(each)
-    return kept_x, np.log(shares / np.median(shares)) - inverse_density, deviation
+def _minibatches(
+    pilot: Pilot, steps: int, peak: Rows | None, random: np.random.Generator
+) -> Iterator[Rows]:
+    """Points drawn in proportion to |F|, with |F| as their terms, scaled to an integral of 1."""
+    sizes = np.abs(pilot.weights) + 1e-300
+    for _ in range(20):
+        np.minimum(sizes, sizes.sum() / _FEWEST_POINTS, out=sizes)
+    pilot.rows[:, -1] += np.log(sizes / sizes.mean())
+    cumulative = sizes.cumsum()
+    chosen = cumulative.searchsorted(np.linspace(0, cumulative[-1], steps * _MINIBATCH + 2)[1:-1])
+    for indices in random.permutation(chosen).reshape(steps, -1):
+        rows: Rows = np.take(pilot.rows, indices.astype(np.intp), axis=0)
+        if peak is not None:
+            rows[:_PEAK_COPIES] = random.normal(peak, _PEAK_BLUR, (_PEAK_COPIES, peak.size))
+            rows[:_PEAK_COPIES, -1] -= log(_PEAK_COPIES * sizes.mean())
+        yield rows
 
 
-def improve(integrand: Integrand, fit: Fit) -> Fit:
-    """The next level: Adam on minibatches of a fresh pilot."""
-    model, random = _Model(integrand), np.random.default_rng(fit.level)
-    log_x, log_terms, deviation = _pilot(integrand, fit, random)
-    second_moment = integrand.internal.second_moment
-    parameters = fit.parameters.copy()
-    gradient, mean, square = np.zeros((3, model.size))
-    epochs = 12 * min(1.0, sqrt(16384 / len(log_x)))
-    steps = ceil(epochs * len(log_x) / _MINIBATCH)
+def improve(integrand: Integrand, fit: Fit, peak_batch: Batch | None = None) -> Fit:
+    """The next level: Adam on a fresh pilot, and on the largest weight of `peak_batch`."""
+    level, model = min(fit.level + 1, TOP_LEVEL), DensityModel(integrand)
+    random, size = np.random.default_rng(level), pilot_size(level)
+    fitted = model.with_tails(fit.tuned, 1 / _TAIL_MARGIN) if fit.level else fit.tuned
+    pilot = draw_pilot(integrand, model.with_tails(fitted, _PILOT_TAIL_MARGIN), size, level)
+    peak = find_peak(integrand, peak_batch) if peak_batch else None
+    parameters = model.parameters(fitted, shear_count(integrand.operations, level), random)
+    shears = model.layout.shear_count(parameters[model.shared :])
+
+    steps, second_moment = round(1.6 * sqrt(size)), integrand.internal.second_moment
+    gradient, mean, square = np.zeros((3, len(parameters)))
     typical_share = 1.0
-    for step in range(1, steps + 1):
+    for step, rows in enumerate(_minibatches(pilot, steps, peak, random), start=1):
         leave_if_abandoned()
-        chosen = random.integers(len(log_x), size=_MINIBATCH)
-        points, terms, tuned = log_x[chosen], log_terms[chosen], model.tuned(parameters)
+        tuned, cap = model.tuned(parameters), _SHARE_CAP * typical_share
         total = second_moment(
-            address(tuned), _MINIBATCH, address(points), address(terms),
-            _SHARE_CAP * typical_share, None, address(gradient),
+            address(tuned), shears, len(rows), address(rows), cap, None,
+            address(gradient[model.shared :]),
         )  # fmt: skip
-        typical_share += 0.2 * (total / _MINIBATCH - typical_share)
+        typical_share += 0.2 * (total / len(rows) - typical_share)
         model.pull_back(parameters, gradient)
         mean += 0.1 * (gradient - mean)
         square += 0.01 * (gradient * gradient - square)
         warm_up = min(1.0, 10 * step / steps) * sqrt(1 - 0.99**step) / (1 - 0.9**step)
         rate = _LEARNING_RATE * warm_up * (1 + cos(pi * step / steps)) / 2
         parameters -= rate * mean / (np.sqrt(square) + 1e-4)
-    tuned = model.tuned(parameters)
-    model.views(tuned)[0][1] *= _TAIL_MARGIN
-    return Fit(fit.level + 1, _single(parameters), _single(tuned), deviation)
+
+    mean_size = float(np.abs(pilot.weights).mean())
+    return Fit(
+        level=level,
+        tuned=_single(model.with_tails(model.tuned(parameters), _TAIL_MARGIN)),
+        deviation=min(pilot.deviation, 0.7 * mean_size),
+        spread=sqrt(np.mean(pilot.weights**2)) / mean_size,
+    )

@@ -1,8 +1,10 @@
-// Table look-ups, bit casts, logarithms and exponentials on every lane at once.
+// Table look-ups, bit casts and shuffles on every lane at once.
 #pragma once
 
 #include <math.h>
 #include <string.h>
+
+#include <utility>
 
 #include "arithmetic/lanes.h"
 
@@ -13,7 +15,6 @@
 namespace amm {
 
 constexpr int lanes = AMM_LANES;
-constexpr double ln2 = 0.6931471805599453;
 
 template <class To, class From>
 AMM_INLINE To bit_cast(From from) {
@@ -28,89 +29,98 @@ AMM_INLINE To bit_cast(From from) {
 #define AMM_LANE(vector, index) (vector)[index]
 #endif
 
-AMM_INLINE word lane_numbers() {
-    word numbers{};
-    for (int lane = 0; lane < lanes; ++lane) AMM_LANE(numbers, lane) = lane;
+template <class Real = real>
+AMM_INLINE WordOf<Real> lane_numbers() {
+    WordOf<Real> numbers{};
+    AMM_UNROLL
+    for (int lane = 0; lane < Format<Real>::lanes; ++lane) AMM_LANE(numbers, lane) = lane;
     return numbers;
 }
 
 // Plain loads: the gather instructions are two to four times slower on many CPUs.
-AMM_INLINE real gather(const double *table, word index) {
-#if AMM_LANES == 1
-    return table[index];
-#else
-    uint64_t at[lanes];
-    memcpy(at, &index, sizeof at);
-    asm("" : "+m"(at));  // reading the indices back from memory beats extracting them
-#if AMM_LANES == 8
-    return real{table[at[0]], table[at[1]], table[at[2]], table[at[3]],
-                table[at[4]], table[at[5]], table[at[6]], table[at[7]]};
-#elif AMM_LANES == 4
-    return real{table[at[0]], table[at[1]], table[at[2]], table[at[3]]};
-#else
-    return real{table[at[0]], table[at[1]]};
-#endif
-#endif
+template <class Real = real>
+AMM_INLINE Real gather(const ScalarOf<Real> *table, WordOf<Real> index) {
+    Real found{};
+    AMM_UNROLL
+    for (int lane = 0; lane < Format<Real>::lanes; ++lane)
+        AMM_LANE(found, lane) = table[AMM_LANE(index, lane)];
+    return found;
 }
 
-AMM_INLINE real load(const double *aligned) {
+template <class Real = real>
+AMM_INLINE Real load(const ScalarOf<Real> *aligned) {
 #if AMM_LANES == 1
     return *aligned;  // nvcc takes a memcpy as unaligned, and would load single bytes
 #else
-    real vector;
+    Real vector;
     memcpy(&vector, aligned, sizeof vector);
     return vector;
 #endif
 }
 
-// Lanes first, first + step, ... of a followed by b.
-template <int first, int step>
-AMM_INLINE real pick_lanes(real a, real b) {
 #if AMM_LANES == 1
-    return first ? b : a;
+AMM_INLINE void transpose(real *) {}
+AMM_INLINE real minimum_of_each(real *rows) { return rows[0]; }
 #else
-#if AMM_LANES == 8
-#define AMM_PICKS(f, s) f, f + s, f + 2 * s, f + 3 * s, f + 4 * s, f + 5 * s, f + 6 * s, f + 7 * s
-#elif AMM_LANES == 4
-#define AMM_PICKS(f, s) f, f + s, f + 2 * s, f + 3 * s
-#else
-#define AMM_PICKS(f, s) f, f + s
-#endif
 #ifdef __clang__
-    return __builtin_shufflevector(a, b, AMM_PICKS(first, step));
+#define AMM_SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #else
-    return __builtin_shuffle(a, b, word{AMM_PICKS(first, step)});
+#define AMM_SHUFFLE(a, b, ...) __builtin_shuffle(a, b, WordOf<Real>{__VA_ARGS__})
 #endif
-#endif
+
+// Swaps the lanes of `a` whose number has this bit with the lanes of `b` whose number lacks it.
+template <size_t bit, class Real, size_t... lane>
+AMM_INLINE void exchange(Real &a, Real &b, std::index_sequence<lane...>) {
+    constexpr size_t count = sizeof...(lane);
+    const Real first = AMM_SHUFFLE(a, b, (lane & bit ? count + lane - bit : lane)...);
+    b = AMM_SHUFFLE(a, b, (lane & bit ? count + lane : lane + bit)...);
+    a = first;
 }
 
-AMM_INLINE real even_lanes(real a, real b) { return pick_lanes<0, 2>(a, b); }
-AMM_INLINE real odd_lanes(real a, real b) { return pick_lanes<1, 2>(a, b); }
-AMM_INLINE real slide(real a, real b) { return pick_lanes<1, 1>(a, b); }
-
-AMM_INLINE void transpose(real (&rows)[lanes]) {
+// Of a square, with as many rows as lanes.
+template <int bit = 1, class Real>
+AMM_INLINE void transpose(Real *rows) {
+    constexpr int count = Format<Real>::lanes;
     AMM_UNROLL
-    for (int stage = 1; stage < lanes; stage *= 2) {
-        real next[lanes];
-        AMM_UNROLL
-        for (int i = 0; 2 * i + 1 < lanes; ++i) {
-            next[i] = even_lanes(rows[2 * i], rows[2 * i + 1]);
-            next[lanes / 2 + i] = odd_lanes(rows[2 * i], rows[2 * i + 1]);
-        }
-        AMM_UNROLL
-        for (int i = 0; i < lanes; ++i) rows[i] = next[i];
-    }
+    for (int i = 0; i < count; ++i)
+        if (!(i & bit)) exchange<bit>(rows[i], rows[i | bit], std::make_index_sequence<count>{});
+    if constexpr (2 * bit < count) transpose<2 * bit>(rows);
 }
 
 // Lane i of the result is the smallest lane of rows[i]. The rows are used up.
-AMM_INLINE real minimum_of_each(real (&rows)[lanes]) {
+template <int bit = 1, class Real>
+AMM_INLINE Real minimum_of_each(Real *rows) {
+    constexpr int count = Format<Real>::lanes;
     AMM_UNROLL
-    for (int pair = 0; pair < lanes - 1; ++pair) {
-        // The rows are a queue: two leave at the front, and their minima join at the back.
-        const real a = rows[2 * pair % lanes], b = rows[(2 * pair + 1) % lanes];
-        rows[pair] = lesser(even_lanes(a, b), odd_lanes(a, b));
+    for (int i = 0; i < count; i += 2 * bit) {
+        exchange<bit>(rows[i], rows[i + bit], std::make_index_sequence<count>{});
+        rows[i] = lesser(rows[i], rows[i + bit]);
     }
-    return rows[lanes > 1 ? lanes - 2 : 0];
+    if constexpr (2 * bit < count) return minimum_of_each<2 * bit>(rows);
+    return rows[0];
+}
+#endif
+
+// The lanes from part * lanes on, as doubles.
+template <class Real>
+AMM_INLINE real widened(Real a, [[maybe_unused]] int part) {
+#if AMM_LANES > 1
+    if constexpr (Format<Real>::lanes > lanes) {
+        using Half = float __attribute__((vector_size(4 * AMM_LANES)));
+        Half halves[2];
+        memcpy(halves, &a, sizeof a);
+        return __builtin_convertvector(halves[part], real);
+    } else
+#endif
+        return a;
+}
+
+AMM_INLINE int leading_zeros(uint64_t nonzero) {
+#ifdef AMM_CUDA
+    return __clzll(nonzero);
+#else
+    return __builtin_clzll(nonzero);
+#endif
 }
 
 // The 64-bit products of the low 32 bits.
@@ -130,6 +140,8 @@ AMM_INLINE word multiply_low(word a, uint32_t b) { return (a & 0xffffffff) * b; 
 AMM_INLINE bool any_positive(real a) {
 #if AMM_LANES == 8
     return _mm512_cmp_pd_mask(a, real{}, _CMP_GT_OQ);
+#elif AMM_LANES == 4
+    return _mm256_movemask_pd(_mm256_cmp_pd(a, real{}, _CMP_GT_OQ));
 #else
     bool found = false;
     for (int lane = 0; lane < lanes; ++lane) found |= AMM_LANE(a, lane) > 0;
@@ -141,7 +153,7 @@ AMM_INLINE real magnitude(real a) {
     return bit_cast<real>(bit_cast<word>(a) & ~(uint64_t{1} << 63));
 }
 
-AMM_INLINE real flip_sign_if(real a, bool flip) {
+AMM_INLINE real flip_sign_if(real a, uint32_t flip) {
     static constexpr uint64_t signs[] = {0, uint64_t{1} << 63};  // a load broadcasts for free
     return bit_cast<real>(bit_cast<word>(a) ^ signs[flip]);
 }
@@ -159,60 +171,16 @@ AMM_INLINE real fused(real a, real b, real c) {
 #endif
 }
 
-AMM_INLINE real square_root(real a) {
+template <class Real>
+AMM_INLINE Real square_root(Real a) {
 #if AMM_LANES == 8
-    return _mm512_maskz_sqrt_pd(0xff, a);
-#else
-    for (int lane = 0; lane < lanes; ++lane) AMM_LANE(a, lane) = sqrt(AMM_LANE(a, lane));
-    return a;
+    if constexpr (Format<Real>::lanes == 16) return _mm512_maskz_sqrt_ps(0xffff, a);
+#elif AMM_LANES == 4
+    if constexpr (Format<Real>::lanes == 8) return _mm256_sqrt_ps(a);
 #endif
-}
-
-// The centre of one of 2^52 equal cells of (0, 1), given its number.
-AMM_INLINE real uniform(word cell) {
-    return bit_cast<real>(cell | 0x3ff0000000000000) - (1 - 0x1p-53);
-}
-
-// ln a, for a positive normal a, within a few units in the last place.
-AMM_INLINE real logarithm(real a) {
-    constexpr uint64_t root_half = 0x3fe6a09e667f3bcd, one = 0x3ff0000000000000;
-    const word shifted = bit_cast<word>(a) + (one - root_half);
-    const real exponent = bit_cast<real>(shifted >> 52 | 0x4330000000000000) - (0x1p52 + 1023);
-    const real mantissa = bit_cast<real>((shifted << 12 >> 12) + root_half);
-    const real s = (mantissa - 1) / (mantissa + 1), s2 = s * s, s4 = s2 * s2;
-    // 2 atanh s, as two chains so that they overlap in the pipeline.
-    const real even = 2 + s4 * (2. / 5 + s4 * (2. / 9 + s4 * (2. / 13 + s4 * (2. / 17))));
-    const real odd = 2. / 3 + s4 * (2. / 7 + s4 * (2. / 11 + s4 * (2. / 15 + s4 * (2. / 19))));
-    return exponent * ln2 + s * (even + s2 * odd);
-}
-
-// mantissa * 2^exponent: densities at 6 loops leave the range of a double.
-struct Scaled {
-    real mantissa, exponent;
-};
-
-constexpr double round_to_integer = 0x1.8p52;
-
-AMM_INLINE Scaled scaled_exponential(real a) {
-    const real exponent = (a * (1 / ln2) + round_to_integer) - round_to_integer;
-    const real r = (a - exponent * 0x1.62e42feep-1) - exponent * 0x1.a39ef35793c76p-33;
-    const real r2 = r * r;
-    const real cosh_tail = 1. / 40320 + r2 * (1. / 3628800 + r2 * (1. / 479001600));
-    const real sinh_tail = 1. / 5040 + r2 * (1. / 362880 + r2 * (1. / 39916800));
-    const real even = 1. / 2 + r2 * (1. / 24 + r2 * (1. / 720 + r2 * cosh_tail));
-    const real odd = 1 + r2 * (1. / 6 + r2 * (1. / 120 + r2 * sinh_tail));
-    return {1 + (r * odd + r2 * even), exponent};
-}
-
-// 2^exponent for a whole number: zero below the normal range, infinite above it.
-AMM_INLINE real power_of_two(real exponent) {
-    const real clamped = lesser(greater(exponent, splat(-1023)), splat(1024));
-    return bit_cast<real>(bit_cast<word>(clamped + (round_to_integer + 1023)) << 52);
-}
-
-AMM_INLINE real exponential(real a) {
-    const Scaled scaled = scaled_exponential(a);
-    return scaled.mantissa * power_of_two(scaled.exponent);
+    for (int lane = 0; lane < Format<Real>::lanes; ++lane)
+        AMM_LANE(a, lane) = sqrt(AMM_LANE(a, lane));
+    return a;
 }
 
 }  // namespace amm

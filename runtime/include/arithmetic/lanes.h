@@ -1,5 +1,6 @@
 // `real` holds one double for each sample in flight: a SIMD vector on a CPU, a plain double in a
 // CUDA thread or with AMM_SCALAR. Kernels, samplers and intervals are written once against it.
+// `single` is a vector of twice as many floats, which only samplers use.
 #pragma once
 
 #include "arithmetic/strict.h"
@@ -14,6 +15,7 @@
 #define AMM_BULKY AMM_FUNCTION  // rare code, whose copies would only slow nvcc down
 #define AMM_UNROLL _Pragma("unroll")
 #define AMM_ROLLED _Pragma("unroll 1")
+#define AMM_ROLLED_ON_CPU AMM_UNROLL  // an index that varies would force an array out of registers
 #else
 #define AMM_CONSTEXPR constexpr
 #define AMM_INLINE inline __attribute__((always_inline))
@@ -21,6 +23,7 @@
 #define AMM_BULKY AMM_INLINE
 #define AMM_UNROLL _Pragma("GCC unroll 32")
 #define AMM_ROLLED _Pragma("GCC unroll 1")
+#define AMM_ROLLED_ON_CPU AMM_ROLLED
 #endif
 
 #if defined(AMM_CUDA) || defined(AMM_SCALAR)
@@ -38,13 +41,51 @@ namespace amm {
 #if AMM_LANES == 1
 using real = double;
 using word = uint64_t;
+using single = real;  // without vectors, floats would gain too little
 #else
 using real = double __attribute__((vector_size(8 * AMM_LANES)));
 using word = uint64_t __attribute__((vector_size(8 * AMM_LANES)));
+using single = float __attribute__((vector_size(8 * AMM_LANES)));
 #endif
 
-AMM_INLINE real splat(double value) { return value - real{}; }
-AMM_INLINE real lesser(real a, real b) { return a < b ? a : b; }
-AMM_INLINE real greater(real a, real b) { return a > b ? a : b; }
+template <class Real>
+struct Format {
+    using Scalar = double;
+    using Bits = uint64_t;
+    using Word = word;
+    static constexpr int lanes = AMM_LANES, mantissa_bits = 52, bias = 1023;
+};
+
+#if AMM_LANES > 1
+template <>
+struct Format<single> {
+    using Scalar = float;
+    using Bits = uint32_t;
+    using Word = uint32_t __attribute__((vector_size(8 * AMM_LANES)));
+    static constexpr int lanes = 2 * AMM_LANES, mantissa_bits = 23, bias = 127;
+};
+#endif
+
+template <class Real>
+using ScalarOf = typename Format<Real>::Scalar;
+template <class Real>
+using BitsOf = typename Format<Real>::Bits;
+template <class Real>
+using WordOf = typename Format<Real>::Word;
+
+template <class Real = real>
+AMM_INLINE Real splat(double value) {
+    return ScalarOf<Real>(value) - Real{};
+}
+
+template <class Real>
+AMM_INLINE Real lesser(Real a, Real b) {
+    return a < b ? a : b;
+}
+
+template <class Real>
+AMM_INLINE Real greater(Real a, Real b) {
+    return a > b ? a : b;
+}
 
 }  // namespace amm

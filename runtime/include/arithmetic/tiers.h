@@ -2,6 +2,7 @@
 #pragma once
 
 #include "arithmetic/double_double.h"
+#include "arithmetic/pairs.h"
 #include "arithmetic/wide.h"
 #include "program.h"
 #include "sampling/density.h"
@@ -43,17 +44,21 @@ struct Slots {
 // Vectors always do the whole multiply-add, since a mispredicted branch would cost more.
 template <class Number>
 AMM_INLINE Number execute(const Instruction &step, Slots<Number> slots) {
-    return multiply_add(slots[step.left].negated_if(step.flags & Instruction::negate_product),
-                        slots[step.right],
-                        slots[step.addend].negated_if(step.flags & Instruction::negate_addend));
+    return multiply_add(slots[step.left], slots[step.right],
+                        slots[step.addend].negated_if(step.kind == Instruction::subtract));
+}
+
+AMM_INLINE Pairs execute(const Instruction &step, Slots<Pairs> slots) {
+    static constexpr double signs[] = {1, -1};
+    return multiply_add(slots[step.left], slots[step.right], slots[step.addend], signs[step.kind]);
 }
 
 template <int limbs>
 AMM_INLINE Wide<limbs> execute(const Instruction &step, Slots<Wide<limbs>> slots) {
-    auto product = slots[step.left].negated_if(step.flags & Instruction::negate_product);
+    auto product = slots[step.left];
     if (step.right != one_slot) product = multiply(product, slots[step.right]);
     if (step.addend == zero_slot) return product;
-    return add(product, slots[step.addend].negated_if(step.flags & Instruction::negate_addend));
+    return add(product, slots[step.addend].negated_if(step.kind == Instruction::subtract));
 }
 
 template <class Number>
@@ -73,18 +78,19 @@ AMM_FUNCTION Number interpret(const Program &program, Slots<Number> slots) {
             value = multiply(value, inverse(Number::exactly(constant.denominator)));
         slots[first_variable_slot + variables + i] = value;
     }
-    for (int i = 0; i < program.instruction_count; ++i) {
-        const Instruction step = program.instructions[i];
-        slots[step.result] =
-            step.flags & Instruction::invert ? inverse(slots[step.left]) : execute(step, slots);
-    }
+    const Instruction *const end = program.instructions + program.instruction_count;
+    for (const Instruction *step = program.instructions; step < end; ++step)
+        slots[step->result] = __builtin_expect(step->kind == Instruction::invert, 0)
+                                  ? inverse(slots[step->left])
+                                  : execute(*step, slots);
     return slots[program.result_slot];
 }
 
 // One sample on its way through the slow tiers.
 struct Pending {
     double x[variables];
-    double mantissa;  // the weight is F * mantissa * 2^exponent
+    double eia_radius;  // of the weight
+    double mantissa;    // the weight is F * mantissa * 2^exponent
     int exponent;
     uint32_t index;
 };
@@ -106,7 +112,7 @@ struct Weight {
 };
 
 // The factor's own range is limited so that an underflow in it cannot hide a large F.
-AMM_INLINE Weight<real> weigh(Interval f, Scaled factor) {
+AMM_INLINE Weight<real> weigh(Interval f, Scaled<real> factor) {
     const real scale = factor.mantissa * power_of_two(factor.exponent);
     const real value = f.middle * scale;
     const real radius = (f.radius * scale + magnitude(value) * unit_roundoff) * inflation + tiny;
@@ -136,6 +142,25 @@ AMM_INLINE Weight<real> vector_weight(const Program &program, const Point &point
                                       Slots<Number> slots) {
     for (int j = 0; j < variables; ++j) slots[first_variable_slot + j] = Number{point.x[j]};
     return weigh(rounded(interpret(program, slots)), point.factor);
+}
+
+// Whether pairs will meet the tolerance, as far as the fast tier can tell. False for a NaN.
+AMM_INLINE bool suits_pairs(Weight<double> fast, amm_tolerance tolerance) {
+    return fast.radius * pair_gain < tolerance.absolute + tolerance.relative * fabs(fast.value);
+}
+
+// Of pair_vectors points. The fast tier's weights are replaced.
+AMM_INLINE void pair_weights(const Program &program, const Point *points, Weight<real> *weights,
+                             Slots<Pairs> slots) {
+    for (int j = 0; j < variables; ++j) {
+        slots[first_variable_slot + j] = {};
+        AMM_EACH slots[first_variable_slot + j].high[v] = points[v].x[j];
+    }
+    const Pairs f = interpret(program, slots);
+    AMM_EACH {
+        const Weight<real> rounded = weigh({f.high[v], magnitude(f.low[v])}, points[v].factor);
+        weights[v] = {rounded.value, (rounded.radius + weights[v].radius * pair_gain) * inflation};
+    }
 }
 
 template <int limbs>

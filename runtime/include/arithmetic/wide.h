@@ -8,14 +8,6 @@ namespace amm {
 
 AMM_INLINE double two_to(int exponent) { return bit_cast<double>(uint64_t(1023 + exponent) << 52); }
 
-AMM_INLINE int leading_zeros(uint64_t nonzero) {
-#ifdef AMM_CUDA
-    return __clzll(nonzero);
-#else
-    return __builtin_clzll(nonzero);
-#endif
-}
-
 template <int limbs>
 struct Wide {
     static constexpr int bits = 64 * limbs;

@@ -2,80 +2,76 @@
 // docs/sampling.md derives the formulas. Densities are per unit volume of ln x.
 #pragma once
 
-#include "arithmetic/lane_math.h"
+#include "arithmetic/elementary.h"
 #include "sampling/tuning.h"
 
 namespace amm {
 
-AMM_INLINE real shear_position(const Shear &shear, const real *log_x) {
-    real halves[2] = {splat(shear.offset), real{}};
-    AMM_UNROLL
-    for (int j = 0; j < variables; ++j) halves[j % 2] += shear.probe[j] * log_x[j];
-    return lesser(greater(halves[0] + halves[1], splat(-1)), splat(1));
+template <class Real>
+AMM_INLINE Real shear_position(Real probed) {
+    return lesser(greater(probed, splat<Real>(-1)), splat<Real>(1));
 }
 
-AMM_INLINE real shear_amount(real position) { return position * (3 - position * position); }
-
-AMM_INLINE void push(const Shear &shear, real *log_x, real by) {
-    AMM_UNROLL
-    for (int j = 0; j < variables; ++j) log_x[j] += shear.push[j] * by;
+template <class Real>
+AMM_INLINE Real shear_amount(Real position) {
+    return position * (3 - position * position);
 }
-
-// Rounded up to whole cache lines.
-AMM_CONSTEXPR int padded(int doubles) { return (doubles + 7) / 8 * 8; }
-
-struct alignas(64) Density {
-    // While the set s remains, each member spends its budget at a rate in proportion to T(s \ j).
-    // A row holds the members' rates, which add up to 1, and from padded(|s|) on their inverses.
-    // The padding has rate 0 and a huge inverse.
-    double rates[sets][2 * padded(variables)];
-    double shape[sets];  // the paper's Deg(s), or a tuned density's Slopes
-    double normalisation, shift[variables];
-    Shear shears[AMM_SHEARS];
-};
 
 // The gap in ln x above a set, as a function of a unit exponential s:
 //     t = s + spread * s^2,    gap = tail * t + (initial - tail) * t / (1 + t).
 // The square makes the density outlast every power of x, so the weights' variance stays finite
 // even where the fitted slopes are too short.
+template <class Real>
 struct Slopes {
-    static constexpr double spread = 0.0625;
-    real initial, tail;
+    Real initial, tail;
+};
+constexpr float gap_spread = 0.0625;
 
-    // The upper halves of the two doubles share one word, which saves a look-up.
-    AMM_INLINE static Slopes of(real shape) {
-        const word packed = bit_cast<word>(shape);
-        return {bit_cast<real>(packed >> 32 << 32), bit_cast<real>(packed << 32)};
-    }
+template <class Scalar>
+struct alignas(64) Density {
+    static constexpr int line = 64 / sizeof(Scalar), width = (variables + line - 1) / line * line;
+
+    // While the set s remains, each member spends its budget at a rate in proportion to T(s \ j).
+    // The rates add up to 1. Other variables, and the padding, have rate 0 and a huge inverse.
+    struct {
+        Scalar rate[width], inverse[width];
+    } rows[sets];
+    Slopes<Scalar> slopes[sets];  // both are 1 / Deg(s) in the paper's density
+    Scalar shift[variables];
+    Shear<Scalar> shears[most_shears];
+    int shear_count;
+    double normalisation;
 };
 
 // The variables from the largest down: who each is, and a value for it.
+template <class Real>
 struct Sector {
-    word variable[variables];
-    real value[variables];
-    double shape[variables][lanes];  // of the set from there down; only a race fills it in
+    using Word = WordOf<Real>;
 
-    AMM_INLINE static word bit(word variable) { return (word{} + 1) << variable; }
+    Word variable[variables];
+    Real value[variables];
 
-    AMM_INLINE void unsort(const real *sorted, real *by_variable) const {
-        AMM_UNROLL
-        for (uint64_t j = 0; j < variables; ++j) {
-            real found = sorted[0];
+    AMM_INLINE Word bit(int rank) const { return (Word{} + 1) << variable[rank]; }
+
+    AMM_INLINE void unsort(const Real *sorted, Real *by_variable) const {
+        AMM_ROLLED_ON_CPU
+        for (BitsOf<Real> j = 0; j < variables; ++j) {
+            Real found = sorted[0];
             AMM_UNROLL
             for (int k = 1; k < variables; ++k) found = variable[k] == j ? sorted[k] : found;
             by_variable[j] = found;
         }
     }
 
-    AMM_INLINE void sort(const real *unsorted) {
-        AMM_UNROLL
+    AMM_INLINE void sort(const Real *unsorted) {
+        AMM_ROLLED_ON_CPU
         for (int j = 0; j < variables; ++j) {
-            real moving = unsorted[j];
-            word who = word{} + uint64_t(j);
-            AMM_UNROLL
+            Real moving = unsorted[j];
+            Word who = Word{} + BitsOf<Real>(j);
+            AMM_ROLLED_ON_CPU
             for (int k = 0; k < j; ++k) {
-                const real resident = value[k];
-                const word resident_who = variable[k];
+                const Real resident = value[k];
+                const Word resident_who = variable[k];
                 const auto larger = moving > resident;
                 value[k] = larger ? moving : resident;
                 variable[k] = larger ? who : resident_who;
@@ -91,10 +87,11 @@ struct Sector {
 // A point, and what turns F there into a weight.
 struct Point {
     real x[variables];
-    Scaled factor;
+    Scaled<real> factor;
 };
 
 // A point of the unit cube, and one more number that picks a mixture's component.
-using Uniforms = real[variables + 2];
+template <class Real>
+using Uniforms = Real[variables + 2];
 
 }  // namespace amm

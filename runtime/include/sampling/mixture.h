@@ -1,7 +1,7 @@
 // The paper's sampler: the mixture C1 g1 + C2 g2 + C3 g3 + C4 g4 of its section IV.E.
 #pragma once
 
-#include "sampling/hepp.h"
+#include "sampling/race.h"
 
 namespace amm {
 
@@ -9,17 +9,22 @@ struct Mixture {
     static constexpr double c2 = 0.03, c3 = 0.035, c4 = 0.035, c1 = 1 - c2 - c3 - c4;
 };
 
+AMM_INLINE real degree_of(const Density<double> &density, word set) {
+    return 1 / gather(&density.slopes[0].initial, 2 * set);
+}
+
 // ln x for the component that u[variables] picks, given the race for g1. The largest x is 1.
-AMM_INLINE void draw_from_mixture(const Density &density, const real *u, Sector sector,
-                                  real *log_x) {
+AMM_INLINE void draw_from_mixture(const Density<double> &density, const real *u,
+                                  const Race<real> &race, real *log_x) {
+    Sector<real> sector = race.sector;
     const real pick = u[variables];
     real budgets[variables], sorted[variables] = {};
     if (any_positive(pick - Mixture::c1)) {
         // g2 and g3 take all sectors alike: a race at equal rates, which is a sort.
-        Sector level;
+        Sector<real> level;
         for (int j = 0; j < variables; ++j) budgets[j] = logarithm(u[j]);
         level.sort(budgets);
-        AMM_UNROLL
+        AMM_ROLLED_ON_CPU
         for (int k = 0; k < variables; ++k) {
             const real time = double(variables - k) * (level.value[k ? k - 1 : 0] - level.value[k]);
             sector.value[k] = pick > Mixture::c1 ? time : sector.value[k];
@@ -27,11 +32,11 @@ AMM_INLINE void draw_from_mixture(const Density &density, const real *u, Sector 
         }
     }
     word set = word{} + all_variables;
-    AMM_UNROLL
+    AMM_ROLLED_ON_CPU
     for (int k = 1; k < variables; ++k) {
-        set &= ~Sector::bit(sector.variable[k - 1]);
+        set &= ~sector.bit(k - 1);
         const real degree =
-            pick < Mixture::c1 + Mixture::c2 ? gather(density.shape, set) : splat(flat_degree);
+            pick < Mixture::c1 + Mixture::c2 ? degree_of(density, set) : splat(flat_degree);
         sorted[k] = sorted[k - 1] - sector.value[k] / degree;
     }
     sector.unsort(sorted, log_x);
@@ -44,19 +49,19 @@ AMM_INLINE void draw_from_mixture(const Density &density, const real *u, Sector 
     }
 }
 
-AMM_INLINE void weigh_in_mixture(const Density &density, const real *log_x, Point &point) {
-    Sector sector;
+AMM_INLINE void weigh_in_mixture(const Density<double> &density, const real *log_x, Point &point) {
+    Sector<real> sector;
     sector.sort(log_x);
     real log_g0{}, log_volume{}, sum{}, degrees = splat(1);
     double sectors = 1, flat_degrees = 1;
     word set = word{} + all_variables;
-    AMM_UNROLL
+    AMM_ROLLED_ON_CPU
     for (int k = 0; k < variables; ++k) {
         sum += point.x[k] = exponential(log_x[k]);
         log_volume += log_x[k];
         if (k == 0) continue;
-        set &= ~Sector::bit(sector.variable[k - 1]);
-        const real degree = gather(density.shape, set);
+        set &= ~sector.bit(k - 1);
+        const real degree = degree_of(density, set);
         log_g0 += degree * (sector.value[k] - sector.value[k - 1]);
         degrees *= degree;
         flat_degrees *= flat_degree;
@@ -73,18 +78,19 @@ AMM_INLINE void weigh_in_mixture(const Density &density, const real *log_x, Poin
     point.factor.mantissa /= mixed;
 }
 
-AMM_INLINE void finish_mixture_point(const Density &density, const real *u, const Sector &sector,
-                                     Point &point) {
+AMM_INLINE void finish_mixture_point(const Density<double> &density, const real *u,
+                                     const Race<real> &race, Point &point) {
     real log_x[variables];
-    draw_from_mixture(density, u, sector, log_x);
+    draw_from_mixture(density, u, race, log_x);
     weigh_in_mixture(density, log_x, point);
 }
 
 template <int count>
-AMM_INLINE void mixture_points(const Density &density, const Uniforms *u, Point *points) {
-    Sector sectors[count];
-    run_races<count>(density, u, sectors);
-    for (int v = 0; v < count; ++v) finish_mixture_point(density, u[v], sectors[v], points[v]);
+AMM_INLINE void mixture_points(const Density<double> &density, const Uniforms<real> *u,
+                               Point *points) {
+    Race<real> races[count];
+    run_races<count>(density, u, races);
+    for (int v = 0; v < count; ++v) finish_mixture_point(density, u[v], races[v], points[v]);
 }
 
 }  // namespace amm

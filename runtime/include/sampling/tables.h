@@ -1,6 +1,7 @@
 // Prepares densities on the host, for either back end.
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <vector>
 
@@ -8,14 +9,26 @@
 
 namespace amm {
 
-// `tuned` is a Tuning, or NULL for the paper's density.
-std::unique_ptr<Density> make_density(const double *tuned);
+// `tuned` is a Tuning with this many shears, or NULL for the paper's density.
+template <class Scalar>
+std::unique_ptr<Density<Scalar>> make_density(const double *tuned, int shears);
 
 // The paper's g1 as a tuned density, which is what amm_graph.cube maps through.
-const Density &cube_density();
+const Density<double> &cube_density();
 
-// Fills Density.shape and returns T(s). For all variables together that is the normalisation.
-std::vector<double> set_masses(const Tuning *tuning, double *shape);
+// Fills in each set's slopes and returns T(s). For all variables together that is the
+// normalisation.
+template <class Scalar>
+std::vector<double> set_masses(const Tuning *tuning, Slopes<Scalar> *slopes);
+
+template <class Scalar>
+Shear<Scalar> rounded_shear(const Shear<double> &shear) {
+    Shear<Scalar> rounded;
+    std::copy_n(shear.probe, variables, rounded.probe);
+    std::copy_n(shear.push, variables, rounded.push);
+    rounded.offset = shear.offset;
+    return rounded;
+}
 
 template <class Visit>
 void for_each_member(uint64_t set, Visit visit) {

@@ -13,13 +13,24 @@ constexpr uint64_t sets = uint64_t{1} << variables, all_variables = sets - 1;  /
 // Moves ln x along `push` by a bounded, smooth function of probe . ln x + offset. The probe is
 // orthogonal to the push and to (1, ..., 1), so volumes are kept and the inverse is the opposite
 // move.
+template <class Scalar>
 struct Shear {
-    double probe[variables], push[variables], offset;
+    Scalar probe[variables], push[variables], offset;
 };
+
+// An array holds only as many shears as its Method says.
+constexpr int most_shears = 256;
 
 struct Tuning {
     double initial_slope[sets], tail_slope[sets], shift[variables];
-    Shear shears[AMM_SHEARS];
+    Shear<double> shears[most_shears];
+};
+
+// What amm_runtime may choose beyond an amm_batch. The defaults are those of the C ABI.
+struct Method {
+    int32_t shears = AMM_SHEARS;
+    int32_t lattice = false;  // shifted lattice points, in place of scrambled Sobol points
+    int32_t single = false;   // the points may be placed in single precision
 };
 
 // The Deg(s) that the paper's g3 gives to every set.

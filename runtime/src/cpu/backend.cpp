@@ -19,7 +19,7 @@ int evaluate(bool on_cube, size_t count, const double *points, double *values, d
         const size_t size = std::min(span, count - start);
         std::vector<size_t> bad;
         for (size_t first = 0; first < size; first += lanes) {
-            Uniforms u[1];
+            Uniforms<real> u[1];
             real wanted{};
             Point point;
             for (int lane = 0; lane < lanes; ++lane) {
@@ -66,9 +66,9 @@ int enclose_points(int tier, size_t count, const double *x, amm_interval *interv
     return status;
 }
 
-void sample(const DeviceCalls *, const amm_batch &batch, amm_sums &sums, double *log_x,
-            double *weights) {
-    BatchSampler(batch, sums, log_x, weights).run();
+void sample(const DeviceCalls *, const amm_batch &batch, const Method &method, amm_sums &sums,
+            double *log_x, double *weights) {
+    BatchSampler(batch, method, sums, log_x, weights).run();
     // The cascade counts the slow tiers only; the fast tier has the rest.
     sums.tier_count[AMM_EIA] = batch.count * batch.scrambles;
     for (const double sum : sums.sum) sums.tier_sum[AMM_EIA] += sum;

@@ -49,13 +49,19 @@ public:
         if (!any_positive(passed_on)) return;
         for (int lane = 0; lane < lanes; ++lane) {
             if (AMM_LANE(passed_on, lane) == 0) continue;
-            pending_.push_back(pending_lane(point, lane, vector * lanes + lane));
-            sums_.rechecked += AMM_LANE(too_wide, lane) == 0;
+            const Weight<double> fast{AMM_LANE(weight.value, lane), AMM_LANE(weight.radius, lane)};
+            const bool recheck = AMM_LANE(too_wide, lane) == 0;
+            auto &queue = !recheck && suits_pairs(fast, tolerance_) ? for_pairs_ : pending_;
+            queue.push_back(pending_lane(point, lane, vector * lanes + lane));
+            queue.back().eia_radius = fast.radius;
+            sums_.rechecked += recheck;
         }
     }
 
     // Resolves what the fast tier passed on. Returns the samples that no tier could: they stay 0.
     std::vector<Pending> slow_tiers(Stopwatch &watch) {
+        pair_tier();
+        watch.lap(sums_.tier_seconds[AMM_DD]);
         vector_tier(AMM_IA, interval_slots_);
         watch.lap(sums_.tier_seconds[AMM_IA]);
         vector_tier(AMM_DD, double_double_slots_);
@@ -65,7 +71,7 @@ public:
         wide_tier(AMM_MP256, slots256_);
         watch.lap(sums_.tier_seconds[AMM_MP256]);
         sums_.tier_count[AMM_NO_TIER] += pending_.size();
-        return std::move(pending_);
+        return std::exchange(pending_, {});
     }
 
     const Weight<real> &weights(size_t vector) const { return weights_[vector]; }
@@ -76,36 +82,57 @@ public:
     }
 
 private:
+    // The samples from `first` on, with the last one in any lanes that are left over.
+    static Point gathered(const std::vector<Pending> &samples, size_t first, real &eia_radius) {
+        Point point;
+        for (int lane = 0; lane < lanes; ++lane) {
+            const Pending &sample = samples[std::min(first + lane, samples.size() - 1)];
+            for (int j = 0; j < variables; ++j) AMM_LANE(point.x[j], lane) = sample.x[j];
+            AMM_LANE(point.factor.mantissa, lane) = sample.mantissa;
+            AMM_LANE(point.factor.exponent, lane) = sample.exponent;
+            AMM_LANE(eia_radius, lane) = sample.eia_radius;
+        }
+        return point;
+    }
+
+    void pair_tier() {
+        const std::vector<Pending> samples = std::exchange(for_pairs_, {});
+        for (size_t first = 0; first < samples.size(); first += pair_vectors * lanes) {
+            Point points[pair_vectors];
+            Weight<real> found[pair_vectors];
+            for (int v = 0; v < pair_vectors; ++v)
+                points[v] = gathered(samples, first + v * lanes, found[v].radius);
+            pair_weights(program, points, found, pair_slots_.slots());
+            for (int v = 0; v < pair_vectors; ++v)
+                settle_lanes(AMM_DD, samples, first + v * lanes, found[v]);
+        }
+    }
+
     template <class Number>
     void vector_tier(amm_tier tier, SlotStorage<Number> &storage) {
-        std::vector<Pending> failed;
-        for (size_t first = 0; first < pending_.size(); first += lanes) {
-            Point point;
-            for (int lane = 0; lane < lanes; ++lane) {
-                const Pending &sample = pending_[std::min(first + lane, pending_.size() - 1)];
-                for (int j = 0; j < variables; ++j) AMM_LANE(point.x[j], lane) = sample.x[j];
-                AMM_LANE(point.factor.mantissa, lane) = sample.mantissa;
-                AMM_LANE(point.factor.exponent, lane) = sample.exponent;
-            }
-            const Weight<real> found = vector_weight(program, point, storage.slots());
-            for (int lane = 0; lane < lanes && first + lane < pending_.size(); ++lane)
-                settle(tier, pending_[first + lane],
-                       {AMM_LANE(found.value, lane), AMM_LANE(found.radius, lane)}, failed);
+        const std::vector<Pending> samples = std::exchange(pending_, {});
+        for (size_t first = 0; first < samples.size(); first += lanes) {
+            real unused;
+            const Point point = gathered(samples, first, unused);
+            settle_lanes(tier, samples, first, vector_weight(program, point, storage.slots()));
         }
-        pending_.swap(failed);
+    }
+
+    void settle_lanes(amm_tier tier, const std::vector<Pending> &samples, size_t first,
+                      const Weight<real> &found) {
+        for (int lane = 0; lane < lanes && first + lane < samples.size(); ++lane)
+            settle(tier, samples[first + lane],
+                   {AMM_LANE(found.value, lane), AMM_LANE(found.radius, lane)});
     }
 
     template <int limbs>
     void wide_tier(amm_tier tier, SlotStorage<Wide<limbs>> &storage) {
-        std::vector<Pending> failed;
-        for (const Pending &sample : pending_)
-            settle(tier, sample, wide_weight(program, sample, storage.slots()), failed);
-        pending_.swap(failed);
+        for (const Pending &sample : std::exchange(pending_, {}))
+            settle(tier, sample, wide_weight(program, sample, storage.slots()));
     }
 
-    void settle(amm_tier tier, const Pending &sample, Weight<double> weight,
-                std::vector<Pending> &failed) {
-        if (rejected(weight, tolerance_) > 0) return failed.push_back(sample);
+    void settle(amm_tier tier, const Pending &sample, Weight<double> weight) {
+        if (rejected(weight, tolerance_) > 0) return pending_.push_back(sample);
         Weight<real> &vector = weights_[sample.index / lanes];
         AMM_LANE(vector.value, sample.index % lanes) = weight.value;
         AMM_LANE(vector.radius, sample.index % lanes) = weight.radius;
@@ -114,7 +141,8 @@ private:
     }
 
     std::vector<Weight<real>> weights_;
-    std::vector<Pending> pending_;
+    std::vector<Pending> for_pairs_, pending_;
+    SlotStorage<Pairs> pair_slots_;
     SlotStorage<Interval> interval_slots_;
     SlotStorage<DoubleDouble> double_double_slots_;
     SlotStorage<Wide<2>> slots128_;

@@ -4,28 +4,26 @@
 #include <algorithm>
 
 #include "cascade.h"
-#include "sampling/mixture.h"
-#include "sampling/random.h"
-#include "sampling/tables.h"
+#include "sources.h"
 
 namespace amm {
 
 class BatchSampler {
 public:
-    BatchSampler(const amm_batch &batch, amm_sums &sums, double *log_x, double *weights)
+    BatchSampler(const amm_batch &batch, const Method &method, amm_sums &sums, double *log_x,
+                 double *weights)
         : batch_(batch),
           sums_(sums),
           log_x_(log_x),
           weights_(weights),
           end_(batch.first + batch.count),
-          stream_{batch.seed, program.key, batch.stream},
-          density_(make_density(batch.tuned)),
+          source_(source_for(batch, method)),
           cascade_(span_vectors, {batch.tolerance, relative_sample_tolerance}, batch.large, sums) {}
 
     void run() {
         for (uint32_t scramble = 0; scramble < batch_.scrambles; ++scramble) {
-            if (batch_.tuned) scramble_axes(scramble);
-            for (uint64_t start = batch_.first / lanes * lanes; start < end_; start += span)
+            source_->start_scramble(scramble);
+            for (uint64_t start = batch_.first / group * group; start < end_; start += span)
                 run_span(scramble, start);
         }
     }
@@ -33,37 +31,8 @@ public:
 private:
     // Points are drawn a block at a time, so that the sampler's tables and the kernel's values
     // take turns in the L1 cache; failures are collected over a span, to fill whole vectors.
-    static constexpr int interleaved = 4, block_vectors = 32;
+    static constexpr size_t group = PointSource::most_at_once, block_vectors = 512 / lanes;
     static constexpr size_t span = 16384, span_vectors = span / lanes;
-
-    void scramble_axes(uint32_t scramble) {
-        for (int j = 0; j < variables; ++j) {
-            axes_[j].scramble(program.sobol_directions + j * sobol_bits, stream_, scramble, j,
-                              end_ + interleaved * lanes);
-            for (int lane = 0; lane < lanes; ++lane)
-                AMM_LANE(cells_[j], lane) = axes_[j].shift ^ axes_[j].unshifted(lane);
-        }
-        cells_index_ = 0;
-    }
-
-    void sobol_point(uint64_t index, real *u) {
-        for (uint64_t change = index ^ cells_index_; change; change &= change - 1)
-            for (int j = 0; j < variables; ++j)
-                cells_[j] ^= axes_[j].directions[__builtin_ctzll(change)];
-        cells_index_ = index;
-        for (int j = 0; j < variables; ++j) u[j] = uniform(cells_[j]);
-    }
-
-    AMM_FUNCTION void draw(uint64_t start, Point *points) {
-        Uniforms u[interleaved];
-        if (batch_.tuned) {
-            for (int v = 0; v < interleaved; ++v) sobol_point(start + v * lanes, u[v]);
-            return tuned_points<interleaved>(*density_, u, points);
-        }
-        for (int v = 0; v < interleaved; ++v)
-            philox_point(stream_, lane_numbers() + (start + v * lanes), u[v]);
-        mixture_points<interleaved>(*density_, u, points);
-    }
 
     real in_batch(uint64_t start) const {
         return lane_numbers() + (start - batch_.first) < batch_.count ? splat(1) : real{};
@@ -75,8 +44,7 @@ private:
         for (size_t first = 0; first < vectors; first += block_vectors) {
             const size_t count = std::min<size_t>(block_vectors, vectors - first);
             const uint64_t block_start = start + first * lanes;
-            for (size_t v = 0; v < count; v += interleaved)
-                draw(block_start + v * lanes, points + v);
+            source_->draw(block_start, (count * lanes + group - 1) / group * group, points);
             if (log_x_) export_points(scramble, block_start, points, count);
             watch_.lap(sums_.sampler_seconds);
             for (size_t v = 0; v < count; ++v)
@@ -129,13 +97,9 @@ private:
     amm_sums &sums_;
     double *log_x_, *weights_;
     uint64_t end_;
-    Stream stream_;
     Stopwatch watch_;
-    std::unique_ptr<Density> density_;
+    std::unique_ptr<PointSource> source_;
     Cascade cascade_;
-    SobolAxis axes_[variables];
-    word cells_[variables];
-    uint64_t cells_index_ = 0;
 };
 
 }  // namespace amm

@@ -7,6 +7,13 @@ namespace amm {
 
 enum class Task : int32_t { paper, tuned, simplex, cube, enclose };
 
+// The cascade's stages are the tiers, with pairs after the first. They count as AMM_DD.
+constexpr int fast_stage = 0, pair_stage = 1, stages = AMM_NO_TIER + 1;
+AMM_CONSTEXPR int stage_of(int tier) { return tier == AMM_EIA ? fast_stage : tier + 1; }
+AMM_CONSTEXPR int tier_of(int stage) {
+    return stage == fast_stage ? AMM_EIA : stage == pair_stage ? AMM_DD : stage - 1;
+}
+
 constexpr int threads_per_block = 128;
 constexpr uint32_t partial_rows = 1 << 14;
 
@@ -15,12 +22,12 @@ enum { sum_column, squares_column, absolute_column, radii_column, first_tier_col
 constexpr int columns = first_tier_column + AMM_NO_TIER;
 
 struct alignas(64) Scratch {
-    SobolAxis axes[AMM_MAX_SCRAMBLES][variables];
+    Axis axes[AMM_MAX_SCRAMBLES][variables];
     double partial[columns][partial_rows];
-    uint32_t failures[AMM_NO_TIER];  // how many each tier has passed on
+    uint32_t failures[stages];  // how many each stage has passed on
 };
 
-// Every kernel takes the device address of one Job, and a tier. A job covers count * scrambles
+// Every kernel takes the device address of one Job, and a stage. A job covers count * scrambles
 // samples.
 struct Job {
     uint64_t seed, first, count;
@@ -28,6 +35,7 @@ struct Job {
     Task task;
     amm_tolerance tolerance;
     double large;
+    bool lattice;
     // Device addresses. `sums` is added to; `log_x` may be 0; `points` are the caller's.
     uint64_t density, points, log_x, sums, intervals, scratch;
     // For each sample: its weight and radius, the tier that resolved it, and two places in the

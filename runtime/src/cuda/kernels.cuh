@@ -5,10 +5,13 @@
 // again, which is cheaper than storing every point in case it fails.
 #pragma once
 
+#include <type_traits>
+
 #include "job.h"
 #include "sampling/mixture.h"
 #include "sampling/points.h"
 #include "sampling/random.h"
+#include "sampling/tuned.h"
 
 namespace amm {
 
@@ -34,26 +37,26 @@ AMM_INLINE Domain domain_of(const Job &job) {
 AMM_FUNCTION bool make_point(const Job &job, uint32_t index, Point &point) {
     const uint32_t scramble = index / uint32_t(job.count);
     const uint64_t sample = job.first + index % uint32_t(job.count);
-    Uniforms u;
+    Uniforms<real> u;
     bool good = true;
     if (job.task == Task::paper) {
         philox_point({job.seed, device_program().key, job.stream}, sample, u);
     } else if (job.task == Task::tuned) {
-        const SobolAxis *axes = at<Scratch>(job.scratch)->axes[scramble];
+        const Axis *axes = at<Scratch>(job.scratch)->axes[scramble];
         AMM_UNROLL
         for (int j = 0; j < variables; ++j)
-            u[j] = uniform(axes[j].unshifted(sample) ^ axes[j].shift);
+            u[j] = uniform(axes[j].cell(job.lattice, sample, axes[j].shift));
     } else {
         good = load_point(domain_of(job), at<double>(job.points) + sample * variables, 0, u, point);
     }
     if (job.task == Task::simplex) return good;
-    const Density &density = *at<Density>(job.density);
-    Sector sector;
-    run_races<1>(density, &u, &sector);
+    const Density<double> &density = *at<Density<double>>(job.density);
+    Race<real> race;
+    run_races<1>(density, &u, &race);
     if (job.task == Task::paper)
-        finish_mixture_point(density, u, sector, point);
+        finish_mixture_point(density, u, race, point);
     else
-        finish_points<1>(density, &sector, &point);
+        finish_points<1>(density, &race, &point);
     return good;
 }
 
@@ -63,9 +66,13 @@ AMM_INLINE void record(const Job &job, uint32_t index, uint8_t tier, Weight<doub
     at<uint8_t>(job.tiers)[index] = tier;
 }
 
-AMM_INLINE void pass_on(const Job &job, uint32_t index, int tier) {
+AMM_INLINE void queue_after(const Job &job, uint32_t index, int stage) {
     Scratch &scratch = *at<Scratch>(job.scratch);
-    at<uint32_t>(job.failed[tier % 2])[atomicAdd(&scratch.failures[tier], 1u)] = index;
+    at<uint32_t>(job.failed[stage % 2])[atomicAdd(&scratch.failures[stage], 1u)] = index;
+}
+
+AMM_INLINE void pass_on(const Job &job, uint32_t index, int stage) {
+    queue_after(job, index, stage);
     const Weight<double> unknown =
         is_sampled(job) ? Weight<double>{} : unresolved_weight(domain_of(job));
     record(job, index, AMM_NO_TIER, unknown);
@@ -83,12 +90,18 @@ AMM_INLINE void with_slots(const Job &job, uint32_t items, Work work) {
 }
 
 template <class Number>
-AMM_INLINE Weight<double> slow_weight(const Point &point, Slots<Number> slots) {
+AMM_INLINE Weight<double> slow_weight(const Point &point, double, Slots<Number> slots) {
     return vector_weight(device_program(), point, slots);
 }
 
+AMM_INLINE Weight<double> slow_weight(const Point &point, double eia_radius, Slots<Pairs> slots) {
+    Weight<double> weight{0, eia_radius};
+    pair_weights(device_program(), &point, &weight, slots);
+    return weight;
+}
+
 template <int limbs>
-AMM_INLINE Weight<double> slow_weight(const Point &point, Slots<Wide<limbs>> slots) {
+AMM_INLINE Weight<double> slow_weight(const Point &point, double, Slots<Wide<limbs>> slots) {
     return wide_weight(device_program(), pending_lane(point, 0, 0), slots);
 }
 
@@ -99,23 +112,25 @@ AMM_INLINE const double *point_to_enclose(const Job &job, uint32_t item) {
 }
 
 template <class Number>
-AMM_INLINE void slow_tier(const Job &job, int tier) {
+AMM_INLINE void slow_tier(const Job &job, int stage) {
     const Scratch &scratch = *at<Scratch>(job.scratch);
-    const uint32_t items = job.task == Task::enclose ? job.count : scratch.failures[tier - 1];
+    const uint32_t items = job.task == Task::enclose ? job.count : scratch.failures[stage - 1];
     with_slots<Number>(job, items, [&](uint32_t item, Slots<Number> slots) {
-        if (job.task == Task::enclose) {
-            if (const double *x = point_to_enclose(job, item))
-                at<amm_interval>(job.intervals)[item] = enclose(device_program(), x, slots);
-            return;
+        if constexpr (!std::is_same_v<Number, Pairs>) {
+            if (job.task == Task::enclose) {
+                if (const double *x = point_to_enclose(job, item))
+                    at<amm_interval>(job.intervals)[item] = enclose(device_program(), x, slots);
+                return;
+            }
         }
-        const uint32_t index = at<uint32_t>(job.failed[(tier - 1) % 2])[item];
+        const uint32_t index = at<uint32_t>(job.failed[(stage - 1) % 2])[item];
         Point point;
         make_point(job, index, point);
-        const Weight<double> weight = slow_weight(point, slots);
+        const Weight<double> weight = slow_weight(point, at<double>(job.radii)[index], slots);
         if (rejected(weight, job.tolerance) > 0)
-            pass_on(job, index, tier);
+            pass_on(job, index, stage);
         else
-            record(job, index, tier, weight);
+            record(job, index, tier_of(stage), weight);
     });
 }
 
@@ -130,12 +145,12 @@ AMM_INLINE uint32_t rows_per_scramble(const Job &job) {
 AMM_KERNEL amm_prepare(const Job *job, int) {
     Scratch &scratch = *at<Scratch>(job->scratch);
     const Program program = device_program();
-    for (uint32_t tier = thread_number(); tier < AMM_NO_TIER; tier += thread_count())
-        scratch.failures[tier] = 0;
+    for (uint32_t stage = thread_number(); stage < stages; stage += thread_count())
+        scratch.failures[stage] = 0;
     if (job->task != Task::tuned) return;
     for (uint32_t i = thread_number(); i < job->scrambles * variables; i += thread_count()) {
         const uint32_t scramble = i / variables, axis = i % variables;
-        scratch.axes[scramble][axis].scramble(program.sobol_directions + axis * sobol_bits,
+        scratch.axes[scramble][axis].scramble(program, job->lattice,
                                               {job->seed, program.key, job->stream}, scramble, axis,
                                               job->first + job->count);
     }
@@ -159,19 +174,21 @@ AMM_KERNEL amm_fast_tier(const Job *job, int) {
         const bool too_wide = rejected(weight, job->tolerance) > 0;
         const bool too_large = !too_wide && magnitude(weight.value) > job->large;
         if (too_large) count_up(at<amm_sums>(job->sums)->rechecked, 1);
-        if (too_wide || too_large)
-            pass_on(*job, i, AMM_EIA);
-        else
-            record(*job, i, AMM_EIA, weight);
+        record(*job, i, AMM_EIA, weight);
+        if (too_wide && suits_pairs(weight, job->tolerance))
+            queue_after(*job, i, fast_stage);
+        else if (too_wide || too_large)
+            pass_on(*job, i, pair_stage);
     }
 }
 
-// One kernel serves all four, since ptxas compiles the sampler anew for each kernel that calls it.
-AMM_KERNEL amm_slow_tier(const Job *job, int tier) {
-    if (tier == AMM_IA) slow_tier<Interval>(*job, tier);
-    if (tier == AMM_DD) slow_tier<DoubleDouble>(*job, tier);
-    if (tier == AMM_MP128) slow_tier<Wide<2>>(*job, tier);
-    if (tier == AMM_MP256) slow_tier<Wide<4>>(*job, tier);
+// One kernel serves them all, since ptxas compiles the sampler anew for each kernel that calls it.
+AMM_KERNEL amm_slow_tier(const Job *job, int stage) {
+    if (stage == pair_stage) slow_tier<Pairs>(*job, stage);
+    if (stage == stage_of(AMM_IA)) slow_tier<Interval>(*job, stage);
+    if (stage == stage_of(AMM_DD)) slow_tier<DoubleDouble>(*job, stage);
+    if (stage == stage_of(AMM_MP128)) slow_tier<Wide<2>>(*job, stage);
+    if (stage == stage_of(AMM_MP256)) slow_tier<Wide<4>>(*job, stage);
 }
 
 // Floating-point sums take a fixed order, never atomics, so that a result can be reproduced.

@@ -68,18 +68,19 @@ public:
     }
 
     // Runs a kernel on `job` as it now stands, and returns the seconds that it took.
-    double launch(const char *kernel, int tier = 0) {
+    double launch(const char *kernel, int stage = 0) {
         const auto start = std::chrono::steady_clock::now();
         const uint64_t address = upload(Buffer::job, &job, sizeof job);
-        check(device_.launch(device_.context, kernel, blocks(), threads_per_block, address, tier));
+        check(device_.launch(device_.context, kernel, blocks(), threads_per_block, address, stage));
         return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
     }
 
-    double run_tier(int tier) { return launch(tier ? "amm_slow_tier" : "amm_fast_tier", tier); }
+    double run_stage(int stage) { return launch(stage ? "amm_slow_tier" : "amm_fast_tier", stage); }
 
     void run_cascade() {
         launch("amm_prepare");
-        for (int tier = 0; tier < AMM_NO_TIER; ++tier) tier_seconds[tier] += run_tier(tier);
+        for (int stage = 0; stage < stages; ++stage)
+            tier_seconds[tier_of(stage)] += run_stage(stage);
     }
 
     Job job;

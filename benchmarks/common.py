@@ -1,0 +1,43 @@
+"""What the benchmarks share."""
+
+import time
+from pathlib import Path
+
+import amm_codegen as amm
+from amm_codegen.options import cores
+from amm_codegen.toolchain.tree import Tree
+from amm_runtime import load
+from amm_runtime.sampling.integration import Integration
+from amm_runtime.sampling.state import RunState, Sampler
+from amm_runtime.sampling.workers import Threads
+
+TREE = Tree(Path("generated"))
+
+
+def show(label, value, comparison=""):
+    print(f"{label:66}{value:>10}  {comparison}", flush=True)
+
+
+def timed(function, *arguments):
+    started = time.perf_counter()
+    function(*arguments)
+    return time.perf_counter() - started
+
+
+def bare_seconds(f, operations=4e7):
+    """Of F alone, for one sample."""
+    repeats = int(operations / f.operations)
+    return timed(f.internal.repeat_bare_kernel, repeats) / (repeats * f.lanes)
+
+
+def libraries_of(tree=TREE, **choice):
+    built = amm.build(dir=tree.root, progress=False, **choice)
+    return {folder.integral: load(folder.library) for folder in built}
+
+
+def integrate(libraries, limits, sampler=Sampler.TUNED, seed=0, jobs=None, tree=TREE, fits=None):
+    compiled = [tree.manifest(integral).compiled(integral) for integral in libraries]
+    run, workers = RunState.start(compiled, sampler, seed), Threads(libraries, cores(jobs))
+    Integration(run, limits, workers, fits).execute()
+    workers.close()
+    return run

@@ -1,0 +1,78 @@
+"""Decides how far each density is fitted, and when it is fitted again."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from math import inf, sqrt
+
+from amm_runtime.sampling.pilots import PILOT_STREAM
+from amm_runtime.sampling.state import Compiled, IntegralState, Limits, RunState
+from amm_runtime.sampling.tuning import TOP_LEVEL, Fit, pilot_size, pilot_total
+
+# Adam's work for each pilot sample and variable, in Compiled.cost.
+_DESCENT_COST = 1200
+_LONG_EXTENSION = 4
+# A lone peak is this many times the mean weight, and this share of the variance, at least.
+_PEAK_SIZE, _PEAK_SHARE = 256, 0.25
+
+
+def expected_samples(
+    compiled: Sequence[Compiled], deviations: Sequence[float], limits: Limits, speed: float
+) -> list[float]:
+    """What each integral will get in the end, if its σ√N stays as given."""
+    shares = [d / sqrt(each.cost) for each, d in zip(compiled, deviations, strict=True)]
+    work: dict[int, float] = defaultdict(float)  # by order
+    for each, share in zip(compiled, shares, strict=True):
+        work[each.integral.loops] += share * each.cost
+    scale = min(
+        limits.samples / sum(shares) if limits.samples else inf,
+        limits.seconds * speed / sum(work.values()) if limits.seconds else inf,
+    )
+    return [
+        share * min(scale, work[each.integral.loops] / limits.error**2 if limits.error else inf)
+        for each, share in zip(compiled, shares, strict=True)
+    ]
+
+
+def worth_improving(compiled: Compiled, fit: Fit, expected: float) -> bool:
+    """Whether the next level should save more samples than it costs."""
+    level = fit.level + 1
+    # Measured: a level halves the variance of a poor fit, and takes a few per cent off a good one.
+    saving = max(0.02, (1 - 1.45 / fit.spread**2) / 2)
+    cost = pilot_size(level) * (
+        1 + _DESCENT_COST * len(compiled.integral.variables) / compiled.cost
+    )
+    affordable = level <= TOP_LEVEL and pilot_total(level) <= expected / 5
+    return affordable and (level <= 2 or cost <= saving * expected)
+
+
+def is_long_extension(run: RunState, limits: Limits) -> bool:
+    """Whether a run that has samples will grow enough to deserve better fits."""
+    if not run.history or not all(state.tally.count for state in run.states):
+        return False
+    growth = min(
+        limits.samples / run.samples if limits.samples else inf,
+        limits.seconds / run.seconds if limits.seconds else inf,
+        (run.history[-1].error / limits.error) ** 2 if limits.error else inf,
+    )
+    return growth >= _LONG_EXTENSION
+
+
+def can_restart(state: IntegralState) -> bool:
+    return state.tuned is not None and state.stream + 1 < PILOT_STREAM
+
+
+def refit_samples(state: IntegralState) -> int:
+    return pilot_size(min(state.fit_level + 1, TOP_LEVEL))
+
+
+def has_lone_peak(state: IntegralState) -> bool:
+    """Whether one weight of the present density is so large that a refit is called for."""
+    tally = state.tally
+    peak = 2.0**tally.maxlog
+    return (
+        state.peak_batch is not None
+        and can_restart(state)
+        and peak >= _PEAK_SIZE * tally.mean_size
+        and (peak / tally.mass) ** 2 >= _PEAK_SHARE * tally.estimate.error**2
+        and refit_samples(state) <= (tally.count - state.start) * state.scrambles
+    )
