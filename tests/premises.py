@@ -19,17 +19,21 @@ def hierarchical_points(variables, count):
         ]
 
 
-def sign_free_values(dag, roots, x):
-    """With every sign made positive, except within divisors, whose own bounds are checked."""
-    nodes = dag.reachable(roots)
-    inverses = [ref for ref in nodes if dag.nodes[ref].op == Op.INVERSE]
-    values = dict(zip(inverses, map(abs, evaluate(dag, inverses, x)), strict=True))
+def sign_free_values(builder, roots, x):
+    """With every sign made positive. As an operand, a divisor or a declared cancellation counts
+    as its own size, since its own premises are checked."""
+    dag, nodes = builder.dag, builder.dag.reachable(roots)
+    whole = [
+        r for r in nodes if dag.nodes[r].op == Op.INVERSE or r in builder.relative.cancellations
+    ]
+    sizes = dict(zip(whole, map(abs, evaluate(dag, whole, x)), strict=True))
+    values = dict(sizes)
     for ref in nodes:
         op, left, right = dag.nodes[ref]
         if op in (Op.INPUT, Op.CONSTANT):
             values[ref] = x[dag.inputs[ref]] if op == Op.INPUT else dag.constants[ref]
         elif op != Op.INVERSE:
-            values[ref] = apply(op, values[abs(left)], values[abs(right)])
+            values[ref] = apply(op, *(sizes.get(abs(r), values[abs(r)]) for r in (left, right)))
     return values | {0: 0}
 
 
@@ -37,7 +41,7 @@ def broken_premises(builder, x):
     refs = [premise.ref for premise in (*builder.ceilings, *builder.floors)]
     refs += [unit for ceiling in builder.ceilings for unit in ceiling.units]
     exact = dict(zip(refs, evaluate(builder.dag, refs, x), strict=True))
-    sign_free = sign_free_values(builder.dag, refs, x)
+    sign_free = sign_free_values(builder, refs, x)
     for claim, ref, is_sign_free, factor, units in builder.ceilings:
         size = sign_free[abs(ref)] if is_sign_free else abs(exact[ref])
         if any(size > factor * exact[unit] for unit in units):

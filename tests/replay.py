@@ -1,4 +1,4 @@
-"""Compiles every integral through four loops. Run as a script, it records the operation counts."""
+"""Compiles every graph and family through 4 loops. As a script, it records the operation counts."""
 
 import csv
 from concurrent.futures import ProcessPoolExecutor

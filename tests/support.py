@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from amm_codegen import compiler
-from amm_codegen.graphs.selection import only_integral
+from amm_codegen.graphs.selection import only_integral, with_code
 from amm_codegen.options import cores
 from amm_codegen.toolchain.backends import BackendRequest, find_backend
 from amm_runtime import load
@@ -27,7 +27,9 @@ CROSSED_VALUE, LADDER_VALUE, TWO_LOOP_VALUE = -0.467645446094, 0.777478022283, -
 
 
 def integral(code):
-    return only_integral({"graph": code})
+    """A graph, or a family with its subtraction point after an @."""
+    code, _, point = code.partition(" @ ")
+    return only_integral(with_code({"subtraction_point": point or None}, code))
 
 
 def build_libraries(tree, codes, **request):
@@ -70,6 +72,14 @@ def reference_points(path=DATA / "integrand_points.tsv"):
         if line[0].isdigit():
             code, x, value, _ = line.split("\t")
             points[code].append(([Fraction(item) for item in x.split(",")], Fraction(value)))
+    return dict(points)
+
+
+def family_points():
+    points = defaultdict(list)
+    for line in (DATA / "family_points.tsv").read_text().splitlines()[2:]:
+        code, point, x, value = line.split("\t")
+        points[f"{code} @ {point}"].append((list(map(Fraction, x.split(","))), Fraction(value)))
     return dict(points)
 
 

@@ -1,5 +1,6 @@
 """The optimised numerators of one Dirac string, shared by all reduced graphs of its shape."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,16 +10,17 @@ from threading import Lock
 import numpy as np
 from cachetools import LRUCache, cached
 
-from amm_codegen.amplitude.dirac import Block, DiracString, Vertex
+from amm_codegen.amplitude.dirac import Block, DiracString
 from amm_codegen.amplitude.operators import Coefficient, Expansion
 from amm_codegen.amplitude.subtraction import Operator
-from amm_codegen.ir.branching import cheapest_order, layers
+from amm_codegen.ir.branching import layers
 from amm_codegen.ir.dag import Dag
 from amm_codegen.ir.factor import Scaled, factorise
 from amm_codegen.ir.majorants import Majorant, majorants
-from amm_codegen.ir.polynomials import NO_FACTOR, Integers
+from amm_codegen.ir.ordering import cheapest_order
+from amm_codegen.ir.polynomials import NO_FACTOR, Integers, Polynomials
 
-# Beyond this many terms, the order of the groups is chosen on a smaller polynomial of the string.
+# Beyond this many terms, the order of the groups is chosen on those with one Wick pair.
 _SEARCHED_TERMS = 3000
 # About 300 MB. A limit on entries would not do: one at 5 loops takes 15 MB.
 _CACHED_NODES = 1_000_000
@@ -38,7 +40,7 @@ def numerators(string: DiracString, operators: tuple[Operator, ...], point: Frac
     expansion = Expansion(string, operators, point)
     check_usage(expansion, string)
     programs = [layers(expansion.polynomials, stages) for stages in _plans(expansion, string)]
-    program, dag = min(programs, key=lambda each: sum(layer.full_cost for layer in each)), Dag()
+    program, dag = min(programs, key=lambda each: sum(layer.cost for layer in each)), Dag()
     values = factorise(dag, expansion.polynomials, program)
     kinds = _total(expansion, [{"B": 2, "z": 1, "R": 1}.get(b.kind, 0) for b in expansion.blocks])
     largest = {"C": 2 * (1 + string.loops), "P": max(1, ceil(abs(point)))}
@@ -82,16 +84,18 @@ def _stages(expansion: Expansion, string: DiracString) -> list[list[int]]:
 
 def _plans(expansion: Expansion, string: DiracString) -> list[list[list[int]]]:
     """Ways to take the blocks out, group by group."""
-    model, terms = expansion, len(expansion.polynomials.owners)
-    if terms > _SEARCHED_TERMS:
-        simplest = Operator.U if Vertex(None) in string.items else Operator.SHELL_VALUE
-        model = Expansion(string, [simplest], Fraction(1))
-    beam = 1 if terms < 100 else 3 if terms < 30_000 else 6
-    order = cheapest_order(model.polynomials, _stages(model, string), beam)
-    stages = _stages(expansion, string)
+    model, stages = expansion.polynomials, _stages(expansion, string)
+    if len(model.owners) > _SEARCHED_TERMS:
+        kept = np.array([key.power == 1 for key in expansion.coefficients])[model.owners]
+        model = Polynomials(
+            model.count, model.owners[kept], model.factors[kept], model.coefficients[kept]
+        )
+    sizes = Counter(line.group for line in string.lines)
+    order = cheapest_order(model, stages, [2 ** sizes[group] for group in range(len(stages))])
     constants = [index for block, index in expansion.blocks.items() if not block.indices]
-    by_group = [constants, *(stages[group] for group in order)]
-    if len(string.lines) - len(order) < 2:
+    by_group = [*(stages[group] for group in order), constants]
+    if len(string.lines) - len(order) < 2 and Block("R") not in expansion.blocks:
         return [by_group]
-    # A large group has many monomials of its own, which Horner's rule avoids forming.
+    # Horner's rule within a group shares less, but avoids forming its monomials, of which large
+    # groups and families have many.
     return [by_group, [[index] for index in dict.fromkeys(i for stage in by_group for i in stage)]]

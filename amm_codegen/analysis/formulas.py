@@ -24,9 +24,10 @@ def _rational(value: Rational) -> Any:
 
 
 def block_polynomials(formula: Formula, blocks: Blocks) -> dict[str, Any]:
-    """V, S, and V times each of the other blocks: all are polynomials."""
+    """V, S, and V times each of A, B, Q, R and W: all are polynomials."""
     ring, inverse_v, *x = sympy.ring(["w", *_names(formula)], sympy.QQ)
-    named = {f"V*{block}": ref for block, ref in blocks.values.items()} | {"V*W": blocks.w}
+    named = {f"V*{block}": ref for block, ref in blocks.values.items() if block.kind in "ABQR"}
+    named["V*W"] = blocks.w
     v, *values = evaluate(
         formula.dag, [blocks.v, *named.values(), *blocks.z], x,
         lambda constant: ring(_rational(constant)), {blocks.inverse_v: inverse_v},

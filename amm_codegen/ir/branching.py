@@ -34,14 +34,8 @@ class Layer:
     factors: NDArray[np.uint8]
 
     @property
-    def cost(self) -> int:
-        """About the operations: an edge each, but a parent can start from a bare child."""
-        bare = (self.factors == NO_FACTOR).all(axis=1)[self.monomials]
-        return len(self.parents) - int(bare.sum())
-
-    @property
-    def full_cost(self) -> float:
-        """With forming the monomials, and with only one bare child free for each parent."""
+    def cost(self) -> float:
+        """About the operations: the monomials and the edges, less one bare child a parent."""
         degrees = (self.factors != NO_FACTOR).sum(axis=1)
         free = len(np.unique(self.parents[degrees[self.monomials] == 0]))
         return float(len(self.parents) - free + 1.5 * (degrees > 1).sum())
@@ -107,24 +101,3 @@ def layers(polynomials: Polynomials, stages: Sequence[Sequence[int]]) -> list[La
     if (values != _sums(polynomials.owners, polynomials.coefficients, terms)).any():
         raise AssertionError("the branching program differs from its polynomials")
     return found
-
-
-def cheapest_order(pool: Polynomials, stages: Sequence[Sequence[int]], beam: int) -> list[int]:
-    """An order for the stages, which may overlap, found by keeping the `beam` best beginnings.
-
-    What is left after a set of stages does not depend on their order, so beginnings merge.
-    """
-    front: dict[frozenset[int], tuple[int, list[int], Polynomials]] = {frozenset(): (0, [], pool)}
-    for _ in stages:
-        longer: dict[frozenset[int], tuple[int, list[int], Polynomials]] = {}
-        for done, (cost, order, left) in front.items():
-            for index in (index for index in range(len(stages)) if index not in done):
-                layer, rest = split(left, stages[index])
-                key = done | {index}
-                if key not in longer or cost + layer.cost < longer[key][0]:
-                    longer[key] = cost + layer.cost, [*order, index], rest
-        # The terms that are left stand in for the cost that is still to come.
-        ranked = sorted(longer.items(), key=lambda item: item[1][0] + len(item[1][2].owners))
-        front = dict(ranked[:beam])
-    [(_, order, _)] = front.values()
-    return order

@@ -1,5 +1,6 @@
 """The front end's pieces, each against a slower and more obvious computation."""
 
+from fractions import Fraction
 from functools import reduce
 from itertools import product
 from math import prod
@@ -54,7 +55,7 @@ def test_traces_match_explicit_matrices(vectors, contractions, random):
 def whole_graph_blocks(graph, random):
     builder = BoundedDag()
     reduced = ReducedGraph(graph, divergent_subgraphs(graph)[0], ())
-    blocks = Blocks(builder, reduced)
+    blocks = Blocks(builder, reduced, Fraction(1))
     x = [mpq(random.randrange(1, 99), 2 ** random.randrange(40)) for _ in range(graph.variables)]
     return reduced, blocks, x, lambda ref: evaluate(builder.dag, [ref], x)[0]
 
@@ -83,16 +84,16 @@ def test_blocks_are_sums_over_trees(graph, random):
             total += weight * (((j, j + 1) in steps) - ((j + 1, j) in steps))
         return total / v
 
-    def block(kind, i, j):
-        return value(blocks.values[Block(kind, *sorted(map(reduced.group_of, (i, j))))])
+    def block(kind, *lines):
+        return value(blocks.values[Block(kind, *sorted(map(reduced.group_of, lines)))])
 
     assert value(blocks.v) == v
     assert value(blocks.w) == sum(
         z[j] * (1 - current(j, 1, graph.last_vertex)) for j in graph.lines
     )
     for first, *_ in graph.line_groups:
-        assert block("A", first, first) == current(first, 1, graph.last_vertex)
-        assert block("Q", first, first) == current(first, 1, graph.external)
+        assert block("A", first) == current(first, 1, graph.last_vertex)
+        assert block("Q", first) == current(first, 1, graph.external)
         for j in graph.lines:
             assert block("B", first, j) * z[j] == (first == j) - current(first, j, j + 1)
 

@@ -1,22 +1,28 @@
 """Every integral through four loops: its F, its operation counts, and its bound's premises."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import pytest
 
 from amm_codegen import list_graphs
 from amm_codegen.amplitude.dirac import DiracString
 from amm_codegen.amplitude.lowering import lower
-from amm_codegen.amplitude.numerators import check_usage, numerators
+from amm_codegen.amplitude.numerators import check_usage
+from amm_codegen.amplitude.operators import Expansion
 from amm_codegen.amplitude.subtraction import Operator
 from premises import broken_premises, hierarchical_points, worst_round_off_over_radius
 from replay import recorded, replay_all
 from support import CROSSED, integral
 
 
-@pytest.mark.parametrize("loops", [1, 2, 3, pytest.param(4, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "loops", [1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in (3, 4))]
+)
 def test_integrals_compile_as_recorded_and_their_premises_hold(loops):
-    names = [entry.integral.name for entry in list_graphs(loops=loops)]
+    names = [row["name"] for row in recorded() if row["name"].count("t") == loops]
+    everything = [*list_graphs(loops=loops), *list_graphs(loops=loops, families=True)]
+    assert {entry.integral.name for entry in everything} <= set(names)
     rows, faults = zip(*replay_all(names), strict=True)
     assert {name: found for name, found in zip(names, faults, strict=True) if found} == {}
     assert list(rows) == [row for row in recorded() if row["name"] in names]
@@ -33,7 +39,7 @@ def test_a_w_that_is_a_negated_node_keeps_its_cancellation():
 def test_the_checks_notice_a_false_premise_and_a_small_radius():
     formula = lower(integral(CROSSED))
     builder, x = formula.builder, next(hierarchical_points(5, 1))
-    builder.assume_within("untrue", formula.amplitudes[0].blocks.v, [builder.dag.input(0)], 1)
+    builder.assume_within("untrue", formula.amplitudes[0].blocks.v, [builder.dag.input(0)], 1, 1)
     assert set(broken_premises(builder, [4 * item for item in x])) >= {"untrue"}
     shrunk = replace(formula, radius=builder.dag.scale(1e-6, formula.radius))
     assert worst_round_off_over_radius(formula, x) < 1 < worst_round_off_over_radius(shrunk, x)
@@ -41,7 +47,8 @@ def test_the_checks_notice_a_false_premise_and_a_small_radius():
 
 def test_a_numerator_that_uses_a_line_twice_is_refused():
     string = DiracString.of(lower(integral(CROSSED)).amplitudes[0].reduced)
-    found = numerators(string, (Operator.U,))
-    slot = next(slot for slot, line in string.lines.items() if line.group == 1)
-    with pytest.raises(AssertionError, match="not bounded"):
-        check_usage(found, DiracString(string.items[:slot] + string.items[slot + 1 :]))
+    expansion = Expansion(string, [Operator.U], Fraction(1))
+    check_usage(expansion, string)
+    fewer = tuple(item for item in string.items if item is not string.lines[1])
+    with pytest.raises(AssertionError, match="twice"):
+        check_usage(expansion, DiracString(fewer))

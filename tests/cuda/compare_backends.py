@@ -14,7 +14,7 @@ from amm_runtime.native.devices import open_devices
 from amm_runtime.native.gpu import CudaIntegrand, GpuPool
 from amm_runtime.native.library import Batch
 from amm_runtime.sampling import tuning
-from support import assert_tiers_hold, integral, reference_points
+from support import assert_tiers_hold, family_points, integral, reference_points
 
 
 def drawn(f, batch):
@@ -45,7 +45,7 @@ for code in sys.argv[2:]:
     cpu, library = load(tree.folder(graph)), tree.library(graph, "cuda")
     through_c, through_pycuda = load(library), CudaIntegrand(library, pool)
     kernel = kernel_of(tree, graph)
-    points = [x for x, _ in reference_points()[code]]
+    points = [x for x, _ in (reference_points() | family_points())[code]]
     for x in [*points, *np.exp(-40 * random.random((3, cpu.dim))).tolist()]:
         assert_tiers_hold(through_c, x, kernel.exact_value(x))
     doubles, u = np.array(points, float), random.random((300, cpu.dim))
@@ -56,7 +56,8 @@ for code in sys.argv[2:]:
 
     paper = Batch(5, 3, 700, tolerance=1e-9, large=3.0)
     fitted = tuning.improve(cpu, tuning.initial_fit(cpu)).tuned
-    for batch in (paper, replace(paper, count=201, scrambles=3, tuned=fitted)):
+    tuned = replace(paper, count=201, scrambles=3, tuned=fitted)
+    for batch in (paper, tuned, replace(tuned, lattice=True)):
         compare_batch(cpu, through_c, batch)
         tiers_used += compare_batch(cpu, through_pycuda, batch)
     deep = fitted.copy()

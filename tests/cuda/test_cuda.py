@@ -35,7 +35,7 @@ pytestmark = [
     pytest.mark.skipif(not shutil.which("nvcc"), reason="nvcc is not installed"),
 ]
 CODES = list(reference_points())
-EMULATED = [*CODES[:5], "4; 1-7, 2-3, 5-6", "4; 1-8, 2-3, 5-9, 6-7"]
+EMULATED = [*CODES[:5], "4; 1-7, 2-3, 5-6", "4; 1-8, 2-3, 5-9, 6-7", "1-4, 2-3 @ 0"]
 
 
 @pytest.fixture(scope="module")

@@ -1,25 +1,45 @@
 from math import prod
 
+import numpy as np
 from gmpy2 import mpq
 from hypothesis import given
 from hypothesis import strategies as st
 
+from amm_codegen.ir.branching import layers
 from amm_codegen.ir.dag import Dag
 from amm_codegen.ir.exact import evaluate
-from amm_codegen.ir.factor import factorise, inputs_of, monomial_of
+from amm_codegen.ir.factor import factorise
+from amm_codegen.ir.ordering import cheapest_order
+from amm_codegen.ir.polynomials import Polynomials
+
+
+def polynomials_of(terms):
+    """From triples of an owner, the factors and a coefficient."""
+    owners, factors, coefficients = map(np.array, zip(*terms, strict=True))
+    count = int(owners.max()) + 1
+    return Polynomials.joined([Polynomials(count, owners, factors.astype("u1"), coefficients)])
 
 
 @given(st.randoms(use_true_random=False))
 def test_factorising_keeps_the_polynomials(random):
-    def random_terms():
-        monomials = (sum(map(monomial_of, random.choices(range(5), k=3))) for _ in range(8))
-        return {monomial: random.choice([-3, -1, 1, 2, 4]) for monomial in monomials}
-
-    a, b = random_terms(), random_terms()
-    combined = {m: c for m in a | b if (c := 3 * a.get(m, 0) - 2 * b.get(m, 0))}
-    dag, x = Dag(), [mpq(random.randrange(1, 99), 7) for _ in range(5)]
-    factored = factorise(dag, [a, b, combined], [[0, 1], [2], [3, 4]], family=lambda terms: 0)
+    terms = [
+        (owner, random.choices(range(5), k=3), random.choice([-3, -1, 1, 2, 4]))
+        for owner in (0, 1)
+        for _ in range(9)
+    ]
+    terms += [(2, factors, -2 * value) for owner, factors, value in terms if owner == 0]
+    polynomials, dag = polynomials_of(terms), Dag()
+    x = [mpq(random.randrange(1, 99), 7) for _ in range(5)]
+    factored = factorise(dag, polynomials, layers(polynomials, [[0, 1], [2], [3, 4]]))
     dag.validate()
-    for terms, (factor, ref) in zip([a, b, combined], factored, strict=True):
-        expected = sum(c * prod(x[i] for i in inputs_of(m)) for m, c in terms.items())
+    for index, (factor, ref) in enumerate(factored):
+        expected = sum(c * prod(x[i] for i in m) for owner, m, c in terms if owner == index)
         assert factor * evaluate(dag, [ref], x)[0] == expected
+    assert abs(factored[2][1]) == abs(factored[0][1])
+
+
+def test_the_order_keeps_together_what_belongs_together():
+    """In (x0 x3 + x1 x4 + x2 x5), taking x0, x1 and x2 first would leave the most cofactors."""
+    polynomials = polynomials_of([(0, [i, i + 3], 1) for i in range(3)])
+    order = cheapest_order(polynomials, [[i] for i in range(6)], [2] * 6)
+    assert [abs(order[i] - order[i + 1]) for i in (0, 2, 4)] == [3, 3, 3]

@@ -158,11 +158,24 @@ def test_a_run_of_format_1_opens_and_extends(stored, in_tree):
     assert [before[key] for key in KEYS] == pytest.approx([expected[key] for key in KEYS], rel=1e-9)
     command = ("integrate", "--loops", 2, "--run", stored, *in_tree)
     assert amm_json(*command, "--samples", before["samples"])["value"] == before["value"]
-    after = amm_json(*command, "--error", before["error"] / 4)
-    assert after["error"] <= before["error"] / 4 and agrees(after, TWO_LOOP_VALUE)
-    # Sobol points keep their rate: independent ones would need 16 times the samples.
-    sampled = [result["samples"] - result["pilot_samples"] for result in (before, after)]
-    assert sampled[1] < 16 * sampled[0]
+    after = amm_json(*command, "--samples", 3 * before["samples"])
+    assert after["error"] < before["error"] / 1.5 and agrees(after, TWO_LOOP_VALUE)
+    # A short extension goes on with the same densities and Sobol points.
+    assert {(state.stream, state.lattice) for state in read_run(stored).states} == {(0, False)}
+    far = amm_json(*command, "--error", after["error"] / 6)
+    assert agrees(far, TWO_LOOP_VALUE) and far["pilot_samples"] > after["pilot_samples"]
+
+
+def test_a_run_of_format_2_opens_and_extends(in_tree, tmp_path):
+    stored = shutil.copytree(DATA / "run-format-2", tmp_path / "stored")
+    expected, before = (
+        json.loads((DATA / "run-format-2.json").read_text()),
+        amm_json("report", stored),
+    )
+    assert [before[key] for key in KEYS] == pytest.approx([expected[key] for key in KEYS], rel=1e-9)
+    command = ("integrate", "--loops", 2, "--families", "--run", stored, *in_tree)
+    after = amm_json(*command, "--samples", 3 * before["samples"])
+    assert after["error"] < before["error"] and agrees(after, TWO_LOOP_VALUE)
 
 
 @pytest.mark.parametrize(

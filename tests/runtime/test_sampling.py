@@ -11,7 +11,9 @@ from scipy.stats import qmc
 from amm_codegen import list_graphs
 from amm_codegen.emit.folder import sobol_directions
 from amm_runtime.native.library import Batch, address
-from amm_runtime.sampling import tuning
+from amm_runtime.sampling import density_model, tuning
+from amm_runtime.sampling.density_model import DensityModel
+from amm_runtime.sampling.tally import SINGLE_PRECISION_ROUNDOFF
 from support import CROSSED, CROSSED_VALUE, LADDER, ROOT
 
 
@@ -21,17 +23,17 @@ def drawn(f, batch):
     return f.sample(batch, log_x, weights), log_x, weights
 
 
-def random_tuning(f, seed):
-    model = tuning._Model(f)
-    parameters = model.start() + 0.3 * np.random.default_rng(seed).standard_normal(model.size)
-    return model, parameters
+def random_tuning(f, seed, shears=12):
+    model, random = DensityModel(f), np.random.default_rng(seed)
+    parameters = model.parameters(model.paper_density(), shears, random)
+    return model, parameters + 0.3 * random.standard_normal(len(parameters))
 
 
 def second_moment(f, tuned, log_x):
-    shares, gradient, zeros = np.empty(len(log_x)), np.empty(len(tuned)), np.zeros(len(log_x))
-    arrays = map(address, (tuned, log_x, zeros, shares, gradient))
-    tuned_at, log_x_at, zeros_at, *outputs = arrays
-    total = f.internal.second_moment(tuned_at, len(log_x), log_x_at, zeros_at, 1e300, *outputs)
+    shares, gradient = np.empty(len(log_x)), np.empty(len(tuned))
+    rows = np.pad(log_x, ((0, 0), (0, 1))).astype(np.float32)
+    given = address(tuned), f.tuning_layout.shear_count(tuned), len(rows), address(rows)
+    total = f.internal.second_moment(*given, 1e30, address(shares), address(gradient))
     return np.log(total), shares, gradient
 
 
@@ -56,10 +58,12 @@ def test_direction_numbers_give_scipys_points():
 
 
 @settings(max_examples=30)
-@given(st.integers(0, 2**36), st.integers(1, 300), st.integers(1, 300), st.booleans())
-def test_samples_do_not_depend_on_the_batches(libraries, first, left, right, is_tuned):
-    f = libraries[CROSSED]
-    whole = Batch(9, first, left + right)
+@given(
+    st.integers(0, 2**36), st.integers(1, 300), st.integers(1, 300), st.tuples(*[st.booleans()] * 3)
+)
+def test_samples_do_not_depend_on_the_batches(libraries, first, left, right, kind):
+    f, (is_tuned, lattice, single) = libraries[CROSSED], kind
+    whole = Batch(9, first, left + right, lattice=lattice, single=single)
     whole = replace(whole, scrambles=3, tuned=tuning.initial_fit(f).tuned) if is_tuned else whole
     parts = replace(whole, count=left), replace(whole, first=first + left, count=right)
     sums, _, weights = drawn(f, whole)
@@ -106,34 +110,61 @@ def test_the_papers_weights_are_f_over_its_mixture(libraries):
 @pytest.mark.parametrize("seed", range(3))
 def test_any_tuning_is_unbiased_and_has_the_density_that_the_fit_assumes(libraries, seed):
     f = libraries[CROSSED]
-    model, parameters = random_tuning(f, seed)
+    model, parameters = random_tuning(f, seed, shears=(12, 3, 20)[seed])
     tuned = model.tuned(parameters)
-    _, log_x, weights = drawn(f, Batch(seed, 0, 8192, 32, tuned=tuned, tolerance=1e-9))
+    batch = Batch(seed, 0, 8192, 32, tuned=tuned, tolerance=1e-9, lattice=seed > 0, single=seed > 1)
+    _, log_x, weights = drawn(f, batch)
     means = weights.mean(axis=1)
     assert abs(means.mean() - CROSSED_VALUE) < 4 * means.std(ddof=1) / 32**0.5 < 0.05
     x = np.exp(log_x[0])
     expected = f.simplex(x) * x.prod(axis=1) * np.exp(second_moment(f, tuned, log_x[0])[1])
-    assert weights[0] == pytest.approx(expected, rel=1e-6, abs=1e-8)
+    assert weights[0] == pytest.approx(expected, rel=1e-3, abs=1e-8)
 
 
 def test_the_fits_gradient_matches_finite_differences(libraries):
     f = libraries[CROSSED]
     model, parameters = random_tuning(f, 5)
     log_x = np.random.default_rng(0).normal(size=(500, f.dim))
-    gradient = np.zeros(model.size)
-    gradient[: len(model.tuned(parameters))] = second_moment(f, model.tuned(parameters), log_x)[2]
+    gradient = np.zeros(len(parameters))
+    gradient[model.shared :] = second_moment(f, model.tuned(parameters), log_x)[2]
     model.pull_back(parameters, gradient)
     # Adam needs each block's gradient only up to a constant, so pull_back leaves these out.
-    own, probes, pushes, offsets, _ = model.views(gradient)
-    own *= tuning._OWN_SLOPE_RATE
-    probes *= tuning._PROBE_SCALE
-    offsets *= tuning._PROBE_SCALE
-    pushes *= tuning._PUSH_SCALE
-    for step in 1e-3 * np.random.default_rng(1).standard_normal((5, model.size)):
+    own, _, probes, pushes, offsets = model.layout.views(gradient[model.shared :])
+    own *= density_model._OWN_SLOPE_RATE
+    probes *= density_model._PROBE_SCALE
+    offsets *= density_model._PROBE_SCALE
+    pushes *= density_model._PUSH_SCALE
+    for step in 1e-3 * np.random.default_rng(1).standard_normal((5, len(parameters))):
         up, down = (second_moment(f, model.tuned(parameters + s), log_x)[0] for s in (step, -step))
         assert (up - down) / 2 == pytest.approx(gradient @ step, rel=0.02, abs=2e-5)
 
 
+def test_a_density_keeps_its_shape_when_its_parameters_are_recovered(libraries):
+    model, parameters = random_tuning(libraries[CROSSED], 2)
+    tuned = model.tuned(parameters)
+    again = model.tuned(model.parameters(tuned, 20, np.random.default_rng(0)))
+    assert (
+        again[: len(tuned)] == pytest.approx(tuned) and not model.layout.views(again)[3][12:].any()
+    )
+
+
+def test_single_precision_moves_the_mean_by_less_than_its_allowance(libraries):
+    f = libraries[CROSSED]
+    fit = tuning.improve(f, tuning.initial_fit(f))
+    batch = Batch(1, 0, 1 << 20, tuned=fit.tuned, tolerance=1e-9, lattice=True)
+    double, single = f.sample(batch), f.sample(replace(batch, single=True))
+    assert 0 < abs(single.sum[0] - double.sum[0]) < SINGLE_PRECISION_ROUNDOFF * double.sum_absolute
+
+
+@pytest.mark.parametrize("lattice", [False, True])
+def test_quasi_random_points_beat_independent_ones(libraries, lattice):
+    f = libraries[LADDER]
+    fit = tuning.improve(f, tuning.initial_fit(f))
+    weights = drawn(f, Batch(1, 0, 4096, 32, tuned=fit.tuned, lattice=lattice))[2]
+    assert weights.mean(axis=1).var() * 4096 < weights.var() / 10
+
+
+@pytest.mark.slow
 def test_fitting_cuts_the_variance(libraries):
     f = libraries["4; 1-7, 2-6, 3-5"]
     fit = untuned = tuning.initial_fit(f)

@@ -53,6 +53,7 @@ def assert_honest(pulls):
         (CROSSED, Limits(samples=100_000)),
         ("4; 1-7, 2-6, 3-5", Limits(samples=100_000)),
         (LADDER, Limits(error=4e-4)),
+        ("1-2", Limits(samples=100_000)),
     ],
 )
 @pytest.mark.slow

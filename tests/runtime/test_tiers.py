@@ -1,5 +1,6 @@
 """Every tier's interval holds the exact value, wherever the point is."""
 
+from dataclasses import replace
 from fractions import Fraction
 from math import inf, ldexp
 from types import SimpleNamespace
@@ -12,8 +13,9 @@ from hypothesis import strategies as st
 from amm_codegen.toolchain.compilers import HostCompiler
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import load
-from amm_runtime.native.library import Batch
-from amm_runtime.sampling.tuning import initial_fit
+from amm_runtime.native import abi
+from amm_runtime.native.library import Batch, address
+from amm_runtime.sampling.tuning import improve, initial_fit
 from support import (
     LADDER,
     Libraries,
@@ -108,6 +110,21 @@ def test_sampled_weights_stay_within_their_bound(libraries):
     assert all(strict_sums.tier_count[2:4]) and sum(strict_sums.tier_count) == count
 
 
+@pytest.mark.parametrize("code", [TWO_SELF_ENERGIES, "1-6, 2-3, 4-5"])
+def test_pairs_of_doubles_stay_within_the_scaled_eia_bound(libraries, kernel_of, code):
+    f = libraries[code]
+    x = np.exp(-18 * np.random.default_rng(0).random((300, f.dim)))
+    x /= 2 * x.max(axis=1, keepdims=True)
+    values, radii = np.empty((2, len(x)))
+    f._graph.simplex(len(x), address(x), address(values), address(radii), abi.Tolerance(0, 1e-4))
+    from_pairs = 0
+    for point, value, radius in zip(x.tolist(), values, radii, strict=True):
+        assert abs(Fraction(value) - kernel_of(code).exact_value(point)) <= radius
+        low, high = f.enclose("eia", list(map(Fraction, point)))
+        from_pairs += 0.99 < radius / ((high - low) / 2**46) < 1.5
+    assert from_pairs >= 10
+
+
 def test_a_large_sample_is_checked_again_and_kept(libraries):
     f = libraries[LADDER]
     plain, checked = (f.sample(Batch(1, 0, 10_000, large=large)) for large in (inf, 4.0))
@@ -130,5 +147,7 @@ def test_other_vector_widths_agree(target, libraries, kernel_of):
     assert other.lanes < libraries[LADDER].lanes
     for x, _ in POINTS[LADDER]:
         assert_tiers_hold(other, x, kernel_of(LADDER).exact_value(x))
-    for batch in (Batch(3, 5, 1001), Batch(3, 5, 1001, 4, tuned=initial_fit(other).tuned)):
-        assert other.sample(batch).sum[:4] == pytest.approx(libraries[LADDER].sample(batch).sum[:4])
+    tuned = Batch(3, 5, 1001, 4, tuned=improve(other, initial_fit(other)).tuned)
+    for batch in (Batch(3, 5, 1001), tuned, replace(tuned, lattice=True, single=True)):
+        expected = libraries[LADDER].sample(batch).sum[:4]
+        assert other.sample(batch).sum[:4] == pytest.approx(expected, rel=1e-5)
