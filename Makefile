@@ -14,7 +14,7 @@ GRAPHS = $(if $(LOOPS),--loops $(LOOPS),$(if $(CHOSEN),,--loops 3)) $(if $(filte
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(FAMILIES)$(if $(wildcard generated/[fg]*),,none),$(GRAPHS))
 
-.PHONY: run generate build test test-quick lint bench bench-long bench-pulls bench-large setup clean driver
+.PHONY: run generate build test test-quick lint bench bench-samplers bench-long bench-pulls bench-large setup clean driver
 
 run: .venv/installed $(if $(filter cuda,$(BACKEND)),driver .venv/installed-cuda)
 	$(BIN)/amm integrate $(GRAPHS) --backend $(BACKEND) $(ARGS)
@@ -38,6 +38,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+bench-samplers: .venv/installed-dev
+	$(BIN)/python benchmarks/samplers.py $(ARGS)
 
 bench-long: .venv/installed-dev
 	$(BIN)/python benchmarks/convergence.py $(ARGS)

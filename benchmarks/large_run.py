@@ -4,35 +4,25 @@ No integral is computed. One graph's fit and one batch's sums are recorded, and 
 for every graph, through the real planner, run directory and report.
 """
 
-import io
 import resource
 import tempfile
 import time
 from concurrent.futures import Future
-from contextlib import redirect_stdout
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from threading import Event
 
-from amm_codegen.cli.libraries import ensure_libraries
-from amm_codegen.cli.output import console
-
-from amm_codegen.graphs.codes import parse_code
-from amm_codegen.graphs.enumeration import all_graphs
-from amm_codegen.options import cores
-from amm_codegen.toolchain.tree import Tree
-from amm_runtime import load
+import amm_codegen as amm
 from amm_runtime.native.library import Batch
-from amm_runtime.reports.text import print_result
 from amm_runtime.results.summary import summarise
 from amm_runtime.runs.directory import RunDirectory
 from amm_runtime.sampling import tuning
 from amm_runtime.sampling.integration import Integration
-from amm_runtime.sampling.state import Limits, RunState
+from amm_runtime.sampling.state import Limits, RunState, Sampler
+from common import TREE, libraries_of
 
-TREE, MODEL = Tree(Path("generated")), parse_code("6; 1-8, 2-9, 3-10, 4-11, 5-7")
-ROUNDS = 12
+MODEL, ROUNDS = "6; 1-8, 2-9, 3-10, 4-11, 5-7", 12
 
 
 class Replay:
@@ -40,15 +30,14 @@ class Replay:
 
     def __init__(self, integrand):
         self.fit = tuning.improve(integrand, tuning.initial_fit(integrand))
-        self.sums = integrand.sample(Batch(0, 0, 1 << 14, 16, tuned=self.fit.tuned))
+        self.sums = integrand.sample(Batch(0, 0, 1 << 14, 8, tuned=self.fit.tuned))
         self.batches = 0
 
-    def submit(self, code, task, *arguments):
+    def submit(self, integral, task, *arguments):
         future = Future()
         if task in (tuning.initial_fit, tuning.improve):
             level = arguments[0].level + 1 if arguments else 0
-            copies = {key: getattr(self.fit, key).copy() for key in ("parameters", "tuned")}
-            future.set_result(replace(self.fit, level=level, **copies))
+            future.set_result(replace(self.fit, level=level, tuned=self.fit.tuned.copy()))
         else:
             self.batches += 1
             future.set_result(self.sums)
@@ -59,20 +48,17 @@ class Replay:
 
 
 def main():
-    workers = Replay(load(ensure_libraries(TREE, [MODEL], cores(None))[0]))
-    model = GraphInfo.from_manifest(TREE.manifest(MODEL))
-    infos = [
-        replace(model, code=g.code, name=g.name, number=number, gauge_class=g.gauge_class)
-        for number, g in enumerate(all_graphs(5), start=1)
-    ]
-    run, interrupt, ticks = RunState.start(infos, "tuned", 0), Event(), []
+    [(model, library)] = libraries_of(graph=MODEL).items()
+    workers = Replay(library)
+    compiled = [TREE.manifest(model).compiled(each.integral) for each in amm.list_graphs(loops=5)]
+    run, interrupt, ticks = RunState.start(compiled, Sampler.TUNED, 0), Event(), []
     with tempfile.TemporaryDirectory(dir=TREE.cache) as path, RunDirectory.open(Path(path)) as kept:
 
         def observe(activity):
             ticks.append(time.monotonic())
             kept.save_if_due(run)
             # The worst moment: a new round has just changed most graphs' targets.
-            if len(run.history) >= ROUNDS and any(g.target > g.tally.count for g in run.graphs):
+            if len(run.history) >= ROUNDS and any(g.target > g.tally.count for g in run.states):
                 interrupt.set()
 
         Integration(run, Limits(samples=10**13), workers, None, observe, interrupt).execute()
@@ -80,8 +66,7 @@ def main():
         stopped = time.monotonic()
         kept.save(run)
         saved = time.monotonic()
-        with redirect_stdout(io.StringIO()):
-            print_result(console(), summarise([run]))
+        str(summarise([run]))
         printed = time.monotonic()
         size = (kept.path / "run.json").stat().st_size
     pause = max(later - earlier for earlier, later in pairwise(ticks))

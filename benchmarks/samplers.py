@@ -1,4 +1,4 @@
-"""`make bench`: operation counts, and speeds as ratios measured in one run. Use an idle machine."""
+"""`make bench-samplers`: vectors, cores and samplers, as ratios in one run. Use an idle machine."""
 
 import argparse
 import subprocess
@@ -11,61 +11,42 @@ from statistics import fmean, median
 import gvar
 import numpy as np
 import vegas
-from amm_codegen.cli.libraries import ensure_libraries
-from amm_codegen.toolchain.generate import generate
 
-from amm_codegen.graphs.enumeration import all_graphs, ladder
+import amm_codegen as amm
+from amm_codegen import compiler
 from amm_codegen.options import cores
+from amm_codegen.toolchain.backends import BackendRequest, find_backend
 from amm_codegen.toolchain.compilers import HostCompiler
-from amm_codegen.toolchain.tree import Tree
 from amm_runtime import load
-from amm_runtime.native.library import Batch
 from amm_runtime.results.summary import summarise
-from amm_runtime.sampling.integration import Integration
-from amm_runtime.sampling.state import Limits, RunState
-from amm_runtime.sampling.workers import Threads
+from amm_runtime.sampling.state import Limits, Sampler
+from common import TREE, bare_seconds, integrate, libraries_of, show, timed
 
-TREE = Tree(Path("generated"))
-SAMPLE = all_graphs(4)[11::22]  # evenly spaced through the paper's order
-
-
-def show(label, value, comparison=""):
-    print(f"{label:58}{value:>12}  {comparison}", flush=True)
-
-
-def timed(function, *arguments):
-    started = time.perf_counter()
-    function(*arguments)
-    return time.perf_counter() - started
-
-
-def bare_seconds(f, repeats=2000):
-    return timed(f.internal.repeat_bare_kernel, repeats) / (repeats * f.lanes)
+SAMPLE = range(12, 270, 22)  # evenly spaced through the paper's order
 
 
 def operation_counts():
-    columns = {f"{n} loops": (all_graphs(n), p) for n, p in ((2, 240), (3, 1500), (4, 14_700))}
-    columns |= {f"{n}-loop ladder": ([ladder(n)], p) for n, p in ((5, 33_000), (6, 306_000))}
-    for name, (graphs, paper) in columns.items():
-        generate(TREE, graphs, cores(None))
-        counts = [TREE.manifest(graph)["operations"] for graph in graphs]
-        show(
-            f"operations a sample, {name}",
-            f"{fmean(counts):.0f}",
-            f"most {max(counts)}, paper {paper}",
+    for loops, paper in ((2, 240), (3, 1500), (4, 14_700)):
+        graphs, families = (
+            fmean(each.operations for each in amm.generate(loops=loops, families=f, progress=False))
+            for f in (False, True)
         )
-    files = (path for graph in all_graphs(4) for path in TREE.folder(graph).rglob("*.*"))
-    size = sum(path.stat().st_size for path in files if "build" not in path.parts)
-    show("4-loop sources, MB", f"{size / 1e6:.0f}", "target under 100, paper 2500")
+        detail = f"a family {families:.0f}, the paper {paper}"
+        show(f"operations a sample, {loops} loops", f"{graphs:.0f}", detail)
+    for loops, paper in ((5, 33_000), (6, 306_000)):
+        [ladder] = amm.generate(ladder=loops, progress=False)
+        show(f"operations a sample, {loops}-loop ladder", ladder.operations, f"the paper {paper}")
 
 
 def vector_speed(libraries):
-    scalar = map(load, ensure_libraries(TREE, SAMPLE[::3], cores(None), target="scalar"))
+    scalar = find_backend(BackendRequest(target="scalar"))
+    paths = compiler.build(TREE, list(libraries)[::3], scalar, cores())
     gains = [
-        median(bare_seconds(f) / bare_seconds(libraries[f.code]) for _ in range(15)) for f in scalar
+        median(bare_seconds(f) / bare_seconds(libraries[integral]) for _ in range(15))
+        for integral, f in zip(paths, map(load, paths.values()), strict=True)
     ]
     lanes = next(iter(libraries.values())).lanes
-    show("scalar kernel ÷ SIMD kernel", f"{fmean(gains):.1f}", f"target {lanes / 2:g} or more")
+    show("scalar kernel ÷ SIMD kernel", f"{fmean(gains):.1f}", f"{lanes} lanes")
 
     host = HostCompiler.find()
     with tempfile.TemporaryDirectory() as work:
@@ -74,53 +55,15 @@ def vector_speed(libraries):
         subprocess.run([*host.command.split(), *flags, source, "-o", f"{work}/peak"], check=True)
         peak = float(subprocess.check_output([f"{work}/peak"]))
     rates = [f.operations / median(bare_seconds(f) for _ in range(9)) for f in libraries.values()]
-    show(
-        "kernel's share of the arithmetic peak",
-        f"{fmean(rates) / peak:.0%}",
-        f"of {peak:.2g} a second",
-    )
+    show("kernel's share of the arithmetic peak", f"{fmean(rates) / peak:.0%}", f"of {peak:.2g}/s")
 
 
-def integrate(libraries, sampler, samples):
-    infos = [GraphInfo.from_manifest(TREE.manifest(graph)) for graph in SAMPLE]
-    run = RunState.start(infos, sampler, seed=0)
-    Integration(run, Limits(samples=samples), Threads(libraries, cores(None))).execute()
-    return run
-
-
-def batch_of(graph, samples):
-    count = samples // graph.scrambles
-    return Batch(1, 0, count, graph.scrambles, 0, graph.tuned, graph.tolerance, graph.large)
-
-
-def overhead(libraries, run):
-    """Weighted as the run shared out its samples, at the tolerances that it ended with."""
-    whole = bare = 0
-    ratios = []
-    for graph in run.graphs:
-        f, batch = libraries[graph.info.code], batch_of(graph, 1 << 18)
-        pairs = [(timed(f.sample, batch) / 2**18, bare_seconds(f, 15_000)) for _ in range(3)]
-        ratios.append(fmean(pair[0] / pair[1] for pair in pairs))
-        whole += graph.tally.samples * fmean(pair[0] for pair in pairs)
-        bare += graph.tally.samples * fmean(pair[1] for pair in pairs)
-    samples = sum(graph.tally.samples for graph in run.graphs)
-    detail = f"target 1.6 or less; {whole / samples * 1e9:.0f} and {bare / samples * 1e9:.0f} ns"
-    show("whole sample ÷ bare kernel", f"{whole / bare:.2f}", detail)
-    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-    show("  the same for the median graph", f"{median(ratios):.2f}", spread)
-
-
-def scaling(libraries, run):
+def scaling(libraries):
     def seconds(jobs):
-        fresh = RunState.start([graph.info for graph in run.graphs], "tuned", seed=1)
-        for graph, trained in zip(fresh.graphs, run.graphs, strict=True):
-            graph.tuned = trained.tuned
-        return timed(
-            Integration(fresh, Limits(samples=8_000_000), Threads(libraries, jobs)).execute
-        )
+        return timed(integrate, libraries, Limits(samples=8_000_000), Sampler.PAPER, 1, jobs)
 
     ratios = sorted(seconds(1) / seconds(2) for _ in range(3))
-    show("two cores ÷ one", f"{ratios[1]:.2f}", f"target 1.85; {ratios[0]:.2f} to {ratios[2]:.2f}")
+    show("two cores ÷ one", f"{ratios[1]:.2f}", f"{ratios[0]:.2f} to {ratios[2]:.2f}")
 
 
 def vegas_effort(f, samples):
@@ -143,29 +86,23 @@ def vegas_effort(f, samples):
 
 
 def time_to_equal_error(libraries, samples):
-    runs = {
-        name: integrate(libraries, name, samples // s) for name, s in (("tuned", 1), ("paper", 3))
-    }
-    tuned, paper = (summarise([run]) for run in runs.values())
-    cost, paper_cost = (result["error"] ** 2 * result["seconds"] for result in (tuned, paper))
-    sampling = cost * (1 - tuned["training_seconds"] / tuned["seconds"])
-    detail = f"target 100; {paper_cost / sampling:.0f} with the fit cached"
-    show("time to equal error, paper ÷ tuned", f"{paper_cost / cost:.0f}", detail)
-    plain_cost = paper["sigma_down"] ** 2 * paper["seconds"]
-    show("  the same, granting paper its σ↓", f"{plain_cost / cost:.0f}")
+    tuned, paper = (
+        summarise([integrate(libraries, Limits(samples=count), sampler)])
+        for sampler, count in ((Sampler.TUNED, samples), (Sampler.PAPER, samples // 3))
+    )
+    cost = tuned.error**2 * tuned.seconds
+    show("time to equal error, paper ÷ tuned", f"{paper.error**2 * paper.seconds / cost:.0f}")
+    show("  the same, granting paper its σ↓", f"{paper.sigma_down**2 * paper.seconds / cost:.0f}")
 
     gvar.ranseed(1)
-    efforts, values, errors = zip(
-        *(vegas_effort(f, 600_000) for f in libraries.values()), strict=True
-    )
+    results = [vegas_effort(f, 600_000) for f in libraries.values()]
     misses = sum(
-        abs(value - row["value"]) > 3 * error
-        for value, error, row in zip(values, errors, tuned["graphs"], strict=True)
+        abs(value - row.value) > 3 * error
+        for (_, value, error), row in zip(results, tuned.graphs, strict=True)
     )
-    ratio = sum(efforts) ** 2 / cores(None) / cost
-    detail = f"by its own errors; {misses} of {len(values)} values miss by over 3σ"
+    ratio = sum(effort for effort, _, _ in results) ** 2 / cores() / cost
+    detail = f"by its own errors; {misses} of {len(results)} values miss by over 3σ"
     show("time to equal error, vegas ÷ tuned", f"{ratio:.0f}", detail)
-    return runs["tuned"]
 
 
 def main():
@@ -173,16 +110,12 @@ def main():
     parser.add_argument("--samples", type=float, default=1.2e8, help="for the tuned run")
     samples = int(parser.parse_args().samples)
     operation_counts()
-    paths = ensure_libraries(TREE, SAMPLE, cores(None))
-    libraries = {graph.code: load(path) for graph, path in zip(SAMPLE, paths, strict=True)}
-    print(
-        f"\nOn {len(SAMPLE)} evenly spaced 4-loop graphs, built for {HostCompiler.find().target}:"
-    )
+    libraries = libraries_of(loops=4, number=SAMPLE)
+    print(f"\nOn {len(SAMPLE)} evenly spaced 4-loop graphs, for {HostCompiler.find().target}:")
     vector_speed(libraries)
-    run = time_to_equal_error(libraries, samples)
-    overhead(libraries, run)
-    if cores(None) > 1:
-        scaling(libraries, run)
+    time_to_equal_error(libraries, samples)
+    if cores() > 1:
+        scaling(libraries)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Loads compiled integrals, integrates them, and keeps and reports runs.
 
-The public interface is the three names below; docs/interface.md describes it.
+The public interface is the three names below; docs/python.md describes it.
 """
 
 from amm_runtime.errors import AmmError
