@@ -103,6 +103,7 @@ INTERRUPTED = """import os, signal, sys, threading, time
 from pathlib import Path
 import numpy as np
 import amm_codegen as amm
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
 tree = sys.argv[1]
 f = amm.load(ladder=2, dir=tree)
 def interrupt():

@@ -22,6 +22,8 @@ from amm_codegen.ir.kernel import Kernel
 from amm_runtime.integral import Integral
 
 _PARTS_PER_FILE = 8
+# A GPU inlines this many, and can then keep the array s in its registers.
+_PARTS_IN_GPU_REGISTERS = 5
 _SOBOL_BITS = 40
 
 
@@ -123,6 +125,7 @@ def render_folder(integral: Integral, kernel: Kernel, generator: str) -> Sources
         "manifest": manifest,
         "kernel": kernel,
         "text": text,
+        "linkage": "AMM_PART" if len(text.parts) <= _PARTS_IN_GPU_REGISTERS else "AMM_FUNCTION",
         "tape": write_tape(kernel),
         "flags": recipe.FLAGS,
         "rules": {

@@ -69,7 +69,7 @@ def emulated(tree, cuda_libraries, tmp_path_factory):
 def test_every_graph_compiles_and_links(tree, cuda_libraries):
     for code, path in cuda_libraries.items():
         library = load(path)
-        assert (library.code, library.backend) == (code, "cuda")
+        assert (library.code, library.backend) == (integral(code).code, "cuda")
         assert next(path.parent.glob("*.fatbin")).read_bytes() in path.read_bytes()
         usage = tree.manifest(integral(code)).cuda["sm_80"]["amm_fast_tier"]
         assert 0 < usage.registers <= 255

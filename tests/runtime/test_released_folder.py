@@ -11,8 +11,9 @@ import pytest
 import amm_codegen
 from amm_codegen.emit.manifest import decode_manifest
 from amm_runtime import load
-from amm_runtime.native.library import Batch
-from amm_runtime.sampling.tuning import initial_fit
+from amm_runtime.native import abi
+from amm_runtime.native.library import address
+from amm_runtime.sampling.density_model import DensityModel
 from support import CROSSED, DATA, ONE_LOOP
 
 
@@ -37,8 +38,15 @@ def test_its_library_loads_and_draws_the_same_samples_as_todays(released, librar
     old, new = load(released), libraries[CROSSED]
     u = np.random.default_rng(0).random((100, 5))
     assert old(u) == pytest.approx(new(u), rel=2e-6, abs=2e-6)
-    for batch in (Batch(7, 5, 500), Batch(7, 5, 500, 4, tuned=initial_fit(new).tuned)):
-        assert old.sample(batch).sum[:4] == pytest.approx(new.sample(batch).sum[:4], rel=1e-7)
+    model, random = DensityModel(new), np.random.default_rng(0)
+    parameters = model.parameters(model.paper_density(), 12, random)
+    tuned = model.tuned(parameters + 0.3 * random.standard_normal(len(parameters)))
+    for scrambles, density in ((1, None), (4, tuned)):
+        batch = abi.Batch(7, 5, 500, 0, scrambles, address(density), 1e-9, 1e300)
+        before, now = abi.Sums(), abi.Sums()
+        assert old._graph.sample(batch, before, None, None) == abi.OK
+        assert new._graph.sample(batch, now, None, None) == abi.OK
+        assert before.sum[:4] == pytest.approx(now.sum[:4], rel=1e-7)
 
 
 def test_a_program_built_on_its_header_runs_on_todays_libraries(released, libraries, tmp_path):

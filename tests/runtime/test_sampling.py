@@ -69,7 +69,7 @@ def test_samples_do_not_depend_on_the_batches(libraries, first, left, right, kin
     sums, _, weights = drawn(f, whole)
     assert (np.hstack([drawn(f, part)[2] for part in parts]) == weights).all()
     assert sums.sum[: whole.scrambles] == pytest.approx(weights.sum(axis=1))
-    bins = np.floor(np.log2(np.abs(weights.ravel())) + 0.5).astype(int) + 128
+    bins = np.floor(np.log2(np.abs(weights.ravel()).clip(2.0**-128)) + 0.5).astype(int) + 128
     assert list(sums.histogram) == np.bincount(bins, minlength=256).tolist()
 
 

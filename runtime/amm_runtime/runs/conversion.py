@@ -27,6 +27,8 @@ def _stored_integral(state: IntegralState, fit: StoredFit | None) -> StoredInteg
         kernel=state.compiled.kernel_hash,
         kernels=state.kernels,
         fit=fit,
+        fit_level=state.fit_level,
+        evenness=state.evenness,
         pilot_samples=state.pilot_samples,
         tally=StoredTally(
             count=tally.count,
@@ -74,7 +76,8 @@ def _integral_state(stored: StoredIntegral, integral: Integral) -> IntegralState
             histogram=dict(tally.histogram),
         ),
         kernels=stored.kernels,
-        fit_level=stored.fit.level if stored.fit else 0,
+        fit_level=stored.fit_level,
+        evenness=stored.evenness,
         pilot_samples=stored.pilot_samples,
         lattice=stored.lattice,
         stream=stored.stream,

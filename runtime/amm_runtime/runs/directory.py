@@ -104,7 +104,7 @@ class RunDirectory:
         with self._writing():
             (self.path / "fits").mkdir(exist_ok=True)
             write_atomically(self.path / "fits" / file, content, durable=True)
-        fit = StoredFit(file=file, sha256=_digest(content), level=state.fit_level)
+        fit = StoredFit(file=file, sha256=_digest(content))
         self._fits[state.integral] = fit
 
     def save_if_due(self, run: RunState) -> None:

@@ -20,8 +20,8 @@ def checked_text(body: bytes) -> bytes:
 
 def _integral(graph: dict[str, Any]) -> dict[str, Any]:
     info = graph["info"]
-    fit = {"file": f"{info['name']}.npy", "sha256": graph["tuned"], "level": graph["fit_level"]}
-    same = ("kernels", "pilot_samples", "target", "tolerance", "large", "history")
+    fit = {"file": f"{info['name']}.npy", "sha256": graph["tuned"]}
+    same = ("kernels", "fit_level", "pilot_samples", "target", "tolerance", "large", "history")
     return {
         **{key: info[key] for key in ("name", "code", "operations", "integrand", "kernel")},
         **{key: graph[key] for key in same},

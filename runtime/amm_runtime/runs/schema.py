@@ -38,7 +38,6 @@ class StoredTally(Struct, kw_only=True):
 class StoredFit(Struct, kw_only=True):
     file: str
     sha256: str
-    level: int
 
 
 class StoredIntegral(Struct, kw_only=True):
@@ -49,6 +48,8 @@ class StoredIntegral(Struct, kw_only=True):
     kernel: str
     kernels: list[str]
     fit: StoredFit | None
+    fit_level: int
+    evenness: float = 0.0
     pilot_samples: int
     tally: StoredTally
     lattice: bool = False

@@ -31,7 +31,9 @@ class FitCache:
 
     def put(self, compiled: Compiled, fit: Fit) -> None:
         buffer = io.BytesIO()
-        np.savez(buffer, tuned=fit.tuned.astype("f4"), measured=[fit.deviation, fit.spread])
+        np.savez(
+            buffer, tuned=fit.tuned.astype("f4"), measured=[fit.deviation, fit.spread, fit.evenness]
+        )
         with suppress(OSError):
             self.directory.mkdir(parents=True, exist_ok=True)
             write_atomically(self._path(compiled, fit.level), buffer.getvalue())

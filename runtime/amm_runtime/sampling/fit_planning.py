@@ -73,6 +73,6 @@ def has_lone_peak(state: IntegralState) -> bool:
         state.peak_batch is not None
         and can_restart(state)
         and peak >= _PEAK_SIZE * tally.mean_size
-        and (peak / tally.mass) ** 2 >= _PEAK_SHARE * tally.estimate.error**2
+        and (peak / tally.mass) ** 2 >= _PEAK_SHARE * tally.estimate.sigma_down**2
         and refit_samples(state) <= (tally.count - state.start) * state.scrambles
     )

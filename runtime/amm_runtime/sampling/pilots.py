@@ -1,8 +1,9 @@
 """Draws the points that a density is fitted to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import sqrt
+from math import inf, log, sqrt
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +14,8 @@ from amm_runtime.sampling.workers import leave_if_abandoned
 PILOT_STREAM = 255
 _SCRAMBLES = 8
 _PIECE_OPERATIONS = 1 << 28
-# A fit needs weights only roughly.
-_TOLERANCE = 0.1
+_TOLERANCE = 0.03  # as a share of a typical weight: a fit needs weights only roughly
+_BLOCKS = 128
 
 Rows = NDArray[np.float32]  # each is a point's ln x, and then the logarithm of its term
 
@@ -22,8 +23,23 @@ Rows = NDArray[np.float32]  # each is a point's ln x, and then the logarithm of 
 @dataclass(frozen=True)
 class Pilot:
     rows: Rows  # with the density as the term
-    weights: Reals
-    deviation: float  # σ√N
+    weights: Reals  # scramble after scramble
+
+    def _variance_in_blocks(self, blocks: int) -> float:
+        """N σ², if the weights come in runs as long as one of this many blocks."""
+        runs = self.weights.reshape(blocks, -1)
+        return float(runs.mean(axis=1).var(ddof=1)) * runs.shape[1]
+
+    @property
+    def deviation(self) -> float:
+        """σ√N."""
+        return sqrt(self._variance_in_blocks(_SCRAMBLES))
+
+    @property
+    def evenness(self) -> float:
+        """Runs of n quasi-random points have 1/n^this of the variance of independent ones."""
+        gain = float(self.weights.var()) / self._variance_in_blocks(_BLOCKS)
+        return min(1.0, max(0.0, log(gain) / log(len(self.weights) / _BLOCKS)))
 
 
 def _rows(integrand: Integrand, tuned: Reals, log_x: Reals) -> Rows:
@@ -46,20 +62,25 @@ def _pieces(integrand: Integrand, batch: Batch) -> Iterator[tuple[Reals, Reals]]
         leave_if_abandoned()
         piece = replace(batch, first=first, count=min(each, end - first))
         size = piece.count * piece.scrambles
-        log_x, weights = np.empty((size, integrand.dim)), np.empty(size)
-        integrand.sample(piece, log_x, weights)
-        yield log_x, weights
+        outputs = np.empty((size, integrand.dim)), np.empty(size)
+        integrand.sample(piece, *outputs)
+        yield outputs
+
+
+def _by_scramble(pieces: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    shape = pieces[0].shape[1:]
+    return np.hstack([piece.reshape(_SCRAMBLES, -1, *shape) for piece in pieces]).reshape(
+        -1, *shape
+    )
 
 
 def draw_pilot(integrand: Integrand, tuned: Reals, size: int, seed: int) -> Pilot:
-    batch = Batch(
-        seed, 0, size // _SCRAMBLES, _SCRAMBLES, PILOT_STREAM, tuned, _TOLERANCE, single=True
-    )
+    probe = Batch(seed, 0, 64, _SCRAMBLES, PILOT_STREAM, tuned, inf, single=True)
+    _, rough = next(_pieces(integrand, probe))
+    typical = float(np.quantile(np.abs(rough), 0.75))
+    batch = replace(probe, count=size // _SCRAMBLES, tolerance=_TOLERANCE * typical)
     pieces = [(_rows(integrand, tuned, x), weights) for x, weights in _pieces(integrand, batch)]
-    rows, weights = zip(*pieces, strict=True)
-    totals = np.sum([piece.reshape(_SCRAMBLES, -1).sum(axis=1) for piece in weights], axis=0)
-    deviation = float(totals.std(ddof=1)) / sqrt(batch.count)
-    return Pilot(np.concatenate(rows), np.concatenate(weights), deviation)
+    return Pilot(*map(_by_scramble, zip(*pieces, strict=True)))
 
 
 def find_peak(integrand: Integrand, batch: Batch) -> Rows:

@@ -69,38 +69,56 @@ def plan_round(run: RunState, limits: Limits) -> bool:
 
 
 def _set_precision(states: Sequence[IntegralState], wanted: float | None) -> None:
-    """Aims the round-off of one order at about a seventh of its error.
+    """Aims the round-off of one order at about a seventh of its final error.
 
-    An integral's mean radius is about its tolerance times its share of slow samples. The bounds
-    add up linearly, which costs least with tolerances in proportion to the variances.
+    An integral's mean radius is nearly half its tolerance times its share of slow samples. The
+    radii add up linearly, which costs least with tolerances in proportion to the variances.
     """
-    errors = [state.tally.estimate.error for state in states]
-    total = hypot(*errors)
+    total = hypot(*(state.tally.estimate.error for state in states))
     final = min(total, wanted or total / 2)
-    slow = sum(s.tally.slow_share * error**2 for s, error in zip(states, errors, strict=True))
-    for state, error in zip(states, errors, strict=True):
-        state.tolerance = final * min(2 * error / total, 0.15 * error**2 / max(slow, 1e-300))
-        allowance = SINGLE_PRECISION_ROUNDOFF * state.tally.mean_size
-        state.single = 8 * allowance * sqrt(len(states)) < error * final / total
+    variances = [_Rate(state).variance(state.tally.count) for state in states]
+    whole = sum(variances)
+    slow = sum(s.tally.slow_share * v for s, v in zip(states, variances, strict=True)) / whole
+    for state, variance in zip(states, variances, strict=True):
+        share = variance / whole
+        state.tolerance = final * min(2 * sqrt(share), 0.3 * share / max(slow, 1e-300))
+        state.single = SINGLE_PRECISION_ROUNDOFF * state.tally.mean_size < final * share / 8
         state.large = 2.0 ** (state.tally.maxlog + 0.5)
+
+
+class _Rate:
+    """How an integral's variance should fall with its count, and what a sample costs.
+
+    The scatter of a few scrambles is noisy, and following it would starve the integrals whose
+    error happens to look small. The variance of single weights is known far better, and the pilot
+    has told how much of it the even points remove.
+    """
+
+    def __init__(self, state: IntegralState) -> None:
+        tally, self._state, self.cost = state.tally, state, state.cost
+        has_scrambles = state.scrambles > 1
+        self._single = (
+            tally.weight_variance if has_scrambles else tally.estimate.error**2 * tally.samples
+        )
+
+    def variance(self, count: float) -> float:
+        state = self._state
+        counted = count - state.tally.discounted
+        return float(self._single / (state.scrambles * counted ** (1 + state.evenness)))
+
+    def next_gain(self) -> float:
+        """The variance that the next step beyond the target removes, for each unit of cost."""
+        now, then = self._state.target, _next_count(self._state)
+        work = (then - now) * self._state.scrambles * self.cost
+        return (self.variance(now) - self.variance(then)) / work
 
 
 def _share_out(states: list[IntegralState], work: float, spare: float) -> None:
     """Raises, again and again, the target that buys the most variance for its cost."""
-    # The scatter of a few scrambles is noisy, and following it would starve the integrals whose
-    # error happens to look small. The variance of single weights is known far better.
-    variances = [
-        tally.weight_variance if len(tally.sums) > 1 else tally.estimate.error**2 * tally.samples
-        for tally in (state.tally for state in states)
-    ]
-
-    costs = [state.cost for state in states]
+    rates = [_Rate(state) for state in states]
 
     def entry(index: int) -> tuple[float, int]:
-        state = states[index]
-        counted = state.target - state.tally.discounted
-        squared = counted * (_next_count(state) - state.tally.discounted) * state.scrambles**2
-        return -variances[index] / (squared * costs[index]), index
+        return -rates[index].next_gain(), index
 
     queue = sorted(map(entry, range(len(states))))
     while work > 0:
@@ -111,5 +129,5 @@ def _share_out(states: list[IntegralState], work: float, spare: float) -> None:
             return
         state.target += step
         spare -= step * state.scrambles
-        work -= step * state.scrambles * costs[index]
+        work -= step * state.scrambles * rates[index].cost
         heapq.heapreplace(queue, entry(index))

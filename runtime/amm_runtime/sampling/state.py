@@ -56,6 +56,7 @@ class IntegralState:
     kernels: list[str]  # every kernel that has contributed samples
     tuned: Reals | None = None
     fit_level: int = 0
+    evenness: float = 0.0  # as the fit's pilot found it
     pilot_samples: int = 0
     lattice: bool = False
     # Each refit starts a new sequence of points, on the next random stream, at this count.
@@ -94,7 +95,7 @@ class IntegralState:
     def adopt_fit(self, fit: Fit, pilot_samples: int) -> None:
         if self.tally.count:
             self.stream, self.start = self.stream + 1, self.tally.count
-        self.tuned, self.fit_level = fit.tuned, fit.level
+        self.tuned, self.fit_level, self.evenness = fit.tuned, fit.level, fit.evenness
         self.pilot_samples += pilot_samples
         self.refit, self.peak_batch = False, None
 

@@ -50,9 +50,10 @@ def shear_count(operations: int, level: int) -> int:
 class Fit:
     level: int
     tuned: Reals  # amm_batch.tuned
-    # These two come from this level's pilot, so they describe the level before.
+    # These come from this level's pilot, so they describe the level before.
     deviation: float = inf  # the σ√N to expect in the end
     spread: float = inf  # the weights' root mean square over their mean size: 1 is perfect
+    evenness: float = 0.0  # see Pilot
 
 
 def _single(values: Reals) -> Reals:
@@ -116,4 +117,5 @@ def improve(integrand: Integrand, fit: Fit, peak_batch: Batch | None = None) -> 
         tuned=_single(model.with_tails(model.tuned(parameters), _TAIL_MARGIN)),
         deviation=min(pilot.deviation, 0.7 * mean_size),
         spread=sqrt(np.mean(pilot.weights**2)) / mean_size,
+        evenness=pilot.evenness,
     )

@@ -165,6 +165,10 @@ AMM_INLINE real fused(real a, real b, real c) {
 #elif AMM_LANES == 4 && defined(__FMA__)
     return _mm256_fmadd_pd(a, b, c);
 #else
+#if defined(__x86_64__) && !defined(__FMA__) && !defined(AMM_CUDA)
+    // Under fast-math Clang would split a direct call into a multiply and an add.
+    double (*volatile const fma)(double, double, double) = ::fma;
+#endif
     for (int lane = 0; lane < lanes; ++lane)
         AMM_LANE(a, lane) = fma(AMM_LANE(a, lane), AMM_LANE(b, lane), AMM_LANE(c, lane));
     return a;

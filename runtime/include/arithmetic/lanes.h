@@ -12,6 +12,7 @@
 #define AMM_CONSTEXPR __host__ __device__ constexpr
 #define AMM_INLINE __device__ __forceinline__
 #define AMM_FUNCTION __device__ __noinline__
+#define AMM_PART AMM_INLINE     // of a small kernel
 #define AMM_BULKY AMM_FUNCTION  // rare code, whose copies would only slow nvcc down
 #define AMM_UNROLL _Pragma("unroll")
 #define AMM_ROLLED _Pragma("unroll 1")
@@ -20,6 +21,7 @@
 #define AMM_CONSTEXPR constexpr
 #define AMM_INLINE inline __attribute__((always_inline))
 #define AMM_FUNCTION __attribute__((noinline))
+#define AMM_PART AMM_FUNCTION
 #define AMM_BULKY AMM_INLINE
 #define AMM_UNROLL _Pragma("GCC unroll 32")
 #define AMM_ROLLED _Pragma("GCC unroll 1")

@@ -32,7 +32,7 @@ AMM_INLINE Pairs multiply_add(const Pairs &a, const Pairs &b, const Pairs &c, do
     // The product is written as fused so that the compiler cannot fuse it into the sum.
     AMM_EACH {
         product[v] = fused(a.high[v], b.high[v], real{});
-        rest[v] = fused(a.high[v], b.low[v], a.low[v] * b.high[v]) + sign * c.low[v];
+        rest[v] = sign * c.low[v] + a.high[v] * b.low[v] + a.low[v] * b.high[v];
         rest[v] += fused(a.high[v], b.high[v], -product[v]);
     }
     // Knuth's two-sum.
