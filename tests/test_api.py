@@ -92,6 +92,7 @@ def test_a_run_leaves_signals_as_they_were_and_works_in_any_thread(tree):
     assert there.value == here.value
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     script = "import amm_codegen as amm\nprint('once')\namm.generate(loops=3, number='1-9', jobs=2)"
     (tmp_path / "script.py").write_text(script)
@@ -138,6 +139,7 @@ def test_an_interrupt_stops_a_long_call(tree, tmp_path, call):
     assert interrupted(call, tree, tmp_path) == ["stopped", "False"]
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_keeps_what_it_has(tree, tmp_path):
     call = "amm.integrate(ladder=2, samples=1e14, sampler='paper', run='run', dir=tree)"
     ready = "Path('run/run.json').exists() and amm.read_run('run').samples"

@@ -109,6 +109,7 @@ def test_what_means_nothing_is_refused(tmp_path, choice, cause):
         amm.integrate(**choice, dir=tmp_path)
 
 
+@pytest.mark.slow
 def test_inspect_explains_and_checks_a_family(in_tree):
     options = ("--blocks", "--integrand", "--eia", "--check")
     found = amm_json("inspect", "--family", "1-4, 2-3", *options, *in_tree)

@@ -19,6 +19,7 @@ def test_inspect_points_into_the_source(tree, in_tree, tmp_path):
     assert len(ElementTree.parse(tmp_path / "graph.svg").findall("{*}polyline")) == 3
 
 
+@pytest.mark.slow
 def test_one_loop_formulas(in_tree):
     command = ("inspect", "--graph", ONE_LOOP, "--blocks", "--integrand", "--eia", *in_tree)
     blocks, _, eia = amm_json(*command)["formulas"].values()
@@ -34,6 +35,7 @@ def test_one_loop_formulas(in_tree):
     assert r"\frac" in run_amm(*command, "--latex").stdout
 
 
+@pytest.mark.slow
 def test_the_symbolic_integrand_is_f(in_tree):
     formulas = amm_json("inspect", "--graph", LADDER, "--integrand", *in_tree)["formulas"]
     terms = {name: sympy.sympify(text) for name, text in formulas["Integrand"].items()}
@@ -42,11 +44,13 @@ def test_the_symbolic_integrand_is_f(in_tree):
     assert abs(value / expected - 1) < 1e-39
 
 
+@pytest.mark.slow
 def test_check_shows_that_a_graph_is_finite(in_tree):
     check = amm_json("inspect", "--graph", "2; 1-7, 3-6, 4-5", "--check", *in_tree)["check"]
     assert check["finite"] and check["slowest_decay"] == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_check_catches_a_missing_subtraction_and_too_steep_a_density(libraries, kernel_of):
     graph, kernel = integral(LADDER), kernel_of(LADDER)
     steep = replace(kernel, degrees=[3 * degree for degree in kernel.degrees])
@@ -56,6 +60,7 @@ def test_check_catches_a_missing_subtraction_and_too_steep_a_density(libraries, 
     assert not check_decay(graph, unsubtracted, libraries[LADDER]).finite
 
 
+@pytest.mark.slow
 def test_doctor_checks_the_cpu(in_tree):
     report = amm_json("doctor", *in_tree)
     assert report["ok"] and len(report["backends"]["cpu"]) == 4

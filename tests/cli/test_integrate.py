@@ -31,6 +31,7 @@ def test_three_loops_match_every_published_set(in_tree):
 
 
 @pytest.mark.parametrize("sampler", ["paper", "tuned"])
+@pytest.mark.slow
 def test_the_result_depends_on_the_seed_but_not_on_jobs_or_the_cache(tree, in_tree, sampler):
     shutil.rmtree(tree.cache / "fits", ignore_errors=True)
     command = ("integrate", "--loops", 2, "--samples", "6e5", "--sampler", sampler, *in_tree)
@@ -50,6 +51,7 @@ def test_the_first_limit_met_stops_the_run(in_tree):
     assert by_time["stopped_by"] == "time" and agrees(by_time, by_time["published"])
 
 
+@pytest.mark.slow
 def test_orders_are_never_added_up(in_tree, tmp_path):
     command = ("integrate", "--graph", ONE_LOOP, "--ladder", 2, "--error", "1e-4", *in_tree)
     for result in (amm_json(*command, "--run", tmp_path), amm_json("report", tmp_path)):
@@ -65,6 +67,7 @@ def test_orders_are_never_added_up(in_tree, tmp_path):
         assert "0.777" in text and "1.277" not in text
 
 
+@pytest.mark.slow
 def test_repeated_options_accumulate(tmp_path):
     for name, code in (("a", CROSSED), ("b", ONE_LOOP)):
         (tmp_path / name).write_text(code)

@@ -59,6 +59,7 @@ def test_a_program_built_on_its_header_runs_on_todays_libraries(released, librar
     assert subprocess.check_output([program]) == b"ok\n"
 
 
+@pytest.mark.slow
 def test_it_is_brought_up_to_date_in_place(released, tmp_path):
     shutil.copytree(released, tmp_path / released.name)
     [folder] = amm_codegen.build(dir=tmp_path)

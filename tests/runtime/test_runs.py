@@ -206,6 +206,7 @@ def test_another_job_cannot_take_over_a_run(stored, in_tree, options, cause):
     assert cause in amm_error("integrate", *options, "--run", stored, *in_tree)
 
 
+@pytest.mark.slow
 def test_independent_runs_merge_and_dependent_ones_do_not(stored, in_tree, tmp_path):
     command = ("integrate", "--samples", "4e5", *in_tree)
     other = amm_json(*command, "--loops", 2, "--seed", 8, "--run", tmp_path / "other")
@@ -228,6 +229,7 @@ def test_a_different_integrand_is_refused(stored):
         adopt_kernels(run, [state.compiled for state in other.states])
 
 
+@pytest.mark.slow
 def test_report_formats(stored, tmp_path):
     result = amm_json("report", stored)
     rows = list(csv.DictReader(io.StringIO(run_amm("report", stored, "--format", "csv").stdout)))

@@ -62,6 +62,7 @@ def test_only_what_a_change_affects_is_rebuilt(checkout):
     assert compiled_by(checkout, CXXFLAGS="-g") == everything
 
 
+@pytest.mark.slow
 def test_a_change_in_a_subfolder_of_the_generator_is_noticed(checkout):
     def generator():
         amm_json("generate", "--graph", ONE_LOOP, cwd=checkout)
