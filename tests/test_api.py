@@ -17,6 +17,7 @@ import amm_codegen as amm
 from support import CROSSED, LADDER, ONE_LOOP, ROOT, TWO_LOOP_VALUE, amm_json
 
 
+@pytest.mark.slow
 def test_results_are_the_commands_json(tree, in_tree, tmp_path):
     assert amm.list_graphs(loops=3).to_dict() == amm_json("graphs", "--loops", 3)
     for function in (amm.generate, amm.build):

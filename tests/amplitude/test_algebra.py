@@ -62,6 +62,7 @@ def whole_graph_blocks(graph, random):
 
 @settings(max_examples=12)
 @given(graphs, randoms)
+@pytest.mark.slow
 def test_blocks_are_sums_over_trees(graph, random):
     reduced, blocks, x, value = whole_graph_blocks(graph, random)
     z = {j: x[i] / len(group) for i, group in enumerate(graph.line_groups) for j in group}

@@ -57,7 +57,7 @@ def test_extensions_and_refits_for_peaks_stay_honest(run_to, libraries, monkeypa
     extended = [pull(run_to(200_000, run_to(10_000, seed=seed))) for seed in range(100)]
     monkeypatch.setattr(fit_planning, "_PEAK_SIZE", 2)
     monkeypatch.setattr(fit_planning, "_PEAK_SHARE", 0)
-    runs = [run_to(150_000, seed=seed) for seed in range(50)]
+    runs = [run_to(700_000, seed=seed) for seed in range(50)]
     assert sum(run.states[0].stream > 0 for run in runs) > 30
     for pulls in (extended, list(map(pull, runs))):
         assert 0.7 < sqrt(fmean(p**2 for p in pulls)) < 1.2 and abs(fmean(pulls)) < 0.35

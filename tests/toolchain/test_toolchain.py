@@ -79,6 +79,7 @@ def test_a_change_in_a_subfolder_of_the_generator_is_noticed(checkout):
     assert generator() == after
 
 
+@pytest.mark.slow
 def test_folders_share_the_runtime_and_an_edit_to_it_is_undone(tmp_path):
     command = ("generate", "--loops", 2, "--dir", tmp_path)
     headers = [Path(row["path"], "runtime/include/amm.h") for row in amm_json(*command)]
