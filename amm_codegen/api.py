@@ -23,7 +23,7 @@ from amm_codegen.listings import Entry, Folder, Listing
 from amm_codegen.machines import Machines
 from amm_codegen.options import DEFAULT_DIRECTORY, Number, PathLike
 from amm_codegen.progress import showing_progress
-from amm_codegen.running import Job, carry_out
+from amm_codegen.running import Job, Slices, carry_out
 from amm_codegen.toolchain.backends import BackendName, BackendRequest, find_backend
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import AmmError, Integrand
@@ -40,6 +40,7 @@ from amm_runtime.sampling.state import Limits, Sampler
 Numbers = Number | Iterable[Number] | None
 
 _DEFAULT_SAMPLES_EACH = 2_000_000
+_DEFAULT_SLICE = 32
 
 
 def machines_for(
@@ -146,6 +147,15 @@ def load(
     return Integrand(libraries[integral].absolute())
 
 
+def _slices(size: Number | None, drop_builds: bool, limits: Limits) -> Slices | None:
+    if size is None and not drop_builds:
+        return None
+    if limits.error is None:
+        raise AmmError("--slice and --drop-builds need --error, which decides each slice's samples")
+    number = options.whole_number("--slice", _DEFAULT_SLICE if size is None else size, 1)
+    return Slices(number, drop_builds)
+
+
 @explaining_system_errors()
 def integrate(
     *,
@@ -155,6 +165,8 @@ def integrate(
     seed: Number | None = None,
     sampler: str | None = None,
     run: PathLike | None = None,
+    slice: Number | None = None,
+    drop_builds: bool = False,
     backend: str = "cpu",
     devices: Numbers = None,
     arch: Numbers = None,
@@ -168,6 +180,7 @@ def integrate(
 
     `error` is that of each order's total, and `time` is in seconds. `run` names a directory that
     keeps the run, or that holds one to resume. An interrupt saves it and raises Interrupted.
+    `slice` takes that many graphs at a time, and `drop_builds` deletes what each slice has built.
     """
     integrals = chosen_integrals(choice)
     check_summable(integrals)
@@ -186,6 +199,7 @@ def integrate(
         sampler=None if sampler is None else options.one_of("--sampler", sampler, Sampler),
         seed=None if seed is None else options.whole_number("--seed", seed),
         directory=None if run is None else options.path("--run", run),
+        slices=_slices(slice, drop_builds, limits),
     )
     with showing_progress(progress) as shown:
         return carry_out(job, machines, shown)

@@ -1,11 +1,12 @@
 """One sitting of a run: opens its directory, samples until a limit or a signal, and saves."""
 
+import os
 import platform
 import signal
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -20,8 +21,16 @@ from amm_runtime.results.rows import with_error
 from amm_runtime.results.summary import summarise
 from amm_runtime.runs.directory import RunDirectory
 from amm_runtime.runs.resuming import adopt_kernels, check_same_job
+from amm_runtime.sampling import slicing
 from amm_runtime.sampling.integration import Integration
-from amm_runtime.sampling.state import Limits, RunState, Sampler
+from amm_runtime.sampling.state import Compiled, IntegralState, Limits, RunState, Sampler
+
+_STAGES = {
+    "compiling": "compiling",
+    "training": "fitting",
+    "refitting": "fitting",
+    "sampling": "sampling",
+}
 
 
 class Interrupted(KeyboardInterrupt):
@@ -33,6 +42,12 @@ class Interrupted(KeyboardInterrupt):
 
 
 @dataclass(frozen=True)
+class Slices:
+    size: int
+    drop_builds: bool
+
+
+@dataclass(frozen=True)
 class Job:
     integrals: Sequence[Integral]
     limits: Limits
@@ -40,6 +55,7 @@ class Job:
     sampler: Sampler | None
     seed: int | None
     directory: Path | None
+    slices: Slices | None = None
 
 
 @contextmanager
@@ -61,42 +77,111 @@ def _provenance(machines: Machines) -> dict[str, Any]:
         "machine": platform.machine(),
         "python": platform.python_version(),
         "versions": {name: version(name) for name in ("amm-codegen", "numpy")},
+        "core_seconds": dict.fromkeys(_STAGES.values(), 0.0),
     }
+
+
+def _core_seconds() -> float:
+    """Of this process and of the children that have ended."""
+    return sum(os.times()[:4])
 
 
 def _status(run: RunState, activity: str) -> str:
     text = f"{activity}, {run.seconds:.0f} s"
-    if run.history:
+    if waiting := sum(state.waiting for state in run.states):
+        text += f", {waiting} of {len(run.states)} graphs to go"
+    elif run.history:
         _, value, error = run.history[-1]
         total = f"largest error {error:.2g}" if value is None else with_error(value, error)
         text += f", {run.samples:.3g} samples: {total}"
     return text
 
 
-def carry_out(job: Job, machines: Machines, progress: Progress) -> Result:
-    with ExitStack() as stack:
-        directory = stack.enter_context(RunDirectory.open(job.directory)) if job.directory else None
-        stored = directory.stored(integral_named) if directory else None
-        if stored:
-            check_same_job(stored, job.integrals, job.sampler, job.seed)
-        compiled, workers = stack.enter_context(machines.prepared(job.integrals, progress))
-        run = stored or RunState.start(compiled, job.sampler or Sampler.TUNED, job.seed or 0)
-        adopt_kernels(run, compiled)
-        run.provenance.append(_provenance(machines))
+@dataclass
+class _Sitting:
+    run: RunState
+    directory: RunDirectory | None
+    machines: Machines
+    progress: Progress
+    charged: float = field(default_factory=_core_seconds)
+
+    def _charge(self, activity: str) -> None:
+        before, self.charged = self.charged, _core_seconds()
+        stage = _STAGES[activity.partition(",")[0]]
+        self.run.provenance[-1]["core_seconds"][stage] += self.charged - before
+
+    def _save(self) -> None:
+        if self.directory:
+            self.directory.save(self.run)
+
+    def sample(self, part: RunState, limits: Limits) -> str:
+        """Compiles, fits and samples the run, or a slice of it. Returns what stopped that."""
+        run, machines, directory = self.run, self.machines, self.directory
 
         def observe(activity: str) -> None:
-            progress.show(_status(run, activity))
+            run.seconds, run.training_seconds = part.seconds, part.training_seconds
+            self._charge(activity)
+            self.progress.show(_status(run, activity))
             if directory:
                 directory.save_if_due(run)
 
-        interrupt = stack.enter_context(_stop_on_signals())
-        integration = Integration(run, job.limits, workers, machines.tree.fits, observe, interrupt)
-        if directory:
-            integration.keep_fit = directory.store_fit
-        stopped_by = integration.execute()
-        if directory:
-            directory.save(run)
-        result = summarise([run], stopped_by)
-    if interrupt.is_set():
-        raise Interrupted(result)
-    return result
+        integrals = [state.integral for state in part.states]
+        with machines.prepared(integrals, self.progress) as (compiled, workers):
+            adopt_kernels(part, compiled)
+            self._charge("compiling")
+            with _stop_on_signals() as interrupt:
+                integration = Integration(
+                    part, limits, workers, machines.tree.fits, observe, interrupt
+                )
+                if directory:
+                    integration.keep_fit = directory.store_fit
+                stopped_by = integration.execute()
+                run.seconds, run.training_seconds = part.seconds, part.training_seconds
+                self._save()
+                if interrupt.is_set():
+                    raise Interrupted(summarise([run], stopped_by))
+            if part is not run:
+                workers.unload()
+        return stopped_by
+
+    def sample_by_slices(self, limits: Limits, slices: Slices) -> str:
+        """The limits other than the error are looked at between slices."""
+        assert limits.error
+        run = self.run
+        while part := slicing.next_slice(run, slices.size, limits.error):
+            if limits.seconds and run.seconds >= limits.seconds:
+                return "time"
+            if limits.samples and run.samples >= limits.samples:
+                return "samples"
+            self.sample(part.part, part.limits)
+            slicing.finish_slice(run, part)
+            if slices.drop_builds:
+                self._drop_builds(part.part.states)
+            self._save()
+        return "error"
+
+    def _drop_builds(self, states: Sequence[IntegralState]) -> None:
+        for state in states:
+            state.tuned = None
+        if self.directory:
+            self.directory.drop_fits(self.run, [state.integral for state in states])
+        with self.machines.tree.locked():
+            self.machines.tree.drop([state.integral for state in states])
+
+
+def carry_out(job: Job, machines: Machines, progress: Progress) -> Result:
+    with RunDirectory.open(job.directory) if job.directory else nullcontext() as directory:
+        run = directory.stored(integral_named) if directory else None
+        if run:
+            check_same_job(run, job.integrals, job.sampler, job.seed)
+        else:
+            unbuilt = list(map(Compiled, job.integrals))
+            run = RunState.start(unbuilt, job.sampler or Sampler.TUNED, job.seed or 0)
+        run.provenance.append(_provenance(machines))
+        sitting = _Sitting(run, directory, machines, progress)
+        if not job.slices:
+            return summarise([run], sitting.sample(run, job.limits))
+        try:
+            return summarise([run], sitting.sample_by_slices(job.limits, job.slices))
+        except KeyboardInterrupt:  # also while a slice compiles
+            raise Interrupted(summarise([run], "interrupt")) from None

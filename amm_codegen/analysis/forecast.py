@@ -1,21 +1,24 @@
 """`amm integrate --plan`: what a target error will cost, from a short pilot."""
 
-import random
 import time
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from html import escape
-from math import hypot, sqrt
-from statistics import fmean, stdev
+from math import sqrt
+from statistics import fmean, variance
 from typing import Any
 
 from amm_codegen.machines import Machines
 from amm_codegen.progress import Progress
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.integral import Integral
+from amm_runtime.sampling.fit_planning import level_cost, worth_improving
 from amm_runtime.sampling.integration import Integration
+from amm_runtime.sampling.rates import Rate
 from amm_runtime.sampling.state import IntegralState, Limits, RunState, Sampler
-from amm_runtime.sampling.tuning import TOP_LEVEL
+from amm_runtime.sampling.strata import expected_effort, stratified_sample
+from amm_runtime.sampling.tuning import TOP_LEVEL, Fit
 
 _MOST_IN_PILOT = 30
 _PILOT_SAMPLES_EACH = 1_000_000
@@ -28,13 +31,18 @@ class Plan:
     graphs: int
     pilot_graphs: list[str]
     samples: int
-    core_hours: float
+    core_hours: float  # of sampling
     core_hours_range: list[float]
+    fit_core_hours: float
     compile_core_hours: float | None  # None if all of the pilot had been generated before
     disk_bytes: int
 
+    @property
+    def total_core_hours(self) -> float:
+        return self.core_hours + self.fit_core_hours + (self.compile_core_hours or 0)
+
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self) | {"total_core_hours": self.total_core_hours}
 
     def __repr__(self) -> str:
         low, high = self.core_hours_range
@@ -44,9 +52,10 @@ class Plan:
             f"To reach {self.error:g} on {self.graphs} graphs, "
             f"from a pilot on {len(self.pilot_graphs)}:",
             f"  sampling   {self.core_hours:.3g} core-hours{spread}, {self.samples:.2g} samples",
+            f"  fitting    {self.fit_core_hours:.3g} core-hours",
             *([] if compiling is None else [f"  compiling  {compiling:.3g} core-hours"]),
-            f"  disk       {self.disk_bytes / 1e9:.3g} GB",
-            "Fitting is not counted. Long runs gain more from it and from Sobol points.",
+            f"  in all     {self.total_core_hours:.3g} core-hours",
+            f"  disk       {self.disk_bytes / 1e9:.3g} GB, or that of one slice with --drop-builds",
         ]
         return "\n".join(lines)
 
@@ -65,6 +74,45 @@ def _bytes_on_disk(tree: Tree, state: IntegralState) -> int:
     return fits + sum(status.st_size for status in own)
 
 
+def _growths(rates: Mapping[Rate, float], error: float) -> list[float]:
+    """The factor on each one's samples, at the price that brings the total to this error."""
+    price = fmean(rate.price for rate in rates)
+    for _ in range(40):
+        total = sum(
+            many * rate.state.tally.estimate.error**2 / rate.growth_at(price) ** rate.power
+            for rate, many in rates.items()
+        )
+        price *= (total / error**2) ** 2
+    return [rate.growth_at(price) for rate in rates]
+
+
+def _fit_seconds(state: IntegralState, samples: float) -> float:
+    """From the cost model, since the pilot stops at a lower level, and may find fits cached."""
+    tally, compiled, level = state.tally, state.compiled, state.fit_level
+    if state.tuned is None:
+        return 0.0
+    spread = sqrt(tally.squares / tally.mass) / tally.mean_size
+    while worth_improving(compiled, Fit(level, state.tuned, spread=spread), samples):
+        level += 1
+    work = sum(level_cost(compiled, each) for each in range(1, level + 1))
+    return work * tally.seconds / (tally.samples * state.cost)
+
+
+def _doubt(rates: Mapping[Rate, float]) -> float:
+    """The time goes as (Σ σ√t)². This is the relative standard error of that sampled sum."""
+    strata = defaultdict(list)
+    for rate, many in rates.items():
+        tally = rate.state.tally
+        effort = many * tally.estimate.error * sqrt(tally.seconds)
+        strata[rate.state.integral.difficulty, many].append(effort)
+    scatter = sum(
+        len(efforts) * variance(efforts) * (1 - 1 / many)
+        for (_, many), efforts in strata.items()
+        if many > 1
+    )
+    return sqrt(scatter) / sum(map(sum, strata.values()))
+
+
 def _of_one_order(
     integrals: Sequence[Integral],
     machines: Machines,
@@ -73,11 +121,8 @@ def _of_one_order(
     seed: int,
     progress: Progress,
 ) -> Plan:
-    """Scales a pilot run as 1/error², and as the square of the number of integrals."""
-    tree = machines.tree
-    chosen = random.Random(seed).sample(integrals, min(len(integrals), _MOST_IN_PILOT))
-    chosen.sort(key=lambda integral: integral.place)
-    scale = len(integrals) / len(chosen)
+    tree, stands_for = machines.tree, stratified_sample(integrals, _MOST_IN_PILOT, seed)
+    chosen = sorted(stands_for, key=lambda integral: integral.place)
     fresh = sum(not tree.kernel_path(integral).exists() for integral in chosen)
     started = time.monotonic()
     with machines.prepared(chosen, progress) as (compiled, workers):
@@ -90,27 +135,27 @@ def _of_one_order(
             )
 
         # Densities fitted for a pilot's few samples would overstate the cost many times over.
-        # At this error the chosen ones get the samples that they would get in the real run.
-        pilot(Limits(error=error / sqrt(scale))).train(_PILOT_TOP_LEVEL)
+        # With this share the chosen ones expect the samples that the real run would give them.
+        share = sum(map(expected_effort, chosen)) / sum(map(expected_effort, integrals))
+        pilot(Limits(error=error, share=share)).train(_PILOT_TOP_LEVEL)
         pilot(Limits(samples=run.samples + _PILOT_SAMPLES_EACH * len(chosen))).execute()
-    tallies = [state.tally for state in run.states]
-    errors = [tally.estimate.error for tally in tallies]
-    growth = (scale * hypot(*errors) / error) ** 2
-    core_hours = growth * sum(tally.seconds for tally in tallies) / 3600
-    # The time goes as (Σ σ√t)², and this is the relative standard error of that sampled sum.
-    efforts = [sigma * sqrt(tally.seconds) for sigma, tally in zip(errors, tallies, strict=True)]
-    spread = (
-        stdev(efforts) / fmean(efforts) * sqrt((1 - 1 / scale) / len(chosen)) if scale > 1 else 0
-    )
+    rates = {Rate(state): stands_for[state.integral] for state in run.states}
+    rows = list(zip(run.states, rates.values(), _growths(rates, error), strict=True))
+    core_hours = sum(many * growth * state.tally.seconds for state, many, growth in rows) / 3600
+    fitting = sum(many * _fit_seconds(s, growth * s.tally.samples) for s, many, growth in rows)
+    # Compiling takes time in proportion to the operations.
+    operations = sum(many * state.compiled.operations for state, many, _ in rows)
+    scale = operations / fmean(each.operations for each in compiled)
     return Plan(
         error=error,
         graphs=len(integrals),
         pilot_graphs=[integral.code for integral in chosen],
-        samples=round(growth * sum(tally.samples for tally in tallies)),
+        samples=round(sum(many * growth * state.tally.samples for state, many, growth in rows)),
         core_hours=core_hours,
-        core_hours_range=[core_hours * max(0, 1 + s * spread) ** 2 for s in (-1, 1)],
-        compile_core_hours=compile_seconds / fresh * len(integrals) / 3600 if fresh else None,
-        disk_bytes=round(scale * sum(_bytes_on_disk(tree, state) for state in run.states)),
+        core_hours_range=[core_hours * max(0, 1 + s * _doubt(rates)) ** 2 for s in (-1, 1)],
+        fit_core_hours=fitting / 3600,
+        compile_core_hours=compile_seconds / fresh * scale / 3600 if fresh else None,
+        disk_bytes=round(sum(many * _bytes_on_disk(tree, state) for state, many, _ in rows)),
     )
 
 
@@ -138,6 +183,7 @@ def forecast(
         samples=sum(plan.samples for plan in plans),
         core_hours=sum(plan.core_hours for plan in plans),
         core_hours_range=[sum(plan.core_hours_range[end] for plan in plans) for end in (0, 1)],
+        fit_core_hours=sum(plan.fit_core_hours for plan in plans),
         compile_core_hours=sum(compiling) if compiling else None,
         disk_bytes=sum(plan.disk_bytes for plan in plans),
     )

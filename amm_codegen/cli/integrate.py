@@ -35,6 +35,8 @@ def integrate_command(
     seed: Annotated[Text, option("--seed", "S", "0 by default.")] = None,
     sampler: Annotated[Sampler | None, flag("--sampler", "tuned by default.")] = None,
     run: Annotated[Text, option("--run", "DIR", "Keep the run here, or resume it.")] = None,
+    size: Annotated[Text, option("--slice", "N", "Take N graphs at a time.")] = None,
+    drop_builds: Annotated[bool, flag("--drop-builds", "Delete each slice's builds.")] = False,
     plan: Annotated[bool, flag("--plan", "Only estimate what --error will cost.")] = False,
     backend: opt.Backend = BackendName.CPU,
     devices: Annotated[list[str] | None, option("--devices", "0,1", "All GPUs by default.")] = None,
@@ -51,8 +53,9 @@ def integrate_command(
     if plan:
         estimate = api.plan(**shared)
         return print(opt.json_text(estimate.to_dict()) if as_json else estimate)
+    shared |= {"time": time, "samples": samples, "slice": size, "drop_builds": drop_builds}
     try:
-        _print(api.integrate(time=time, samples=samples, run=run, **shared), as_json)
+        _print(api.integrate(run=run, **shared), as_json)
     except Interrupted as stopped:
         _print(stopped.result, as_json)
         note("Interrupted." + " The same command resumes the run." * bool(run))

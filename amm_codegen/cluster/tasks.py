@@ -100,9 +100,7 @@ def compile_bundle(backend: BackendName, name: str, kernel: bytes | None) -> tup
         for path in (tree.folder(integral) / "manifest.json", *library.parent.iterdir()):
             archive.write(path, path.name)
     kernel = kernel_path.read_bytes()
-    kernel_path.unlink()
-    for folder in (tree.folder(integral), tree.objects(site.backend.target, name)):
-        shutil.rmtree(folder)
+    tree.drop([integral])
     return kernel, bundle.getvalue()
 
 

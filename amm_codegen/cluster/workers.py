@@ -137,5 +137,8 @@ class Cluster:
             self._pool.start(kind, result, tasks.run_call, self._backend, bundle, call)
         return bool(kinds)
 
+    def unload(self) -> None:
+        """A worker's thread frees each library when it takes the next."""
+
     def close(self) -> None:
         self._pool.close()

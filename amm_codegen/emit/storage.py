@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from amm_codegen.ir.dag import Ref
-from amm_codegen.ir.schedule import Step
+from amm_codegen.ir.schedule import Step, assign_slots
 
-# Of the 16 that the smallest vector units have. The compiler needs the rest for operands.
-_REGISTERS = 13
-_LONGEST_HOLD = 80
+# Of the 32 of AVX-512 and NEON. With only 16, the compiler spills the rest at no measurable cost.
+_REGISTERS = 24
+_LONGEST_HOLD = 200
 _PLUS_ONE = bytes(range(1, 256)) + b"\0"
 
 
@@ -51,16 +51,6 @@ def plan_storage(
             held.add((start, ref))
             holds[ref] += 1
 
-    # The slot that was freed last is taken first, since it is still in the cache.
-    slots: dict[Ref, int] = {}
-    freed_at: dict[int, list[int]] = defaultdict(list)
-    free: list[int] = []
-    size = 0
-    for index, step in enumerate(steps):
-        free += freed_at.pop(index, ())
-        ref = step.result
-        if ref in kept or holds[ref] < len(touches[ref]) - 1:
-            slots[ref] = free.pop() if free else size
-            size = max(size, slots[ref] + 1)
-            freed_at[len(steps) if ref in kept else touches[ref][-1]].append(slots[ref])
-    return Storage(held, slots, size)
+    unstored = {ref for ref, count in holds.items() if count == len(touches[ref]) - 1}
+    slots = assign_slots(steps, [], kept, unstored.difference(kept))
+    return Storage(held, slots, max(slots.values()) + 1)

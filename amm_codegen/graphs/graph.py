@@ -90,6 +90,11 @@ class Graph:
     def variables(self) -> int:
         return len(self.line_groups) + self.loops
 
+    @property
+    def insertions(self) -> int:
+        """The self-energies inside its family. Each splits a line in two."""
+        return len(self.lines) - len(self.line_groups) - (not self.is_family)
+
     def photon_variable(self, photon: Photon) -> int:
         return len(self.line_groups) + self.photons.index(photon)
 

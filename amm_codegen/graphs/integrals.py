@@ -105,6 +105,7 @@ def integral_of(graph: Graph, point: Fraction = ON_SHELL) -> Integral:
         loops=graph.loops,
         number=number_of(graph),
         weight=graph.weight,
+        difficulty=graph.insertions,
         variables=tuple(graph.describe_variables()),
         scheme=f"subtraction point {point}",
         picture=GraphPicture(graph),

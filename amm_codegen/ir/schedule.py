@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -124,30 +124,22 @@ def _free_values_early(steps: list[Step], uses: Counter[Ref]) -> list[Step]:
     return order
 
 
-def interleaved(steps: Sequence[Step], window: int = 48) -> list[Step]:
-    """Reordered a little, so that a step seldom has to wait for the one before it."""
-    order = []
-    for start in range(0, len(steps), window):
-        depths: dict[Ref, int] = defaultdict(int)
-        for result, _, left, right, addend in (nearby := steps[start : start + window]):
-            depths[result] = 1 + max(depths[abs(left)], depths[abs(right)], depths[abs(addend)])
-        order += sorted(nearby, key=lambda step: depths[step.result])
-    return order
-
-
 def assign_slots(
-    steps: Sequence[Step], preloaded: Sequence[Ref], kept: Sequence[Ref]
+    steps: Sequence[Step],
+    preloaded: Sequence[Ref],
+    kept: Sequence[Ref],
+    unstored: Set[Ref] = frozenset(),
 ) -> dict[Ref, int]:
-    """Storage for an interpreter: `preloaded` come first, and a dead value's slot is reused."""
+    """`preloaded` come first. The slot that was freed last is taken first, while it is cached."""
     slots = {ref: slot for slot, ref in enumerate(preloaded)}
     last_use = {ref: index for index, step in enumerate(steps) for ref in step.operands}
     last_use |= dict.fromkeys(kept, len(steps))
     free: list[int] = []
     size = len(slots)
     for index, step in enumerate(steps):
-        free += [slots[ref] for ref in dict.fromkeys(step.operands) if last_use[ref] == index]
-        if not free:
-            free.append(size)
-            size += 1
-        slots[step.result] = free.pop()
+        ended = (ref for ref in dict.fromkeys(step.operands) if last_use[ref] == index)
+        free += [slots[ref] for ref in ended if ref in slots]
+        if step.result not in unstored:
+            slots[step.result] = free.pop() if free else size
+            size = max(size, slots[step.result] + 1)
     return slots

@@ -117,6 +117,16 @@ class Tree:
         # The manifest comes last: until it is written, the folder counts as stale.
         self.store_manifest(integral, sources.manifest)
 
+    def drop(self, integrals: Sequence[Integral]) -> None:
+        """Deletes their folders, and all that the cache holds of them."""
+        for integral in integrals:
+            for folder in (self.folder(integral), *self.cache.glob(f"objects/*/{integral.name}")):
+                shutil.rmtree(folder, ignore_errors=True)
+            bundles = self.cache.glob(f"bundles/*/*/{integral.name}.zip")
+            for path in (self.kernel_path(integral), *bundles):
+                path.unlink(missing_ok=True)
+            self.fits.drop(integral)
+
     def share_runtime(self, integrals: Sequence[Integral]) -> None:
         """Gives each folder the runtime's sources, as hard links to one copy in the cache.
 

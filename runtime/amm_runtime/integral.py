@@ -37,6 +37,7 @@ class Integral:
     loops: int
     number: int
     weight: int
+    difficulty: int  # each step roughly doubles the error to expect
     variables: tuple[str, ...]  # what each stands for
     stream_key: int  # 64 bits that set its random numbers apart from every other integral's
     groups: tuple[Group, ...]

@@ -42,7 +42,8 @@ struct DeviceCalls {
                   int stage);
 };
 
-// moment.cpp. Each of the `rows` is ln x and then ln weight.
+// moment.cpp. Each of the `rows` is ln x and then ln weight. Given `log_shares`, it fills
+// them and leaves the gradient incomplete.
 double second_moment(const double *tuned, int shears, size_t count, const float *rows, double cap,
                      double *log_shares, double *gradient);
 
@@ -55,8 +56,8 @@ struct Internal {
     int (*sample_on)(const DeviceCalls *device, const amm_batch *batch, const Method *method,
                      amm_sums *sums, double *log_x, double *weights);
     decltype(&amm::second_moment) second_moment;
-    // Evaluates F alone `repeats` times on one vector, for benchmarks. NULL without a CPU kernel.
-    double (*repeat_bare_kernel)(size_t repeats);
+    // Evaluates F alone on `repeats` vectors, for benchmarks. NULL without a CPU kernel.
+    void (*repeat_bare_kernel)(size_t repeats);
 };
 
 // cpu/backend.cpp or cuda/backend.cpp. Arguments have been checked. The functions may throw.
@@ -69,7 +70,7 @@ struct Backend {
     int (*enclose)(int tier, size_t count, const double *x, amm_interval *intervals);
     void (*sample)(const DeviceCalls *device, const amm_batch &batch, const Method &method,
                    amm_sums &sums, double *log_x, double *weights);
-    double (*repeat_bare_kernel)(size_t repeats);
+    void (*repeat_bare_kernel)(size_t repeats);
 };
 extern const Backend backend;
 

@@ -56,12 +56,12 @@ public:
         for (int k = 0; k < shears; ++k) shears_.push_back(rounded_shear<Scalar>(tuning.shears[k]));
     }
 
-    void add(Group &group) {
+    void add(Group &group, bool with_gradient) {
         const int count = shears_.size();
         for (int k = 0; k < count; ++k) apply_shear(shears_[k], group, group.positions[k]);
         for (int v = 0; v < interleaved; ++v)
             group.log_share[v] = add_gaps(group.log_x[v], group.log_weight[v], group.by_log_x[v]);
-        for (int k = count - 1; k >= 0; --k) undo_shear(k, group);
+        for (int k = count - 1; with_gradient && k >= 0; --k) undo_shear(k, group);
     }
 
     // Completes the gradient, and returns the sum of the capped shares.
@@ -208,7 +208,7 @@ double second_moment(const double *tuned, int shears, size_t count, const float 
                 AMM_LANE(group.log_x[i / width][j], i % width) = row[j];
             AMM_LANE(group.log_weight[i / width], i % width) = i < used ? row[variables] : -1e4;
         }
-        moment.add(group);
+        moment.add(group, !log_shares);
         for (size_t i = 0; log_shares && i < used; ++i)
             log_shares[first + i] = AMM_LANE(group.log_share[i / width], i % width);
     }

@@ -122,7 +122,7 @@ class Internal(Structure):
             ),
         ),
         ("second_moment", _SECOND_MOMENT),
-        ("repeat_bare_kernel", CFUNCTYPE(c_double, c_size_t)),
+        ("repeat_bare_kernel", CFUNCTYPE(None, c_size_t)),
     )
 
 

@@ -18,10 +18,14 @@ _FEW_SAMPLES = 4096
 _OCTAVES_SHOWN = 20
 
 
+def _begun(run: RunState) -> list[IntegralState]:
+    return [state for state in run.states if state.tally.count]
+
+
 def check_independent(runs: Mapping[str, RunState]) -> None:
     for (name, run), (other_name, other) in combinations(runs.items(), 2):
-        hashes = {state.integral: state.compiled.integrand_hash for state in run.states}
-        for state in (state for state in other.states if state.integral in hashes):
+        hashes = {state.integral: state.compiled.integrand_hash for state in _begun(run)}
+        for state in (state for state in _begun(other) if state.integral in hashes):
             refusal, code = f"{name} and {other_name} cannot be merged", state.integral.code
             if hashes[state.integral] != state.compiled.integrand_hash:
                 raise AmmError(f"{refusal}: their integrands for {code} differ")

@@ -52,14 +52,15 @@ def summarise(runs: Sequence[RunState], stopped_by: str | None = None) -> Result
     missing = [integral for integral, found in parts.items() if not found]
     classes = _subtotals(rows, "class")
     sets = [row for row in _subtotals(rows, "set") if row.complete]
-    without_total = {integral.loops for integral in (*missing, *counted_twice(parts))}
+    doubled = counted_twice(parts)
+    without_total = {integral.loops for integral in (*missing, *doubled)}
     orders = [
         _compared(order, [*classes, *sets, *rows])
         for order in _subtotals(rows, "order")
         if order.loops not in without_total
     ]
     tiers = {name: tiers_added([row.tiers for row in rows], name) for name in TIER_KEYS}
-    if len({row.loops for row in rows}) > 1 or counted_twice(parts):
+    if len({row.loops for row in rows}) > 1 or doubled:
         tiers = {name: replace(use, contribution=None) for name, use in tiers.items()}
     return Result(
         graphs=rows,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import io
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -106,6 +106,15 @@ class RunDirectory:
             write_atomically(self.path / "fits" / file, content, durable=True)
         fit = StoredFit(file=file, sha256=_digest(content))
         self._fits[state.integral] = fit
+
+    def drop_fits(self, run: RunState, integrals: Sequence[Integral]) -> None:
+        """Their files go only once run.json no longer names them."""
+        for integral in integrals:
+            self._fits.pop(integral, None)
+        self.save(run)
+        for integral in integrals:
+            for path in self.path.glob(f"fits/{integral.name}.*"):
+                path.unlink()
 
     def save_if_due(self, run: RunState) -> None:
         """The first call always saves: fits without a run.json would look like damage."""

@@ -25,7 +25,7 @@ def adopt_kernels(run: RunState, compiled: Sequence[Compiled]) -> None:
     current = {each.integral: each for each in compiled}
     for state in run.states:
         new = current[state.integral]
-        if new.integrand_hash != state.compiled.integrand_hash:
+        if new.integrand_hash != (state.compiled.integrand_hash or new.integrand_hash):
             raise AmmError(f"the stored run has a different integrand for {new.integral.code}")
         state.compiled = new
         state.kernels += [] if new.kernel_hash in state.kernels else [new.kernel_hash]

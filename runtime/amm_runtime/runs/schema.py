@@ -23,6 +23,7 @@ class Envelope(Struct):
 class StoredTally(Struct, kw_only=True):
     count: int
     discounted: float = 0.0
+    discounted_squares: float = 0.0
     sums: list[float]
     squares: float
     absolute: float
@@ -61,6 +62,8 @@ class StoredIntegral(Struct, kw_only=True):
     single: bool = False
     tolerance: float
     large: float
+    waiting: bool = False
+    price: float | None = None
     history: StoredHistory
 
 

@@ -4,6 +4,7 @@ from functools import cache
 from math import log
 
 import numpy as np
+from numpy.typing import NDArray
 
 from amm_runtime.native.library import Integrand, Reals
 
@@ -13,11 +14,19 @@ _OWN_SLOPE_RATE, _SHARED_SCALE, _PROBE_SCALE, _PUSH_SCALE = 0.2, 0.3, 0.3, 0.45
 
 
 @cache
-def _set_features(variables: int) -> Reals:
-    """Each set's members and size. Sets that pilots rarely visit learn through these."""
+def _set_features(variables: int) -> NDArray[np.float32]:
+    """Each set's members and size. Sets that pilots rarely visit learn through these.
+
+    Every step of a fit reads this table twice, and singles keep it in the cache.
+    """
     members = np.arange(1 << variables)[:, None] >> np.arange(variables) & 1
     sizes = members.sum(axis=1)[:, None] == np.arange(1, variables)
-    return np.ascontiguousarray(np.hstack([members - 0.5, sizes]).T * _SHARED_SCALE)
+    return np.ascontiguousarray(np.hstack([members - 0.5, sizes]).T * _SHARED_SCALE, np.float32)
+
+
+def _times(rows: Reals, table: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Row by row, since a product of matrices would first copy the table."""
+    return np.array([row @ table for row in rows.astype(np.float32)])
 
 
 def _overlap(rows: Reals, axes: Reals) -> Reals:
@@ -60,7 +69,7 @@ class DensityModel:
         tuned = parameters[self.shared :].copy()
         slopes, _, probes, pushes, offsets = self.layout.views(tuned)
         slopes *= _OWN_SLOPE_RATE
-        slopes += parameters[: self.shared].reshape(2, -1) @ self.features
+        slopes += _times(parameters[: self.shared].reshape(2, -1), self.features)
         np.maximum(slopes[1], log(_SHORTEST_TAIL), out=slopes[1])
         np.exp(np.clip(slopes + self.paper, -5, 4), out=slopes)
         probes -= probes.mean(axis=1, keepdims=True)
@@ -73,7 +82,7 @@ class DensityModel:
     def pull_back(self, parameters: Reals, gradient: Reals) -> None:
         """Turns the gradient in `tuned`, which fills the back of `gradient`, into ours."""
         slopes, _, by_probe, by_push, _ = self.layout.views(gradient[self.shared :])
-        gradient[: self.shared] = (slopes @ self.features.T).ravel()
+        gradient[: self.shared] = _times(slopes, self.features.T).ravel()
         _, _, probes, pushes, _ = self.layout.views(parameters[self.shared :])
         probes = probes - probes.mean(axis=1, keepdims=True)
         along, by_along = _overlap(pushes, probes), _overlap(by_push, probes)

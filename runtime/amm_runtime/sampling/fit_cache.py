@@ -9,6 +9,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from amm_runtime.files import write_atomically
+from amm_runtime.integral import Integral
 from amm_runtime.sampling.state import Compiled
 from amm_runtime.sampling.tuning import Fit
 
@@ -28,6 +29,10 @@ class FitCache:
                 return Fit(level, stored["tuned"].astype(float), *stored["measured"].tolist())
         except (OSError, ValueError, KeyError, EOFError, BadZipFile):
             return None
+
+    def drop(self, integral: Integral) -> None:
+        for path in self.directory.glob(f"{integral.name}-*"):
+            path.unlink(missing_ok=True)
 
     def put(self, compiled: Compiled, fit: Fit) -> None:
         buffer = io.BytesIO()

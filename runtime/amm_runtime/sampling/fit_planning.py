@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from math import inf, sqrt
 
 from amm_runtime.sampling.pilots import PILOT_STREAM
+from amm_runtime.sampling.rates import Rate
 from amm_runtime.sampling.state import Compiled, IntegralState, Limits, RunState
 from amm_runtime.sampling.tuning import TOP_LEVEL, Fit, pilot_size, pilot_total
 
@@ -20,6 +21,9 @@ def expected_samples(
 ) -> list[float]:
     """What each integral will get in the end, if its σ√N stays as given."""
     shares = [d / sqrt(each.cost) for each, d in zip(compiled, deviations, strict=True)]
+    if limits.price:
+        return [share * sqrt(limits.price) for share in shares]
+    error = limits.own_error
     work: dict[int, float] = defaultdict(float)  # by order
     for each, share in zip(compiled, shares, strict=True):
         work[each.integral.loops] += share * each.cost
@@ -28,9 +32,14 @@ def expected_samples(
         limits.seconds * speed / sum(work.values()) if limits.seconds else inf,
     )
     return [
-        share * min(scale, work[each.integral.loops] / limits.error**2 if limits.error else inf)
+        share * min(scale, work[each.integral.loops] / error**2 if error else inf)
         for each, share in zip(compiled, shares, strict=True)
     ]
+
+
+def level_cost(compiled: Compiled, level: int) -> float:
+    """Of the pilot and the descent that lead to this level."""
+    return pilot_size(level) * (compiled.cost + _DESCENT_COST * len(compiled.integral.variables))
 
 
 def worth_improving(compiled: Compiled, fit: Fit, expected: float) -> bool:
@@ -38,16 +47,19 @@ def worth_improving(compiled: Compiled, fit: Fit, expected: float) -> bool:
     level = fit.level + 1
     # Measured: a level halves the variance of a poor fit, and takes a few per cent off a good one.
     saving = max(0.02, (1 - 1.45 / fit.spread**2) / 2)
-    cost = pilot_size(level) * (
-        1 + _DESCENT_COST * len(compiled.integral.variables) / compiled.cost
-    )
+    cost = level_cost(compiled, level) / compiled.cost
     affordable = level <= TOP_LEVEL and pilot_total(level) <= expected / 5
     return affordable and (level <= 2 or cost <= saving * expected)
 
 
 def is_long_extension(run: RunState, limits: Limits) -> bool:
     """Whether a run that has samples will grow enough to deserve better fits."""
-    if not run.history or not all(state.tally.count for state in run.states):
+    if not all(state.tally.count for state in run.states):
+        return False
+    if limits.price:
+        counts = sum(Rate(state).count_at(limits.price) for state in run.states)
+        return counts >= _LONG_EXTENSION * sum(state.tally.count for state in run.states)
+    if not run.history:
         return False
     growth = min(
         limits.samples / run.samples if limits.samples else inf,

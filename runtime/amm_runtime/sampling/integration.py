@@ -57,7 +57,8 @@ class Integration:
             return "interrupt" if self.interrupt.is_set() else "time"
         finally:
             run.seconds = time.monotonic() - self._origin
-        return "error" if limits.error and run.history[-1].error <= limits.error else "samples"
+        reached = limits.error and run.milestone().error <= limits.error
+        return "error" if reached or limits.price else "samples"
 
     def train(self, top_level: int = tuning.TOP_LEVEL) -> None:
         """Fits the densities as far as the limits make worthwhile, unless that is done."""
@@ -146,7 +147,7 @@ class Integration:
             gain = fit.level - state.fit_level
             if state.tuned is None or (gain > 0 and fit_planning.can_restart(state)):
                 # The poorer fit's samples would otherwise dominate the error for a long time.
-                state.tally.discount(gain)
+                state.tally.discount(max(0, gain))
                 state.target = state.tally.count
                 state.adopt_fit(fit, max(0, tuning.pilot_total(fit.level) - state.pilot_samples))
                 self.keep_fit(state)

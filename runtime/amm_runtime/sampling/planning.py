@@ -6,10 +6,12 @@ Plans depend on the sums alone, never on who finished first. Only a time limit b
 import heapq
 from collections.abc import Sequence
 from math import hypot, inf, sqrt
+from statistics import fmean
 
 from amm_runtime.errors import AmmError
 from amm_runtime.sampling.fit_planning import has_lone_peak, refit_samples
-from amm_runtime.sampling.state import IntegralState, Limits, RunState
+from amm_runtime.sampling.rates import Rate, next_count
+from amm_runtime.sampling.state import Limits, RunState
 from amm_runtime.sampling.tally import SINGLE_PRECISION_ROUNDOFF
 
 _FIRST_ROUND = 1 << 13
@@ -26,15 +28,6 @@ def check_limits(integrals: int, limits: Limits) -> None:
         )
 
 
-def _next_count(state: IntegralState) -> int:
-    """Quasi-random points are most even in runs of 2^k, and nearly so in runs of 3·2^k."""
-    start = state.tally.count if state.refit else state.start
-    count = state.target - start
-    # A new sequence starts with a fair share of what came before.
-    step = 1 << max(0, count.bit_length() - 2, start.bit_length() - 3)
-    return start + (count // step + 1) * step
-
-
 def plan_round(run: RunState, limits: Limits) -> bool:
     """Sets each integral's target. Returns False if a limit is met instead."""
     states = run.states
@@ -46,88 +39,69 @@ def plan_round(run: RunState, limits: Limits) -> bool:
         return True
 
     errors = run.errors_by_order()
-    unfinished = [state for state in states if errors[state.integral.loops] > (limits.error or 0)]
+    wanted = 0.0 if limits.price else limits.own_error or 0.0
+    rates = list(map(Rate, states))
+    unfinished = [rate for rate in rates if errors[rate.state.integral.loops] > wanted]
     if not unfinished:
         return False
     growth = 1.0
-    if limits.error:
+    if wanted:
         # Aiming past the limit keeps the stop from hinging on a lucky error estimate.
-        growth = min(growth, 1.1 * (max(errors.values()) / limits.error) ** 2 - 1)
+        growth = min(growth, 1.1 * (max(errors.values()) / wanted) ** 2 - 1)
     if limits.seconds:
         sampling = max(run.seconds - run.training_seconds, 1e-3)
         growth = min(growth, max(0.02, (limits.seconds - run.seconds) / sampling))
     for state in states:
         state.target = state.tally.count
     for loops in errors:
-        _set_precision([s for s in states if s.integral.loops == loops], limits.error)
-    work = growth * sum(state.tally.samples * state.cost for state in unfinished)
-    for state in filter(has_lone_peak, unfinished):
+        _set_precision([rate for rate in rates if rate.state.integral.loops == loops], limits)
+    work = growth * sum(rate.state.tally.count * rate.cost for rate in unfinished)
+    for state in (rate.state for rate in unfinished if has_lone_peak(rate.state)):
         state.refit = 8 * refit_samples(state) <= spare
         spare -= state.refit * refit_samples(state)
-    _share_out(unfinished, work, spare)
+    _share_out(unfinished, work, spare, limits.price or inf)
     return any(state.target > state.tally.count for state in states)
 
 
-def _set_precision(states: Sequence[IntegralState], wanted: float | None) -> None:
-    """Aims the round-off of one order at about a seventh of its final error.
+def _final_shares(rates: Sequence[Rate], limits: Limits) -> tuple[float, list[float]]:
+    """The error that the whole order should end with, and each one's share of its square."""
+    if limits.price and limits.error:
+        variances = [rate.variance(rate.count_at(limits.price)) for rate in rates]
+        return limits.error, [variance / limits.error**2 for variance in variances]
+    now = hypot(*(rate.state.tally.estimate.error for rate in rates)) / sqrt(limits.share)
+    whole = sum(rate.present_variance for rate in rates) / limits.share
+    return min(now, limits.error or now / 2), [rate.present_variance / whole for rate in rates]
+
+
+def _set_precision(rates: Sequence[Rate], limits: Limits) -> None:
+    """Aims the round-off of one order at about an eighth of its final error.
 
     An integral's mean radius is nearly half its tolerance times its share of slow samples. The
     radii add up linearly, which costs least with tolerances in proportion to the variances.
     """
-    total = hypot(*(state.tally.estimate.error for state in states))
-    final = min(total, wanted or total / 2)
-    variances = [_Rate(state).variance(state.tally.count) for state in states]
-    whole = sum(variances)
-    slow = sum(s.tally.slow_share * v for s, v in zip(states, variances, strict=True)) / whole
-    for state, variance in zip(states, variances, strict=True):
-        share = variance / whole
-        state.tolerance = final * min(2 * sqrt(share), 0.3 * share / max(slow, 1e-300))
+    final, shares = _final_shares(rates, limits)
+    states = [rate.state for rate in rates]
+    slow = fmean([state.tally.slow_share for state in states], shares)
+    for state, share in zip(states, shares, strict=True):
+        state.tolerance = final * min(2 * sqrt(share), 0.25 * share / max(slow, 1e-300))
         state.single = SINGLE_PRECISION_ROUNDOFF * state.tally.mean_size < final * share / 8
         state.large = 2.0 ** (state.tally.maxlog + 0.5)
 
 
-class _Rate:
-    """How an integral's variance should fall with its count, and what a sample costs.
-
-    The scatter of a few scrambles is noisy, and following it would starve the integrals whose
-    error happens to look small. The variance of single weights is known far better, and the pilot
-    has told how much of it the even points remove.
-    """
-
-    def __init__(self, state: IntegralState) -> None:
-        tally, self._state, self.cost = state.tally, state, state.cost
-        has_scrambles = state.scrambles > 1
-        self._single = (
-            tally.weight_variance if has_scrambles else tally.estimate.error**2 * tally.samples
-        )
-
-    def variance(self, count: float) -> float:
-        state = self._state
-        counted = count - state.tally.discounted
-        return float(self._single / (state.scrambles * counted ** (1 + state.evenness)))
-
-    def next_gain(self) -> float:
-        """The variance that the next step beyond the target removes, for each unit of cost."""
-        now, then = self._state.target, _next_count(self._state)
-        work = (then - now) * self._state.scrambles * self.cost
-        return (self.variance(now) - self.variance(then)) / work
-
-
-def _share_out(states: list[IntegralState], work: float, spare: float) -> None:
+def _share_out(rates: Sequence[Rate], work: float, spare: float, price: float) -> None:
     """Raises, again and again, the target that buys the most variance for its cost."""
-    rates = [_Rate(state) for state in states]
 
     def entry(index: int) -> tuple[float, int]:
         return -rates[index].next_gain(), index
 
-    queue = sorted(map(entry, range(len(states))))
-    while work > 0:
+    queue = sorted(map(entry, range(len(rates))))
+    while work > 0 and -queue[0][0] >= 1 / price:
         index = queue[0][1]
-        state = states[index]
-        step = int(min(_next_count(state) - state.target, spare / state.scrambles))
+        state = rates[index].state
+        step = int(min(next_count(state) - state.target, spare / state.scrambles))
         if step <= 0:
             return
         state.target += step
         spare -= step * state.scrambles
-        work -= step * state.scrambles * rates[index].cost
+        work -= step * rates[index].cost
         heapq.heapreplace(queue, entry(index))

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from math import hypot
+from math import hypot, sqrt
 from typing import Any, NamedTuple
 
 from amm_runtime.integral import Integral
@@ -26,12 +26,12 @@ class Sampler(StrEnum):
 
 @dataclass(frozen=True)
 class Compiled:
-    """An integral, and what compiling it has found."""
+    """An integral, and what compiling it has found: nothing, until its slice comes up."""
 
     integral: Integral
-    operations: int
-    integrand_hash: str  # of F itself
-    kernel_hash: str  # of the operations that compute F
+    operations: int = 0
+    integrand_hash: str = ""  # of F itself
+    kernel_hash: str = ""  # of the operations that compute F
 
     @property
     def cost(self) -> int:
@@ -69,6 +69,10 @@ class IntegralState:
     single: bool = False
     tolerance: float = 1e-4
     large: float = 1e300
+    # In a run by slices: whether this pass has yet to finish it, and the price of the slice in
+    # hand, which is 0 for the first.
+    waiting: bool = False
+    price: float | None = None
     history: list[Milestone] = field(default_factory=list)
 
     @property
@@ -115,10 +119,7 @@ class RunState:
         # A total over many integrals pools their scatter, so each can do with fewer scrambles.
         count = len(compiled)
         scrambles = 1 if sampler == Sampler.PAPER else 32 if count < 16 else 16 if count < 40 else 8
-        states = [
-            IntegralState(each, Tally([0.0] * scrambles), [each.kernel_hash], lattice=True)
-            for each in compiled
-        ]
+        states = [IntegralState(c, Tally([0.0] * scrambles), [], lattice=True) for c in compiled]
         return cls(seed, sampler, states)
 
     @property
@@ -148,3 +149,11 @@ class Limits:
     error: float | None = None  # of each order's total
     seconds: float | None = None
     samples: int | None = None
+    # For one slice. It stops at the price, in work for a unit of variance, or without one when it
+    # has come down to its share of the error's square.
+    price: float | None = None
+    share: float = 1.0
+
+    @property
+    def own_error(self) -> float | None:
+        return self.error and self.error * sqrt(self.share)

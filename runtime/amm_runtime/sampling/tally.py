@@ -31,6 +31,7 @@ class Tally:
     sums: list[float]  # one for each scramble
     count: int = 0  # samples in each scramble
     discounted: float = 0.0  # how much of that count the sums leave out; see `discount`
+    discounted_squares: float = 0.0  # and how much the sum of squares does
     squares: float = 0.0
     absolute: float = 0.0
     radii: float = 0.0
@@ -88,6 +89,7 @@ class Tally:
         vars(self).pop("estimate", None)
         factor = 2.0**-octaves
         self.discounted = self.count - (self.count - self.discounted) * factor
+        self.discounted_squares = self.count - (self.count - self.discounted_squares) * factor**2
         self.sums = [each * factor for each in self.sums]
         self.tier_sums = [each * factor for each in self.tier_sums]
         self.squares *= factor**2
@@ -98,9 +100,10 @@ class Tally:
     @property
     def weight_variance(self) -> float:
         """Of a single weight. With independent samples, σ↓² is this over N."""
-        spread = self.squares / self.mass - (fsum(self.sums) / self.mass) ** 2
-        # Discounted squares are too small for that difference.
-        return max(spread, self.squares / self.mass / 4 if self.discounted else 0.0)
+        squared_mass = (self.count - self.discounted_squares) * len(self.sums)
+        return (
+            max(0.0, self.squares - squared_mass * (fsum(self.sums) / self.mass) ** 2) / self.mass
+        )
 
     @cached_property
     def estimate(self) -> Estimate:

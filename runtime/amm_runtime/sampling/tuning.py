@@ -25,9 +25,9 @@ _LEARNING_RATE = 0.02
 _SHARE_CAP = 100.0
 # The first pilots hang on a few weights. Capping those spreads the fit over this many at least.
 _FEWEST_POINTS = 1000
-# Pilots say little of the far tails, so these are stretched beyond their fitted length. Pilots
-# stretch them further, to find what lies there.
-_TAIL_MARGIN, _PILOT_TAIL_MARGIN = 1.15, 1.3
+# Pilots say little of the far tails, so these are stretched beyond their fitted length. Less
+# would save a few per cent of the time, and lose more than that to lone peaks.
+_TAIL_MARGIN = 1.3
 # A peak that a run has met takes this many places in each minibatch, blurred by this much in ln x.
 _PEAK_COPIES, _PEAK_BLUR = 8, 0.3
 
@@ -74,9 +74,11 @@ def _minibatches(
         np.minimum(sizes, sizes.sum() / _FEWEST_POINTS, out=sizes)
     pilot.rows[:, -1] += np.log(sizes / sizes.mean())
     cumulative = sizes.cumsum()
-    chosen = cumulative.searchsorted(np.linspace(0, cumulative[-1], steps * _MINIBATCH + 2)[1:-1])
-    for indices in random.permutation(chosen).reshape(steps, -1):
-        rows: Rows = np.take(pilot.rows, indices.astype(np.intp), axis=0)
+    ends = np.rint(cumulative * (steps * _MINIBATCH / cumulative[-1])).astype(np.intp)
+    chosen = np.repeat(np.arange(len(sizes)), np.diff(ends, prepend=0))
+    random.shuffle(chosen)
+    for indices in chosen.reshape(steps, -1):
+        rows: Rows = np.take(pilot.rows, indices, axis=0)
         if peak is not None:
             rows[:_PEAK_COPIES] = random.normal(peak, _PEAK_BLUR, (_PEAK_COPIES, peak.size))
             rows[:_PEAK_COPIES, -1] -= log(_PEAK_COPIES * sizes.mean())
@@ -88,7 +90,7 @@ def improve(integrand: Integrand, fit: Fit, peak_batch: Batch | None = None) -> 
     level, model = min(fit.level + 1, TOP_LEVEL), DensityModel(integrand)
     random, size = np.random.default_rng(level), pilot_size(level)
     fitted = model.with_tails(fit.tuned, 1 / _TAIL_MARGIN) if fit.level else fit.tuned
-    pilot = draw_pilot(integrand, model.with_tails(fitted, _PILOT_TAIL_MARGIN), size, level)
+    pilot = draw_pilot(integrand, model.with_tails(fitted, _TAIL_MARGIN), size, level)
     peak = find_peak(integrand, peak_batch) if peak_batch else None
     parameters = model.parameters(fitted, shear_count(integrand.operations, level), random)
     shears = model.layout.shear_count(parameters[model.shared :])

@@ -40,6 +40,9 @@ class Workers(Protocol):
     def close(self) -> None:
         """Abandons whatever has not finished."""
 
+    def unload(self) -> None:
+        """Frees the libraries, which nothing else may be using."""
+
 
 class Threads:
     """This machine's cores. The libraries release the interpreter's lock while they sample."""
@@ -66,3 +69,8 @@ class Threads:
     def close(self) -> None:
         self._abandoned.set()
         self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def unload(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+        for integrand in self._integrands.values():
+            integrand.unload()

@@ -4,18 +4,13 @@
 #include "arithmetic/double_double.h"
 #include "arithmetic/pairs.h"
 #include "arithmetic/wide.h"
+#include "kernel_table.h"
 #include "program.h"
 #include "sampling/density.h"
 
 namespace amm {
 
-// The generated kernel: F with its EIA radius, and F alone.
-AMM_FUNCTION void kernel(const real *x, real &value, real &radius);
-AMM_FUNCTION real bare_kernel(const real *x);
-
-AMM_INLINE Interval eia(const Program &program, const real *x) {
-    Interval f;
-    kernel(x, f.middle, f.radius);
+AMM_INLINE Interval within_eia_range(const Program &program, const real *x, Interval f) {
     real smallest = x[0], largest = x[0];
     AMM_UNROLL
     for (int j = 1; j < variables; ++j) {
@@ -25,6 +20,12 @@ AMM_INLINE Interval eia(const Program &program, const real *x) {
     f.radius = smallest >= program.eia_smallest ? f.radius : splat(INFINITY);
     f.radius = largest <= 1 ? f.radius : splat(INFINITY);
     return f;
+}
+
+AMM_INLINE Interval eia(const Program &program, const real *x) {
+    Interval f;
+    kernel(x, f.middle, f.radius);
+    return within_eia_range(program, x, f);
 }
 
 // CUDA threads interleave their slots, so that a warp reads adjacent memory.

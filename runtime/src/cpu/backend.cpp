@@ -29,7 +29,7 @@ int evaluate(bool on_cube, size_t count, const double *points, double *values, d
                 if (!good) bad.push_back(index);
             }
             if (on_cube) tuned_points<1>(cube_density(), u, &point);
-            cascade.fast_tier(first / lanes, point, wanted);
+            cascade.fast_tier(first / lanes, 1, &point, &wanted);
         }
         const std::vector<Pending> unresolved = cascade.slow_tiers(watch);
         const auto report = [&](size_t index, Weight<double> weight, int outcome) {
@@ -78,14 +78,13 @@ void sample(const DeviceCalls *, const amm_batch &batch, const Method &method, a
     }
 }
 
-double repeat_bare_kernel(size_t repeats) {
-    real x[variables], total{};
-    for (int j = 0; j < variables; ++j) x[j] = splat(1 / (1.5 + j));
-    for (size_t i = 0; i < repeats; ++i) {
-        x[0] += 0x1p-40;
-        total += bare_kernel(x);
-    }
-    return AMM_LANE(total, 0);
+void repeat_bare_kernel(size_t repeats) {
+    KernelRunner kernel;
+    Point points[KernelRunner::most_vectors];
+    for (Point &point : points)
+        for (int j = 0; j < variables; ++j) point.x[j] = splat(1 / (1.5 + j));
+    for (size_t done = 0; done < repeats; done += kernel.vectors)
+        kernel.run_bare(points, std::min(kernel.vectors, repeats - done));
 }
 
 constexpr char instruction_sets[] =

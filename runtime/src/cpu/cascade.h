@@ -4,8 +4,7 @@
 #include <chrono>
 #include <vector>
 
-#include "arithmetic/tiers.h"
-#include "library.h"
+#include "kernel_runner.h"
 
 namespace amm {
 
@@ -39,22 +38,15 @@ public:
     Cascade(size_t vectors, amm_tolerance tolerance, double large, amm_sums &sums)
         : weights_(vectors), tolerance_(tolerance), large_(large), sums_(sums) {}
 
-    // Only the lanes where `wanted` is positive count; the others come out as zero.
-    void fast_tier(size_t vector, const Point &point, real wanted) {
-        const Weight<real> weight = weigh(eia(program, point.x), point.factor);
-        const real too_wide = rejected(weight, tolerance_);
-        const real passed_on = wanted * (magnitude(weight.value) > large_ ? splat(1) : too_wide);
-        const auto kept = wanted > passed_on;
-        weights_[vector] = {kept ? weight.value : real{}, kept ? weight.radius : real{}};
-        if (!any_positive(passed_on)) return;
-        for (int lane = 0; lane < lanes; ++lane) {
-            if (AMM_LANE(passed_on, lane) == 0) continue;
-            const Weight<double> fast{AMM_LANE(weight.value, lane), AMM_LANE(weight.radius, lane)};
-            const bool recheck = AMM_LANE(too_wide, lane) == 0;
-            auto &queue = !recheck && suits_pairs(fast, tolerance_) ? for_pairs_ : pending_;
-            queue.push_back(pending_lane(point, lane, vector * lanes + lane));
-            queue.back().eia_radius = fast.radius;
-            sums_.rechecked += recheck;
+    // For the vectors from `first` on. Only the lanes where `wanted` is positive count; the others
+    // come out as zero.
+    void fast_tier(size_t first, size_t count, const Point *points, const real *wanted) {
+        for (size_t done = 0; done < count; done += kernel_.vectors) {
+            const size_t end = std::min(done + kernel_.vectors, count);
+            Interval found[KernelRunner::most_vectors];
+            kernel_.run(points + done, end - done, found);
+            for (size_t v = done; v < end; ++v)
+                keep_or_pass_on(first + v, points[v], found[v - done], wanted[v]);
         }
     }
 
@@ -82,15 +74,32 @@ public:
     }
 
 private:
+    void keep_or_pass_on(size_t vector, const Point &point, Interval f, real wanted) {
+        const Weight<real> weight = weigh(f, point.factor);
+        const real too_wide = rejected(weight, tolerance_);
+        const real passed_on = wanted * (magnitude(weight.value) > large_ ? splat(1) : too_wide);
+        const auto kept = wanted > passed_on;
+        weights_[vector] = {kept ? weight.value : real{}, kept ? weight.radius : real{}};
+        if (!any_positive(passed_on)) return;
+        for (int lane = 0; lane < lanes; ++lane) {
+            if (AMM_LANE(passed_on, lane) == 0) continue;
+            const Weight<double> fast{AMM_LANE(weight.value, lane), AMM_LANE(weight.radius, lane)};
+            const bool recheck = AMM_LANE(too_wide, lane) == 0;
+            auto &queue = !recheck && suits_pairs(fast, tolerance_) ? for_pairs_ : pending_;
+            queue.push_back(pending_lane(point, lane, vector * lanes + lane));
+            queue.back().eia_radius = fast.radius;
+            sums_.rechecked += recheck;
+        }
+    }
+
     // The samples from `first` on, with the last one in any lanes that are left over.
-    static Point gathered(const std::vector<Pending> &samples, size_t first, real &eia_radius) {
+    static Point gathered(const std::vector<Pending> &samples, size_t first) {
         Point point;
         for (int lane = 0; lane < lanes; ++lane) {
             const Pending &sample = samples[std::min(first + lane, samples.size() - 1)];
             for (int j = 0; j < variables; ++j) AMM_LANE(point.x[j], lane) = sample.x[j];
             AMM_LANE(point.factor.mantissa, lane) = sample.mantissa;
             AMM_LANE(point.factor.exponent, lane) = sample.exponent;
-            AMM_LANE(eia_radius, lane) = sample.eia_radius;
         }
         return point;
     }
@@ -100,8 +109,10 @@ private:
         for (size_t first = 0; first < samples.size(); first += pair_vectors * lanes) {
             Point points[pair_vectors];
             Weight<real> found[pair_vectors];
-            for (int v = 0; v < pair_vectors; ++v)
-                points[v] = gathered(samples, first + v * lanes, found[v].radius);
+            for (int v = 0; v < pair_vectors; ++v) points[v] = gathered(samples, first + v * lanes);
+            for (size_t i = 0; i < pair_vectors * lanes; ++i)
+                AMM_LANE(found[i / lanes].radius, i % lanes) =
+                    samples[std::min(first + i, samples.size() - 1)].eia_radius;
             pair_weights(program, points, found, pair_slots_.slots());
             for (int v = 0; v < pair_vectors; ++v)
                 settle_lanes(AMM_DD, samples, first + v * lanes, found[v]);
@@ -112,8 +123,7 @@ private:
     void vector_tier(amm_tier tier, SlotStorage<Number> &storage) {
         const std::vector<Pending> samples = std::exchange(pending_, {});
         for (size_t first = 0; first < samples.size(); first += lanes) {
-            real unused;
-            const Point point = gathered(samples, first, unused);
+            const Point point = gathered(samples, first);
             settle_lanes(tier, samples, first, vector_weight(program, point, storage.slots()));
         }
     }
@@ -140,6 +150,7 @@ private:
         sums_.tier_sum[tier] += weight.value;
     }
 
+    KernelRunner kernel_;
     std::vector<Weight<real>> weights_;
     std::vector<Pending> for_pairs_, pending_;
     SlotStorage<Pairs> pair_slots_;

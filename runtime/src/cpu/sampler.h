@@ -41,14 +41,15 @@ private:
     void run_span(uint32_t scramble, uint64_t start) {
         const size_t vectors = (std::min<uint64_t>(span, end_ - start) + lanes - 1) / lanes;
         Point points[block_vectors];
+        real wanted[block_vectors];
         for (size_t first = 0; first < vectors; first += block_vectors) {
             const size_t count = std::min<size_t>(block_vectors, vectors - first);
             const uint64_t block_start = start + first * lanes;
             source_->draw(block_start, (count * lanes + group - 1) / group * group, points);
             if (log_x_) export_points(scramble, block_start, points, count);
             watch_.lap(sums_.sampler_seconds);
-            for (size_t v = 0; v < count; ++v)
-                cascade_.fast_tier(first + v, points[v], in_batch(block_start + v * lanes));
+            for (size_t v = 0; v < count; ++v) wanted[v] = in_batch(block_start + v * lanes);
+            cascade_.fast_tier(first, count, points, wanted);
             watch_.lap(sums_.tier_seconds[AMM_EIA]);
         }
         cascade_.slow_tiers(watch_);

@@ -1,0 +1,51 @@
+"""How an integral's variance should fall with its samples, and what they cost."""
+
+from amm_runtime.sampling.state import IntegralState
+
+
+def next_count(state: IntegralState) -> int:
+    """Quasi-random points are most even in runs of 2^k, and nearly so in runs of 3·2^k."""
+    start = state.tally.count if state.refit else state.start
+    count = state.target - start
+    # A new sequence starts with a fair share of what came before.
+    step = 1 << max(0, count.bit_length() - 2, start.bit_length() - 3)
+    return start + (count // step + 1) * step
+
+
+class Rate:
+    """A model of one integral. A price is the work, in Compiled.cost, for a unit of variance.
+
+    The scatter of a few scrambles is noisy, and following it would starve the integrals whose
+    error happens to look small. The variance of single weights is known far better, and the pilot
+    has told how much of it the even points remove.
+    """
+
+    def __init__(self, state: IntegralState) -> None:
+        tally = state.tally
+        self.state, self.cost = state, state.cost * state.scrambles  # of one more count
+        self.power, self._counted = 1 + state.evenness, tally.count - tally.discounted
+        single = (
+            tally.weight_variance if state.scrambles > 1 else tally.estimate.error**2 * tally.count
+        )
+        self._scale = single / state.scrambles
+        self.present_variance = self.variance(tally.count)
+
+    def variance(self, count: float) -> float:
+        return float(self._scale / (count - self.state.tally.discounted) ** self.power)
+
+    @property
+    def price(self) -> float:
+        """What the last samples have paid."""
+        return self._counted * self.cost / (self.power * self.present_variance)
+
+    def growth_at(self, price: float) -> float:
+        """The factor on the present samples at which they would pay this price."""
+        return float((price / self.price) ** (1 / (1 + self.power)))
+
+    def count_at(self, price: float) -> float:
+        return self.state.tally.discounted + self._counted * max(1.0, self.growth_at(price))
+
+    def next_gain(self) -> float:
+        """The variance that the next step beyond the target removes, for each unit of work."""
+        now, then = self.state.target, next_count(self.state)
+        return (self.variance(now) - self.variance(then)) / ((then - now) * self.cost)

@@ -1,0 +1,21 @@
+// What a generated kernel offers.
+#pragma once
+
+#include "arithmetic/lanes.h"
+
+namespace amm {
+
+// F with its EIA radius.
+AMM_FUNCTION void kernel(const real *x, real &value, real &radius);
+
+// The same in pieces, for a caller that keeps the slots itself.
+struct KernelTable {
+    using Part = void (*)(const real *x, real *slots);
+
+    int slots, part_count;
+    const Part *parts;
+    void (*read_results)(const real *slots, real &value, real &radius);
+};
+extern const KernelTable kernel_table;
+
+}  // namespace amm
