@@ -7,9 +7,9 @@ from math import inf, sqrt
 from amm_runtime.sampling.pilots import PILOT_STREAM
 from amm_runtime.sampling.rates import Rate
 from amm_runtime.sampling.state import Compiled, IntegralState, Limits, RunState
-from amm_runtime.sampling.tuning import TOP_LEVEL, Fit, pilot_size, pilot_total
+from amm_runtime.sampling.tuning import TOP_LEVEL, Fit, descent_points, pilot_size, pilot_total
 
-# Adam's work for each pilot sample and variable, in Compiled.cost.
+# Adam's work for each point of a minibatch and each variable, in Compiled.cost.
 _DESCENT_COST = 1200
 _LONG_EXTENSION = 4
 # A lone peak is this many times the mean weight, and this share of the variance, at least.
@@ -39,7 +39,8 @@ def expected_samples(
 
 def level_cost(compiled: Compiled, level: int) -> float:
     """Of the pilot and the descent that lead to this level."""
-    return pilot_size(level) * (compiled.cost + _DESCENT_COST * len(compiled.integral.variables))
+    descent = descent_points(level) * len(compiled.integral.variables) * _DESCENT_COST
+    return pilot_size(level) * compiled.cost + descent
 
 
 def worth_improving(compiled: Compiled, fit: Fit, expected: float) -> bool:

@@ -41,6 +41,11 @@ def pilot_total(level: int) -> int:
     return sum(pilot_size(earlier) for earlier in range(1, level + 1))
 
 
+def descent_points(level: int) -> int:
+    """All that this level's minibatches hold."""
+    return round(1.6 * sqrt(pilot_size(level))) * _MINIBATCH
+
+
 def shear_count(operations: int, level: int) -> int:
     """As many as the pilots can fit and the kernel's own cost makes worthwhile."""
     return min(8 << level, round(0.75 * sqrt(operations)), 256)
@@ -95,7 +100,7 @@ def improve(integrand: Integrand, fit: Fit, peak_batch: Batch | None = None) -> 
     parameters = model.parameters(fitted, shear_count(integrand.operations, level), random)
     shears = model.layout.shear_count(parameters[model.shared :])
 
-    steps, second_moment = round(1.6 * sqrt(size)), integrand.internal.second_moment
+    steps, second_moment = descent_points(level) // _MINIBATCH, integrand.internal.second_moment
     gradient, mean, square = np.zeros((3, len(parameters)))
     typical_share = 1.0
     for step, rows in enumerate(_minibatches(pilot, steps, peak, random), start=1):
