@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from amm_codegen.ir.dag import ZERO, Op, Ref
 from amm_codegen.ir.kernel import Kernel
-from amm_codegen.ir.schedule import Step, assign_slots
+from amm_codegen.ir.schedule import Step, assign_slots, interleaved
 
 _ADD, _SUBTRACT, _INVERT = range(3)
 
@@ -18,7 +18,7 @@ class Tape:
 
 
 def write_tape(kernel: Kernel) -> Tape:
-    steps = kernel.value_steps
+    steps = interleaved(kernel.value_steps)
     # Two more refs, beyond the DAG's own: the number one, and F with its sign applied.
     one = max(step.result for step in steps) + max(kernel.constants) + 1
     steps.append(Step(one + 1, Op.MUL, ZERO, ZERO, kernel.value))

@@ -47,7 +47,7 @@ def worth_improving(compiled: Compiled, fit: Fit, expected: float) -> bool:
     """Whether the next level should save more samples than it costs."""
     level = fit.level + 1
     # Measured: a level halves the variance of a poor fit, and takes a few per cent off a good one.
-    saving = max(0.02, (1 - 1.45 / fit.spread**2) / 2)
+    saving = max(0.02, (1 - 1.38 / fit.spread**2) / 2)
     cost = level_cost(compiled, level) / compiled.cost
     affordable = level <= TOP_LEVEL and pilot_total(level) <= expected / 5
     return affordable and (level <= 2 or cost <= saving * expected)
