@@ -1,34 +1,39 @@
 """What a notebook calls. The commands call the same, and their options are the keywords here.
 
 Every function that chooses graphs takes `loops`, `class_`, `number`, `graph`, `family`, `ladder`
-and `graphs_file`, each with one value or many, and `families` and `subtraction_point`. Problems
-are raised as AmmError.
+and the rest of `Choice`. Problems are raised as AmmError.
 """
 
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
+from math import pi
 from typing import Unpack
 
 from amm_codegen import compiler, options
+from amm_codegen.analysis.anomaly import added_up, alpha_from, mass_error
+from amm_codegen.analysis.anomaly_report import Anomaly
 from amm_codegen.analysis.forecast import Plan, forecast
 from amm_codegen.graphs.integrals import integral_named
 from amm_codegen.graphs.selection import (
     Choice,
     chosen_integrals,
     is_empty,
+    lepton_from,
     only_integral,
+    order_from,
     with_code,
 )
 from amm_codegen.listings import Entry, Folder, Listing
 from amm_codegen.machines import Machines
 from amm_codegen.options import DEFAULT_DIRECTORY, Number, PathLike
 from amm_codegen.progress import showing_progress
-from amm_codegen.running import Job, Slices, carry_out
+from amm_codegen.running import Interrupted, Job, Slices, carry_out
 from amm_codegen.toolchain.backends import BackendName, BackendRequest, find_backend
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import AmmError, Integrand
 from amm_runtime.errors import explaining_system_errors
-from amm_runtime.integral import Integral
+from amm_runtime.integral import Integral, one_for_each_library
 from amm_runtime.results.merging import check_independent
 from amm_runtime.results.result import Result
 from amm_runtime.results.schemes import check_summable
@@ -103,7 +108,7 @@ def generate(
     integrals, machines = chosen_integrals(choice), machines_for(dir, jobs, backend)
     with showing_progress(progress) as shown:
         compiler.generate(machines.tree, integrals, machines.jobs, shown)
-    return Listing(_folder(machines.tree, integral) for integral in integrals)
+    return Listing(_folder(machines.tree, each) for each in one_for_each_library(integrals))
 
 
 @explaining_system_errors()
@@ -122,7 +127,9 @@ def build(
     found = find_backend(machines.backend)
     with showing_progress(progress) as shown:
         compiler.build(machines.tree, integrals, found, machines.jobs, shown)
-    return Listing(_folder(machines.tree, integral, found.target) for integral in integrals)
+    return Listing(
+        _folder(machines.tree, each, found.target) for each in one_for_each_library(integrals)
+    )
 
 
 @explaining_system_errors()
@@ -144,7 +151,37 @@ def load(
     found = find_backend(machines.backend)
     with showing_progress(progress) as shown:
         libraries = compiler.build(machines.tree, [integral], found, machines.jobs, shown)
-    return Integrand(libraries[integral].absolute())
+    return Integrand(libraries[integral].absolute()).with_masses(integral.masses)
+
+
+def _limits(
+    count: int, error: Number | None, time: Number | None, samples: Number | None
+) -> Limits:
+    if error is None and time is None and samples is None:
+        samples = _DEFAULT_SAMPLES_EACH * count
+    limits = Limits(
+        error=None if error is None else options.positive("--error", error),
+        seconds=None if time is None else options.positive("--time", time),
+        samples=None if samples is None else options.whole_number("--samples", samples, 1),
+    )
+    check_limits(count, limits)
+    return limits
+
+
+def _job(
+    integrals: list[Integral],
+    limits: Limits,
+    sampler: str | None,
+    seed: Number | None,
+    run: PathLike | None,
+) -> Job:
+    return Job(
+        integrals,
+        limits,
+        sampler=None if sampler is None else options.one_of("--sampler", sampler, Sampler),
+        seed=None if seed is None else options.whole_number("--seed", seed),
+        directory=None if run is None else options.path("--run", run),
+    )
 
 
 def _slices(size: Number | None, drop_builds: bool, limits: Limits) -> Slices | None:
@@ -185,24 +222,59 @@ def integrate(
     integrals = chosen_integrals(choice)
     check_summable(integrals)
     machines = _for_sampling(machines_for(dir, jobs, backend, arch, devices, scheduler))
-    if error is None and time is None and samples is None:
-        samples = _DEFAULT_SAMPLES_EACH * len(integrals)
-    limits = Limits(
-        error=None if error is None else options.positive("--error", error),
-        seconds=None if time is None else options.positive("--time", time),
-        samples=None if samples is None else options.whole_number("--samples", samples, 1),
-    )
-    check_limits(len(integrals), limits)
-    job = Job(
-        integrals,
-        limits,
-        sampler=None if sampler is None else options.one_of("--sampler", sampler, Sampler),
-        seed=None if seed is None else options.whole_number("--seed", seed),
-        directory=None if run is None else options.path("--run", run),
-        slices=_slices(slice, drop_builds, limits),
+    limits = _limits(len(integrals), error, time, samples)
+    job = replace(
+        _job(integrals, limits, sampler, seed, run), slices=_slices(slice, drop_builds, limits)
     )
     with showing_progress(progress) as shown:
         return carry_out(job, machines, shown)
+
+
+@explaining_system_errors()
+def anomaly(
+    *,
+    lepton: str = "e",
+    loops: Number = 3,
+    alpha: Number | None = None,
+    error: Number | None = None,
+    time: Number | None = None,
+    samples: Number | None = None,
+    seed: Number | None = None,
+    sampler: str | None = None,
+    run: PathLike | None = None,
+    backend: str = "cpu",
+    devices: Numbers = None,
+    arch: Numbers = None,
+    scheduler: str | None = None,
+    dir: PathLike = DEFAULT_DIRECTORY,
+    jobs: Number | None = None,
+    progress: bool = True,
+) -> Anomaly:
+    """The QED part of a lepton's anomaly a, with every term through this order.
+
+    The other options are those of `integrate`, with `error` that of a itself.
+    """
+    outer, order, given = (
+        lepton_from("--lepton", lepton),
+        order_from("--loops", loops),
+        alpha_from(alpha),
+    )
+    every: Choice = {
+        "loops": range(1, order + 1),
+        "families": True,
+        "lepton": outer,
+        "with_": "all",
+    }
+    integrals = chosen_integrals(every)
+    machines = _for_sampling(machines_for(dir, jobs, backend, arch, devices, scheduler))
+    limits = replace(_limits(len(integrals), error, time, samples), coupling=given.value / pi)
+    with showing_progress(progress) as shown:
+        try:
+            result = carry_out(_job(integrals, limits, sampler, seed, run), machines, shown)
+        except Interrupted as stopped:
+            raise Interrupted(added_up(stopped.result, outer, order, given, None)) from None
+        from_masses = mass_error(integrals, outer, float(given.value), machines, shown)
+    return added_up(result, outer, order, given, from_masses)
 
 
 @explaining_system_errors()

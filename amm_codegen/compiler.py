@@ -14,7 +14,7 @@ from amm_codegen.toolchain.backends import Backend
 from amm_codegen.toolchain.ninja_build import run_ninja
 from amm_codegen.toolchain.processes import call_in_parallel
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime.integral import Integral
+from amm_runtime.integral import Integral, one_for_each_library
 
 
 def kernel_of(tree: Tree, integral: Integral) -> Kernel:
@@ -41,6 +41,7 @@ def _write_sources(tree: Tree, integral: Integral) -> None:
 def generate(
     tree: Tree, integrals: Sequence[Integral], jobs: int = 1, progress: Progress = SILENT
 ) -> None:
+    integrals = one_for_each_library(integrals)
     with tree.locked():
         tree.share_runtime(integrals)
         stale = [(tree, each) for each in integrals if not tree.has_current_sources(each)]
@@ -60,7 +61,9 @@ def build(
 ) -> dict[Integral, Path]:
     generate(tree, integrals, jobs, progress)
     with tree.locked():
-        manifests = {integral: tree.manifest(integral) for integral in integrals}
+        manifests = {
+            integral: tree.manifest(integral) for integral in one_for_each_library(integrals)
+        }
         run_ninja(tree, backend, manifests, jobs, progress)
         for integral, manifest in manifests.items():
             objects = tree.objects(backend.target, integral.name)

@@ -53,6 +53,8 @@ class Entry:
         shown = self.to_dict()
         if "class" in shown:
             shown["class"] = self.integral.label("class")
+        if "masses" in shown:
+            shown |= {"masses": self.integral.detail, "in_loops": ""}
         return {key.replace("_", " "): str(value) for key, value in shown.items() if value != ""}
 
 

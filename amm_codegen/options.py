@@ -30,6 +30,12 @@ def each_of(value: Any) -> list[Any]:
     return list(value) if is_many else [value]
 
 
+def only_value(option: str, values: list[Any]) -> Any:
+    if len(set(map(str, values))) > 1:
+        raise AmmError(f"{option} takes one value")
+    return values[0]
+
+
 def whole_number(option: str, value: object, least: int = 0) -> int:
     """Takes 1e9 as well as 1000000000."""
     try:

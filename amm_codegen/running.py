@@ -36,7 +36,7 @@ _STAGES = {
 class Interrupted(KeyboardInterrupt):
     """Ends a run that was interrupted while it sampled. `result` is what it had by then."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Any) -> None:
         super().__init__(f"so far {result!r}")
         self.result = result
 

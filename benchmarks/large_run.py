@@ -19,6 +19,7 @@ from amm_runtime.results.summary import summarise
 from amm_runtime.runs.directory import RunDirectory
 from amm_runtime.sampling import tuning
 from amm_runtime.sampling.integration import Integration
+from amm_runtime.sampling.pilots import typical_weight
 from amm_runtime.sampling.state import Limits, RunState, Sampler
 from common import TREE, libraries_of
 
@@ -38,6 +39,8 @@ class Replay:
         if task in (tuning.initial_fit, tuning.improve):
             level = arguments[0].level + 1 if arguments else 0
             future.set_result(replace(self.fit, level=level, tuned=self.fit.tuned.copy()))
+        elif task is typical_weight:
+            future.set_result(1.0)
         else:
             self.batches += 1
             future.set_result(self.sums)

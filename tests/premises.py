@@ -9,14 +9,14 @@ from amm_codegen.ir.dag import Op
 from amm_codegen.ir.exact import apply, evaluate
 
 
-def hierarchical_points(variables, count):
+def hierarchical_points(variables, count, masses=0):
     generator = random.Random(variables)
     for index in range(count):
         depth = (1, 4, 16, 40)[index % 4]
         yield [
             mpq(generator.randrange(512, 1025), 1024 << generator.randrange(depth))
             for _ in range(variables)
-        ]
+        ] + [mpq(10) ** generator.randint(-4, 4) for _ in range(masses)]
 
 
 def sign_free_values(builder, roots, x):

@@ -23,7 +23,7 @@ def replayed(name):
     integral = integral_named(name)
     formula = lower(integral)
     kernel = Kernel.scheduled(formula)
-    points = list(hierarchical_points(len(integral.variables), 8))
+    points = list(hierarchical_points(len(integral.variables), 8, len(integral.masses)))
     faults = {claim for x in points for claim in broken_premises(formula.builder, x)}
     if any(not 0 < worst_round_off_over_radius(formula, x) <= 1 for x in points[:4]):
         faults.add("the radius is below the worst round-off")

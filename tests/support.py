@@ -23,6 +23,7 @@ DATA = ROOT / "tests" / "data"
 AMM = [sys.executable, "-m", "amm_codegen.cli.main"]
 
 ONE_LOOP, CROSSED, LADDER = "2; 1-3", "3; 1-4, 2-5", "3; 1-5, 2-4"
+POLARISATION, LIGHT_BY_LIGHT = "2; 1-4, 3-5; (4 5)", "5; 1-4, 2-6, 3-7; (4 5 6 7)"
 CROSSED_VALUE, LADDER_VALUE, TWO_LOOP_VALUE = -0.467645446094, 0.777478022283, -0.344166387
 
 
@@ -81,6 +82,23 @@ def family_points():
         code, point, x, value = line.split("\t")
         points[f"{code} @ {point}"].append((list(map(Fraction, x.split(","))), Fraction(value)))
     return dict(points)
+
+
+def loop_points():
+    points = defaultdict(list)
+    for line in (DATA / "loop_points.tsv").read_text().splitlines()[2:]:
+        code, *lists, value = line.split("\t")
+        masses, x = (list(map(Fraction, each.split(","))) for each in lists)
+        points[code].append((masses, x, Fraction(value)))
+    return dict(points)
+
+
+def run_c(source, folders, libraries, tmp_path, *more):
+    flags = [f"-I{folder}" for folder in folders]
+    flags += [f"-Wl,-rpath,{library.parent}" for library in libraries]
+    command = ["cc", "-std=c99", "-Wall", "-Werror", source, *flags, *libraries, *more, "-lm"]
+    subprocess.run([*command, "-o", tmp_path / "program"], check=True)
+    return subprocess.check_output([tmp_path / "program"], text=True)
 
 
 def assert_tiers_hold(integrand, x, value):

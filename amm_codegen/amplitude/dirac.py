@@ -1,22 +1,26 @@
-"""The Dirac string of a reduced graph, and the blocks that its numerators are polynomials in."""
+"""The Dirac strings of a reduced graph, and the blocks that its numerators are polynomials in.
+
+Each lepton line is divided by its mass here, so that it is k̂ + 1 whatever the lepton.
+"""
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from amm_codegen.amplitude.traces import UNIT, quarter_traces
-from amm_codegen.amplitude.wick import Rows
-from amm_codegen.graphs.forests import ReducedGraph, Subgraph
+from amm_codegen.graphs.graph import Line as GraphLine
+from amm_codegen.graphs.reduced import ReducedGraph
+from amm_codegen.graphs.subgraphs import Kind, Subgraph
 
 
 class Block(NamedTuple):
-    """A, Q or B of groups of lines; z or C of the string's own lines; or just R or P."""
+    """A, Q, I or B of groups of lines; z or C of the string's own lines; or just R or P.
+
+    I is a unit current, which is 1 but for the line's mass.
+    """
 
     kind: str
     first: int = 0
@@ -31,87 +35,121 @@ class Block(NamedTuple):
 
 
 class Vertex(NamedTuple):
-    """An end of an inner photon; None stands for the outer photon."""
+    """An end of a photon. The outer photons are −1, −2 and so on."""
 
-    photon: int | None
+    photon: int
 
 
 class Line(NamedTuple):
-    """k̂ + 1, or the u + v k̂ of a shrunk self-energy. Its Q is its group's Q plus `q_offset`."""
+    """A place that holds a momentum or 1. Its Q is its group's Q plus `q_offset`."""
 
     group: int
     q_offset: int
-    is_insertion: bool
+    insertion: int | None = None  # for the u + v k̂ of a self-energy, its place in a Choice
+
+
+Trace = tuple[Vertex | Line, ...]
+# Which of its parts stands for each child that has several.
+Choice = tuple[int, ...]
+
+
+class Tensor(NamedTuple):
+    """A shrunk polarisation, with its momentum, or a shrunk light-by-light subgraph."""
+
+    place: int  # in a Choice
+    ends: tuple[Vertex, ...]
+    momentum: Line | None
+
+    def as_traces(self, part: int, spare: Vertex) -> list[Trace]:
+        """Written with ¼ tr â b̂ = a·b, so that one routine can do every contraction."""
+        if (k := self.momentum) is None:
+            first, *others = self.ends
+            return [(first, others.pop(part)), tuple(others)]
+        # Alone in a trace k can only be 1, and beside a γ only a momentum.
+        g: list[Trace] = [self.ends, (k,), (k,)]
+        k_squared_g: list[Trace] = [self.ends, (k, spare), (k, spare)]
+        k_k: list[Trace] = [(k, end) for end in self.ends]
+        return (g, k_squared_g, k_k)[part]
 
 
 @dataclass(frozen=True)
 class DiracString:
     """Reduced graphs of one shape have equal strings, whatever graph they come from."""
 
-    items: tuple[Vertex | Line, ...]
+    items: Trace  # the open string, which a polarisation or light by light lacks
+    closed: tuple[Trace, ...] = ()
+    tensors: tuple[Tensor, ...] = ()
 
     @classmethod
     def of(cls, reduced: ReducedGraph, as_vertex: Subgraph | None = None) -> DiracString:
         """`as_vertex` is a self-energy child that stands for the outer photon's vertex."""
         photon_at = {end: i for i, photon in enumerate(reduced.photons) for end in photon}
-        children = {child.first: child for child in reduced.children}
-        outer = reduced.subgraph.outer or 0
-        groups_before = {reduced.group_of(line) for line in reduced.lines if line < outer}
+        photon_at |= {end: -i for i, end in enumerate(reduced.subgraph.photon_legs, start=1)}
+        with_parts = [c for c in reduced.children if c.kind != Kind.VERTEX and c != as_vertex]
 
-        def line_item(line: int, is_insertion: bool) -> Line:
-            group = reduced.group_of(line)
-            return Line(group, -int(line >= outer and group in groups_before), is_insertion)
+        def slot(line: GraphLine, insertion: int | None = None) -> Line:
+            group, route = reduced.group_of(line), reduced.route_of_q
+            offset = route.get(line, 0) - route.get(reduced.groups[group][0], 0)
+            return Line(group, offset, insertion)
 
-        items: list[Vertex | Line] = []
-        for vertex in (reduced.subgraph.first, *(line + 1 for line in reduced.lines)):
-            if items:
-                items.append(line_item(vertex - 1, False))
-            child = children.get(vertex)
-            if child and child.is_self_energy and child != as_vertex:
-                items.append(line_item(vertex - 1, True))
-            else:
-                items.append(Vertex(photon_at.get(child.outer or 0 if child else vertex)))
-        return cls(tuple(items))
+        def point(vertex: int, beside: int) -> Vertex | Line:
+            child = reduced.child_at(vertex)
+            if not child:
+                return Vertex(photon_at[vertex])
+            if child in with_parts:
+                return slot(beside, with_parts.index(child))
+            return Vertex(photon_at[child.photon_legs[0]] if child.photon_legs else -1)
+
+        def along(lines: tuple[int, ...]) -> Trace:
+            heads = reduced.graph.successors
+            return tuple(item for j in lines for item in (slot(j), point(heads[j], j)))
+
+        def tensor(child: Subgraph) -> Tensor:
+            ends = tuple(Vertex(photon_at[end]) for end in child.photon_legs)
+            momentum = slot(reduced.photon_beside(child)) if len(ends) == 2 else None
+            return Tensor(with_parts.index(child), ends, momentum)
+
+        start = tuple(point(line, line) for line in reduced.open_line[:1])
+        return cls(
+            start + along(reduced.open_line),
+            tuple(map(along, reduced.closed_loops)),
+            tuple(tensor(child) for child in with_parts if not child.lepton_legs),
+        )
 
     @cached_property
     def lines(self) -> tuple[Line, ...]:
-        return tuple(item for item in self.items if isinstance(item, Line))
+        """In the order in which they come in the traces."""
+        leptons = (item for trace in (self.items, *self.closed) for item in trace)
+        photons = (tensor.momentum for tensor in self.tensors for _ in range(2))
+        return tuple(item for item in (*leptons, *photons) if isinstance(item, Line))
 
     @property
-    def loops(self) -> int:
-        return len({item for item in self.items if isinstance(item, Vertex)} - {Vertex(None)})
+    def open_lines(self) -> int:
+        return sum(isinstance(item, Line) for item in self.items)
+
+    @property
+    def is_single(self) -> bool:
+        return not (self.closed or self.tensors)
+
+    @property
+    def has_outer_photon(self) -> bool:
+        traces = (self.items, *self.closed, *(tensor.ends for tensor in self.tensors))
+        return any(Vertex(-1) in trace for trace in traces)
 
     @cached_property
-    def insertions(self) -> list[int]:
-        return [number for number, line in enumerate(self.lines) if line.is_insertion]
+    def choices(self) -> list[Choice]:
+        """With the first place changing fastest."""
+        parts = {line.insertion: 2 for line in self.lines if line.insertion is not None}
+        parts |= {tensor.place: 3 for tensor in self.tensors}
+        sizes = (range(parts[place]) for place in reversed(range(len(parts))))
+        return [choice[::-1] for choice in product(*sizes)]
 
-    def traces(
-        self,
-        rows: Rows,
-        prefix: tuple[int, ...],
-        outer: int = UNIT,
-        extra: tuple[int, ...] = (),
-        beside: tuple[int, bool] = (0, False),
-    ) -> NDArray[np.int64]:
-        """¼ tr(prefix · string), for each row of what the lines hold.
-
-        `outer` stands at the outer vertex, and `extra` just before (False) or after (True) the
-        line that `beside` names.
-        """
-        slots = np.flatnonzero([isinstance(item, Line) for item in self.items])
-        places = np.arange(len(self.items))
-        gap = slots[beside[0]] + beside[1]
-        places[gap:] += len(extra)
-        # The trace is cyclic, so the prefix can go at the end.
-        skeleton = np.array([outer] * (len(places) + len(extra)) + list(prefix), np.int8)
-        skeleton[gap : gap + len(extra)] = extra
-        ends = defaultdict(list)
-        for place, item in zip(places.tolist(), self.items, strict=True):
-            if isinstance(item, Vertex) and item.photon is not None:
-                ends[item.photon].append(place)
-        for first, second in ends.values():
-            skeleton[[first, second]] = second, first
-        strings = np.tile(skeleton, (len(rows), 1))
-        # Negative contents index from the end, where they find themselves.
-        strings[:, places[slots]] = np.append(places[slots], range(-4, 0)).astype(np.int8)[rows]
-        return quarter_traces(strings)
+    def wirings(self) -> Iterator[tuple[dict[int, int], list[Trace]]]:
+        """For each choice of the tensors' parts, by place, the traces that they then are."""
+        for parts in product(range(3), repeat=len(self.tensors)):
+            chosen = list(zip(self.tensors, parts, strict=True))
+            spare = 100  # above every real photon's number
+            traces = [
+                t for each, i in chosen for t in each.as_traces(i, Vertex(spare + each.place))
+            ]
+            yield {tensor.place: part for tensor, part in chosen}, traces

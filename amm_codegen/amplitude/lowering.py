@@ -13,15 +13,17 @@ from gmpy2 import mpq
 from amm_codegen.amplitude.reduced import ReducedAmplitude, Use
 from amm_codegen.amplitude.series import Series, SeriesAlgebra, TauPolynomial
 from amm_codegen.amplitude.subtraction import Operator, Term, forest_terms, parts_of
-from amm_codegen.graphs.degrees import degrees
-from amm_codegen.graphs.forests import Forest, ReducedGraph, Subgraph, forests
+from amm_codegen.graphs.degrees import degrees, mass_scales
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.graphs.integrals import subject_of
+from amm_codegen.graphs.reduced import ReducedGraph
+from amm_codegen.graphs.subgraphs import Forest, Kind, Subgraph, forests
 from amm_codegen.ir.bounds import NOTHING, Bounded, BoundedDag
 from amm_codegen.ir.dag import Ref
 from amm_codegen.ir.kernel import Formula
 from amm_codegen.ir.schedule import Section
 from amm_runtime.integral import Integral
+from amm_runtime.native.abi import MASS_LIMIT
 
 _LEGEND = (
     "[a..b] is the subgraph on the vertices a to b; [a..b]/[c..d] has [c..d] shrunk to a point."
@@ -29,6 +31,7 @@ _LEGEND = (
 _EIA_NOTES = [
     "A bound on the round-off in F: a polynomial with positive coefficients, rounded up,",
     "in 1/V, 1/W and the magnitudes h*_pairs<k>, which bound any product of k B's.",
+    "A numerator with a lepton loop is repeated on its blocks' bounds instead, as h*_bound.",
 ]
 
 
@@ -54,6 +57,8 @@ class _Lowering:
         self.graph, self.point = graph, point
         self.builder = BoundedDag()
         self.dag = self.builder.dag
+        for loop in range(len(graph.lepton_loops)):
+            self.builder.declare_parameter(graph.variables + loop, MASS_LIMIT)
         self.algebra = SeriesAlgebra(self.builder)
         self.sections: list[Section] = []
         self.magnitudes: dict[str, Ref] = {}
@@ -70,12 +75,17 @@ class _Lowering:
     def build(self) -> Lowered:
         graph, builder, dag = self.graph, self.builder, self.dag
         terms = [self._forest(index, forest) for index, forest in enumerate(self.terms)]
-        extra_lines = [len(group) - 1 for group in graph.line_groups]
+        extra_lines = [len(group) - 1 for group in graph.variable_lines]
         factor = graph.weight * mpq(-1, 4) ** graph.loops / prod(map(factorial, extra_lines))
         measure = dag.product(dag.input(i) for i, n in enumerate(extra_lines) for _ in range(n))
-        prefactor = builder.mul(builder.constant(factor), builder.positive(measure))
+        in_loops = (graph.loop_of(line) for line in graph.lines)
+        masses = dag.product(dag.input(graph.variables + i) for i in in_loops if i is not None)
+        prefactor = builder.mul(
+            builder.constant(factor), builder.positive(dag.mul(measure, masses))
+        )
         total = builder.mul(prefactor, builder.sum(terms))
         note = "weight * (-1/4)^loops * the measure of the merged lines * the sum over forests"
+        note += " * each line's mass" * bool(graph.lepton_loops)
         radius = builder.radius(total)
         return Lowered(
             builder=builder,
@@ -85,6 +95,7 @@ class _Lowering:
             eia=Section("EIA polynomial", _EIA_NOTES, {**self.magnitudes, "radius": radius}),
             eia_range=650 // (2 * graph.loops + 2),
             degrees=[round(degree, 6) for degree in degrees(graph).tolist()],
+            mass_scales=mass_scales(graph),
             legend=_LEGEND,
             amplitudes=list(self.amplitudes.values()),
         )
@@ -98,9 +109,10 @@ class _Lowering:
             parts = (m.blocks.off_shell_w if m.label in off_shell else m.blocks.w for m in members)
             inverse_w = builder.positive(dag.inverse(dag.sum(parts)))
             most = ceil(self.graph.variables * (1 - min(self.point, Fraction(0))))
-            builder.assume_floor("W is at most the sum of all z", inverse_w.value, most)
+            most *= MASS_LIMIT**2 if self.graph.lepton_loops else 1
+            builder.assume_floor("W is at most the sum of all z m²", inverse_w.value, most)
             results["_".join([name, "inverse_W", *sorted(off_shell)])] = inverse_w.value
-            total = builder.add(total, self._over_w(coefficients, inverse_w))
+            total = builder.add(total, self._over_w(coefficients, inverse_w, forest))
         inverse_v = dag.product(member.blocks.inverse_v for member in members)
         total = builder.mul(total, builder.positive(dag.mul(inverse_v, inverse_v)))
         [sign] = {term.sign for term in terms}
@@ -110,9 +122,10 @@ class _Lowering:
         self.magnitudes[f"{name}_size"] = total.size
         return total
 
-    def _over_w(self, coefficients: TauPolynomial, inverse_w: Bounded) -> Bounded:
-        """Σ c_k (n−k−1)! / W^(n−k), by Horner's rule."""
-        builder, loops, total = self.builder, self.graph.loops, NOTHING
+    def _over_w(self, coefficients: TauPolynomial, inverse_w: Bounded, forest: Forest) -> Bounded:
+        """Σ c_k (n−k−1)! / W^(n−k), by Horner's rule. Each polarisation came with a τ too many."""
+        builder, total = self.builder, NOTHING
+        loops = self.graph.loops + sum(member.kind == Kind.POLARISATION for member in forest)
         if any(coefficient.size for coefficient in coefficients[loops:]):
             raise AssertionError("a forest term has as many Wick pairs as loops")
         padded = coefficients + [NOTHING] * loops
@@ -152,14 +165,12 @@ class _Lowering:
             for child in amplitude.reduced.children
             if term.operators[child] == Operator.U
         ]
-        self_energies = [parts for parts in subtracted if len(parts) == 2]
+        with_parts = [parts for parts in subtracted if len(parts) > 1]
         vertices = [parts[0] for parts in subtracted if len(parts) == 1]
         choices = amplitude.series[part, _stand_in(amplitude.reduced, term)]
         total = algebra.add(
             *(
-                algebra.mul(
-                    *(parts[v] for parts, v in zip(self_energies, choice, strict=True)), own
-                )
+                algebra.mul(*(parts[v] for parts, v in zip(with_parts, choice, strict=True)), own)
                 for choice, own in choices.items()
             )
         )

@@ -10,8 +10,8 @@ from threading import Lock
 import numpy as np
 from cachetools import LRUCache, cached
 
-from amm_codegen.amplitude.dirac import Block, DiracString
-from amm_codegen.amplitude.operators import Coefficient, Expansion
+from amm_codegen.amplitude.dirac import Block, DiracString, Vertex
+from amm_codegen.amplitude.expansion import Coefficient, Expansion
 from amm_codegen.amplitude.subtraction import Operator
 from amm_codegen.ir.branching import layers
 from amm_codegen.ir.dag import Dag
@@ -28,7 +28,8 @@ _CACHED_NODES = 1_000_000
 
 @dataclass(frozen=True)
 class Numerators:
-    """A majorant's kind is twice the number of its B's, plus one if it has a z or R."""
+    """Only a single string has majorants. The kind of one is twice the number of its B's, plus one
+    if it has a z or R."""
 
     dag: Dag
     blocks: dict[Block, int]  # the DAG's inputs, each with its largest size in its own unit
@@ -38,14 +39,17 @@ class Numerators:
 @cached(LRUCache(_CACHED_NODES, getsizeof=lambda found: len(found.dag.nodes)), lock=Lock())
 def numerators(string: DiracString, operators: tuple[Operator, ...], point: Fraction) -> Numerators:
     expansion = Expansion(string, operators, point)
-    check_usage(expansion, string)
     programs = [layers(expansion.polynomials, stages) for stages in _plans(expansion, string)]
     program, dag = min(programs, key=lambda each: sum(layer.cost for layer in each)), Dag()
     values = factorise(dag, expansion.polynomials, program)
-    kinds = _total(expansion, [{"B": 2, "z": 1, "R": 1}.get(b.kind, 0) for b in expansion.blocks])
-    largest = {"C": 2 * (1 + string.loops), "P": max(1, ceil(abs(point)))}
+    photons = sum(isinstance(item, Vertex) for item in string.items) // 2
+    largest = {"C": 2 * (1 + photons), "P": max(1, ceil(abs(point)))}
     sizes = {block: largest.get(block.kind, 1) for block in expansion.blocks}
-    bounds = majorants(expansion.polynomials, kinds, list(sizes.values()), dag, values)
+    bounds: list[list[Majorant]] = [[] for _ in values]
+    if string.is_single:
+        check_usage(expansion, string)
+        kinds = _total(expansion, [{"B": 2, "z": 1, "R": 1}.get(b.kind, 0) for b in sizes])
+        bounds = majorants(expansion.polynomials, kinds, list(sizes.values()), dag, values)
     coefficients = {
         key: ((factor / expansion.scale, ref), bound)
         for key, (factor, ref), bound in zip(expansion.coefficients, values, bounds, strict=True)

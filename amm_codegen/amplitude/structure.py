@@ -1,19 +1,23 @@
 """What the analyses may ask about an integral's physics, in terms that need no graph."""
 
 from amm_codegen.amplitude.subtraction import forest_terms
-from amm_codegen.graphs.forests import divergent_subgraphs, forests
 from amm_codegen.graphs.integrals import subject_of
+from amm_codegen.graphs.subgraphs import Subgraph, divergent_subgraphs, forests
 from amm_runtime.integral import Integral
 
 
 def subgraph_kinds(integral: Integral) -> dict[str, str]:
     graph = subject_of(integral).graph
-    return {
-        str(sub): "self-energy"
-        if sub.is_self_energy
-        else "vertexlike" + ", holds the external vertex" * sub.holds(graph.external)
-        for sub in divergent_subgraphs(graph)
-    }
+
+    def described(sub: Subgraph) -> str:
+        on_a_loop = any(leg not in graph.path for leg in sub.lepton_legs)
+        text = sub.kind + " on a lepton loop" * on_a_loop
+        if not sub.holds(graph.external):
+            return text
+        off_the_open_line = on_a_loop or not sub.lepton_legs
+        return text + ", holds the external vertex" + " but takes only U" * off_the_open_line
+
+    return {str(sub): described(sub) for sub in divergent_subgraphs(graph)}
 
 
 def written_terms(integral: Integral) -> list[list[str]]:
@@ -23,5 +27,6 @@ def written_terms(integral: Integral) -> list[list[str]]:
 
 
 def infrared_variables(integral: Integral) -> int:
-    """The bit mask of those that go to zero in every infrared limit: the electron lines."""
-    return (1 << len(subject_of(integral).graph.line_groups)) - 1
+    """The bit mask of those that go to zero in every infrared limit: the lepton lines."""
+    variables = subject_of(integral).graph.variable_lines
+    return sum(1 << index for index, lines in enumerate(variables) if isinstance(lines[0], int))

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 
-from amm_codegen.graphs.forests import Forest, Subgraph
 from amm_codegen.graphs.graph import Graph
+from amm_codegen.graphs.subgraphs import Forest, Kind, Subgraph
 
 
 class Operator(Enum):
@@ -17,9 +17,25 @@ class Operator(Enum):
     MASS_PART = "u"
     SHELL_VALUE = "m"
     SLASH_PART = "v"
+    # U of a polarisation is (a0 + a2 k²) g + b k k.
+    PI_CONSTANT = "a0"
+    PI_K_SQUARED = "a2"
+    PI_K_K = "b"
+    # U of light by light is t1 g12 g34 + t2 g13 g24 + t3 g14 g23.
+    T1 = "t1"
+    T2 = "t2"
+    T3 = "t3"
 
     def __str__(self) -> str:
         return "(L-U)" if self == Operator.L_MINUS_U else self.value
+
+
+PARTS_OF_U = {
+    Kind.VERTEX: (Operator.U,),
+    Kind.SELF_ENERGY: (Operator.MASS_PART, Operator.SLASH_PART),
+    Kind.POLARISATION: (Operator.PI_CONSTANT, Operator.PI_K_SQUARED, Operator.PI_K_K),
+    Kind.LIGHT_BY_LIGHT: (Operator.T1, Operator.T2, Operator.T3),
+}
 
 
 @dataclass(frozen=True)
@@ -38,7 +54,8 @@ def forest_terms(graph: Graph, forest: Forest) -> list[Term]:
 
     def can_take_a(member: Subgraph) -> bool:
         if not graph.is_family:
-            return member.holds(graph.external)
+            on_open_line = any(leg in graph.path for leg in member.lepton_legs)
+            return on_open_line and member.holds(graph.external)
         return all(s.is_self_energy for s in forest if s == member or s.contains(member))
 
     def operator(member: Subgraph, projected: Subgraph) -> Operator:
@@ -58,8 +75,10 @@ def forest_terms(graph: Graph, forest: Forest) -> list[Term]:
 
 def parts_of(operator: Operator, member: Subgraph, on_shell: bool) -> tuple[Operator, ...]:
     """The numerators that an operator needs. Off shell, L and U have different denominators."""
-    if operator == Operator.U and member.is_self_energy:
-        return Operator.MASS_PART if on_shell else Operator.SHELL_VALUE, Operator.SLASH_PART
+    if operator == Operator.U and member.is_self_energy and not on_shell:
+        return Operator.SHELL_VALUE, Operator.SLASH_PART
+    if operator == Operator.U:
+        return PARTS_OF_U[member.kind]
     if operator == Operator.L_MINUS_U and not on_shell:
         return Operator.L, Operator.U
     return (operator,)

@@ -7,6 +7,7 @@ along the ray if decay > 0, and g1's variance if 2·decay exceeds that sum.
 
 import random
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from math import log2
@@ -62,11 +63,13 @@ def _screen(integrand: Integrand, base: list[float], depths: Any) -> Any:
     return np.nan_to_num((logs[0] - logs[1]) / np.diff(_SCREENING_STEPS), nan=-1e9)
 
 
-def _exact_decay(kernel: Kernel, base: list[float], depths: list[int]) -> float:
+def _exact_decay(
+    kernel: Kernel, base: list[float], depths: list[int], masses: Sequence[Fraction]
+) -> float:
     sizes = []
     for step in _EXACT_STEPS:
         x = [Fraction(b) / 2 ** (step * depth) for b, depth in zip(base, depths, strict=True)]
-        sizes.append(abs(kernel.exact_value(x)) / 2 ** (step * sum(depths)))
+        sizes.append(abs(kernel.exact_value([*x, *masses])) / 2 ** (step * sum(depths)))
     return round(log2(sizes[0] / sizes[1]) / (_EXACT_STEPS[1] - _EXACT_STEPS[0]), 3)
 
 
@@ -81,7 +84,7 @@ def check_decay(integral: Integral, kernel: Kernel, integrand: Integrand) -> Dec
     worst = [np.argsort(key, kind="stable")[:_EXACT_RAYS] for key in (decays, decays / degrees)]
     rows = []
     for index in dict.fromkeys(np.concatenate(worst).tolist()):
-        decays[index] = decay = _exact_decay(kernel, base, depths[index].tolist())
+        decays[index] = decay = _exact_decay(kernel, base, depths[index].tolist(), integral.masses)
         mixture = min(
             degrees[index], integrand.internal.flat_degree * np.count_nonzero(rays[index])
         )

@@ -64,9 +64,9 @@ def evaluate(integral: Integral, at: str, machines: Machines, progress: Progress
     point, backend = _read_point(at, integral), find_backend(machines.backend)
     libraries = compiler.build(machines.tree, [integral], backend, machines.jobs, progress)
     try:
-        value = compiler.kernel_of(machines.tree, integral).exact_value(point)
+        value = compiler.kernel_of(machines.tree, integral).exact_value([*point, *integral.masses])
     except ZeroDivisionError:
         raise AmmError("--at: F is singular there, since a V or a W vanishes") from None
-    integrand = load(libraries[integral])
+    integrand = load(libraries[integral], integral.masses)
     tiers = {tier: _outward(integrand.enclose(tier, point), _INTERVAL_DIGITS) for tier in abi.TIERS}
     return Evaluation(integral.code, _decimal(value, _EXACT_DIGITS, ROUND_HALF_EVEN), tiers)

@@ -16,7 +16,9 @@ _MOST_LOOPS_IN_FULL = 2
 
 
 def _names(formula: Formula) -> list[str]:
-    return [f"x{index}" for index in range(len(formula.dag.inputs))]
+    masses = len(formula.builder.parameters)
+    variables = [f"x{index}" for index in range(len(formula.dag.inputs) - masses)]
+    return variables + [f"m{index}" for index in range(masses)]
 
 
 def _rational(value: Rational) -> Any:
@@ -35,7 +37,8 @@ def block_polynomials(formula: Formula, blocks: Blocks) -> dict[str, Any]:
     # Each value is linear in 1/V.
     cleared = [value.subs(inverse_v, 0) * v + value.diff(inverse_v) for value in values]
     polynomials = {"V": v, **dict(zip(named, cleared, strict=False))}
-    polynomials["S"] = sum(cleared[len(named) :]) - polynomials["V*W"]
+    if not formula.builder.parameters:
+        polynomials["S"] = sum(cleared[len(named) :]) - polynomials["V*W"]
     return {name: polynomial.as_expr() for name, polynomial in polynomials.items()}
 
 
@@ -58,7 +61,7 @@ def eia_polynomial(formula: Formula) -> dict[str, Any]:
     """The radius in the forests' magnitudes, and each of those in 1/V, 1/W and the B bounds."""
     magnitudes = formula.eia.results
     sizes = {name: ref for name, ref in magnitudes.items() if name.endswith("_size")}
-    leaves = {name: ref for name, ref in magnitudes.items() if "_pairs" in name}
+    leaves = {name: ref for name, ref in magnitudes.items() if "_pairs" in name or "_bound" in name}
     for section in formula.sections:
         leaves |= {name: ref for name, ref in section.results.items() if "_inverse_" in name}
 

@@ -69,7 +69,9 @@ def inspect(
     if extras.check:
         backend = find_backend(machines.backend)
         library = compiler.build(tree, [integral], backend, machines.jobs, progress)[integral]
-        check = check_decay(integral, compiler.kernel_of(tree, integral), load(library))
+        check = check_decay(
+            integral, compiler.kernel_of(tree, integral), load(library, integral.masses)
+        )
     return Inspection(
         integral, tree.manifest(integral), tree.folder(integral),
         subgraph_kinds(integral), written_terms(integral), formulas, check,

@@ -41,8 +41,9 @@ def _print_check(check: DecayCheck) -> None:
 def _print(found: Inspection) -> None:
     integral, manifest = found.integral, found.manifest
     print(f"{Entry(integral).description()}\n\n{integral.picture.text()}")
-    _print_section("Variables", [f"x{i}  {text}" for i, text in enumerate(integral.variables)])
-    _print_section("Divergent subgraphs", [f"{s:9}{kind}" for s, kind in found.subgraphs.items()])
+    named = {"x": integral.variables, "m": integral.parameters}
+    _print_section("Variables", [f"{x}{i}  {t}" for x in named for i, t in enumerate(named[x])])
+    _print_section("Divergent subgraphs", [f"{s:8} {kind}" for s, kind in found.subgraphs.items()])
     terms = [f"forest {i}:  {term}" for i, forest in enumerate(found.forests) for term in forest]
     _print_section("Forest formula", terms)
     for title, group in found.formulas.items():

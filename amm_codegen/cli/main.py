@@ -8,7 +8,7 @@ import typer
 from amm_codegen.cli.checks import doctor_command, evaluate_command
 from amm_codegen.cli.compile import build_command, generate_command, graphs_command
 from amm_codegen.cli.inspect import inspect_command
-from amm_codegen.cli.integrate import integrate_command
+from amm_codegen.cli.integrate import anomaly_command, integrate_command
 from amm_codegen.cli.report import report_command
 from amm_codegen.options import BadOption
 from amm_codegen.progress import note
@@ -17,7 +17,7 @@ from amm_runtime.errors import AmmError, explaining_system_errors
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(
-    help="Compile and integrate the QED graphs of the electron's g-2.",
+    help="Compile and integrate the QED graphs of a lepton's g-2.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -27,6 +27,7 @@ app.command("generate")(generate_command)
 app.command("build")(build_command)
 app.command("evaluate")(evaluate_command)
 app.command("integrate")(integrate_command)
+app.command("anomaly")(anomaly_command)
 app.command("report")(report_command)
 app.command("inspect")(inspect_command)
 app.command("doctor")(doctor_command)

@@ -35,6 +35,11 @@ _CHOICE = {
     "ladder": ("--ladder", "N", "The N-loop ladder."),
     "family": ("--family", "CODE", "As in '1-3, 2-4'."),
     "subtraction_point": ("--subtraction-point", "P", "Of families: 0 by default, 1 on shell."),
+    "lepton_loops": ("--lepton-loops", "none|only|all", "Of --loops; none by default."),
+    "set": ("--set", "NAME", "Narrows --loops to a set with lepton loops, as in IVa."),
+    "lepton": ("--lepton", "e|mu|tau", "The outer lepton; e by default."),
+    "with_": ("--with", "e,tau", "The other leptons that the loops must hold, or all."),
+    "masses": ("--masses", "1/207,1", "Of each lepton loop of --graph, over the outer mass."),
     "graphs_file": ("--graphs-file", "FILE", "One code a line."),
 }
 

@@ -5,7 +5,8 @@ import platform
 import shutil
 import threading
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +25,10 @@ from amm_runtime import AmmError, Integrand
 class Call:
     """Opaque to Dask, which would otherwise search the arguments and rebuild them."""
 
-    def __init__(self, task: Callable[..., Any], *arguments: Any) -> None:
-        self.task, self.arguments = task, arguments
+    def __init__(
+        self, task: Callable[..., Any], masses: Sequence[Fraction], *arguments: Any
+    ) -> None:
+        self.task, self.masses, self.arguments = task, masses, arguments
 
 
 class _Held(threading.local):
@@ -105,4 +108,4 @@ def compile_bundle(backend: BackendName, name: str, kernel: bytes | None) -> tup
 
 
 def run_call(backend: BackendName, bundle: bytes, call: Call) -> Any:
-    return call.task(_site(backend).integrand(bundle), *call.arguments)
+    return call.task(_site(backend).integrand(bundle).with_masses(call.masses), *call.arguments)

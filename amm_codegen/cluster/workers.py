@@ -9,6 +9,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -18,7 +19,7 @@ from amm_codegen.toolchain import fingerprints
 from amm_codegen.toolchain.backends import BackendName
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.errors import AmmError
-from amm_runtime.integral import Integral
+from amm_runtime.integral import Integral, one_for_each_library
 from amm_runtime.sampling.state import Compiled
 
 try:
@@ -47,6 +48,7 @@ class Cluster:
         self._pool = DaskPool(address, tasks.worker_kind, backend, fingerprints.of_release())
         self._backend, self._bundles = backend, Bundles(tree)
         self._integrals = integrals
+        self._libraries = {each.name: each for each in one_for_each_library(integrals)}
         self._compiled: dict[Integral, Compiled] = {}
         # By kind, the integrals whose bundle is yet to be looked for, to be built, and ready.
         self._unchecked: dict[str, list[Integral]] = {}
@@ -63,18 +65,24 @@ class Cluster:
 
     def compile(self, progress: Progress) -> list[Compiled]:
         """Returns once each integral has a library. Those for other kinds follow during the run."""
-        while len(self._compiled) < len(self._integrals):
+        while len(self._compiled) < len(self._libraries):
             self.attend()
             task = f"compiling (cores: {self._pool.threads.total()})"
-            progress.count(task, len(self._compiled), len(self._integrals))
+            progress.count(task, len(self._compiled), len(self._libraries))
             time.sleep(_POLL_SECONDS)
-        return [self._compiled[integral] for integral in self._integrals]
+        return [
+            replace(self._compiled[self._libraries[each.name]], integral=each)
+            for each in self._integrals
+        ]
 
     def submit(
         self, integral: Integral, task: Callable[..., Outcome], *arguments: Any
     ) -> Future[Outcome]:
         result: Future[Outcome] = Future()
-        self._calls[result] = integral, tasks.Call(task, *arguments)
+        self._calls[result] = (
+            self._libraries[integral.name],
+            tasks.Call(task, integral.masses, *arguments),
+        )
         if not self._place(result):
             self._unplaced.append(result)
         return result
@@ -104,7 +112,7 @@ class Cluster:
 
     def _start_builds(self, kind: str) -> None:
         if kind not in self._ready:
-            self._unchecked[kind] = list(reversed(self._integrals))
+            self._unchecked[kind] = list(reversed(self._libraries.values()))
             self._unbuilt[kind], self._ready[kind] = [], set()
         # Checking thousands of stored bundles in one go would hold up Ctrl-C.
         deadline = time.monotonic() + 4 * _POLL_SECONDS

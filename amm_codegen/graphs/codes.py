@@ -6,27 +6,34 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
+from typing import Any
+
+import networkx as nx
 
 from amm_codegen.graphs.graph import Graph, Photon
 from amm_codegen.options import BadOption
 from amm_runtime.errors import AmmError
 
-MAX_LOOPS = 6
+MAX_LOOPS, MAX_WITH_LEPTON_LOOPS = 6, 5
 
 _JOIN = r"\s*[-*\u2010-\u2015\u2212]+\s*"
 _VERTEX = r"([0-9]{1,6})"
 _PHOTON = re.compile(_VERTEX + _JOIN + _VERTEX)
 _HEAD = re.compile(_VERTEX + r"[\s;,:]+(.+)", re.DOTALL)
-_EXAMPLE = "a code looks like '3; 1-4, 2-5'"
+_LEPTON_LOOP = re.compile(r"[(\[{]\s*([0-9]{1,6}(?:(?:[\s,>→]|->)+[0-9]{1,6})*)[\s,]*[)\]}]")
+_QUOTES = "\"'`‘’“”$"
+_EXAMPLE = "a code looks like '3; 1-4, 2-5', or with a lepton loop '2; 1-4, 3-5; (4 5)'"
 
 
-def check_loops(loops: int) -> None:
+def check_loops(loops: int, with_lepton_loops: bool = False) -> None:
     if not 1 <= loops <= MAX_LOOPS:
         raise AmmError(f"{loops} loops is outside the limit of 1 to {MAX_LOOPS} loops")
+    if with_lepton_loops and loops > MAX_WITH_LEPTON_LOOPS:
+        raise AmmError(f"graphs with lepton loops are limited to {MAX_WITH_LEPTON_LOOPS} loops")
 
 
 def parse_code(text: str) -> Graph:
-    """The graph as typed, which may be the mirror image of the canonical one."""
+    """The graph as typed, whose numbering and directions need not be the canonical ones."""
     return _parse(text, "graph", _read_graph)
 
 
@@ -51,14 +58,19 @@ def parse_point(given: object) -> Fraction:
 
 
 def _tidied(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).strip().strip("\"'`()[]").strip()
+    """Without quotes and brackets around it, but for the bracket that closes a lepton loop."""
+    bare = unicodedata.normalize("NFKC", text).strip().strip(_QUOTES + " ").lstrip("([ " + _QUOTES)
+    end = max((loop.end() for loop in _LEPTON_LOOP.finditer(bare)), default=0)
+    return bare[:end] + bare[end:].rstrip("()[] " + _QUOTES)
 
 
 def _parse(text: str, noun: str, read: Callable[[str], Graph]) -> Graph:
     try:
         graph = read(_tidied(text))
-        check_loops(graph.loops)
+        check_loops(graph.loops, bool(graph.lepton_loops))
         _check_vertices(graph)
+        _check_lepton_loops(graph)
+        _check_irreducible(graph)
     except AmmError as error:
         shown = text if len(text) <= 80 else text[:77] + "..."
         raise AmmError(f"{noun} {shown!r}: {error}") from None
@@ -72,7 +84,9 @@ def _read_graph(text: str) -> Graph:
         raise AmmError(f"expected the external vertex and then the photons; {_EXAMPLE}{hint}")
     if not int(head[1]):
         raise AmmError("vertex 0 is out of range")
-    return Graph(int(head[1]), _read_photons(head[2], _EXAMPLE))
+    loops = (tuple(map(int, re.findall(r"\d+", loop))) for loop in _LEPTON_LOOP.findall(head[2]))
+    photons = _read_photons(_LEPTON_LOOP.sub(" ", head[2]), _EXAMPLE)
+    return Graph(int(head[1]), photons, tuple(loops))
 
 
 def _read_family(text: str) -> Graph:
@@ -96,7 +110,26 @@ def _check_vertices(graph: Graph) -> None:
     faults += [f"vertex {v} is missing" for v in vertices if v not in uses]
     if faults:
         raise AmmError(f"{', '.join(faults)} (each of 1 to {graph.last_vertex} must appear once)")
-    if bare := graph.uncovered_lines():
-        raise AmmError(
-            f"it is reducible: no photon covers the electron line {bare[0]}-{bare[0] + 1}"
-        )
+
+
+def _check_lepton_loops(graph: Graph) -> None:
+    for vertex, uses in Counter(v for loop in graph.lepton_loops for v in loop).items():
+        if uses > 1 or not 1 <= vertex <= graph.last_vertex:
+            problem = "is repeated" if uses > 1 else "is out of range"
+            raise AmmError(f"vertex {vertex} {problem} in the lepton loops")
+    for loop in graph.lepton_loops:
+        if len(loop) % 2:
+            raise AmmError(
+                f"the lepton loop ({' '.join(map(str, loop))}) has an odd number of vertices, so "
+                "it cancels against its reverse (Furry's theorem)"
+            )
+
+
+def _check_irreducible(graph: Graph) -> None:
+    if not nx.is_connected(graph.network):
+        raise AmmError("it is disconnected: no photons lead from the open line to some lepton loop")
+    bridges: list[Any] = list(nx.bridges(graph.network))
+    for first, last in sorted((min(ends), max(ends)) for ends in bridges):
+        if not graph.lepton_loops:
+            raise AmmError(f"it is reducible: no photon covers the electron line {first}-{last}")
+        raise AmmError(f"it is reducible: cutting the line {first}-{last} parts it")

@@ -8,10 +8,6 @@ import numpy as np
 LoopVector = tuple[int, ...]
 
 
-def photon_vectors(loops: int) -> list[LoopVector]:
-    return [tuple(int(i == j) for j in range(loops)) for i in range(loops)]
-
-
 def signed_cotrees(
     vectors: Sequence[LoopVector], fixed: Sequence[LoopVector] = ()
 ) -> dict[tuple[int, ...], int]:

@@ -1,16 +1,24 @@
 """Deg(s) of the paper's section III, for every set s of variables at once.
 
-A set of lines is a bit mask: bit j is electron line j, and the photons follow.
+The paper has no lepton loops. Its power counting carries over to them, with each polarisation
+counted as the k² that it leaves behind. A set of lines is a bit mask.
 """
 
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from amm_codegen.graphs.cotrees import photon_vectors, signed_cotrees
-from amm_codegen.graphs.forests import ReducedGraph, maximal_forests, self_energy_chains
-from amm_codegen.graphs.graph import Graph, Photon
+from amm_codegen.graphs.cotrees import signed_cotrees
+from amm_codegen.graphs.graph import Graph, Line
+from amm_codegen.graphs.reduced import ReducedGraph
+from amm_codegen.graphs.subgraphs import (
+    Kind,
+    divergent_subgraphs,
+    maximal_forests,
+    self_energy_chains,
+)
 
 C_BIG_Z, C_BIG_F, C_ADD = 0.256, 0.839, 0.786
 C_SUB_VERTEX, C_SUB_SELF_ENERGY = 0.2, 0.0
@@ -19,12 +27,10 @@ Masks = NDArray[np.int64]
 Reals = NDArray[np.float64]
 
 
-def line_mask(lines: tuple[int, ...] | range) -> int:
-    return sum(1 << line for line in lines)
-
-
-def photon_mask(graph: Graph, photon: Photon) -> int:
-    return 1 << (graph.last_vertex + graph.photons.index(photon))
+def line_mask(graph: Graph, lines: Iterable[Line]) -> int:
+    """Bit j is lepton line j, and the photons follow."""
+    first = graph.last_vertex + 1
+    return sum(1 << (j if isinstance(j, int) else first + graph.photons.index(j)) for j in lines)
 
 
 def _count(sets: Masks) -> Reals:
@@ -32,46 +38,47 @@ def _count(sets: Masks) -> Reals:
 
 
 def i_closure(reduced: ReducedGraph, sets: Masks) -> Masks:
-    """Adds each photon whose whole electron path is in the set."""
+    """Adds each photon whose whole lepton path is in the set."""
     closed = sets.copy()
-    for s, f in reduced.photons:
-        path = line_mask(tuple(line for line in reduced.lines if s <= line < f))
-        closed[sets & path == path] |= photon_mask(reduced.graph, (s, f))
+    for photon in reduced.photons:
+        if (route := reduced.route(*photon)).keys() <= set(reduced.lines):
+            path = line_mask(reduced.graph, route)
+            closed[sets & path == path] |= line_mask(reduced.graph, [photon])
     return closed
 
 
 def loop_count(reduced: ReducedGraph, sets: Masks) -> Reals:
     """A set has as many loops as it has lines outside the tree that suits it best."""
-    vectors = [*map(reduced.loop_vector, reduced.lines), *photon_vectors(len(reduced.photons))]
-    masks = [1 << line for line in reduced.lines]
-    masks += [photon_mask(reduced.graph, photon) for photon in reduced.photons]
-    fewest = np.full(len(sets), len(reduced.photons), np.uint8)
-    for cotree in signed_cotrees(vectors):
+    masks = [line_mask(reduced.graph, [line]) for line in reduced.all_lines]
+    fewest = np.full(len(sets), reduced.loops, np.uint8)
+    for cotree in signed_cotrees(list(map(reduced.loop_vector, reduced.all_lines))):
         np.minimum(fewest, np.bitwise_count(sets & sum(masks[i] for i in cotree)), out=fewest)
     return fewest.astype(np.float64)
 
 
 def _omega_star(reduced: ReducedGraph, sets: Masks) -> Reals:
-    electrons = line_mask(reduced.lines)
-    photons = sum(photon_mask(reduced.graph, photon) for photon in reduced.photons)
-    closed = i_closure(reduced, sets & (electrons | photons))
-    omega = 2 * loop_count(reduced, closed) + _count(closed & electrons) / 2 - _count(closed)
-    for chain in self_energy_chains(reduced.graph):
-        omega += (closed & line_mask(chain) == line_mask(chain)) * (len(chain) - 1) / 2
+    graph = reduced.graph
+    leptons = line_mask(graph, reduced.lines)
+    closed = i_closure(reduced, sets & line_mask(graph, reduced.all_lines))
+    omega = 2 * loop_count(reduced, closed) + _count(closed & leptons) / 2 - _count(closed)
+    chains: list[tuple[tuple[Line, ...], float]] = [(c, 0.5) for c in self_energy_chains(graph)]
+    chains += [(lines, 1.0) for lines in graph.variable_lines if lines[0] in graph.photons]
+    for chain, each_link in chains:
+        mask = line_mask(graph, chain)
+        omega += (closed & mask == mask) * (len(chain) - 1) * each_link
     return omega
 
 
 def degrees(graph: Graph) -> Reals:
     """Deg(s), indexed by the bit mask of the variables in s. No density reads the two ends."""
     sets = np.zeros(1, np.int64)
-    masks = [*map(line_mask, graph.line_groups), *(photon_mask(graph, p) for p in graph.photons)]
-    for mask in masks:
-        sets = np.concatenate([sets, sets | mask])
+    for lines in graph.variable_lines:
+        sets = np.concatenate([sets, sets | line_mask(graph, lines)])
 
     @cache
     def convergence(reduced: ReducedGraph) -> Reals:
         # A family's whole graph stands for vertex graphs.
-        is_inner = reduced.subgraph.first > 1
+        is_inner = not reduced.subgraph.holds(1)
         allowance = (
             C_SUB_SELF_ENERGY if reduced.subgraph.is_self_energy and is_inner else C_SUB_VERTEX
         )
@@ -81,5 +88,17 @@ def degrees(graph: Graph) -> Reals:
     sums = [np.sum([convergence(ReducedGraph.of(graph, f, s)) for s in f], 0) for f in forests]
     whole = ReducedGraph(graph, forests[0][0], ())
     infrared = C_BIG_Z + (C_BIG_F - C_BIG_Z) * loop_count(whole, sets) / graph.loops
-    electrons = line_mask(graph.lines)
-    return np.where(sets & electrons == electrons, infrared, C_ADD + np.min(sums, axis=0))
+    leptons = line_mask(graph, graph.lines)
+    return np.where(sets & leptons == leptons, infrared, C_ADD + np.min(sums, axis=0))
+
+
+def mass_scales(graph: Graph) -> list[tuple[int, bool]]:
+    """For each variable, the lepton loop whose mass sets its size (−1 for none), and whether that
+    loop is in a polarisation. There a heavy loop shrinks while the rest of the graph stays."""
+    polarisations = [sub for sub in divergent_subgraphs(graph) if sub.kind == Kind.POLARISATION]
+    scales = []
+    for line, *_ in graph.variable_lines:
+        vertex = min(graph.ends(line))
+        loop = graph.loop_of(vertex)
+        scales.append((-1 if loop is None else loop, any(p.holds(vertex) for p in polarisations)))
+    return scales

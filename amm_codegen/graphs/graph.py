@@ -1,17 +1,27 @@
-"""A graph without lepton loops, and its integration variables."""
+"""A QED graph, and its integration variables."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise, product
+
+import networkx as nx
 
 Photon = tuple[int, int]
+# A lepton line goes by the vertex that it leaves.
+Line = int | Photon
 GaugeClass = tuple[int, int, int]
+
+
+def line_name(line: Line) -> str:
+    return str(line) if isinstance(line, int) else "{}-{}".format(*line)
 
 
 @dataclass(frozen=True, order=True)
 class Graph:
-    """The vertices lie along the electron path; electron line j joins j and j+1.
+    """The vertices that are in no lepton loop lie along the open line, in rising order.
 
     Without an external vertex it is a self-energy graph. That stands for its family: the vertex
     graphs that come from putting the external vertex on any of its lines.
@@ -19,9 +29,11 @@ class Graph:
 
     external: int  # 0 for none
     photons: tuple[Photon, ...]
+    lepton_loops: tuple[tuple[int, ...], ...] = ()
 
     @property
     def loops(self) -> int:
+        """Its order."""
         return len(self.photons)
 
     @property
@@ -32,38 +44,74 @@ class Graph:
     def last_vertex(self) -> int:
         return 2 * self.loops + (not self.is_family)
 
+    @cached_property
+    def path(self) -> tuple[int, ...]:
+        """The vertices of the open line."""
+        in_loops = {vertex for loop in self.lepton_loops for vertex in loop}
+        return tuple(v for v in range(1, self.last_vertex + 1) if v not in in_loops)
+
+    @cached_property
+    def successors(self) -> dict[int, int]:
+        """Where each lepton line ends."""
+        found = dict(pairwise(self.path))
+        for loop in self.lepton_loops:
+            found |= zip(loop, (*loop[1:], loop[0]), strict=True)
+        return found
+
     @property
-    def lines(self) -> range:
-        return range(1, self.last_vertex)
+    def lines(self) -> tuple[int, ...]:
+        """The lepton lines."""
+        return tuple(self.successors)
+
+    def ends(self, line: Line) -> tuple[int, int]:
+        """Its tail and its head. A photon runs back, against the lepton lines that it covers."""
+        return (line, self.successors[line]) if isinstance(line, int) else line[::-1]
+
+    def loop_of(self, vertex: int) -> int | None:
+        """The index of its lepton loop; None on the open line."""
+        return next((i for i, loop in enumerate(self.lepton_loops) if vertex in loop), None)
+
+    @cached_property
+    def network(self) -> nx.MultiGraph[int]:
+        """Each edge has its line as its key."""
+        lines: list[Line] = [*self.lines, *self.photons]
+        network: nx.MultiGraph[int] = nx.MultiGraph()
+        network.add_nodes_from(self.path)
+        for line in lines:
+            network.add_edge(*self.ends(line), key=line)
+        return network
 
     @property
     def code(self) -> str:
-        photons = ", ".join(f"{s}-{f}" for s, f in self.photons)
-        return photons if self.is_family else f"{self.external}; {photons}"
+        photons = ", ".join(map(line_name, self.photons))
+        loops = " ".join(f"({' '.join(map(str, loop))})" for loop in self.lepton_loops)
+        return "; ".join(map(str, filter(None, [self.external, photons, loops])))
 
     @property
     def name(self) -> str:
-        """The code as part of a file name or a C identifier."""
-        return ("f" if self.is_family else f"g{self.external}_") + "_".join(
-            f"{s}t{f}" for s, f in self.photons
-        )
+        """The code as part of a file name or a C identifier. Loops go by their sizes."""
+        parts = [f"{s}t{f}" for s, f in self.photons]
+        parts += [f"l{len(loop)}" for loop in self.lepton_loops]
+        return ("f" if self.is_family else f"g{self.external}_") + "_".join(parts)
 
-    def mirror(self) -> Graph:
-        flip = self.last_vertex + 1
-        photons = sorted((flip - f, flip - s) for s, f in self.photons)
-        return Graph(self.external and flip - self.external, tuple(photons))
+    def images(self) -> Iterator[tuple[Graph, list[int]]]:
+        """In the standard numbering, with its lepton lines run each way. See `numbered`."""
+        strands = [self.path, *self.lepton_loops]
+        for path, *loops in product(*((strand, strand[::-1]) for strand in strands)):
+            yield numbered(self.external, self.photons, path, loops)
 
     def canonical(self) -> Graph:
-        return min(self, self.mirror())
+        return min(image for image, _ in self.images())
+
+    @cached_property
+    def weight(self) -> int:
+        return len({image for image, _ in self.images()})
 
     def family(self) -> Graph:
         """The canonical self-energy graph that is left without the external vertex."""
-        shift = (s - (s > self.external > 0) for photon in self.photons for s in photon)
-        return Graph(0, tuple(zip(shift, shift, strict=True))).canonical()
-
-    @property
-    def weight(self) -> int:
-        return 1 if self == self.mirror() else 2
+        assert not self.lepton_loops
+        path = [vertex for vertex in self.path if vertex != self.external]
+        return numbered(0, self.photons, path, ())[0].canonical()
 
     @property
     def gauge_class(self) -> GaugeClass:
@@ -72,35 +120,77 @@ class Graph:
         right = sum(s > self.external for s, _ in self.photons)
         return self.loops - left - right, max(left, right), min(left, right)
 
-    def covering(self, line: int) -> tuple[Photon, ...]:
-        return tuple((s, f) for s, f in self.photons if s <= line < f)
+    @cached_property
+    def cycles_through(self) -> dict[Line, int]:
+        """As bits, for a basis of the cycles. A line on none is a bridge.
 
-    def uncovered_lines(self) -> list[int]:
-        return [line for line in self.lines if not self.covering(line)]
+        It needs the standard numbering, which holds a spanning tree. That makes it one pass, as
+        enumerating needs.
+        """
+        tree: dict[int, Line] = {end: line for line, end in self.successors.items() if line < end}
+        tree |= {photon[1]: photon for photon in self.photons if photon[1] not in tree}
+        found: dict[Line, int] = dict.fromkeys([*self.successors, *self.photons], 0)
+        below, in_tree = [0] * (self.last_vertex + 1), set(tree.values())
+        for bit, line in enumerate(found):
+            if line not in in_tree:
+                found[line] = 1 << bit
+                for end in self.ends(line):
+                    below[end] ^= 1 << bit
+        for vertex in range(self.last_vertex, 1, -1):
+            found[tree[vertex]] = below[vertex]
+            below[min(self.ends(tree[vertex]))] ^= below[vertex]
+        return found
+
+    def bridges(self) -> list[Line]:
+        return [line for line, cycles in self.cycles_through.items() if not cycles]
 
     @cached_property
-    def line_groups(self) -> tuple[tuple[int, ...], ...]:
-        """Electron lines under the same photons. Each group is one variable."""
-        groups: dict[tuple[Photon, ...], list[int]] = {}
-        for line in self.lines:
-            groups.setdefault(self.covering(line), []).append(line)
-        return tuple(tuple(group) for group in groups.values())
+    def variable_lines(self) -> tuple[tuple[Line, ...], ...]:
+        """Lines of one kind on the same cycles are one variable. The leptons' come first."""
+        groups: dict[tuple[type, int], list[Line]] = {}
+        for line, cycles in self.cycles_through.items():
+            groups.setdefault((type(line), cycles), []).append(line)
+        return tuple(map(tuple, groups.values()))
 
     @property
     def variables(self) -> int:
-        return len(self.line_groups) + self.loops
+        return len(self.variable_lines)
 
     @property
     def insertions(self) -> int:
-        """The self-energies inside its family. Each splits a line in two."""
-        return len(self.lines) - len(self.line_groups) - (not self.is_family)
-
-    def photon_variable(self, photon: Photon) -> int:
-        return len(self.line_groups) + self.photons.index(photon)
+        """The self-energies and polarisations, if the external vertex is taken out."""
+        return len(self.cycles_through) - self.variables - (not self.is_family)
 
     def describe_variables(self) -> list[str]:
-        electrons = [
-            f"electron line{'s' * (len(group) > 1)} {', '.join(map(str, group))}"
-            for group in self.line_groups
-        ]
-        return electrons + [f"photon {s}-{f}" for s, f in self.photons]
+        def described(lines: tuple[Line, ...]) -> str:
+            lepton = "lepton line" if self.lepton_loops else "electron line"
+            noun = lepton if isinstance(lines[0], int) else "photon"
+            return f"{noun}{'s' * (len(lines) > 1)} {', '.join(map(line_name, lines))}"
+
+        return list(map(described, self.variable_lines))
+
+    def describe_masses(self) -> list[str]:
+        return [f"mass of the loop ({' '.join(map(str, loop))})" for loop in self.lepton_loops]
+
+
+def numbered(
+    external: int, photons: Sequence[Photon], path: Sequence[int], loops: Sequence[Sequence[int]]
+) -> tuple[Graph, list[int]]:
+    """A connected graph in the standard numbering, and which given loop each of its own is.
+
+    The vertices are visited in order. A photon to a new loop gives that loop the next numbers.
+    """
+    order, taken, new_loops = list(path), [], []
+    if loops:
+        partners = {end: other for s, f in photons for end, other in ((s, f), (f, s))}
+        loop_of = {vertex: index for index, loop in enumerate(loops) for vertex in loop}
+        for vertex in order:  # which grows
+            index = loop_of.get(partners.get(vertex, 0))
+            if index is not None and index not in taken:
+                loop, start = loops[index], loops[index].index(partners[vertex])
+                taken.append(index)
+                new_loops.append(tuple(range(len(order) + 1, len(order) + len(loop) + 1)))
+                order += [*loop[start:], *loop[:start]]
+    new = {vertex: number for number, vertex in enumerate(order, start=1)}
+    pairs = sorted((new[s], new[f]) if new[s] < new[f] else (new[f], new[s]) for s, f in photons)
+    return Graph(external and new[external], tuple(pairs), tuple(new_loops)), taken

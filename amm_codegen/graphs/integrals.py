@@ -1,22 +1,27 @@
 """Describes a graph or a family as an Integral, which is all that the later stages see of it."""
 
 import re
-from collections import Counter
 from fractions import Fraction
-from functools import cache
 from typing import Any, NamedTuple
 
 from amm_codegen.graphs import published
 from amm_codegen.graphs.codes import parse_code, parse_family, parse_point
-from amm_codegen.graphs.enumeration import all_graphs, number_of
-from amm_codegen.graphs.graph import GaugeClass, Graph
+from amm_codegen.graphs.enumeration import number_of
+from amm_codegen.graphs.graph import Graph
+from amm_codegen.graphs.groups import family_sum, groups_of
+from amm_codegen.graphs.masses import parse_masses
 from amm_codegen.graphs.pictures import GraphPicture
+from amm_codegen.graphs.sets import set_of
 from amm_codegen.hashing import short_hash
+from amm_codegen.leptons import readings
 from amm_runtime.errors import AmmError
-from amm_runtime.integral import Group, Integral
+from amm_runtime.integral import Integral
 
 ON_SHELL = Fraction(1)
-_NAME = re.compile(r"(?:g(?P<external>\d+)|f)(?P<photons>[\dt_]+?)(?:_p(?P<point>[\dmo]+))?")
+_IDENTITY = re.compile(
+    r"(?:g(?P<external>\d+)|f)(?P<photons>[\dt_]+?)(?:_p(?P<point>[\dmo]+))?"
+    r"(?P<loops>(?:_l\d\d?)*)(?:_m(?P<masses>[\do_]+))?"
+)
 
 
 class Subject(NamedTuple):
@@ -24,82 +29,55 @@ class Subject(NamedTuple):
     point: Fraction  # the p² at which U is taken
 
 
-@cache
-def _order(loops: int) -> Group:
-    size = sum(graph.weight for graph in all_graphs(loops))
-    label = f"{loops} loop{'s' * (loops > 1)}"
-    return Group("order", loops, label, size, published.TOTALS.get(loops))
-
-
-@cache
-def _classes(loops: int) -> dict[GaugeClass, Group]:
-    sizes: Counter[GaugeClass] = Counter()
-    for graph in all_graphs(loops):
-        sizes[graph.gauge_class] += graph.weight
-    return {
-        label: Group(
-            "class", loops, "({},{},{})".format(*label), size, published.CLASSES.get(label),
-            rank, {"class": list(label)},
-        )
-        for rank, (label, size) in enumerate(sizes.items())
-    }  # fmt: skip
-
-
-@cache
-def _on_shell_sets(loops: int) -> dict[int, Group]:
-    """By graph number. They are known only for the orders that the paper lists."""
-    if loops not in published.ON_SHELL_SETS:
-        return {}
-    graphs, listed = all_graphs(loops), published.ON_SHELL_SETS[loops]
-    grouped = {number for label in listed for number in published.members(label)}
-    alone = [str(number) for number in range(1, len(graphs) + 1) if number not in grouped]
-    sets: dict[int, Group] = {}
-    for rank, label in enumerate([*listed, *alone]):
-        numbers = published.members(label)
-        size = sum(graphs[number - 1].weight for number in numbers)
-        group = Group("set", loops, label, size, listed.get(label), rank, {"numbers": label})
-        sets |= dict.fromkeys(numbers, group)
-    return sets
-
-
-@cache
-def _family_sum(family: Graph) -> Group:
-    size = family.weight * len(family.lines)
-    keys = {"code": family.code}
-    return Group("family", family.loops, family.code, size, rank=number_of(family), keys=keys)
+def _hashed_key(name: str) -> int:
+    return int(short_hash(name), 16) | 1 << 31  # a bit that no numbered key has
 
 
 def _of_graph(graph: Graph) -> dict[str, Any]:
-    loops, number = graph.loops, number_of(graph)
-    groups = [_classes(loops)[graph.gauge_class], _on_shell_sets(loops).get(number)]
-    as_a_set = published.ON_SHELL_SETS.get(loops, {}).get(str(number))
     return {
         "name": graph.name,
-        "stream_key": loops << 24 | number,  # stored runs rely on this
-        "groups": (_order(loops), _family_sum(graph.family()), *filter(None, groups)),
-        "share": graph.weight,
+        "stream_key": graph.loops << 24 | number_of(graph),  # stored runs rely on this
         "keys": {"class": list(graph.gauge_class)},
-        "published": published.GRAPHS.get(graph.code, as_a_set),
+        "published": published.of_graph(graph.code, graph.loops, number_of(graph)),
+        "scheme": f"subtraction point {ON_SHELL}",
     }
+
+
+def _with_lepton_loops(graph: Graph, masses: tuple[Fraction, ...]) -> dict[str, Any]:
+    """These add up to the same beside any others, so they have no scheme."""
+    found = readings(masses)
+    keys: dict[str, Any] = {"class": None, "set": set_of(graph), "masses": list(map(float, masses))}
+    described: dict[str, Any] = {}
+    if len(found) == 1:
+        [(outer, held)] = found.items()
+        keys |= {"lepton": outer.value, "in_loops": [each.value for each in held]}
+        described = {"lepton": outer.word, "detail": "with " + ", ".join(held)}
+    elif not found:
+        texts = (str(mass) if len(str(mass)) < 9 else f"{float(mass):.9g}" for mass in masses)
+        described = {"lepton": "given by the masses", "detail": "masses " + ", ".join(texts)}
+    return {"name": graph.name, "stream_key": _hashed_key(graph.name), "keys": keys, **described}
 
 
 def _of_family(family: Graph, point: Fraction) -> dict[str, Any]:
     name = f"{family.name}_p" + str(point).replace("-", "m").replace("/", "o")
-    whole = _family_sum(family)
     return {
         "name": name,
-        "stream_key": int(short_hash(name), 16) | 1 << 31,  # a bit that no graph's key has
-        "groups": (_order(family.loops), whole),
-        "share": whole.size,
+        "stream_key": _hashed_key(name),
         "keys": {"class": None, "subtraction_point": float(point)},
-        "published": None,
-        "stands_for": whole,
+        "scheme": f"subtraction point {point}",
+        "stands_for": family_sum(family),
     }
 
 
-def integral_of(graph: Graph, point: Fraction = ON_SHELL) -> Integral:
-    """For a canonical graph. Only a family can be subtracted off shell."""
-    point = point if graph.is_family else ON_SHELL
+def integral_of(
+    graph: Graph, point: Fraction = ON_SHELL, masses: tuple[Fraction, ...] = ()
+) -> Integral:
+    """For a canonical graph. Only a family can be subtracted off shell. Masses are 1 by default."""
+    masses = masses or (Fraction(1),) * len(graph.lepton_loops)
+    if graph.is_family:
+        own = _of_family(graph, point)
+    else:
+        own, point = _with_lepton_loops(graph, masses) if masses else _of_graph(graph), ON_SHELL
     return Integral(
         code=graph.code,
         loops=graph.loops,
@@ -107,10 +85,13 @@ def integral_of(graph: Graph, point: Fraction = ON_SHELL) -> Integral:
         weight=graph.weight,
         difficulty=graph.insertions,
         variables=tuple(graph.describe_variables()),
-        scheme=f"subtraction point {point}",
+        parameters=tuple(graph.describe_masses()),
+        masses=masses,
+        groups=groups_of(graph, masses),
+        share=graph.weight * (len(graph.lines) if graph.is_family else 1),
         picture=GraphPicture(graph),
         source=Subject(graph, point),
-        **(_of_family(graph, point) if graph.is_family else _of_graph(graph)),
+        **own,
     )
 
 
@@ -119,15 +100,24 @@ def subject_of(integral: Integral) -> Subject:
     return integral.source
 
 
-def integral_named(name: str) -> Integral:
-    """The inverse of Integral.name, for folders and stored runs."""
-    if parts := _NAME.fullmatch(name):
-        photons = parts["photons"].replace("_", " ").replace("t", "-")
+def _code_named(parts: re.Match[str]) -> str:
+    photons = parts["photons"].replace("_", " ").replace("t", "-")
+    last, loops = 2 * photons.count("-") + 1, ""
+    for size in map(int, reversed(re.findall(r"\d+", parts["loops"]))):
+        last, loops = last - size, f" {list(range(last - size + 1, last + 1))}{loops}"
+    return f"{parts['external']};{photons}{loops}" if parts["external"] else photons
+
+
+def integral_named(identity: str) -> Integral:
+    """The inverse of Integral.identity, for folders and stored runs."""
+    if parts := _IDENTITY.fullmatch(identity):
         if parts["external"]:
-            found = integral_of(parse_code(f"{parts['external']};{photons}").canonical())
+            given = (parts["masses"] or "").replace("_", " ").replace("o", "/")
+            graph, masses = parse_code(_code_named(parts)), parse_masses(given) if given else ()
+            found = integral_of(graph.canonical(), masses=masses[: len(graph.lepton_loops)])
         else:
             point = parse_point((parts["point"] or "").replace("m", "-").replace("o", "/"))
-            found = integral_of(parse_family(photons).canonical(), point)
-        if found.name == name:
+            found = integral_of(parse_family(_code_named(parts)).canonical(), point)
+        if found.identity == identity:
             return found
-    raise AmmError(f"{name!r} names no integral that this release knows")
+    raise AmmError(f"{identity!r} names no integral that this release knows")

@@ -18,20 +18,26 @@ class GraphPicture:
 
 
 def _text(graph: Graph) -> str:
+    """Lepton loops stand to the right of the open line, and close underneath."""
     external, photons, vertices = graph.external, graph.photons, graph.last_vertex
     width = 4 * vertices + 1
-    rows: list[list[str]] = []  # from the electron line upwards, short photons first
+    rows: list[list[str]] = []  # from the lepton lines upwards, short photons first
     for start, end in sorted(photons, key=lambda photon: photon[1] - photon[0]):
         left, right = 4 * start - 2, 4 * end - 2
         for row in rows:
             for column in (left, right):
                 row[column] = "│"
         rows.append(list(" " * left + "╭" + "~" * (right - left - 1) + "╮" + " " * (width - right)))
-    lines = ["".join(row) for row in reversed(rows)]
-    lines.append("──" + "───".join("●" * vertices) + "──")
-    lines.append("".join(f"{vertex:>3} " for vertex in range(1, vertices + 1)))
+    leptons = "──" + "───".join("●" * len(graph.path)) + ("─" if graph.lepton_loops else "──")
+    numbers = " " + "".join(f"{vertex:>2}  " for vertex in graph.path)[:-1]
+    closings = " " * len(leptons)
+    for loop in graph.lepton_loops:
+        leptons += "╭─" + "─>─".join("●" * len(loop)) + "╮"
+        numbers += "│" + "  ".join(f"{vertex:>2}" for vertex in loop) + "│"
+        closings += "╰" + "<".center(4 * len(loop) - 2, "─") + "╯"
+    lines = [*("".join(row) for row in reversed(rows)), leptons, numbers, closings]
     lines += [" " * (4 * external - 2) + "╵ external photon"] * bool(external)
-    return "\n".join(line.rstrip() for line in lines)
+    return "\n".join(line.rstrip() for line in lines if line.strip())
 
 
 def _wavy(points: list[tuple[float, float]]) -> str:
@@ -44,7 +50,13 @@ def _svg(graph: Graph, width: int) -> str:
     external, photons, vertices = graph.external, graph.photons, graph.last_vertex
     step = 12
     base = step * (vertices - 1) / 2 + 4
-    shapes = [f'<path d="M2 {base}H{step * (vertices + 1) - 2}" stroke="currentColor"/>']
+    open_end = step * (len(graph.path) + 1) - (6 if graph.lepton_loops else 2)
+    shapes = [f'<path d="M2 {base}H{open_end}" stroke="currentColor"/>']
+    for loop in graph.lepton_loops:
+        left, right = step * loop[0], step * loop[-1]
+        outline = f"M{left} {base}H{right}a4 4 0 0 1 0 8H{left}a4 4 0 0 1 0 -8"
+        arrow = f"M{left + 4.5} {base - 1.5}l3 1.5l-3 1.5"
+        shapes.append(f'<path d="{outline}{arrow}" fill="none" stroke="currentColor"/>')
     for start, end in photons:
         centre, radius = step * (start + end) / 2, step * (end - start) / 2
         count = 4 * (3 * (end - start) + 1)

@@ -1,16 +1,19 @@
 """Published values, for comparison only. Nothing is ever computed from them.
 
-Unless a comment says otherwise they are quoted from the tables of S. Volkov, arXiv:1807.05281.
+published.tsv has the orders' terms and their sets with lepton loops.
 A value without brackets is analytic or semi-analytic.
 """
 
+import csv
 import re
+from functools import cache
+from importlib.resources import files
 
-# By loops. The 5-loop value is from S. Volkov, arXiv:1909.08015.
-TOTALS = {1: "0.5", 2: "-0.344166387", 3: "0.904979", 4: "-2.176866027739", 5: "6.793(90)"}
+from amm_codegen.leptons import Term
+from amm_runtime.integral import Published
 
-# At 4 loops the values are S. Laporta's, and their sum is the
-# total above. The 5-loop value is from S. Volkov, arXiv:1905.08007.
+_PAPER = "arXiv:1807.05281"
+
 CLASSES = {
     (1, 3, 0): "-1.9710756168358",
     (2, 2, 0): "-0.1424873797999",
@@ -21,7 +24,6 @@ CLASSES = {
     (5, 0, 0): "1.0898(80)",
 }
 
-# The two ladders, then three graphs from the supplement to arXiv:1909.08015.
 GRAPHS = {
     "6; 1-11, 2-10, 3-9, 4-8, 5-7": "11.6592",
     "7; 1-13, 2-12, 3-11, 4-10, 5-9, 6-8": "34.367",
@@ -103,3 +105,31 @@ def members(numbers: str) -> list[int]:
     """Reads "15, 18-20"."""
     spans = re.findall(r"(\d+)(?:-(\d+))?", numbers)
     return [n for first, last in spans for n in range(int(first), int(last or first) + 1)]
+
+
+def of_class(label: tuple[int, int, int]) -> Published | None:
+    source = "arXiv:1704.06996" if sum(label) == 4 else "arXiv:1905.08007"
+    return Published(CLASSES[label], source) if label in CLASSES else None
+
+
+def of_on_shell_set(loops: int, numbers: str) -> Published | None:
+    text = ON_SHELL_SETS.get(loops, {}).get(numbers)
+    return Published(text, _PAPER if "(" in text else f"quoted in {_PAPER}") if text else None
+
+
+def of_graph(code: str, loops: int, number: int) -> Published | None:
+    if text := GRAPHS.get(code):
+        return Published(text, "arXiv:1909.08015" if "(" in text else f"quoted in {_PAPER}")
+    return of_on_shell_set(loops, str(number))
+
+
+@cache
+def _terms() -> dict[tuple[str, ...], Published]:
+    lines = files(__package__).joinpath("published.tsv").read_text(encoding="utf-8").splitlines()
+    rows = csv.reader((line for line in lines if not line.startswith("#")), delimiter="\t")
+    return {tuple(key): Published(text, source) for *key, text, source in rows}
+
+
+def of_term(loops: int, term: Term, set_name: str | None) -> Published | None:
+    others = "all" if term.others is None else ",".join(term.others)
+    return _terms().get((term.lepton, str(loops), others, set_name or ""))

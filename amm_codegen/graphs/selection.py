@@ -1,26 +1,35 @@
 """Turns the options that choose graphs into integrals."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, TypedDict
 
 from amm_codegen import options
-from amm_codegen.graphs.codes import (
-    check_loops,
-    looks_like_a_family,
-    parse_code,
-    parse_family,
-    parse_point,
-)
-from amm_codegen.graphs.enumeration import all_families, all_graphs, ladder
-from amm_codegen.graphs.graph import GaugeClass, Graph
+from amm_codegen.graphs.codes import looks_like_a_family, parse_code, parse_family, parse_point
+from amm_codegen.graphs.enumeration import ladder
+from amm_codegen.graphs.graph import Graph
 from amm_codegen.graphs.graphs_file import read_graphs_file
 from amm_codegen.graphs.integrals import integral_of
+from amm_codegen.graphs.masses import parse_masses
+from amm_codegen.graphs.orders import Given, graphs_of_orders, order_from
+from amm_codegen.leptons import Lepton, Term
 from amm_codegen.options import Number, PathLike, each_of
 from amm_codegen.progress import note
 from amm_runtime.errors import AmmError
 from amm_runtime.integral import Integral
+
+Masses = tuple[Fraction, ...]
+
+
+__all__ = [
+    "Choice",
+    "chosen_integrals",
+    "is_empty",
+    "lepton_from",
+    "only_integral",
+    "order_from",
+    "with_code",
+]
 
 
 class Choice(TypedDict, total=False):
@@ -35,83 +44,92 @@ class Choice(TypedDict, total=False):
     family: str | Iterable[str] | None
     subtraction_point: Number | Fraction | None  # of the families; one value
     graphs_file: PathLike | Iterable[PathLike] | None
+    lepton_loops: str | None  # of `loops`: none, only or all
+    set: str | Iterable[str] | None  # narrows `loops`
+    lepton: str | None  # the outer one
+    with_: str | Iterable[str] | None  # the others, which the lepton loops must hold
+    masses: Number | Fraction | Iterable[Number | Fraction] | None  # of each `graph`
 
 
-def _canonical(graph: Graph) -> Graph:
-    if graph != graph.canonical():
-        note(f"{graph.code} is the mirror image of {graph.canonical().code}, which is used")
-    return graph.canonical()
+def lepton_from(option: str, value: object) -> Lepton:
+    spellings = {each.word: each for each in Lepton} | {"μ": "mu", "µ": "mu", "τ": "tau"}
+    text = str(value).strip().lower()
+    return options.one_of(option, spellings.get(text, text), Lepton)
 
 
-def _order(option: str, value: object) -> int:
-    loops = options.whole_number(option, value)
-    check_loops(loops)
-    return loops
+def _term(given: Given) -> Term:
+    lepton = lepton_from("--lepton", options.only_value("--lepton", given["lepton"] or ["e"]))
+    words = " ".join(map(str, given["with_"])).replace(",", " ").lower().split()
+    if words == ["all"]:
+        return Term(lepton, None)
+    others = {lepton_from("--with", word) for word in words}
+    if lepton in others:
+        raise AmmError(
+            f"--with names the other leptons, but the {lepton.word} is the outer one: give "
+            "--lepton, or use --lepton-loops for loops of the outer lepton alone"
+        )
+    return Term(lepton, tuple(each for each in Lepton if each in others))
 
 
-def _numbers(given: object, largest: int) -> set[int]:
-    chosen: set[int] = set()
-    text = re.sub(r"\s*[-\u2010-\u2015\u2212]\s*", "-", str(given))
-    for item in text.replace(",", " ").split() or [""]:
-        span = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", item)
-        if not span:
-            raise AmmError(f"--number: cannot read {item!r}; write it as in 1-74,80")
-        first, last = int(span[1]), int(span[2] or span[1])
-        if not 1 <= first <= last <= largest:
-            raise AmmError(f"--number: {item} is not a range within 1-{largest}")
-        chosen.update(range(first, last + 1))
-    return chosen
+def _canonical(typed: Graph) -> tuple[Graph, list[int]]:
+    """With the typed place of each of its lepton loops."""
+    graph, places = min(typed.images())
+    if graph != typed:
+        relation = "another numbering or direction" if graph.lepton_loops else "the mirror image"
+        note(f"{typed.code} is {relation} of {graph.code}, which is used")
+    return graph, places
 
 
-def _gauge_class(given: object, orders: list[int]) -> GaugeClass:
-    text = ",".join(map(str, each_of(given)))
-    digits = re.fullmatch(r"[\s(\[]*([0-9])[\s,]+([0-9])[\s,]+([0-9])[\s)\]]*", text)
-    if not digits:
-        raise AmmError(f"--class: cannot read {text!r}; write it as in 2,1,1")
-    across, *sides = map(int, digits.groups())
-    wanted = (across, max(sides), min(sides))
-    classes = dict.fromkeys(graph.gauge_class for loops in orders for graph in all_graphs(loops))
-    if wanted not in classes:
-        known = "  ".join(",".join(map(str, label)) for label in classes)
-        where = " or ".join(map(str, orders))
-        raise AmmError(f"--class: there is no {text} at {where} loops, only  {known}")
-    return wanted
+def _named_graphs(given: Given) -> list[Graph]:
+    graphs = [parse_code(str(code)) for code in given["graph"]]
+    graphs += [parse_family(str(code)) for code in given["family"]]
+    graphs += [ladder(order_from("--ladder", value)) for value in given["ladder"]]
+    for file in given["graphs_file"]:
+        graphs += read_graphs_file(options.path("--graphs-file", file))
+    return graphs
 
 
-def _of_orders(given: Mapping[str, list[Any]]) -> list[Graph]:
-    orders = [_order("--loops", value) for value in given["loops"]]
-    labels, as_families = given["class_"], any(given["families"])
-    if as_families and (labels or not orders):
-        raise AmmError("--families goes with --loops, and not with --class, which splits families")
-    if not orders:
-        if labels or given["number"]:
-            raise AmmError("--class and --number narrow --loops, which is missing")
-        return []
-    all_of = all_families if as_families else all_graphs
-    largest = len(all_of(max(orders)))
-    numbers = set().union(*(_numbers(value, largest) for value in given["number"]))
-    is_one_class = bool(labels) and all(str(part).isdecimal() for part in labels)
-    classes = {_gauge_class(label, orders) for label in ([labels] if is_one_class else labels)}
-    chosen = []
-    for loops in orders:
-        graphs = [
-            graph
-            for number, graph in enumerate(all_of(loops), start=1)
-            if (number in numbers or not numbers) and (not classes or graph.gauge_class in classes)
-        ]
-        if not graphs:
-            raise AmmError(f"none of the graphs at {loops} loops has that --number and --class")
-        chosen += graphs
+def _with_given_masses(given: Given, typed: list[Graph]) -> Iterator[tuple[Graph, Masses]]:
+    """Graphs without lepton loops need none."""
+    if given["with_"] or given["loops"]:
+        raise AmmError("--masses is for --graph, and goes with neither --with nor --loops")
+    masses = parse_masses(given["masses"])
+    if not any(graph.lepton_loops for graph in typed):
+        raise AmmError("--masses is for a --graph with lepton loops, as in '2; 1-4, 3-5; (4 5)'")
+    for graph, places in map(_canonical, typed):
+        if len(places) not in (0, len(masses)):
+            raise AmmError(
+                f"--masses needs one mass for each lepton loop: '{graph.code}' has {len(places)}, "
+                f"and {len(masses)} were given"
+            )
+        yield graph, tuple(masses[place] for place in places)
+
+
+def _graphs_and_masses(given: Given) -> list[tuple[Graph, Masses]]:
+    term, typed = _term(given), _named_graphs(given)
+    if given["masses"]:
+        return list(_with_given_masses(given, typed))
+    of_orders, named = (
+        graphs_of_orders(given, term.others is None),
+        [_canonical(g)[0] for g in typed],
+    )
+    if not of_orders + named:
+        raise AmmError("choose graphs with --loops, --graph, --family, --ladder or --graphs-file")
+    chosen = [(g, masses) for g in of_orders + named for masses in term.masses(len(g.lepton_loops))]
+    if not chosen or not {*named} <= {graph for graph, _ in chosen}:
+        held = " and ".join(term.others or ())
+        raise AmmError(f"--with: the chosen graphs have too few lepton loops to hold {held}")
     return chosen
 
 
 def _given(choice: Mapping[str, Any]) -> dict[str, list[Any]]:
     known = Choice.__annotations__
-    spelt = {"class_" if key == "class" else key: value for key, value in choice.items()}
+    spelt = {key + "_" * (key in ("class", "with")): value for key, value in choice.items()}
     if unknown := spelt.keys() - known.keys():
         raise AmmError(f"unknown option {min(unknown)!r}: choose graphs with {', '.join(known)}")
     # An empty list that meant "all" would start a whole order by accident.
     given = {key: each_of(spelt.get(key)) for key in known}
+    spelt.pop("with_", None)  # for A₁ it may be empty
     if empty := [key for key in known if spelt.get(key) is not None and not given[key]]:
         raise AmmError(f"{empty[0]} is empty, so it chooses no graph")
     return given
@@ -124,20 +142,15 @@ def is_empty(choice: Choice) -> bool:
 def chosen_integrals(choice: Choice) -> list[Integral]:
     """Everything that the options name, once each."""
     given = _given(choice)
-    graphs = _of_orders(given)
-    graphs += [_canonical(parse_code(str(code))) for code in given["graph"]]
-    graphs += [_canonical(parse_family(str(code))) for code in given["family"]]
-    graphs += [ladder(_order("--ladder", value)) for value in given["ladder"]]
-    for file in given["graphs_file"]:
-        graphs += map(_canonical, read_graphs_file(options.path("--graphs-file", file)))
-    if not graphs:
-        raise AmmError("choose graphs with --loops, --graph, --family, --ladder or --graphs-file")
+    chosen = dict.fromkeys(_graphs_and_masses(given))
     points = set(map(parse_point, given["subtraction_point"]))
     if len(points) > 1:
         raise AmmError("--subtraction-point takes one value")
-    if points - {1} and not any(graph.is_family for graph in graphs):
+    if points - {1} and not any(graph.is_family for graph, _ in chosen):
         raise AmmError("--subtraction-point is for families: graphs are subtracted on shell")
-    return [integral_of(graph, min(points, default=Fraction(0))) for graph in dict.fromkeys(graphs)]
+    return [
+        integral_of(graph, min(points, default=Fraction(0)), masses) for graph, masses in chosen
+    ]
 
 
 def with_code(choice: Choice, code: object) -> Choice:

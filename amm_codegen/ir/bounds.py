@@ -77,22 +77,27 @@ class RelativeErrors:
 
     def _analysed(self, node: int) -> tuple[Upper, int]:
         if node not in self._known:
-            op, left, right = self._dag.nodes[node]
-            error, sign, other_sign = (
-                max(self[left], self[right]),
-                self.sign(left),
-                self.sign(right),
-            )
-            if op == Op.MUL:
-                error, sign = _compound(self[left], self[right]), sign * other_sign
-            elif op == Op.ADD:
-                sign *= sign == other_sign
-            elif not sign == other_sign == 1 and not (op == Op.INVERSE and sign):
-                raise AssertionError(f"{op.name} of node {left} or {right}, whose terms may cancel")
-            elif op == Op.INVERSE:
-                error = _inverted(error)
-            self._known[node] = error if op in (Op.MIN, Op.MAX) else _rounded(error), sign
+            # Operands first, since a long sum would be too deep to recurse into.
+            for each in self._dag.reachable([node], without=self._known):
+                self._analyse(each)
         return self._known[node]
+
+    def _analyse(self, node: int) -> None:
+        op, left, right = self._dag.nodes[node]
+        error, sign, other_sign = (
+            max(self[left], self[right]),
+            self.sign(left),
+            self.sign(right),
+        )
+        if op == Op.MUL:
+            error, sign = _compound(self[left], self[right]), sign * other_sign
+        elif op == Op.ADD:
+            sign *= sign == other_sign
+        elif not sign == other_sign == 1 and not (op == Op.INVERSE and sign):
+            raise AssertionError(f"{op.name} of node {left} or {right}, whose terms may cancel")
+        elif op == Op.INVERSE:
+            error = _inverted(error)
+        self._known[node] = error if op in (Op.MIN, Op.MAX) else _rounded(error), sign
 
 
 class Bounded(NamedTuple):
@@ -117,7 +122,7 @@ class Ceiling(NamedTuple):
 
 
 class Floor(NamedTuple):
-    """A premise: ref is at least 1/divisor wherever no input exceeds 1."""
+    """A premise: ref is at least 1/divisor wherever no variable exceeds 1."""
 
     claim: str
     ref: Ref
@@ -133,6 +138,11 @@ class BoundedDag:
         self.one = Bounded(self.dag.one, self.dag.one, _EXACT)
         self.ceilings: list[Ceiling] = []
         self.floors: list[Floor] = []
+        self.parameters: dict[Ref, int] = {}
+
+    def declare_parameter(self, index: int, limit: int) -> None:
+        """This input is no variable. It lies between 1/limit and limit."""
+        self.parameters[self.dag.input(index)] = limit
 
     def assume_positive(self, claim: str, ref: Ref, cancellation: int) -> None:
         """Dropping the signs would raise this positive value by that factor at most."""
@@ -199,6 +209,22 @@ class BoundedDag:
 
     def sum(self, terms: Iterable[Bounded]) -> Bounded:
         return reduce(self.add, terms, NOTHING)
+
+    def inline(
+        self, other: Dag, roots: Sequence[Ref], arguments: Sequence[Bounded]
+    ) -> list[Bounded]:
+        """Copies polynomials from another DAG, and each operation once more for the magnitudes."""
+        copies = {ZERO: NOTHING}
+        for ref in other.reachable(roots):
+            op, left, right = other.nodes[ref]
+            if op == Op.INPUT:
+                copy = arguments[other.inputs[ref]]
+            elif op == Op.CONSTANT:
+                copy = self.constant(other.constants[ref])
+            else:
+                copy = {Op.ADD: self.add, Op.MUL: self.mul}[op](copies[left], copies[right])
+            copies[ref], copies[-ref] = copy, self.negated(copy)
+        return [copies[root] for root in roots]
 
     def radius(self, bounded: Bounded) -> Ref:
         """A node whose computed value bounds the error, despite its own round-off."""

@@ -4,7 +4,7 @@ A `Ref` is a node's index, negated for the node's negative; 0 is the number zero
 therefore free, and a − b and b − a are one node. Operands always precede their users.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from enum import IntEnum
 from functools import reduce
 from typing import NamedTuple, TypeAlias
@@ -108,18 +108,17 @@ class Dag:
     def product(self, factors: Iterable[Ref]) -> Ref:
         return reduce(self.mul, factors, self.one)
 
-    def reachable(self, roots: Iterable[Ref], without: Iterable[Ref] = ()) -> list[Ref]:
+    def reachable(self, roots: Iterable[Ref], without: Container[Ref] = ()) -> list[Ref]:
         """The nodes that the roots need, operands first."""
-        excluded = {ZERO, *without}
-        seen = set(excluded)
+        seen: set[Ref] = set()
         stack = [abs(root) for root in roots]
         while stack:
             ref = stack.pop()
-            if ref not in seen:
+            if ref and ref not in seen and ref not in without:
                 seen.add(ref)
                 _, left, right = self.nodes[ref]
                 stack += (abs(left), abs(right))
-        return sorted(seen - excluded)
+        return sorted(seen)
 
     def validate(self) -> None:
         for ref, (op, left, right) in enumerate(self.nodes):

@@ -13,7 +13,7 @@ from amm_codegen.hashing import short_hash
 from amm_codegen.ir.bounds import BoundedDag
 from amm_codegen.ir.dag import ZERO, Dag, Op, Rational, Ref, sign_of
 from amm_codegen.ir.exact import apply, evaluate
-from amm_codegen.ir.ranges import check_range
+from amm_codegen.ir.ranges import widest_range
 from amm_codegen.ir.schedule import Section, Step, schedule
 
 
@@ -24,8 +24,9 @@ class Formula:
     radius: Ref
     sections: list[Section]  # of the value
     eia: Section
-    eia_range: int  # the radius holds if all inputs lie between 2^-this and 1
+    eia_range: int  # the radius is wanted for variables between 2^-this and 1
     degrees: list[float]  # the sampler's first exponents, by the bit mask of a set of inputs
+    mass_scales: list[tuple[int, bool]]  # for each variable; see MassScale in library.h
     legend: str  # explains the sections' titles
 
     @property
@@ -49,6 +50,7 @@ class Kernel:
     radius: Ref
     eia_range: int
     degrees: list[float]
+    mass_scales: list[tuple[int, bool]]
     legend: str
     integrand_hash: str
 
@@ -56,7 +58,6 @@ class Kernel:
     def scheduled(cls, formula: Formula) -> Kernel:
         dag = formula.dag
         dag.validate()
-        check_range(formula.builder, formula.eia_range)
         sections = schedule(dag, [*formula.sections, formula.eia], [formula.value, formula.radius])
         used = {ref for _, steps in sections for step in steps for ref in step.operands}
         return cls(
@@ -65,8 +66,9 @@ class Kernel:
             constants={ref: value for ref, value in dag.constants.items() if ref in used},
             value=formula.value,
             radius=formula.radius,
-            eia_range=formula.eia_range,
+            eia_range=widest_range(formula.builder, formula.eia_range),
             degrees=formula.degrees,
+            mass_scales=formula.mass_scales,
             legend=formula.legend,
             integrand_hash=formula.value_hash(),
         )
@@ -76,7 +78,7 @@ class Kernel:
         return [step for _, steps in self.sections[:-1] for step in steps]
 
     def exact_value(self, x: Sequence[Fraction | float]) -> Fraction:
-        """F in rationals, by the very steps that are emitted."""
+        """F in rationals, by the very steps that are emitted. The masses follow the variables."""
         point = [mpq(*coordinate.as_integer_ratio()) for coordinate in x]
         values = {ZERO: mpq(0), **self.constants, **{r: point[i] for r, i in self.inputs.items()}}
 

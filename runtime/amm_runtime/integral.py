@@ -1,10 +1,17 @@
 """The one noun of the pipeline. The front end makes these, and all later stages read them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Protocol
 
-GroupKind = Literal["order", "class", "set", "family"]
+GroupKind = Literal["order", "class", "set", "family", "lepton loop set", "known sum"]
+
+
+class Published(NamedTuple):
+    text: str  # as in 1.0898(80)
+    source: str
 
 
 class Picture(Protocol):
@@ -17,13 +24,13 @@ class Picture(Protocol):
 
 @dataclass(frozen=True)
 class Group:
-    """Integrals whose sum is reported."""
+    """Integrals whose sum is reported, or is at least known."""
 
     kind: GroupKind
     loops: int
     label: str
-    size: int  # the group is complete when its members' shares add up to this
-    published: str | None = None
+    size: int = 0  # the group is complete when its members' shares add up to this
+    published: Published | None = None
     rank: int = 0  # its place among the groups of its kind and order
     keys: Mapping[str, Any] = field(default_factory=dict, compare=False)  # names it in JSON
 
@@ -32,31 +39,46 @@ class Group:
 class Integral:
     """A term in the coefficient of (α/π)^loops."""
 
-    name: str  # its identity, and the name of its folder and of its C entry point
+    name: str  # of its folder and its C entry point, which serve it at any masses
     code: str  # what people read and type
     loops: int
     number: int
     weight: int
     difficulty: int  # each step roughly doubles the error to expect
     variables: tuple[str, ...]  # what each stands for
-    stream_key: int  # 64 bits that set its random numbers apart from every other integral's
+    parameters: tuple[str, ...]  # the same for the masses
+    masses: tuple[Fraction, ...]
+    stream_key: int  # 64 bits that, with the masses, set its random numbers apart from all others
     groups: tuple[Group, ...]
     share: int  # how much it counts towards the size of each group
     keys: Mapping[str, Any]  # describe it further in JSON
-    published: str | None
-    scheme: str  # integrals of one order can be added up only if they share it
     picture: Picture
     source: object  # what the front end works from; no later stage looks inside
+    published: Published | None = None
+    scheme: str = ""  # integrals of one order can be added up only if they share it, or have none
+    lepton: str = ""  # the outer one, if the value depends on it
+    detail: str = ""  # tells it from others with the same code
     stands_for: Group | None = None  # a group whose other members it replaces
 
+    @cached_property
+    def identity(self) -> str:
+        """Names it in stored runs and fits."""
+        if all(mass == 1 for mass in self.masses):
+            return self.name
+        return f"{self.name}_m" + "_".join(map(str, self.masses)).replace("/", "o")
+
+    @property
+    def title(self) -> str:
+        return f"{self.code} {self.detail}".rstrip()
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Integral) and self.name == other.name
+        return isinstance(other, Integral) and self.identity == other.identity
 
     def __hash__(self) -> int:
-        return hash(self.name)
+        return hash(self.identity)
 
     def __repr__(self) -> str:
-        return f"<Integral {self.code}>"
+        return f"<Integral {self.title}>"
 
     def _repr_svg_(self) -> str:
         return self.picture.svg()
@@ -66,6 +88,11 @@ class Integral:
         return next((group.label for group in self.groups if group.kind == kind), "")
 
     @property
-    def place(self) -> tuple[int, str, int]:
+    def place(self) -> tuple[int, str, int, tuple[Fraction, ...]]:
         """Sorts integrals by order, then by kind, then by number."""
-        return self.loops, self.name[0], self.number
+        return self.loops, self.name[0], self.number, self.masses
+
+
+def one_for_each_library(integrals: Iterable[Integral]) -> list[Integral]:
+    """Integrals that differ in their masses alone are compiled once."""
+    return list({integral.name: integral for integral in integrals}.values())

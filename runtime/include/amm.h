@@ -27,6 +27,7 @@ extern "C" {
 #define AMM_SHEARS 12
 #define AMM_PARTS 8
 #define AMM_BINS 256
+#define AMM_MASS_LIMIT 10000
 
 enum amm_status {
     AMM_OK = 0,
@@ -45,6 +46,12 @@ typedef struct {
     double absolute, relative;
 } amm_tolerance;
 
+/* A lepton loop's mass over the outer lepton's, from 1 / AMM_MASS_LIMIT to AMM_MASS_LIMIT. The
+ * bounds hold for the exact quotient, so {1, 207} is 1/207. Denominators are from 1e-30 to 1e30. */
+typedef struct {
+    double numerator, denominator;
+} amm_mass;
+
 /* The interval (middle[0] + ... + middle[AMM_PARTS - 1] +- radius) * 2^exponent.
  * The radius is infinite where the tier can say nothing. */
 typedef struct {
@@ -53,9 +60,9 @@ typedef struct {
     int32_t exponent;
 } amm_interval;
 
-/* Samples first ... first + count - 1 of each scramble. A sample depends on the graph, the seed,
- * the stream, its scramble and its index alone, so any split into batches gives the same samples.
- */
+/* Samples first ... first + count - 1 of each scramble. A sample depends on the graph, the masses,
+ * the seed, the stream, its scramble and its index alone, so any split into batches gives the same
+ * samples. */
 typedef struct {
     uint64_t seed, first, count;
     uint32_t stream;    /* 0 to 255; different streams are independent */
@@ -112,8 +119,9 @@ typedef struct {
      * the samples themselves. */
     int (*sample)(const amm_batch *batch, amm_sums *sums, double *log_x, double *weights);
 
-    /* `cube` as Cuba's integrand_t, plain and vectorised (x[nvec][ndim]). They ignore userdata,
-     * and return -999, which aborts Cuba, on a bad point, ndim != N or ncomp != 1. */
+    /* `cube` as Cuba's integrand_t, plain and vectorised (x[nvec][ndim]). With lepton loops
+     * userdata is the masses, or NULL; without, it is ignored. They return -999, which aborts Cuba,
+     * on a bad point or mass, ndim != N or ncomp != 1. */
     int (*cuba)(const int *ndim, const double *x, const int *ncomp, double *f, void *userdata);
     int (*cuba_vector)(const int *ndim, const double *x, const int *ncomp, double *f,
                        void *userdata, const int *nvec, const int *core);
@@ -125,6 +133,21 @@ typedef struct {
 
     /* Why the calling thread last got AMM_FAILED. */
     const char *(*last_failure)(void);
+
+    /* The functions above give every lepton loop the outer lepton's mass. These take the masses,
+     * one for each loop in code order, or NULL for the same. `cube_with` divides its default
+     * absolute tolerance by m^2 for each heavy loop. Older libraries end before these members: if
+     * you open libraries of unknown age, read on only where `code` has a "(". */
+    int32_t lepton_loops;
+    int (*simplex_with)(const amm_mass *masses, size_t count, const double *x, double *values,
+                        double *radii, const amm_tolerance *tolerance);
+    int (*cube_with)(const amm_mass *masses, size_t count, const double *u, double *values,
+                     double *radii, const amm_tolerance *tolerance);
+    int (*enclose_with)(const amm_mass *masses, int tier, size_t count, const double *x,
+                        amm_interval *intervals);
+    int (*sample_with)(const amm_mass *masses, const amm_batch *batch, amm_sums *sums,
+                       double *log_x, double *weights);
+    double (*scipy_with)(int dimension, double *u, void *masses);
 } amm_graph;
 
 /* Returns NULL if the library cannot run here, such as on a CPU without the instructions it was

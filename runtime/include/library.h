@@ -8,14 +8,22 @@
 
 namespace amm {
 
+// Which lepton loop's mass sets the size of a variable; -1 for none. In a polarisation a heavy loop
+// shrinks while the rest stays. Elsewhere the rest shrinks with it.
+struct MassScale {
+    int loop;
+    bool in_polarisation;
+};
+
 // graph.cpp
 struct Description {
     int loops, weight, operations;
     const char *code, *kernel, *integrand;
     const double *degrees;
+    const MassScale *mass_scales;
 };
 extern const Description description;
-extern const Program program;
+extern const Program compiled_program;
 
 // entry.cpp, which is compiled for the oldest CPU of its family
 const amm_graph *entry(const char **problem);
@@ -42,6 +50,9 @@ struct DeviceCalls {
                   int stage);
 };
 
+// density.cpp. Fills in a Tuning up to its shears.
+void starting_density(const Program &program, double *tuned);
+
 // moment.cpp. Each of the `rows` is ln x and then ln weight. Given `log_shares`, it fills
 // them and leaves the gradient incomplete.
 double second_moment(const double *tuned, int shears, size_t count, const float *rows, double cap,
@@ -52,11 +63,14 @@ struct Internal {
     int32_t version;
     TuningLayout tuning_layout;
     double flat_degree;
-    // amm_graph.sample, by another method, and on a device of the caller's unless that is NULL.
-    int (*sample_on)(const DeviceCalls *device, const amm_batch *batch, const Method *method,
-                     amm_sums *sums, double *log_x, double *weights);
+    // amm_graph.sample_with, by another method, and on a device of the caller's unless that is
+    // NULL.
+    int (*sample_on)(const DeviceCalls *device, const amm_mass *masses, const amm_batch *batch,
+                     const Method *method, amm_sums *sums, double *log_x, double *weights);
+    // The density behind amm_graph.cube_with, as a Tuning without shears.
+    void (*starting_density)(const amm_mass *masses, double *tuned);
     decltype(&amm::second_moment) second_moment;
-    // Evaluates F alone on `repeats` vectors, for benchmarks. NULL without a CPU kernel.
+    // Evaluates F alone on `repeats` vectors, for benchmarks. It needs a CPU kernel.
     void (*repeat_bare_kernel)(size_t repeats);
 };
 
@@ -65,12 +79,13 @@ struct Backend {
     const char *name;
     int lanes;
     const char *instruction_sets;  // each between spaces
-    int (*evaluate)(bool on_cube, size_t count, const double *points, double *values, double *radii,
-                    amm_tolerance tolerance);
-    int (*enclose)(int tier, size_t count, const double *x, amm_interval *intervals);
-    void (*sample)(const DeviceCalls *device, const amm_batch &batch, const Method &method,
-                   amm_sums &sums, double *log_x, double *weights);
-    void (*repeat_bare_kernel)(size_t repeats);
+    int (*evaluate)(const Program &program, bool on_cube, size_t count, const double *points,
+                    double *values, double *radii, amm_tolerance tolerance);
+    int (*enclose)(const Program &program, int tier, size_t count, const double *x,
+                   amm_interval *intervals);
+    void (*sample)(const Program &program, const DeviceCalls *device, const amm_batch &batch,
+                   const Method &method, amm_sums &sums, double *log_x, double *weights);
+    void (*repeat_bare_kernel)(const Program &program, size_t repeats);
 };
 extern const Backend backend;
 

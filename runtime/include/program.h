@@ -13,7 +13,7 @@ struct Instruction {
     uint32_t kind, result, left, right, addend;
 };
 
-// The slots start as zero, one, the variables, and the constants.
+// The slots start as zero, one, the variables, the masses, and the constants.
 constexpr uint32_t zero_slot = 0, one_slot = 1, first_variable_slot = 2;
 
 // Both are exact, so that every tier encloses a constant such as 1/3 at its own precision.
@@ -21,6 +21,13 @@ struct Fraction {
     double numerator, denominator;
 };
 
+constexpr int most_masses = 4;
+
+struct Masses {
+    Fraction of_loop[most_masses];
+};
+
+// Each call has its own copy, with the masses filled in and mixed into the key.
 struct Program {
     uint64_t key;  // tells this integral's random streams from every other's
     int variables, slots, constant_count, instruction_count;
@@ -29,6 +36,8 @@ struct Program {
     const Fraction *constants;
     const Instruction *instructions;
     const uint64_t *sobol_directions;  // [variables][sobol_bits], entry k having k + 1 bits
+    int mass_count;
+    Masses masses = {};
 };
 
 }  // namespace amm

@@ -24,6 +24,24 @@ Shear<double> orthogonalised(Shear<double> shear) {
     return shear;
 }
 
+double log_mass(const Program &program, int loop) {
+    const Fraction mass = program.masses.of_loop[loop];
+    return log(mass.numerator / mass.denominator);
+}
+
+// A heavy loop's lines are shorter by m^2. Those of a light one spread from 1 to 1 / m^2.
+double mass_shift(const Program &program, int variable) {
+    const MassScale scale = description.mass_scales[variable];
+    const double log_m = scale.loop < 0 ? 0 : log_mass(program, scale.loop);
+    return log_m < 0 ? -log_m : -2 * log_m * scale.in_polarisation;
+}
+
+std::unique_ptr<Density<double>> make_cube_density(const Program &program) {
+    std::vector<double> tuned(offsetof(Tuning, shears) / sizeof(double));
+    starting_density(program, tuned.data());
+    return make_density<double>(program, tuned.data(), 0);
+}
+
 }  // namespace
 
 template <class Scalar>
@@ -40,7 +58,8 @@ std::vector<double> set_masses(const Tuning *tuning, Slopes<Scalar> *slopes) {
 }
 
 template <class Scalar>
-std::unique_ptr<Density<Scalar>> make_density(const double *tuned, int shears) {
+std::unique_ptr<Density<Scalar>> make_density(const Program &program, const double *tuned,
+                                              int shears) {
     const Tuning *tuning = reinterpret_cast<const Tuning *>(tuned);
     std::unique_ptr<Density<Scalar>> density(new Density<Scalar>);
     const std::vector<double> mass = set_masses(tuning, density->slopes);
@@ -56,7 +75,8 @@ std::unique_ptr<Density<Scalar>> make_density(const double *tuned, int shears) {
         });
     }
     density->normalisation = mass.back();
-    for (int j = 0; j < variables; ++j) density->shift[j] = tuning ? tuning->shift[j] : 0;
+    for (int j = 0; j < variables; ++j)
+        density->shift[j] = tuning ? tuning->shift[j] : mass_shift(program, j);
     density->shear_count = tuning ? shears : 0;
     for (int k = 0; k < density->shear_count; ++k)
         density->shears[k] = rounded_shear<Scalar>(orthogonalised(tuning->shears[k]));
@@ -65,17 +85,26 @@ std::unique_ptr<Density<Scalar>> make_density(const double *tuned, int shears) {
 
 template std::vector<double> set_masses(const Tuning *, Slopes<float> *);
 template std::vector<double> set_masses(const Tuning *, Slopes<double> *);
-template std::unique_ptr<Density<float>> make_density(const double *, int);
-template std::unique_ptr<Density<double>> make_density(const double *, int);
+template std::unique_ptr<Density<float>> make_density(const Program &, const double *, int);
+template std::unique_ptr<Density<double>> make_density(const Program &, const double *, int);
 
-const Density<double> &cube_density() {
-    static const std::unique_ptr<Density<double>> density = [] {
-        const auto tuning = std::make_unique<Tuning>();
-        for (uint64_t set = 0; set < sets; ++set)
-            tuning->initial_slope[set] = tuning->tail_slope[set] = 1 / description.degrees[set];
-        return make_density<double>(reinterpret_cast<const double *>(tuning.get()), 0);
-    }();
-    return *density;
+void starting_density(const Program &program, double *tuned) {
+    Tuning &tuning = *reinterpret_cast<Tuning *>(tuned);
+    for (uint64_t set = 0; set < sets; ++set)
+        tuning.initial_slope[set] = tuning.tail_slope[set] = 1 / description.degrees[set];
+    for (int j = 0; j < variables; ++j) tuning.shift[j] = mass_shift(program, j);
+}
+
+const Density<double> &cube_density(const Program &program) {
+    if (program.key == compiled_program.key) {
+        static const auto of_equal_masses = make_cube_density(program);
+        return *of_equal_masses;
+    }
+    thread_local std::unique_ptr<Density<double>> latest;
+    thread_local uint64_t latest_key;
+    if (!latest || latest_key != program.key) latest = make_cube_density(program);
+    latest_key = program.key;
+    return *latest;
 }
 
 }  // namespace amm

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from functools import reduce
-from itertools import product
+from itertools import pairwise, product
 from math import prod
 
 import networkx as nx
@@ -13,11 +13,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from amm_codegen.amplitude import traces
+from amm_codegen.amplitude.block_bounds import BlockBounds
 from amm_codegen.amplitude.blocks import Blocks
 from amm_codegen.amplitude.dirac import Block, DiracString
 from amm_codegen.amplitude.lowering import lower
 from amm_codegen.graphs.enumeration import all_graphs, pairings
-from amm_codegen.graphs.forests import ReducedGraph, divergent_subgraphs
+from amm_codegen.graphs.reduced import ReducedGraph
+from amm_codegen.graphs.subgraphs import divergent_subgraphs
 from amm_codegen.ir.bounds import BoundedDag
 from amm_codegen.ir.exact import evaluate
 from support import integral, reference_points
@@ -34,22 +36,28 @@ graphs = st.integers(1, 4).flatmap(lambda loops: st.sampled_from(all_graphs(loop
 randoms = st.randoms(use_true_random=False)
 
 
-@settings(max_examples=300)
+@settings(max_examples=400)
 @given(
-    st.lists(st.sampled_from(list(MATRICES)), min_size=1, max_size=6), st.integers(0, 3), randoms
+    st.lists(st.sampled_from(list(MATRICES)), min_size=1, max_size=6),
+    st.integers(0, 4),
+    st.integers(0, 2),
+    randoms,
 )
-def test_traces_match_explicit_matrices(vectors, contractions, random):
-    items = [*vectors, *range(contractions), *range(contractions)]
+def test_products_of_traces_match_explicit_matrices(vectors, contractions, cuts, random):
+    items = [*vectors, *vectors[: 2 * cuts], *range(contractions), *range(contractions)]
     random.shuffle(items)
+    places = [i for i in range(1, len(items)) if (i - items[:i].count(traces.UNIT)) % 2 == 0]
+    ends = [0, *sorted(random.sample(places, min(cuts, len(places)))), len(items)]
     expected = 0
     for indices in product(range(4), repeat=contractions):
         factors = [GAMMA[indices[item]] if item >= 0 else MATRICES[item] for item in items]
-        expected += (-1) ** np.count_nonzero(indices) * np.trace(reduce(np.matmul, factors)) / 4
+        each = (np.trace(reduce(np.matmul, factors[a:b])) / 4 for a, b in pairwise(ends))
+        expected += (-1) ** np.count_nonzero(indices) * prod(each)
     row = [
         item if item < 0 else next(j for j, other in enumerate(items) if other == item and j != i)
         for i, item in enumerate(items)
     ]
-    assert traces.quarter_traces(np.array([row], np.int8))[0] == expected
+    assert traces.quarter_traces(np.array([row], np.int8), np.diff(ends))[0] == expected
 
 
 def whole_graph_blocks(graph, random):
@@ -65,8 +73,7 @@ def whole_graph_blocks(graph, random):
 @pytest.mark.slow
 def test_blocks_are_sums_over_trees(graph, random):
     reduced, blocks, x, value = whole_graph_blocks(graph, random)
-    z = {j: x[i] / len(group) for i, group in enumerate(graph.line_groups) for j in group}
-    z |= {photon: x[graph.photon_variable(photon)] for photon in graph.photons}
+    z = {j: x[i] / len(group) for i, group in enumerate(graph.variable_lines) for j in group}
     network = nx.Graph()
     network.add_edges_from((j, j + 1, {"line": j}) for j in graph.lines)
     for photon in graph.photons:  # through a midpoint, since lines may be parallel
@@ -92,7 +99,7 @@ def test_blocks_are_sums_over_trees(graph, random):
     assert value(blocks.w) == sum(
         z[j] * (1 - current(j, 1, graph.last_vertex)) for j in graph.lines
     )
-    for first, *_ in graph.line_groups:
+    for first, *_ in reduced.groups:
         assert block("A", first) == current(first, 1, graph.last_vertex)
         assert block("Q", first) == current(first, 1, graph.external)
         for j in graph.lines:
@@ -108,7 +115,8 @@ def test_the_inequalities_behind_the_eia(graph, random):
     diagonal = [(value(z), values[Block("B", g, g)]) for g, z in enumerate(blocks.z)]
     assert sum(z * b for z, b in diagonal) <= graph.loops
     assert sum(z * z * b for z, b in diagonal) <= value(blocks.w)
-    for pairs, magnitude in enumerate(blocks.pair_magnitudes(DiracString.of(reduced))):
+    bounds = BlockBounds(blocks._builder, blocks)
+    for pairs, magnitude in enumerate(bounds.pair_magnitudes(DiracString.of(reduced))):
         bound = value(magnitude)
         for matching in pairings(tuple(random.sample(graph.lines, 2 * pairs))):
             factors = (values[Block("B", *sorted(map(reduced.group_of, p)))] for p in matching)

@@ -7,9 +7,9 @@ import pytest
 
 from amm_codegen import list_graphs
 from amm_codegen.amplitude.dirac import DiracString
+from amm_codegen.amplitude.expansion import Expansion
 from amm_codegen.amplitude.lowering import lower
 from amm_codegen.amplitude.numerators import check_usage
-from amm_codegen.amplitude.operators import Expansion
 from amm_codegen.amplitude.subtraction import Operator
 from premises import broken_premises, hierarchical_points, worst_round_off_over_radius
 from replay import recorded, replay_all
@@ -21,7 +21,10 @@ from support import CROSSED, integral
 )
 def test_integrals_compile_as_recorded_and_their_premises_hold(loops):
     names = [row["name"] for row in recorded() if row["name"].count("t") == loops]
-    everything = [*list_graphs(loops=loops), *list_graphs(loops=loops, families=True)]
+    everything = [
+        *list_graphs(loops=loops, lepton_loops="all"),
+        *list_graphs(loops=loops, families=True),
+    ]
     assert {entry.integral.name for entry in everything} <= set(names)
     rows, faults = zip(*replay_all(names), strict=True)
     assert {name: found for name, found in zip(names, faults, strict=True) if found} == {}

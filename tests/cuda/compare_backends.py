@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from amm_runtime.native.devices import open_devices
 from amm_runtime.native.gpu import CudaIntegrand, GpuPool
 from amm_runtime.native.library import Batch
 from amm_runtime.sampling import tuning
-from support import assert_tiers_hold, family_points, integral, reference_points
+from support import assert_tiers_hold, family_points, integral, loop_points, reference_points
 
 
 def drawn(f, batch):
@@ -44,10 +45,14 @@ for code in sys.argv[2:]:
     graph = integral(code)
     cpu, library = load(tree.folder(graph)), tree.library(graph, "cuda")
     through_c, through_pycuda = load(library), CudaIntegrand(library, pool)
+    masses = [Fraction(1, 207), Fraction(17)][: len(graph.masses)]
+    cpu, through_c, through_pycuda = (
+        f.with_masses(masses) for f in (cpu, through_c, through_pycuda)
+    )
     kernel = kernel_of(tree, graph)
-    points = [x for x, _ in (reference_points() | family_points())[code]]
+    points = [row[-2] for row in (reference_points() | family_points() | loop_points())[code]]
     for x in [*points, *np.exp(-40 * random.random((3, cpu.dim))).tolist()]:
-        assert_tiers_hold(through_c, x, kernel.exact_value(x))
+        assert_tiers_hold(through_c, x, kernel.exact_value([*x, *masses]))
     doubles, u = np.array(points, float), random.random((300, cpu.dim))
     assert through_c.simplex(doubles) == pytest.approx(cpu.simplex(doubles), rel=2e-9)
     assert through_c(u) == pytest.approx(cpu(u), rel=2e-6, abs=2e-6)

@@ -36,6 +36,7 @@ pytestmark = [
 ]
 CODES = list(reference_points())
 EMULATED = [*CODES[:5], "4; 1-7, 2-3, 5-6", "4; 1-8, 2-3, 5-9, 6-7", "1-4, 2-3 @ 0"]
+EMULATED += ["2; 1-4, 3-6, 5-7; (4 5) (6 7)"]
 
 
 @pytest.fixture(scope="module")

@@ -11,8 +11,8 @@ from amm_codegen.amplitude.subtraction import forest_terms
 from amm_codegen.graphs import degrees, published
 from amm_codegen.graphs.codes import parse_code
 from amm_codegen.graphs.enumeration import all_graphs, ladder, number_of
-from amm_codegen.graphs.forests import (
-    ReducedGraph,
+from amm_codegen.graphs.reduced import ReducedGraph
+from amm_codegen.graphs.subgraphs import (
     divergent_subgraphs,
     forests,
     self_energy_chains,
@@ -57,8 +57,9 @@ def test_codes_as_people_type_them(text):
 
 @given(graphs)
 def test_a_mirror_image_is_the_same_graph(graph):
-    assert parse_code(graph.mirror().code).canonical() == graph
-    assert graph.mirror().gauge_class == graph.gauge_class
+    _, (mirrored, _) = graph.images()
+    assert parse_code(mirrored.code).canonical() == graph
+    assert mirrored.gauge_class == graph.gauge_class
 
 
 @pytest.mark.parametrize(
@@ -87,7 +88,7 @@ def test_divergent_subgraphs_are_the_bridgeless_ones_with_few_legs(graph):
         photons = part.number_of_edges() - (last - first)
         if not nx.has_bridges(part) and len(part) - 2 * photons <= 1:
             expected.add((first, last))
-    assert {(sub.first, sub.last) for sub in divergent_subgraphs(graph)} == expected
+    assert {sub.lepton_legs for sub in divergent_subgraphs(graph)} == expected
 
 
 def test_forest_formula_of_the_three_loop_ladder():
@@ -104,8 +105,7 @@ def test_self_energies_in_a_row_form_one_chain():
 
 @given(graphs, st.randoms(use_true_random=False))
 def test_loop_count_is_the_cycle_rank(graph, random):
-    edges = {degrees.line_mask((j,)): (j, j + 1) for j in graph.lines}
-    edges |= {degrees.photon_mask(graph, photon): photon for photon in graph.photons}
+    edges = {degrees.line_mask(graph, [j]): graph.ends(j) for j in (*graph.lines, *graph.photons)}
     chosen = [mask for mask in edges if random.random() < 0.7]
     part = nx.MultiGraph([edges[mask] for mask in chosen])
     whole = ReducedGraph(graph, divergent_subgraphs(graph)[0], ())

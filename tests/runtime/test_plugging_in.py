@@ -14,7 +14,7 @@ from scipy.integrate import nquad
 
 from amm_runtime import load
 from amm_runtime.native.library import Batch
-from support import CROSSED, CROSSED_VALUE, DATA, LADDER, ONE_LOOP, ROOT
+from support import CROSSED, CROSSED_VALUE, DATA, LADDER, ONE_LOOP, ROOT, run_c
 
 
 @pytest.fixture(scope="module")
@@ -26,14 +26,6 @@ def standalone(libraries, tmp_path_factory):
     )
     subprocess.run(["make", "-s", "-j2"], cwd=folder, check=True)
     return folder
-
-
-def run_c(source, folders, libraries, tmp_path, *more):
-    flags = [f"-I{folder}" for folder in folders]
-    flags += [f"-Wl,-rpath,{library.parent}" for library in libraries]
-    command = ["cc", "-std=c99", "-Wall", "-Werror", source, *flags, *libraries, *more, "-lm"]
-    subprocess.run([*command, "-o", tmp_path / "program"], check=True)
-    return subprocess.check_output([tmp_path / "program"], text=True)
 
 
 def assert_prints_the_known_value(output):

@@ -54,6 +54,9 @@ class Backend(ABC):
     def open(self, library: Path) -> Integrand:
         """For sampling."""
 
+    def opened(self, libraries: Mapping[Integral, Path]) -> dict[Integral, Integrand]:
+        return {each: self.open(path).with_masses(each.masses) for each, path in libraries.items()}
+
     @abstractmethod
     def workers(self, libraries: Mapping[Integral, Path], jobs: int) -> Workers:
         """This machine's."""

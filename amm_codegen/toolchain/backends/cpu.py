@@ -26,4 +26,4 @@ class CpuBackend(Backend):
         return Integrand(library)
 
     def workers(self, libraries: Mapping[Integral, Path], jobs: int) -> Workers:
-        return Threads({integral: self.open(path) for integral, path in libraries.items()}, jobs)
+        return Threads(self.opened(libraries), jobs)

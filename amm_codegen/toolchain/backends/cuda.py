@@ -105,5 +105,4 @@ class CudaBackend(Backend):
 
     def workers(self, libraries: Mapping[Integral, Path], jobs: int) -> Workers:
         """Threads beyond one for each GPU keep them fed, and run the fits' descent."""
-        integrands = {integral: self.open(path) for integral, path in libraries.items()}
-        return Threads(integrands, max(jobs, len(self._devices)), _CORES_PER_GPU)
+        return Threads(self.opened(libraries), max(jobs, len(self._devices)), _CORES_PER_GPU)

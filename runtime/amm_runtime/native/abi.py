@@ -18,16 +18,21 @@ from numpy import float64
 from numpy.typing import NDArray
 
 ABI_VERSION = 1
-INTERNAL_VERSION = 3
+INTERNAL_VERSION = 4
 MAX_SCRAMBLES = 64
 PARTS = 8
 BINS = 256
+MASS_LIMIT = 10_000
 OK, UNRESOLVED, BAD_POINT, BAD_ARGUMENT, FAILED = range(5)
 TIERS = ("eia", "ia", "dd", "mp128", "mp256")
 
 
 class Tolerance(Structure):
     _fields_ = (("absolute", c_double), ("relative", c_double))
+
+
+class Mass(Structure):
+    _fields_ = (("numerator", c_double), ("denominator", c_double))
 
 
 class Interval(Structure):
@@ -118,15 +123,22 @@ class Internal(Structure):
         (
             "sample_on",
             CFUNCTYPE(
-                c_int, POINTER(DeviceCalls), POINTER(Batch), POINTER(Method), *_SAMPLE_OUTPUTS
+                c_int,
+                POINTER(DeviceCalls),
+                c_void_p,
+                POINTER(Batch),
+                POINTER(Method),
+                *_SAMPLE_OUTPUTS,
             ),
         ),
+        ("starting_density", CFUNCTYPE(None, c_void_p, c_void_p)),
         ("second_moment", _SECOND_MOMENT),
         ("repeat_bare_kernel", CFUNCTYPE(None, c_size_t)),
     )
 
 
-_EVALUATE = CFUNCTYPE(c_int, c_size_t, c_void_p, c_void_p, c_void_p, POINTER(Tolerance))
+_EVALUATE = (c_size_t, c_void_p, c_void_p, c_void_p, POINTER(Tolerance))
+_ENCLOSE = (c_int, c_size_t, c_void_p, POINTER(Interval))
 
 
 class Graph(Structure):
@@ -142,13 +154,19 @@ class Graph(Structure):
         ("kernel", c_char_p),
         ("integrand", c_char_p),
         ("degrees", POINTER(c_double)),
-        ("simplex", _EVALUATE),
-        ("cube", _EVALUATE),
-        ("enclose", CFUNCTYPE(c_int, c_int, c_size_t, c_void_p, POINTER(Interval))),
+        ("simplex", CFUNCTYPE(c_int, *_EVALUATE)),
+        ("cube", CFUNCTYPE(c_int, *_EVALUATE)),
+        ("enclose", CFUNCTYPE(c_int, *_ENCLOSE)),
         ("sample", CFUNCTYPE(c_int, POINTER(Batch), *_SAMPLE_OUTPUTS)),
         ("cuba", c_void_p),
         ("cuba_vector", c_void_p),
         ("scipy", CFUNCTYPE(c_double, c_int, POINTER(c_double))),
         ("internal", POINTER(Internal)),
         ("last_failure", CFUNCTYPE(c_char_p)),
+        ("lepton_loops", c_int32),
+        ("simplex_with", CFUNCTYPE(c_int, c_void_p, *_EVALUATE)),
+        ("cube_with", CFUNCTYPE(c_int, c_void_p, *_EVALUATE)),
+        ("enclose_with", CFUNCTYPE(c_int, c_void_p, *_ENCLOSE)),
+        ("sample_with", c_void_p),
+        ("scipy_with", CFUNCTYPE(c_double, c_int, POINTER(c_double), c_void_p)),
     )

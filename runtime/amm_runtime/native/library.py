@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import _ctypes
+import copy
 import ctypes
 import json
 import os
@@ -10,7 +11,8 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from math import isfinite
+from functools import partial
+from math import isfinite, prod
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from amm_runtime.errors import AmmError
 from amm_runtime.native import abi
+from amm_runtime.native.masses import Mass, as_array, checked_mass
 
 Reals = NDArray[np.float64]
 
@@ -76,27 +79,55 @@ class Integrand:
         self.backend: str = graph.backend.decode()
         self.kernel_hash: str = graph.kernel.decode()
         self.integrand_hash: str = graph.integrand.decode()
+        self.masses: tuple[Fraction, ...] = (Fraction(1),) * self.code.count("(")
+        self._masses = as_array(self.masses)
 
-    def __reduce__(self) -> tuple[type[Integrand], tuple[Path]]:
-        return Integrand, (self.path.absolute(),)
+    def with_masses(self, masses: Sequence[Mass]) -> Integrand:
+        """The same library with these masses in its lepton loops, each over the outer lepton's."""
+        if isinstance(masses, str) or len(masses) != len(self.masses):
+            raise AmmError(
+                f"{self.code} needs a list of {len(self.masses)} masses, one for each loop"
+            )
+        other = copy.copy(self)
+        other.masses = tuple(map(checked_mass, masses))
+        other._masses = as_array(other.masses)
+        return other
+
+    def __copy__(self) -> Integrand:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
+        return load, (self.path.absolute(), self.masses)
+
+    def _function(self, name: str) -> Any:
+        """Older libraries have no lepton loops, and their amm_graph ends before the masses."""
+        if not self.masses:
+            return getattr(self._graph, name)
+        return partial(getattr(self._graph, f"{name}_with"), self._masses)
 
     def __repr__(self) -> str:
         return f"<Integrand {self.code}>"
 
-    def __call__(self, u: ArrayLike, *, atol: float = 1e-6, rtol: float = 1e-6) -> Reals:
+    def __call__(self, u: ArrayLike, *, atol: float | None = None, rtol: float = 1e-6) -> Reals:
         """At points of the closed unit cube. The integral is its contribution."""
-        return self._evaluate(self._graph.cube, u, abi.Tolerance(atol, rtol), "between 0 and 1")
+        usual = 1e-6 / prod(max(1.0, float(mass)) for mass in self.masses) ** 2
+        tolerance = abi.Tolerance(usual if atol is None else atol, rtol)
+        return self._evaluate(self._function("cube"), u, tolerance, "between 0 and 1")
 
     def simplex(self, x: ArrayLike, *, atol: float = 1e-280, rtol: float = 1e-9) -> Reals:
         """F at Feynman parameters, which need not be normalised."""
         domain = "finite, not negative and not all zero"
-        return self._evaluate(self._graph.simplex, x, abi.Tolerance(atol, rtol), domain)
+        return self._evaluate(self._function("simplex"), x, abi.Tolerance(atol, rtol), domain)
 
     def low_level_callable(self) -> Any:
         """The unit-cube integrand for scipy.integrate.nquad."""
         from scipy import LowLevelCallable
 
-        return LowLevelCallable(self._graph.scipy)
+        if not self.masses:
+            return LowLevelCallable(self._graph.scipy)
+        return LowLevelCallable(self._graph.scipy_with, ctypes.cast(self._masses, ctypes.c_void_p))
 
     def _evaluate(self, call: Any, given: ArrayLike, limit: abi.Tolerance, domain: str) -> Reals:
         points = np.atleast_1d(given)
@@ -145,7 +176,7 @@ class Integrand:
                 row[index] = float(rest)
                 rest -= Fraction(row[index])
         found = abi.Interval()
-        self._check(self._graph.enclose(abi.TIERS.index(tier), 1, address(parts), found))
+        self._check(self._function("enclose")(abi.TIERS.index(tier), 1, address(parts), found))
         if not isfinite(found.radius):
             return None
         unit = Fraction(2) ** found.exponent * scale**self.dim
@@ -174,6 +205,12 @@ class Integrand:
     def tuning_layout(self) -> abi.TuningLayout:
         return abi.TuningLayout.from_buffer_copy(self.internal.tuning_layout)
 
+    def starting_density(self) -> Reals:
+        """The one behind the unit cube, as a tuned density without shears."""
+        tuned = np.empty(self.tuning_layout.shears)
+        self.internal.starting_density(self._masses, address(tuned))
+        return tuned
+
     def sample(
         self, batch: Batch, log_x: Reals | None = None, weights: Reals | None = None
     ) -> abi.Sums:
@@ -184,16 +221,22 @@ class Integrand:
         )  # fmt: skip
         shears = 0 if batch.tuned is None else self.tuning_layout.shear_count(batch.tuned)
         method = abi.Method(shears, batch.lattice, batch.single)
-        self._check(self._sample(request, method, sums, address(log_x), address(weights)))
+        self._check(
+            self._sample(self._masses, request, method, sums, address(log_x), address(weights))
+        )
         return sums
 
     def _sample(self, *arguments: Any) -> int:
         return int(self.internal.sample_on(None, *arguments))
 
 
-def load(path: str | os.PathLike[str]) -> Integrand:
+def load(path: str | os.PathLike[str], masses: Sequence[Mass] | None = None) -> Integrand:
     """Opens a library, or the best one in an integral's folder that this machine can run."""
-    folder = Path(path)
+    integrand = _best_library(Path(path))
+    return integrand if masses is None else integrand.with_masses(masses)
+
+
+def _best_library(folder: Path) -> Integrand:
     if folder.is_file():
         return Integrand(folder)
     try:

@@ -1,5 +1,6 @@
 """What every report says of a result: its tables, warnings and headline."""
 
+from collections.abc import Iterable
 from math import sqrt
 
 from amm_runtime.reports.table import Table
@@ -15,6 +16,7 @@ _TIER_NAMES = {
     "mp256": "256-bit",
     "unresolved": "unresolved",
 }
+_VALUES_NAMED = 4
 _COMPARISON = ["value", "published", "pull"]
 
 
@@ -37,7 +39,7 @@ def graph_table(result: Result) -> Table:
     rows = [
         [
             str(row.number) + "!" * bool(row.doubts),
-            row.code,
+            row.integral.title,
             *_comparison(row),
             f"{row.error / row.sigma_down:.2f}",
             f"{row.samples:.2g}",
@@ -84,10 +86,14 @@ def tier_table(result: Result) -> Table:
 
 def total_table(result: Result) -> Table:
     labelled = [(row.label, row) for row in result.classes]
+    labelled += [(_in_order(result, row.label, row), row) for row in result.lepton_loop_sets]
     labelled += [(_in_order(result, "total", row), row) for row in result.orders]
     labelled.sort(key=lambda pair: pair[1].loops)
     rows = [[label, str(row.graphs), *_comparison(row)] for label, row in labelled]
-    return Table("Classes" if result.classes else "Totals", ["class", "graphs", *_COMPARISON], rows)
+    title = "Sets" if result.lepton_loop_sets else "Classes" if result.classes else "Totals"
+    return Table(
+        title, ["set" if result.lepton_loop_sets else "class", "graphs", *_COMPARISON], rows
+    )
 
 
 def all_tables(result: Result) -> list[Table]:
@@ -118,7 +124,10 @@ def warnings(result: Result) -> list[str]:
             by_doubt.setdefault(doubt, []).append(row)
     lines = []
     for doubt, rows in by_doubt.items():
-        names = ", ".join(f"'{row.code}'" if several else str(row.number) for row in rows)
+        names = ", ".join(
+            f"'{row.integral.title}'" if several else f"{row.number} {row.integral.detail}".rstrip()
+            for row in rows
+        )
         lines.append(f"Do not trust the error of graph{'s' * (len(rows) > 1)} {names}: {doubt}.")
     lines += filter(None, (_weight_of_doubts(result, order) for order in result.orders))
     if result.missing:
@@ -126,6 +135,28 @@ def warnings(result: Result) -> list[str]:
     if counted_twice([row.integral for row in result.graphs]):
         lines.append("Graphs stand beside their own families, so their order has no total.")
     return lines
+
+
+def sources(rows: Iterable[Measured]) -> list[str]:
+    """A line for each source of these rows' published values."""
+    texts: dict[str, list[str]] = {}
+    for known in dict.fromkeys(row.known for row in rows if row.known):
+        texts.setdefault(known.source, []).append(known.text)
+    return [
+        f"Published: {', '.join(own[:_VALUES_NAMED])}"
+        + f" and {len(own) - _VALUES_NAMED} more" * (len(own) > _VALUES_NAMED)
+        + f" ({source})"
+        for source, own in texts.items()
+    ]
+
+
+def origin(result: Result) -> str:
+    orders = sorted({row.loops for row in result.graphs} | {each.loops for each in result.missing})
+    return (
+        f"Order (α/π)^{', '.join(map(str, orders))}; lepton: {result.lepton}; "
+        f"{result.samples:.3g} samples in {result.seconds:.1f} s; "
+        f"amm-codegen {result.version}, {(result.date or '')[:10]}"
+    )
 
 
 def headline(result: Result) -> list[str]:

@@ -18,19 +18,27 @@ def to_text(result: Result) -> str:
 
 
 def to_csv(result: Result) -> str:
-    text, schemes = io.StringIO(), {row.loops: row.integral.scheme for row in result.graphs}
+    text, schemes = (
+        io.StringIO(),
+        {r.loops: r.integral.scheme for r in result.graphs if r.integral.scheme},
+    )
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["kind", "label", "number", *_CSV_NUMBERS, "doubts", "loops", "scheme"])
+    writer.writerow(
+        ["kind", "label", "number", *_CSV_NUMBERS, "doubts", "loops", "scheme", "masses"]
+    )
 
     def write(
         kind: str, label: str, row: IntegralRow | Subtotal, number: str = "", doubts: str = ""
     ) -> None:
         numbers = (getattr(row, key) for key in _CSV_NUMBERS)
-        writer.writerow([kind, label, number, *numbers, doubts, row.loops, schemes[row.loops]])
+        masses = " ".join(map(str, row.integral.masses)) if isinstance(row, IntegralRow) else ""
+        writer.writerow(
+            [kind, label, number, *numbers, doubts, row.loops, schemes.get(row.loops), masses]
+        )
 
     for row in result.graphs:
         write("graph", row.code, row, str(row.number), "; ".join(row.doubts))
-    for subtotal in (*result.sets, *result.classes):
+    for subtotal in (*result.sets, *result.classes, *result.lepton_loop_sets):
         write(subtotal.group.kind, subtotal.label, subtotal)
     for check in result.cross_checks:
         write("sum of graphs", check.whole.code, check.parts, str(check.whole.number))

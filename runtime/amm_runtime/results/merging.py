@@ -80,7 +80,7 @@ def merged_row(parts: Sequence[IntegralState]) -> IntegralRow:
     return IntegralRow(
         *estimate,
         samples=sum(part.tally.samples + part.pilot_samples for part in parts),
-        published_text=parts[0].integral.published,
+        known=parts[0].integral.published,
         integral=parts[0].integral,
         operations=parts[0].compiled.operations,
         pilot_samples=sum(part.pilot_samples for part in parts),

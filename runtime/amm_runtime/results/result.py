@@ -31,6 +31,7 @@ class Result:
     orders: list[Subtotal]  # those that have a total
     classes: list[Subtotal]
     sets: list[Subtotal]
+    lepton_loop_sets: list[Subtotal]
     cross_checks: list[CrossCheck]  # families that are there together with all their graphs
     missing: list[Integral]
     tiers: Mapping[str, TierUse]
@@ -85,6 +86,25 @@ class Result:
     def unresolved(self) -> int:
         return self.tiers["unresolved"].samples
 
+    @property
+    def lepton(self) -> str:
+        """The outer one."""
+        leptons = dict.fromkeys(filter(None, (row.integral.lepton for row in self.graphs)))
+        return " and ".join(leptons) or "any"
+
+    def _sittings(self) -> list[dict[str, Any]]:
+        return sorted((s for run in self.runs for s in run.provenance), key=lambda s: s["started"])
+
+    @property
+    def date(self) -> str | None:
+        """When the last sitting began."""
+        return next((sitting["started"] for sitting in reversed(self._sittings())), None)
+
+    @property
+    def version(self) -> str:
+        """Every one that took part."""
+        return ", ".join(dict.fromkeys(s["versions"]["amm-codegen"] for s in self._sittings()))
+
     def time_shares(self) -> dict[str, float]:
         """Of the sampler and of each tier, in the time spent sampling."""
         seconds = {name: use.seconds for name, use in self.tiers.items()}
@@ -114,7 +134,14 @@ class Result:
         total = self.total.to_dict() if self.total else dict.fromkeys(keys)
         shares = self.time_shares()
         return {
-            **{key: total[key] for key in (*keys, "published_text") if key in total},
+            **{
+                key: total[key]
+                for key in (*keys, "published_text", "published_source")
+                if key in total
+            },
+            "lepton": self.lepton,
+            "date": self.date,
+            "version": self.version,
             "samples": self.samples,
             "seconds": self.seconds,
             "training_seconds": self.training_seconds,
@@ -127,6 +154,7 @@ class Result:
             "orders": [row.to_dict() for row in self.orders],
             "classes": [row.to_dict() for row in self.classes],
             "sets": [row.to_dict() for row in self.sets],
+            "lepton_loop_sets": [row.to_dict() for row in self.lepton_loop_sets],
             "cross_checks": [row.to_dict() for row in self.cross_checks],
             "cross_check_chi_square": self.chi_square if self.cross_checks else None,
             "graphs": [row.to_dict() for row in self.graphs],

@@ -7,23 +7,28 @@ from dataclasses import dataclass
 from math import floor, fsum, hypot, log10
 from typing import Any
 
-from amm_runtime.integral import Group, Integral
+from amm_runtime.integral import Group, Integral, Published
 from amm_runtime.sampling.tally import Estimate
 
 Json = dict[str, Any]
 
 
 def with_error(value: float, error: float) -> str:
-    """As in 0.90485(10)."""
+    """As in 0.90485(10), or 1.8380(12)e-9."""
+    if 0 < (size := max(abs(value), error)) < 1e-5:
+        exponent = floor(log10(size))
+        return f"{with_error(value / 10**exponent, error / 10**exponent)}e{exponent}"
     decimals = max(0, 1 - floor(log10(float(f"{error:.1e}"))))
     return f"{value:.{decimals}f}({error * 10**decimals:.0f})"
 
 
 def value_and_error(text: str) -> tuple[float, float]:
     """Reads "1.0898(80)". A plain number is taken to be rounded in its last digit."""
-    number, _, digits = text.rstrip(")").partition("(")
-    unit = 10.0 ** -len(number.partition(".")[2])
-    return float(number), int(digits) * unit if digits else 0.0 if text == "0.5" else unit / 12**0.5
+    mantissa, _, exponent = text.partition("e")
+    number, _, digits = mantissa.rstrip(")").partition("(")
+    unit = 10.0 ** (int(exponent or 0) - len(number.partition(".")[2]))
+    value = float(f"{number}e{exponent or 0}")
+    return value, int(digits) * unit if digits else 0.0 if text == "0.5" else unit / 12**0.5
 
 
 def added(estimates: Iterable[Estimate]) -> Estimate:
@@ -39,7 +44,11 @@ class Measured:
     sigma_down: float
     roundoff: float
     samples: int  # pilots included
-    published_text: str | None
+    known: Published | None
+
+    @property
+    def published_text(self) -> str | None:
+        return self.known.text if self.known else None
 
     @property
     def estimate(self) -> Estimate:
@@ -70,7 +79,8 @@ class Measured:
             "samples": self.samples,
             "published": self.published,
             "published_error": self.published_error,
-            **({"published_text": self.published_text} if self.published_text else {}),
+            **({"published_text": self.known.text} if self.known else {}),
+            **({"published_source": self.known.source} if self.known else {}),
             "pull": self.pull,
         }
 
@@ -115,10 +125,10 @@ class IntegralRow(Measured):
         return self.integral.loops
 
     def __repr__(self) -> str:
-        return f"<{self.code}: {self}>"
+        return f"<{self.integral.title}: {self}>"
 
     def _repr_html_(self) -> str:
-        return f"{self.integral.picture.svg(200)}<br>{self.code}: <b>{self}</b>"
+        return f"{self.integral.picture.svg(200)}<br>{self.integral.title}: <b>{self}</b>"
 
     def to_dict(self) -> Json:
         return {
@@ -137,6 +147,16 @@ class IntegralRow(Measured):
         }
 
 
+def _known_sum(rows: Sequence[IntegralRow]) -> Published | None:
+    """That of any group which these rows make up."""
+    shares = sum(row.integral.share for row in rows)
+    for group in rows[0].integral.groups:
+        whole = group.published and group.size == shares
+        if whole and all(group in row.integral.groups for row in rows):
+            return group.published
+    return rows[0].known if len(rows) == 1 else None
+
+
 @dataclass(frozen=True, repr=False)
 class Subtotal(Measured):
     group: Group
@@ -146,9 +166,8 @@ class Subtotal(Measured):
     @classmethod
     def of(cls, group: Group, rows: Sequence[IntegralRow]) -> Subtotal:
         complete = sum(row.integral.share for row in rows) == group.size
-        samples, published = sum(row.samples for row in rows), group.published if complete else None
-        estimate = added(row.estimate for row in rows)
-        return cls(*estimate, samples, published, group, len(rows), complete)
+        estimate, samples = added(row.estimate for row in rows), sum(row.samples for row in rows)
+        return cls(*estimate, samples, _known_sum(rows), group, len(rows), complete)
 
     @property
     def label(self) -> str:

@@ -8,7 +8,7 @@ from amm_runtime.integral import Integral
 
 def check_one_scheme(integrals: Collection[Integral]) -> None:
     first: dict[int, Integral] = {}
-    for integral in integrals:
+    for integral in (each for each in integrals if each.scheme):
         other = first.setdefault(integral.loops, integral)
         if other.scheme != integral.scheme:
             raise AmmError(

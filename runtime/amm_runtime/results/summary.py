@@ -7,7 +7,7 @@ from dataclasses import replace
 from amm_runtime.integral import Group, GroupKind, Integral
 from amm_runtime.results.merging import TIER_KEYS, merged_row
 from amm_runtime.results.result import Result, RunRecord
-from amm_runtime.results.rows import CrossCheck, IntegralRow, Measured, Subtotal, tiers_added
+from amm_runtime.results.rows import CrossCheck, IntegralRow, Subtotal, tiers_added
 from amm_runtime.results.schemes import check_one_scheme, counted_twice
 from amm_runtime.sampling.state import IntegralState, RunState
 
@@ -20,15 +20,6 @@ def _subtotals(rows: Sequence[IntegralRow], kind: GroupKind) -> list[Subtotal]:
                 members[group].append(row)
     groups = sorted(members, key=lambda group: (group.loops, group.rank))
     return [Subtotal.of(group, members[group]) for group in groups]
-
-
-def _compared(order: Subtotal, parts: Sequence[Subtotal | IntegralRow]) -> Subtotal:
-    """A part of an order has a published value if it is just one class, set or integral."""
-    same: list[Measured] = [
-        p for p in parts if (p.loops, p.samples) == (order.loops, order.samples)
-    ]
-    known = next((row.published_text for row in (order, *same) if row.published_text), None)
-    return replace(order, published_text=known)
 
 
 def _cross_checks(rows: Sequence[IntegralRow]) -> list[CrossCheck]:
@@ -54,11 +45,9 @@ def summarise(runs: Sequence[RunState], stopped_by: str | None = None) -> Result
     sets = [row for row in _subtotals(rows, "set") if row.complete]
     doubled = counted_twice(parts)
     without_total = {integral.loops for integral in (*missing, *doubled)}
-    orders = [
-        _compared(order, [*classes, *sets, *rows])
-        for order in _subtotals(rows, "order")
-        if order.loops not in without_total
-    ]
+    orders = [order for order in _subtotals(rows, "order") if order.loops not in without_total]
+    unfinished = {group for integral in missing for group in integral.groups}
+    lepton_loop_sets = _subtotals(rows, "lepton loop set")
     tiers = {name: tiers_added([row.tiers for row in rows], name) for name in TIER_KEYS}
     if len({row.loops for row in rows}) > 1 or doubled:
         tiers = {name: replace(use, contribution=None) for name, use in tiers.items()}
@@ -67,6 +56,7 @@ def summarise(runs: Sequence[RunState], stopped_by: str | None = None) -> Result
         orders=orders,
         classes=classes,
         sets=sets,
+        lepton_loop_sets=[row for row in lepton_loop_sets if row.group not in unfinished],
         cross_checks=_cross_checks(rows),
         missing=missing,
         tiers=tiers,

@@ -24,7 +24,7 @@ def _copied(source: object, names: set[str]) -> dict[str, Any]:
 def _stored_integral(state: IntegralState, fit: StoredFit | None) -> StoredIntegral:
     histogram = sorted(state.tally.histogram.items())
     return StoredIntegral(
-        name=state.integral.name,
+        name=state.integral.identity,
         code=state.integral.code,
         operations=state.compiled.operations,
         integrand=state.compiled.integrand_hash,

@@ -100,7 +100,7 @@ class RunDirectory:
         buffer = io.BytesIO()
         np.save(buffer, np.asarray(state.tuned, "<f4"))
         # A refit gets a file of its own, since the run.json on disk still names the old one.
-        content, file = buffer.getvalue(), f"{state.integral.name}.{state.stream}.npy"
+        content, file = buffer.getvalue(), f"{state.integral.identity}.{state.stream}.npy"
         with self._writing():
             (self.path / "fits").mkdir(exist_ok=True)
             write_atomically(self.path / "fits" / file, content, durable=True)
@@ -113,7 +113,7 @@ class RunDirectory:
             self._fits.pop(integral, None)
         self.save(run)
         for integral in integrals:
-            for path in self.path.glob(f"fits/{integral.name}.*"):
+            for path in self.path.glob(f"fits/{integral.identity}.*"):
                 path.unlink()
 
     def save_if_due(self, run: RunState) -> None:

@@ -43,9 +43,6 @@ class DensityModel:
         self.paper = -np.log(integrand.degrees)
         self.shared = 2 * len(self.features)
 
-    def paper_density(self) -> Reals:
-        return self.tuned(np.zeros(self.shared + self.layout.shears))
-
     def parameters(self, tuned: Reals, shears: int, random: np.random.Generator) -> Reals:
         """Those of this density, with shears added that do not push yet."""
         known = self.layout.shear_count(tuned)

@@ -20,7 +20,7 @@ class FitCache:
     method: str = ""  # changes with the code that fits and samples
 
     def _path(self, compiled: Compiled, level: int) -> Path:
-        name = f"{compiled.integral.name}-{compiled.kernel_hash}-{self.method}-{level}.npz"
+        name = f"{compiled.integral.identity}-{compiled.kernel_hash}-{self.method}-{level}.npz"
         return self.directory / name
 
     def get(self, compiled: Compiled, level: int) -> Fit | None:
@@ -31,7 +31,7 @@ class FitCache:
             return None
 
     def drop(self, integral: Integral) -> None:
-        for path in self.directory.glob(f"{integral.name}-*"):
+        for path in self.directory.glob(f"{integral.identity}-*"):
             path.unlink(missing_ok=True)
 
     def put(self, compiled: Compiled, fit: Fit) -> None:

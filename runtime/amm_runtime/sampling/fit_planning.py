@@ -1,8 +1,8 @@
 """Decides how far each density is fitted, and when it is fitted again."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from math import inf, sqrt
+from collections.abc import Collection, Sequence
+from math import inf, pow, sqrt
 
 from amm_runtime.sampling.pilots import PILOT_STREAM
 from amm_runtime.sampling.rates import Rate
@@ -11,30 +11,50 @@ from amm_runtime.sampling.tuning import TOP_LEVEL, Fit, descent_points, pilot_si
 
 # Adam's work for each point of a minibatch and each variable, in Compiled.cost.
 _DESCENT_COST = 1200
+_USUAL_EVENNESS = 0.25  # the savings below were measured with this much
 _LONG_EXTENSION = 4
 # A lone peak is this many times the mean weight, and this share of the variance, at least.
 _PEAK_SIZE, _PEAK_SHARE = 256, 0.25
 
 
-def expected_samples(
+def _shared_out(
     compiled: Sequence[Compiled], deviations: Sequence[float], limits: Limits, speed: float
 ) -> list[float]:
-    """What each integral will get in the end, if its σ√N stays as given."""
-    shares = [d / sqrt(each.cost) for each, d in zip(compiled, deviations, strict=True)]
+    """What each integral would get in the end, if its σ√N stayed as given."""
+    shares = [
+        limits.factor(each.integral) * deviation / sqrt(each.cost)
+        for each, deviation in zip(compiled, deviations, strict=True)
+    ]
     if limits.price:
         return [share * sqrt(limits.price) for share in shares]
-    error = limits.own_error
-    work: dict[int, float] = defaultdict(float)  # by order
-    for each, share in zip(compiled, shares, strict=True):
-        work[each.integral.loops] += share * each.cost
+    totals, error = [limits.total_of(each.integral) for each in compiled], limits.own_error
+    work: dict[int, float] = defaultdict(float)
+    for each, total, share in zip(compiled, totals, shares, strict=True):
+        work[total] += share * each.cost
     scale = min(
         limits.samples / sum(shares) if limits.samples else inf,
         limits.seconds * speed / sum(work.values()) if limits.seconds else inf,
     )
     return [
-        share * min(scale, work[each.integral.loops] / error**2 if error else inf)
-        for each, share in zip(compiled, shares, strict=True)
+        share * min(scale, work[total] / error**2 if error else inf)
+        for total, share in zip(totals, shares, strict=True)
     ]
+
+
+def expected_samples(
+    compiled: Sequence[Compiled], fits: Collection[Fit], limits: Limits, speed: float
+) -> list[float]:
+    """In few dimensions σ√N goes on falling far beyond the pilot, which this allows for."""
+
+    def deviation(fit: Fit, samples: float) -> float:
+        growth = max(1.0, samples / pilot_size(fit.level))
+        return min(fit.deviation, 1e9) / pow(growth, max(0, fit.evenness - _USUAL_EVENNESS) / 2)
+
+    expected = [0.0] * len(fits)
+    for _ in range(8):
+        found = _shared_out(compiled, list(map(deviation, fits, expected)), limits, speed)
+        expected = [sqrt(new * (old or new)) for old, new in zip(expected, found, strict=True)]
+    return expected
 
 
 def level_cost(compiled: Compiled, level: int) -> float:
@@ -65,7 +85,7 @@ def is_long_extension(run: RunState, limits: Limits) -> bool:
     growth = min(
         limits.samples / run.samples if limits.samples else inf,
         limits.seconds / run.seconds if limits.seconds else inf,
-        (run.history[-1].error / limits.error) ** 2 if limits.error else inf,
+        (run.milestone(limits).error / limits.error) ** 2 if limits.error else inf,
     )
     return growth >= _LONG_EXTENSION
 

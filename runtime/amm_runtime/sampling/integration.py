@@ -18,10 +18,12 @@ from amm_runtime.native.abi import Sums
 from amm_runtime.native.library import Batch, Integrand
 from amm_runtime.sampling import fit_planning, planning, tuning
 from amm_runtime.sampling.fit_cache import FitCache
+from amm_runtime.sampling.pilots import typical_weight
 from amm_runtime.sampling.state import IntegralState, Limits, Milestone, RunState, Sampler
 from amm_runtime.sampling.workers import Workers
 
 _POLL_SECONDS = 0.1
+_FIRST_TOLERANCE = 1e-4  # of a typical weight
 _TRAINING_SHARE_OF_TIME = 0.4
 
 
@@ -50,6 +52,7 @@ class Integration:
         planning.check_limits(len(run.states), limits)
         try:
             self.train()
+            self._set_first_tolerances()
             while self._round_is_open() or planning.plan_round(run, limits):
                 self._refit_for_peaks()
                 self._sample_round()
@@ -57,7 +60,7 @@ class Integration:
             return "interrupt" if self.interrupt.is_set() else "time"
         finally:
             run.seconds = time.monotonic() - self._origin
-        reached = limits.error and run.milestone().error <= limits.error
+        reached = limits.error and run.milestone(limits).error <= limits.error
         return "error" if reached or limits.price else "samples"
 
     def train(self, top_level: int = tuning.TOP_LEVEL) -> None:
@@ -79,6 +82,13 @@ class Integration:
                 yield
         finally:
             self.run.training_seconds += self.run.seconds - started
+
+    def _set_first_tolerances(self) -> None:
+        """From the weights' size, which can be anything. Later ones come from the errors."""
+        new = (state for state in self.run.states if not state.tally.count)
+        tasks = ((s, self.workers.submit(s.integral, typical_weight, s.tuned)) for s in new)
+        for state, typical in self._completed(tasks, "sampling", False):
+            state.tolerance = _FIRST_TOLERANCE * typical
 
     def _round_is_open(self) -> bool:
         """Whether an earlier sitting left a round that today's limits still call for."""
@@ -124,7 +134,7 @@ class Integration:
         for level in range(1, top_level + 1):
             expected = fit_planning.expected_samples(
                 [state.compiled for state in states],
-                [min(fit.deviation, 1e9) for fit in fits.values()],
+                fits.values(),
                 self.limits,
                 self.workers.count * self.workers.relative_speed * planning.CORE_SPEED,
             )
@@ -205,4 +215,4 @@ class Integration:
             if state.tally.count == state.target:
                 state.history.append(Milestone(state.tally.samples, *state.tally.estimate[:2]))
                 if all(s.tally.count >= s.target for s in reversed(run.states)):
-                    run.history.append(run.milestone())
+                    run.history.append(run.milestone(self.limits))

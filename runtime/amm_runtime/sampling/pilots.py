@@ -74,11 +74,21 @@ def _by_scramble(pieces: Sequence[NDArray[Any]]) -> NDArray[Any]:
     )
 
 
+def typical_weight(integrand: Integrand, tuned: Reals | None) -> float:
+    """Round-off may at first exceed the weights, so the tolerance is lowered until it does not."""
+    typical, tolerance = inf, inf
+    while tolerance >= 3 * _TOLERANCE * typical > 0:
+        tolerance = _TOLERANCE * typical
+        probe = Batch(0, 0, 256, 1, PILOT_STREAM, tuned, tolerance)
+        typical = float(np.quantile(np.abs(next(_pieces(integrand, probe))[1]), 0.75))
+    return typical
+
+
 def draw_pilot(integrand: Integrand, tuned: Reals, size: int, seed: int) -> Pilot:
-    probe = Batch(seed, 0, 64, _SCRAMBLES, PILOT_STREAM, tuned, inf, single=True)
-    _, rough = next(_pieces(integrand, probe))
-    typical = float(np.quantile(np.abs(rough), 0.75))
-    batch = replace(probe, count=size // _SCRAMBLES, tolerance=_TOLERANCE * typical)
+    tolerance = _TOLERANCE * typical_weight(integrand, tuned)
+    batch = Batch(
+        seed, 0, size // _SCRAMBLES, _SCRAMBLES, PILOT_STREAM, tuned, tolerance, single=True
+    )
     pieces = [(_rows(integrand, tuned, x), weights) for x, weights in _pieces(integrand, batch)]
     return Pilot(*map(_by_scramble, zip(*pieces, strict=True)))
 

@@ -38,10 +38,10 @@ def plan_round(run: RunState, limits: Limits) -> bool:
             state.target = max(state.tally.count, 1 << int(each / state.scrambles).bit_length() - 1)
         return True
 
-    errors = run.errors_by_order()
+    errors = run.errors(limits)
     wanted = 0.0 if limits.price else limits.own_error or 0.0
-    rates = list(map(Rate, states))
-    unfinished = [rate for rate in rates if errors[rate.state.integral.loops] > wanted]
+    rates = [Rate(state, limits.factor(state.integral)) for state in states]
+    unfinished = [rate for rate in rates if errors[limits.total_of(rate.state.integral)] > wanted]
     if not unfinished:
         return False
     growth = 1.0
@@ -53,8 +53,8 @@ def plan_round(run: RunState, limits: Limits) -> bool:
         growth = min(growth, max(0.02, (limits.seconds - run.seconds) / sampling))
     for state in states:
         state.target = state.tally.count
-    for loops in errors:
-        _set_precision([rate for rate in rates if rate.state.integral.loops == loops], limits)
+    for total in errors:
+        _set_precision([r for r in rates if limits.total_of(r.state.integral) == total], limits)
     work = growth * sum(rate.state.tally.count * rate.cost for rate in unfinished)
     for state in (rate.state for rate in unfinished if has_lone_peak(rate.state)):
         state.refit = 8 * refit_samples(state) <= spare
@@ -64,25 +64,25 @@ def plan_round(run: RunState, limits: Limits) -> bool:
 
 
 def _final_shares(rates: Sequence[Rate], limits: Limits) -> tuple[float, list[float]]:
-    """The error that the whole order should end with, and each one's share of its square."""
+    """The error that the whole total should end with, and each one's share of its square."""
     if limits.price and limits.error:
         variances = [rate.variance(rate.count_at(limits.price)) for rate in rates]
         return limits.error, [variance / limits.error**2 for variance in variances]
-    now = hypot(*(rate.state.tally.estimate.error for rate in rates)) / sqrt(limits.share)
+    now = hypot(*(r.factor * r.state.tally.estimate.error for r in rates)) / sqrt(limits.share)
     whole = sum(rate.present_variance for rate in rates) / limits.share
     return min(now, limits.error or now / 2), [rate.present_variance / whole for rate in rates]
 
 
 def _set_precision(rates: Sequence[Rate], limits: Limits) -> None:
-    """Aims the round-off of one order at about an eighth of its final error.
+    """Aims the round-off of one total at about an eighth of its final error.
 
     An integral's mean radius is nearly half its tolerance times its share of slow samples. The
     radii add up linearly, which costs least with tolerances in proportion to the variances.
     """
-    final, shares = _final_shares(rates, limits)
-    states = [rate.state for rate in rates]
-    slow = fmean([state.tally.slow_share for state in states], shares)
-    for state, share in zip(states, shares, strict=True):
+    of_total, shares = _final_shares(rates, limits)
+    slow = fmean([rate.state.tally.slow_share for rate in rates], shares)
+    for rate, share in zip(rates, shares, strict=True):
+        state, final = rate.state, of_total / rate.factor
         state.tolerance = final * min(2 * sqrt(share), 0.25 * share / max(slow, 1e-300))
         state.single = SINGLE_PRECISION_ROUNDOFF * state.tally.mean_size < final * share / 8
         state.large = 2.0 ** (state.tally.maxlog + 0.5)

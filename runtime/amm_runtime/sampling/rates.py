@@ -17,17 +17,17 @@ class Rate:
 
     The scatter of a few scrambles is noisy, and following it would starve the integrals whose
     error happens to look small. The variance of single weights is known far better, and the pilot
-    has told how much of it the even points remove.
+    has told how much of it the even points remove. Variances are those of `factor` times it.
     """
 
-    def __init__(self, state: IntegralState) -> None:
+    def __init__(self, state: IntegralState, factor: float = 1.0) -> None:
         tally = state.tally
         self.state, self.cost = state, state.cost * state.scrambles  # of one more count
         self.power, self._counted = 1 + state.evenness, tally.count - tally.discounted
         single = (
             tally.weight_variance if state.scrambles > 1 else tally.estimate.error**2 * tally.count
         )
-        self._scale = single / state.scrambles
+        self.factor, self._scale = factor, factor**2 * single / state.scrambles
         self.present_variance = self.variance(tally.count)
 
     def variance(self, count: float) -> float:

@@ -117,4 +117,4 @@ def finish_slice(run: RunState, finished: Slice) -> None:
     for state in finished.part.states:
         state.waiting, state.price = False, None
     if all(state.tally.count for state in run.states):
-        run.history.append(run.milestone())
+        run.history.append(run.milestone(finished.limits))

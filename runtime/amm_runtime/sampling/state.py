@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -116,10 +116,16 @@ class RunState:
 
     @classmethod
     def start(cls, compiled: Sequence[Compiled], sampler: Sampler, seed: int) -> RunState:
-        # A total over many integrals pools their scatter, so each can do with fewer scrambles.
-        count = len(compiled)
-        scrambles = 1 if sampler == Sampler.PAPER else 32 if count < 16 else 16 if count < 40 else 8
-        states = [IntegralState(c, Tally([0.0] * scrambles), [], lattice=True) for c in compiled]
+        counts = Counter(each.integral.loops for each in compiled)
+
+        def tally(count: int) -> Tally:
+            # A total over many integrals pools their scatter, so each can do with fewer scrambles.
+            scrambles = 32 if count < 16 else 16 if count < 40 else 8
+            return Tally([0.0] * (1 if sampler == Sampler.PAPER else scrambles))
+
+        states = [
+            IntegralState(c, tally(counts[c.integral.loops]), [], lattice=True) for c in compiled
+        ]
         return cls(seed, sampler, states)
 
     @property
@@ -130,15 +136,17 @@ class RunState:
     def needs_training(self) -> bool:
         return self.sampler == Sampler.TUNED and any(state.tuned is None for state in self.states)
 
-    def errors_by_order(self) -> dict[int, float]:
+    def errors(self, limits: Limits) -> dict[int, float]:
+        """Of each total that the limits apply to."""
         errors = defaultdict(list)
         for state in self.states:
-            errors[state.integral.loops].append(state.tally.estimate.error)
-        return {loops: hypot(*parts) for loops, parts in errors.items()}
+            part = limits.factor(state.integral) * state.tally.estimate.error
+            errors[limits.total_of(state.integral)].append(part)
+        return {total: hypot(*parts) for total, parts in errors.items()}
 
-    def milestone(self) -> Milestone:
-        errors = self.errors_by_order()
-        value = sum(state.tally.estimate.value for state in self.states)
+    def milestone(self, limits: Limits) -> Milestone:
+        errors = self.errors(limits)
+        value = sum(limits.factor(s.integral) * s.tally.estimate.value for s in self.states)
         return Milestone(self.samples, value if len(errors) == 1 else None, max(errors.values()))
 
 
@@ -149,6 +157,7 @@ class Limits:
     error: float | None = None  # of each order's total
     seconds: float | None = None
     samples: int | None = None
+    coupling: float | None = None  # α/π. With it the orders add up to one total, the anomaly
     # For one slice. It stops at the price, in work for a unit of variance, or without one when it
     # has come down to its share of the error's square.
     price: float | None = None
@@ -157,3 +166,10 @@ class Limits:
     @property
     def own_error(self) -> float | None:
         return self.error and self.error * sqrt(self.share)
+
+    def total_of(self, integral: Integral) -> int:
+        return 0 if self.coupling else integral.loops
+
+    def factor(self, integral: Integral) -> float:
+        """With which the integral enters its total."""
+        return (self.coupling or 1.0) ** integral.loops

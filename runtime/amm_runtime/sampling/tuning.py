@@ -67,7 +67,7 @@ def _single(values: Reals) -> Reals:
 
 
 def initial_fit(integrand: Integrand) -> Fit:
-    return Fit(0, _single(DensityModel(integrand).paper_density()))
+    return Fit(0, _single(integrand.starting_density()))
 
 
 def _minibatches(

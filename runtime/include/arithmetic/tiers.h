@@ -22,9 +22,22 @@ AMM_INLINE Interval within_eia_range(const Program &program, const real *x, Inte
     return f;
 }
 
+using KernelInputs = real[variables + most_masses];
+
+AMM_INLINE void fill_in_masses(const Program &program, real *inputs) {
+    for (int i = 0; i < program.mass_count; ++i) {
+        const Fraction mass = program.masses.of_loop[i];
+        inputs[variables + i] = splat(mass.numerator / mass.denominator);
+    }
+}
+
 AMM_INLINE Interval eia(const Program &program, const real *x) {
+    KernelInputs inputs;
+    AMM_UNROLL
+    for (int j = 0; j < variables; ++j) inputs[j] = x[j];
+    fill_in_masses(program, inputs);
     Interval f;
-    kernel(x, f.middle, f.radius);
+    kernel(inputs, f.middle, f.radius);
     return within_eia_range(program, x, f);
 }
 
@@ -72,8 +85,10 @@ template <class Number>
 AMM_FUNCTION Number interpret(const Program &program, Slots<Number> slots) {
     slots[zero_slot] = Number::exactly(0);
     slots[one_slot] = Number::exactly(1);
-    for (int i = 0; i < program.constant_count; ++i) {
-        const Fraction constant = program.constants[i];
+    for (int i = 0; i < program.mass_count + program.constant_count; ++i) {
+        const Fraction constant = i < program.mass_count
+                                      ? program.masses.of_loop[i]
+                                      : program.constants[i - program.mass_count];
         Number value = Number::exactly(constant.numerator);
         if (constant.denominator != 1)
             value = multiply(value, inverse(Number::exactly(constant.denominator)));

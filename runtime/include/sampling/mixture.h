@@ -49,6 +49,22 @@ AMM_INLINE void draw_from_mixture(const Density<double> &density, const real *u,
     }
 }
 
+// Moves the point to the masses' scales, if it has any. Returns the logarithm of the Jacobian.
+AMM_INLINE real shift_point(const Density<double> &density, const real *log_x, Point &point) {
+    real top = splat(-INFINITY), log_jacobian{};
+    bool moves = false;
+    for (int j = 0; j < variables; ++j) {
+        top = greater(top, log_x[j] + density.shift[j]);
+        moves |= density.shift[j] != 0;
+    }
+    AMM_ROLLED_ON_CPU
+    for (int j = 0; moves && j < variables; ++j) {
+        point.x[j] = exponential(log_x[j] + density.shift[j] - top);
+        log_jacobian += density.shift[j] - top;
+    }
+    return log_jacobian;
+}
+
 AMM_INLINE void weigh_in_mixture(const Density<double> &density, const real *log_x, Point &point) {
     Sector<real> sector;
     sector.sort(log_x);
@@ -74,7 +90,7 @@ AMM_INLINE void weigh_in_mixture(const Density<double> &density, const real *log
                            (Mixture::c1 / density.normalisation + Mixture::c2 / sectors * degrees) +
                        exponential(log_g3 - top) * (Mixture::c3 * flat_degrees / sectors) +
                        exponential(log_g4 - top) * (Mixture::c4 * sectors / variables);
-    point.factor = scaled_exponential(log_volume - top);
+    point.factor = scaled_exponential(log_volume - top + shift_point(density, log_x, point));
     point.factor.mantissa /= mixed;
 }
 

@@ -5,16 +5,19 @@
 #include <memory>
 #include <vector>
 
+#include "program.h"
 #include "sampling/density.h"
 
 namespace amm {
 
 // `tuned` is a Tuning with this many shears, or NULL for the paper's density.
 template <class Scalar>
-std::unique_ptr<Density<Scalar>> make_density(const double *tuned, int shears);
+std::unique_ptr<Density<Scalar>> make_density(const Program &program, const double *tuned,
+                                              int shears);
 
-// The paper's g1 as a tuned density, which is what amm_graph.cube maps through.
-const Density<double> &cube_density();
+// The starting density, which is what amm_graph.cube maps through. It lasts until the thread asks
+// for that of other masses.
+const Density<double> &cube_density(const Program &program);
 
 // Fills in each set's slopes and returns T(s). For all variables together that is the
 // normalisation.

@@ -7,13 +7,13 @@
 namespace amm {
 namespace {
 
-int evaluate(bool on_cube, size_t count, const double *points, double *values, double *radii,
-             amm_tolerance tolerance) {
+int evaluate(const Program &program, bool on_cube, size_t count, const double *points,
+             double *values, double *radii, amm_tolerance tolerance) {
     const Domain domain = on_cube ? Domain::cube : Domain::simplex;
     const size_t span = std::min<size_t>(count, 4096);
     amm_sums sums{};
     Stopwatch watch;
-    Cascade cascade((span + lanes - 1) / lanes, tolerance, INFINITY, sums);
+    Cascade cascade(program, (span + lanes - 1) / lanes, tolerance, INFINITY, sums);
     int status = AMM_OK;
     for (size_t start = 0; start < count; start += span) {
         const size_t size = std::min(span, count - start);
@@ -28,7 +28,7 @@ int evaluate(bool on_cube, size_t count, const double *points, double *values, d
                 AMM_LANE(wanted, lane) = good && first + lane < size;
                 if (!good) bad.push_back(index);
             }
-            if (on_cube) tuned_points<1>(cube_density(), u, &point);
+            if (on_cube) tuned_points<1>(cube_density(program), u, &point);
             cascade.fast_tier(first / lanes, 1, &point, &wanted);
         }
         const std::vector<Pending> unresolved = cascade.slow_tiers(watch);
@@ -45,7 +45,8 @@ int evaluate(bool on_cube, size_t count, const double *points, double *values, d
     return status;
 }
 
-int enclose_points(int tier, size_t count, const double *x, amm_interval *intervals) {
+int enclose_points(const Program &program, int tier, size_t count, const double *x,
+                   amm_interval *intervals) {
     SlotStorage<Interval> doubles;
     SlotStorage<DoubleDouble> pairs;
     SlotStorage<Wide<2>> wide128;
@@ -66,9 +67,9 @@ int enclose_points(int tier, size_t count, const double *x, amm_interval *interv
     return status;
 }
 
-void sample(const DeviceCalls *, const amm_batch &batch, const Method &method, amm_sums &sums,
-            double *log_x, double *weights) {
-    BatchSampler(batch, method, sums, log_x, weights).run();
+void sample(const Program &program, const DeviceCalls *, const amm_batch &batch,
+            const Method &method, amm_sums &sums, double *log_x, double *weights) {
+    BatchSampler(program, batch, method, sums, log_x, weights).run();
     // The cascade counts the slow tiers only; the fast tier has the rest.
     sums.tier_count[AMM_EIA] = batch.count * batch.scrambles;
     for (const double sum : sums.sum) sums.tier_sum[AMM_EIA] += sum;
@@ -78,8 +79,8 @@ void sample(const DeviceCalls *, const amm_batch &batch, const Method &method, a
     }
 }
 
-void repeat_bare_kernel(size_t repeats) {
-    KernelRunner kernel;
+void repeat_bare_kernel(const Program &program, size_t repeats) {
+    KernelRunner kernel(program);
     Point points[KernelRunner::most_vectors];
     for (Point &point : points)
         for (int j = 0; j < variables; ++j) point.x[j] = splat(1 / (1.5 + j));

@@ -25,7 +25,7 @@ template <class Number>
 class SlotStorage {
 public:
     Slots<Number> slots() {
-        storage_.resize(program.slots);
+        storage_.resize(compiled_program.slots);
         return {storage_.data(), 1};
     }
 
@@ -35,8 +35,14 @@ private:
 
 class Cascade {
 public:
-    Cascade(size_t vectors, amm_tolerance tolerance, double large, amm_sums &sums)
-        : weights_(vectors), tolerance_(tolerance), large_(large), sums_(sums) {}
+    Cascade(const Program &program, size_t vectors, amm_tolerance tolerance, double large,
+            amm_sums &sums)
+        : program_(program),
+          kernel_(program),
+          weights_(vectors),
+          tolerance_(tolerance),
+          large_(large),
+          sums_(sums) {}
 
     // For the vectors from `first` on. Only the lanes where `wanted` is positive count; the others
     // come out as zero.
@@ -113,7 +119,7 @@ private:
             for (size_t i = 0; i < pair_vectors * lanes; ++i)
                 AMM_LANE(found[i / lanes].radius, i % lanes) =
                     samples[std::min(first + i, samples.size() - 1)].eia_radius;
-            pair_weights(program, points, found, pair_slots_.slots());
+            pair_weights(program_, points, found, pair_slots_.slots());
             for (int v = 0; v < pair_vectors; ++v)
                 settle_lanes(AMM_DD, samples, first + v * lanes, found[v]);
         }
@@ -124,7 +130,7 @@ private:
         const std::vector<Pending> samples = std::exchange(pending_, {});
         for (size_t first = 0; first < samples.size(); first += lanes) {
             const Point point = gathered(samples, first);
-            settle_lanes(tier, samples, first, vector_weight(program, point, storage.slots()));
+            settle_lanes(tier, samples, first, vector_weight(program_, point, storage.slots()));
         }
     }
 
@@ -138,7 +144,7 @@ private:
     template <int limbs>
     void wide_tier(amm_tier tier, SlotStorage<Wide<limbs>> &storage) {
         for (const Pending &sample : std::exchange(pending_, {}))
-            settle(tier, sample, wide_weight(program, sample, storage.slots()));
+            settle(tier, sample, wide_weight(program_, sample, storage.slots()));
     }
 
     void settle(amm_tier tier, const Pending &sample, Weight<double> weight) {
@@ -150,6 +156,7 @@ private:
         sums_.tier_sum[tier] += weight.value;
     }
 
+    const Program &program_;
     KernelRunner kernel_;
     std::vector<Weight<real>> weights_;
     std::vector<Pending> for_pairs_, pending_;

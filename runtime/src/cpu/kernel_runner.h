@@ -1,6 +1,7 @@
 // Runs the generated kernel on a CPU, part by part.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "arithmetic/tiers.h"
@@ -16,12 +17,16 @@ public:
     // several vectors. A smaller kernel would only lose by spreading its values.
     const size_t vectors = description.operations > 42000 ? most_vectors : 1;
 
+    explicit KernelRunner(const Program &program) : program_(program) {
+        for (KernelInputs &inputs : inputs_) fill_in_masses(program, inputs);
+    }
+
     // F with its EIA radius, at up to `vectors` points.
     void run(const Point *points, size_t count, Interval *found) {
         run_parts(kernel_table.part_count, points, count);
         for (size_t v = 0; v < count; ++v) {
             kernel_table.read_results(slots(v), found[v].middle, found[v].radius);
-            found[v] = within_eia_range(program, points[v].x, found[v]);
+            found[v] = within_eia_range(program_, points[v].x, found[v]);
         }
     }
 
@@ -34,10 +39,13 @@ private:
     real *slots(size_t vector) { return storage_.data() + vector * kernel_table.slots; }
 
     void run_parts(int parts, const Point *points, size_t count) {
+        for (size_t v = 0; v < count; ++v) std::copy_n(points[v].x, variables, inputs_[v]);
         for (int part = 0; part < parts; ++part)
-            for (size_t v = 0; v < count; ++v) kernel_table.parts[part](points[v].x, slots(v));
+            for (size_t v = 0; v < count; ++v) kernel_table.parts[part](inputs_[v], slots(v));
     }
 
+    const Program &program_;
+    KernelInputs inputs_[most_vectors];
     std::vector<real> storage_ = std::vector<real>(vectors * kernel_table.slots);
 };
 

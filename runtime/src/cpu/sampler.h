@@ -10,15 +10,16 @@ namespace amm {
 
 class BatchSampler {
 public:
-    BatchSampler(const amm_batch &batch, const Method &method, amm_sums &sums, double *log_x,
-                 double *weights)
+    BatchSampler(const Program &program, const amm_batch &batch, const Method &method,
+                 amm_sums &sums, double *log_x, double *weights)
         : batch_(batch),
           sums_(sums),
           log_x_(log_x),
           weights_(weights),
           end_(batch.first + batch.count),
-          source_(source_for(batch, method)),
-          cascade_(span_vectors, {batch.tolerance, relative_sample_tolerance}, batch.large, sums) {}
+          source_(source_for(program, batch, method)),
+          cascade_(program, span_vectors, {batch.tolerance, relative_sample_tolerance}, batch.large,
+                   sums) {}
 
     void run() {
         for (uint32_t scramble = 0; scramble < batch_.scrambles; ++scramble) {

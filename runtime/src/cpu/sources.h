@@ -23,7 +23,8 @@ public:
 
 class MixtureSource : public PointSource {
 public:
-    explicit MixtureSource(Stream stream) : stream_(stream) {}
+    MixtureSource(const Program &program, Stream stream)
+        : stream_(stream), density_(make_density<double>(program, nullptr, 0)) {}
 
     void draw(uint64_t start, size_t count, Point *points) override {
         for (size_t done = 0; done < count; done += interleaved * lanes) {
@@ -37,21 +38,21 @@ public:
 
 private:
     Stream stream_;
-    std::unique_ptr<Density<double>> density_ = make_density<double>(nullptr, 0);
+    std::unique_ptr<Density<double>> density_;
 };
 
 template <class Real>
 class TunedSource : public PointSource {
 public:
-    TunedSource(Stream stream, const amm_batch &batch, const Method &method)
+    TunedSource(const Program &program, Stream stream, const amm_batch &batch, const Method &method)
         : stream_(stream),
           end_(batch.first + batch.count + most_at_once),
           lattice_(method.lattice),
-          density_(make_density<ScalarOf<Real>>(batch.tuned, method.shears)) {}
+          density_(make_density<ScalarOf<Real>>(program, batch.tuned, method.shears)) {}
 
     void start_scramble(uint32_t scramble) override {
         for (int j = 0; j < variables; ++j) {
-            axes_[j].scramble(program, lattice_, stream_, scramble, j, end_);
+            axes_[j].scramble(compiled_program, lattice_, stream_, scramble, j, end_);
             for (int i = 0; i < interleaved * width; ++i)
                 AMM_LANE(offsets_[j][i / width], i % width) =
                     leading(axes_[j].cell(lattice_, i, 0));
@@ -93,11 +94,12 @@ private:
     WordOf<Real> offsets_[variables][interleaved];
 };
 
-inline std::unique_ptr<PointSource> source_for(const amm_batch &batch, const Method &method) {
+inline std::unique_ptr<PointSource> source_for(const Program &program, const amm_batch &batch,
+                                               const Method &method) {
     const Stream stream{batch.seed, program.key, batch.stream};
-    if (!batch.tuned) return std::make_unique<MixtureSource>(stream);
-    if (method.single) return std::make_unique<TunedSource<single>>(stream, batch, method);
-    return std::make_unique<TunedSource<real>>(stream, batch, method);
+    if (!batch.tuned) return std::make_unique<MixtureSource>(program, stream);
+    if (method.single) return std::make_unique<TunedSource<single>>(program, stream, batch, method);
+    return std::make_unique<TunedSource<real>>(program, stream, batch, method);
 }
 
 }  // namespace amm

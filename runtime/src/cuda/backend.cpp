@@ -8,15 +8,16 @@
 namespace amm {
 namespace {
 
-int evaluate(bool on_cube, size_t count, const double *points, double *values, double *radii,
-             amm_tolerance tolerance) {
+int evaluate(const Program &program, bool on_cube, size_t count, const double *points,
+             double *values, double *radii, amm_tolerance tolerance) {
     DriverDevice device;
     const size_t span = std::min<size_t>(count, Launcher::capacity(device.calls));
-    Launcher launcher(device.calls, span,
+    Launcher launcher(program, device.calls, span,
                       {0, 0, 0, 0, 1, on_cube ? Task::cube : Task::simplex, tolerance, INFINITY});
     Job &job = launcher.job;
     if (on_cube)
-        job.density = launcher.upload(Buffer::density, &cube_density(), sizeof(Density<double>));
+        job.density =
+            launcher.upload(Buffer::density, &cube_density(program), sizeof(Density<double>));
     std::vector<double> found(span);
     int status = AMM_OK;
     for (size_t start = 0; start < count; start += span) {
@@ -35,9 +36,10 @@ int evaluate(bool on_cube, size_t count, const double *points, double *values, d
     return status;
 }
 
-int enclose(int tier, size_t count, const double *x, amm_interval *intervals) {
+int enclose(const Program &program, int tier, size_t count, const double *x,
+            amm_interval *intervals) {
     DriverDevice device;
-    Launcher launcher(device.calls, count, {0, 0, count, 0, 1, Task::enclose});
+    Launcher launcher(program, device.calls, count, {0, 0, count, 0, 1, Task::enclose});
     Job &job = launcher.job;
     job.points = launcher.upload(Buffer::points, x, count * variables * AMM_PARTS * sizeof(double));
     job.intervals = launcher.reserve(Buffer::intervals, count * sizeof(amm_interval));
@@ -47,19 +49,19 @@ int enclose(int tier, size_t count, const double *x, amm_interval *intervals) {
     return std::any_of(intervals, intervals + count, is_bad) ? AMM_BAD_POINT : AMM_OK;
 }
 
-void sample_on(const DeviceCalls &device, const amm_batch &batch, const Method &method,
-               amm_sums &sums, double *log_x, double *weights) {
+void sample_on(const Program &program, const DeviceCalls &device, const amm_batch &batch,
+               const Method &method, amm_sums &sums, double *log_x, double *weights) {
     const uint64_t span = std::min(batch.count, Launcher::capacity(device) / batch.scrambles);
     const uint64_t samples = span * batch.scrambles;
     const Task task = batch.tuned ? Task::tuned : Task::paper;
     const amm_tolerance tolerance{batch.tolerance, relative_sample_tolerance};
-    Launcher launcher(device, samples,
+    Launcher launcher(program, device, samples,
                       {batch.seed, 0, 0, batch.stream, batch.scrambles, task, tolerance,
                        batch.large, method.lattice != 0});
     Job &job = launcher.job;
-    job.density =
-        launcher.upload(Buffer::density, make_density<double>(batch.tuned, method.shears).get(),
-                        sizeof(Density<double>));
+    job.density = launcher.upload(Buffer::density,
+                                  make_density<double>(program, batch.tuned, method.shears).get(),
+                                  sizeof(Density<double>));
     job.sums = launcher.upload(Buffer::sums, &sums, sizeof sums);
     if (log_x) job.log_x = launcher.reserve(Buffer::log_x, samples * variables * sizeof(double));
     for (uint64_t done = 0; done < batch.count; done += span) {
@@ -80,10 +82,10 @@ void sample_on(const DeviceCalls &device, const amm_batch &batch, const Method &
     std::copy_n(launcher.tier_seconds, AMM_NO_TIER, sums.tier_seconds);
 }
 
-void sample(const DeviceCalls *device, const amm_batch &batch, const Method &method, amm_sums &sums,
-            double *log_x, double *weights) {
-    if (device) return sample_on(*device, batch, method, sums, log_x, weights);
-    sample_on(DriverDevice().calls, batch, method, sums, log_x, weights);
+void sample(const Program &program, const DeviceCalls *device, const amm_batch &batch,
+            const Method &method, amm_sums &sums, double *log_x, double *weights) {
+    if (device) return sample_on(program, *device, batch, method, sums, log_x, weights);
+    sample_on(program, DriverDevice().calls, batch, method, sums, log_x, weights);
 }
 
 }  // namespace

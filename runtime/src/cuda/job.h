@@ -36,6 +36,8 @@ struct Job {
     amm_tolerance tolerance;
     double large;
     bool lattice;
+    uint64_t key;  // these two are the Program's
+    Masses masses;
     // Device addresses. `sums` is added to; `log_x` may be 0; `points` are the caller's.
     uint64_t density, points, log_x, sums, intervals, scratch;
     // For each sample: its weight and radius, the tier that resolved it, and two places in the

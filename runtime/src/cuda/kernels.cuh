@@ -28,6 +28,12 @@ AMM_INLINE void count_up(uint64_t &counter, uint64_t amount) {
     atomicAdd(reinterpret_cast<unsigned long long *>(&counter), (unsigned long long)amount);
 }
 
+AMM_INLINE Program program_of(const Job &job) {
+    Program program = compiled_program();
+    program.masses = job.masses;
+    return program;
+}
+
 AMM_INLINE bool is_sampled(const Job &job) { return job.task <= Task::tuned; }
 AMM_INLINE Domain domain_of(const Job &job) {
     return job.task == Task::simplex ? Domain::simplex : Domain::cube;
@@ -40,7 +46,7 @@ AMM_FUNCTION bool make_point(const Job &job, uint32_t index, Point &point) {
     Uniforms<real> u;
     bool good = true;
     if (job.task == Task::paper) {
-        philox_point({job.seed, device_program().key, job.stream}, sample, u);
+        philox_point({job.seed, job.key, job.stream}, sample, u);
     } else if (job.task == Task::tuned) {
         const Axis *axes = at<Scratch>(job.scratch)->axes[scramble];
         AMM_UNROLL
@@ -82,7 +88,7 @@ AMM_INLINE void pass_on(const Job &job, uint32_t index, int stage) {
 template <class Number, class Work>
 AMM_INLINE void with_slots(const Job &job, uint32_t items, Work work) {
     const uint64_t room = job.slot_bytes / sizeof(Number);
-    const uint64_t fit = room / device_program().slots;
+    const uint64_t fit = room / compiled_program().slots;
     const uint32_t threads = fit < thread_count() ? uint32_t(fit) : thread_count();
     if (thread_number() >= threads) return;
     const Slots<Number> slots{at<Number>(job.slots) + thread_number(), threads};
@@ -90,19 +96,22 @@ AMM_INLINE void with_slots(const Job &job, uint32_t items, Work work) {
 }
 
 template <class Number>
-AMM_INLINE Weight<double> slow_weight(const Point &point, double, Slots<Number> slots) {
-    return vector_weight(device_program(), point, slots);
+AMM_INLINE Weight<double> slow_weight(const Program &program, const Point &point, double,
+                                      Slots<Number> slots) {
+    return vector_weight(program, point, slots);
 }
 
-AMM_INLINE Weight<double> slow_weight(const Point &point, double eia_radius, Slots<Pairs> slots) {
+AMM_INLINE Weight<double> slow_weight(const Program &program, const Point &point, double eia_radius,
+                                      Slots<Pairs> slots) {
     Weight<double> weight{0, eia_radius};
-    pair_weights(device_program(), &point, &weight, slots);
+    pair_weights(program, &point, &weight, slots);
     return weight;
 }
 
 template <int limbs>
-AMM_INLINE Weight<double> slow_weight(const Point &point, double, Slots<Wide<limbs>> slots) {
-    return wide_weight(device_program(), pending_lane(point, 0, 0), slots);
+AMM_INLINE Weight<double> slow_weight(const Program &program, const Point &point, double,
+                                      Slots<Wide<limbs>> slots) {
+    return wide_weight(program, pending_lane(point, 0, 0), slots);
 }
 
 AMM_INLINE const double *point_to_enclose(const Job &job, uint32_t item) {
@@ -113,20 +122,22 @@ AMM_INLINE const double *point_to_enclose(const Job &job, uint32_t item) {
 
 template <class Number>
 AMM_INLINE void slow_tier(const Job &job, int stage) {
+    const Program program = program_of(job);
     const Scratch &scratch = *at<Scratch>(job.scratch);
     const uint32_t items = job.task == Task::enclose ? job.count : scratch.failures[stage - 1];
     with_slots<Number>(job, items, [&](uint32_t item, Slots<Number> slots) {
         if constexpr (!std::is_same_v<Number, Pairs>) {
             if (job.task == Task::enclose) {
                 if (const double *x = point_to_enclose(job, item))
-                    at<amm_interval>(job.intervals)[item] = enclose(device_program(), x, slots);
+                    at<amm_interval>(job.intervals)[item] = enclose(program, x, slots);
                 return;
             }
         }
         const uint32_t index = at<uint32_t>(job.failed[(stage - 1) % 2])[item];
         Point point;
         make_point(job, index, point);
-        const Weight<double> weight = slow_weight(point, at<double>(job.radii)[index], slots);
+        const Weight<double> weight =
+            slow_weight(program, point, at<double>(job.radii)[index], slots);
         if (rejected(weight, job.tolerance) > 0)
             pass_on(job, index, stage);
         else
@@ -144,23 +155,24 @@ AMM_INLINE uint32_t rows_per_scramble(const Job &job) {
 
 AMM_KERNEL amm_prepare(const Job *job, int) {
     Scratch &scratch = *at<Scratch>(job->scratch);
-    const Program program = device_program();
+    const Program program = compiled_program();
     for (uint32_t stage = thread_number(); stage < stages; stage += thread_count())
         scratch.failures[stage] = 0;
     if (job->task != Task::tuned) return;
     for (uint32_t i = thread_number(); i < job->scrambles * variables; i += thread_count()) {
         const uint32_t scramble = i / variables, axis = i % variables;
         scratch.axes[scramble][axis].scramble(program, job->lattice,
-                                              {job->seed, program.key, job->stream}, scramble, axis,
+                                              {job->seed, job->key, job->stream}, scramble, axis,
                                               job->first + job->count);
     }
 }
 
 AMM_KERNEL amm_fast_tier(const Job *job, int) {
+    const Program program = program_of(*job);
     for (uint32_t i = thread_number(); i < job->count * job->scrambles; i += thread_count()) {
         if (job->task == Task::enclose) {
             if (const double *x = point_to_enclose(*job, i))
-                at<amm_interval>(job->intervals)[i] = enclose_by_eia(device_program(), x);
+                at<amm_interval>(job->intervals)[i] = enclose_by_eia(program, x);
             continue;
         }
         Point point;
@@ -170,7 +182,7 @@ AMM_KERNEL amm_fast_tier(const Job *job, int) {
         }
         for (int j = 0; job->log_x && j < variables; ++j)
             at<double>(job->log_x)[uint64_t{i} * variables + j] = logarithm(point.x[j]);
-        const Weight<double> weight = weigh(eia(device_program(), point.x), point.factor);
+        const Weight<double> weight = weigh(eia(program, point.x), point.factor);
         const bool too_wide = rejected(weight, job->tolerance) > 0;
         const bool too_large = !too_wide && magnitude(weight.value) > job->large;
         if (too_large) count_up(at<amm_sums>(job->sums)->rechecked, 1);

@@ -30,7 +30,10 @@ enum class Buffer : int {
 class Launcher {
 public:
     // Makes room for jobs of up to `samples` samples.
-    Launcher(const DeviceCalls &device, uint64_t samples, Job first) : job(first), device_(device) {
+    Launcher(const Program &program, const DeviceCalls &device, uint64_t samples, Job first)
+        : job(first), device_(device) {
+        job.key = program.key;
+        job.masses = program.masses;
         job.scratch = reserve(Buffer::scratch, sizeof(Scratch));
         job.values = reserve(Buffer::values, samples * sizeof(double));
         job.radii = reserve(Buffer::radii, samples * sizeof(double));

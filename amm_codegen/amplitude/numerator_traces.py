@@ -1,0 +1,62 @@
+"""Evaluates a reduced graph's Dirac strings, for many ways of averaging its momenta at once."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from amm_codegen.amplitude.dirac import DiracString, Line, Trace, Vertex
+from amm_codegen.amplitude.traces import UNIT, quarter_traces
+from amm_codegen.amplitude.wick import Rows
+from amm_codegen.ir.polynomials import Integers
+
+
+class NumeratorTraces:
+    def __init__(self, string: DiracString, tensors: Sequence[Trace]) -> None:
+        self._open, self._others = string.items, [*string.closed, *tensors]
+        self._factor: int = (-4) ** len(string.closed)
+        self._line_places = [i for i, item in enumerate(string.items) if isinstance(item, Line)]
+
+    def _with_even_loops(self, rows: Rows) -> Integers:
+        """The rows that can count: a trace of an odd number of γ's is zero."""
+        kept, line = np.arange(len(rows)), len(self._line_places)
+        for trace in self._others:
+            lines = sum(isinstance(item, Line) for item in trace)
+            is_odd = np.full(len(kept), (len(trace) - lines) % 2 == 1)
+            for column in rows.T[line : line + lines]:
+                is_odd ^= column.take(kept) != UNIT
+            kept, line = kept[~is_odd], line + lines
+        return kept
+
+    def __call__(
+        self,
+        rows: Rows,
+        prefix: tuple[int, ...] = (),
+        outer: tuple[int, ...] = (),
+        extra: tuple[int, ...] = (),
+        beside: tuple[int, bool] = (0, False),
+    ) -> Integers:
+        """¼ tr(prefix · open string) times −tr of each loop, for each row of what the lines hold.
+
+        `outer` stands at the outer photons' vertices, and `extra` just before (False) or after
+        (True) the line that `beside` names.
+        """
+        gap = self._line_places[beside[0]] + beside[1] if extra else 0
+        # The trace is cyclic, so the prefix can go at the end.
+        whole = (*self._open[:gap], *extra, *self._open[gap:], *prefix)
+        traces = [trace for trace in (whole, *self._others) if trace]
+        items = [item for trace in traces for item in trace]
+        skeleton = np.array([item if isinstance(item, int) else UNIT for item in items], np.int8)
+        ends = defaultdict(list)
+        for place, item in enumerate(items):
+            if isinstance(item, Vertex):
+                ends[item.photon].append(place)
+        for photon, places in ends.items():
+            skeleton[places] = outer[-1 - photon] if photon < 0 else places[::-1]
+        slots = [place for place, item in enumerate(items) if isinstance(item, Line)]
+        kept, values = self._with_even_loops(rows), np.zeros(len(rows), np.int64)
+        strings = np.tile(skeleton, (len(kept), 1))
+        # Negative contents index from the end, where they find themselves.
+        strings[:, slots] = np.array([*slots, *range(-4, 0)], np.int8)[rows[kept]]
+        values[kept] = self._factor * quarter_traces(strings, list(map(len, traces)))
+        return values

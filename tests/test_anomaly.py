@@ -1,0 +1,78 @@
+"""The whole QED anomaly of a lepton."""
+
+from math import fsum, hypot, pi
+
+import pytest
+from scipy.constants import physical_constants
+
+import amm_codegen as amm
+from amm_codegen.graphs import published
+from support import amm_error, amm_json, run_amm
+
+ALPHA = 1 / physical_constants["inverse fine-structure constant"][0]
+TWO_LOOPS = {"e": -0.32847844400, "mu": 0.765857420}
+
+
+@pytest.fixture
+def anomaly(tree):
+    return lambda **options: amm.anomaly(dir=tree.root, progress=False, **options)
+
+
+@pytest.mark.parametrize("lepton", ["e", "mu"])
+def test_two_loops_reach_an_error_in_a_itself(anomaly, lepton):
+    found = anomaly(lepton=lepton, loops=2, error=1e-9).to_dict()
+    expected = ALPHA / pi / 2 + TWO_LOOPS[lepton] * (ALPHA / pi) ** 2
+    assert 2e-10 < found["error"] <= 1e-9 and abs(found["value"] - expected) < 4 * found["error"]
+    others = [[each] for each in ("e", "mu", "tau") if each != lepton]
+    terms = found["terms"]
+    assert [(t["loops"], t["with"]) for t in terms] == [(1, []), (2, []), *((2, o) for o in others)]
+    for key, add in (("value", fsum), ("error", lambda parts: hypot(*parts))):
+        assert found[key] == pytest.approx(
+            add([t[key] * (ALPHA / pi) ** t["loops"] for t in terms])
+        )
+    assert all(abs(term["pull"]) < 4 for term in terms)
+
+
+def test_the_errors_from_alpha_and_the_masses(anomaly):
+    found = anomaly(lepton="tau", loops=2, samples=1e5, alpha="1/137.000(10)")
+    assert found.alpha == pytest.approx(1 / 137) and "No measured value" in str(found)
+    assert found.alpha_error == pytest.approx(found.value * 0.01 / 137, rel=0.02)
+    # A light loop gives a third of ln(1/m), and the muon is not quite light.
+    value, _, error = physical_constants["tau-electron mass ratio"]
+    assert found.mass_error == pytest.approx(
+        0.63 * error / value * (found.alpha / pi) ** 2, rel=0.15
+    )
+    assert anomaly(loops=1, samples=1e4, alpha=0.01).alpha_error == 0
+
+
+def test_no_published_value_enters(anomaly, monkeypatch):
+    before = anomaly(lepton="mu", loops=2, samples=1e5)
+    monkeypatch.setattr(published, "_terms", dict)
+    for cached in ("_known_sum", "_shared_groups"):
+        uncached = getattr(amm.graphs.groups, cached).__wrapped__
+        monkeypatch.setattr(amm.graphs.groups, cached, uncached)
+    after = anomaly(lepton="mu", loops=2, samples=1e5)
+    assert after.value == before.value != anomaly(lepton="mu", loops=2, samples=1e5, seed=1).value
+    assert [term.rows.published for term in after.terms] == [None] * 4
+
+
+@pytest.mark.slow
+def test_the_command_at_three_loops(in_tree, tmp_path):
+    job = ("anomaly", "--lepton", "mu", "--loops", 3, "--run", tmp_path, *in_tree)
+    found = amm_json(*job, "--error", "3e-10")
+    assert found["error"] <= 3e-10 and found["roundoff"] < found["error"] / 3
+    assert abs(found["orders"][2]["value"] - 24.0505) < 4 * found["orders"][2]["error"] < 0.1
+    assert found["terms"][-1]["with"] == ["e", "tau"]
+    assert all(abs(term["pull"]) < 4 for term in found["terms"])
+    text = run_amm(*job, "--error", "3e-10").stdout
+    assert (
+        text.startswith("a_mu = 0.00116584") and "hadronic" in text and "arXiv:2506.03069" in text
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [(("--alpha", "137.036"), "1/137"), (("--loops", 6), "5 loops"), (("--lepton", "b"), "e, mu")],
+)
+def test_bad_options(options, cause, tmp_path):
+    assert cause in amm_error("anomaly", *options, "--dir", tmp_path)

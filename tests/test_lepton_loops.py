@@ -1,0 +1,172 @@
+"""Graphs with lepton loops, from exact values to sets with masses."""
+
+import pickle
+from fractions import Fraction
+from math import log, sqrt
+from statistics import fmean
+
+import numpy as np
+import pytest
+from gmpy2 import mpq
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.integrate import quad
+
+import amm_codegen as amm
+from amm_runtime.native.library import Batch
+from support import (
+    DATA,
+    LIGHT_BY_LIGHT,
+    POLARISATION,
+    agrees,
+    amm_error,
+    amm_json,
+    assert_tiers_hold,
+    loop_points,
+    run_amm,
+    run_c,
+)
+
+POINTS = loop_points()
+CHAIN = "2; 1-4, 3-6, 5-7; (4 5) (6 7)"
+
+
+@pytest.fixture
+def integrate(tree):
+    return lambda **options: amm.integrate(dir=tree.root, progress=False, **options)
+
+
+def chain_value(*masses):
+    """Polarisations in a row are one integral over the photon's spacelike momentum."""
+
+    def polarisation(x, mass):
+        ratio = x * x / (1 - x) / mass**2
+        return quad(lambda y: 4 * y * (1 - y) * np.log1p(ratio * y * (1 - y)), 0, 0.5, epsabs=0)[0]
+
+    def integrand(t):
+        x = 1 / (1 + np.exp(-t))
+        return x * (1 - x) ** 2 * np.prod([polarisation(x, mass) for mass in masses])
+
+    return quad(integrand, -30, 30, epsabs=0, epsrel=1e-7, limit=200)[0]
+
+
+def with_marks(orders):
+    return [pytest.param(n, marks=[pytest.mark.slow] * (n > 2)) for n in orders]
+
+
+@pytest.mark.parametrize("loops", with_marks([2, 3, 4, 5]))
+def test_reference_points(loops, libraries, kernel_of):
+    codes = [code for code in POINTS if code.count("-") == loops]
+    libraries.add(codes)
+    assert codes
+    for code in codes:
+        for masses, x, expected in POINTS[code]:
+            value = kernel_of(code).exact_value([*x, *masses])
+            assert abs(value / expected - 1) < 1e-39, code
+            assert_tiers_hold(libraries[code].with_masses(masses), x, value)
+
+
+@settings(max_examples=40)
+@given(st.sampled_from([POLARISATION, CHAIN, LIGHT_BY_LIGHT]), st.randoms(), st.integers(1, 40))
+def test_every_tier_holds_at_any_masses(libraries, kernel_of, code, random, depth):
+    choices = [Fraction(1, 10_000), Fraction(1, 207), Fraction(7, 3), Fraction(10_000)]
+    f = libraries[code].with_masses(random.choices(choices, k=code.count("(")))
+    x = [2.0 ** (-depth * random.random()) for _ in range(f.dim)]
+    exact = kernel_of(code).exact_value([*x, *f.masses])
+    assert_tiers_hold(f, x, exact)
+    for rtol in (1e-3, 1e-14):
+        assert abs(mpq(f.simplex([x], rtol=rtol)[0]) / mpq(exact) - 1) <= 1.01 * rtol
+
+
+@pytest.mark.parametrize("mass", [1e-4, 1 / 207, 1, 17, 1e4])
+@pytest.mark.parametrize(("sampler", "precision"), [("tuned", 3e-4), ("paper", 2e-2)])
+def test_one_library_gives_every_mass_the_same_precision(integrate, mass, sampler, precision):
+    result = integrate(graph=POLARISATION, masses=mass, samples=1e6, sampler=sampler).to_dict()
+    assert agrees(result, chain_value(mass)) and result["error"] < precision * result["value"]
+    assert result["roundoff"] < result["error"] / 2 and not result["unresolved"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("masses", [(1e-4, 1e4), (1e4, 1e4), (1e-4, 1e-4), (17, 1 / 207)])
+def test_chains_survive_their_cancellations(integrate, masses):
+    result = integrate(graph=CHAIN, masses=masses, samples=5e5).to_dict()
+    assert agrees(result, chain_value(*masses)) and result["error"] < 0.01 * result["value"]
+
+
+@pytest.mark.slow
+def test_three_loop_sets_and_terms_match_the_published_ones(integrate):
+    result = integrate(loops=3, lepton_loops="all", families=True, error=2e-3)
+    assert [row.label for row in result.lepton_loop_sets] == ["LbL", "VP-VP", "VP-in-vertex", "VP4"]
+    assert result.published == pytest.approx(1.181241456587)
+    assert all(abs(row.pull) < 4 for row in [result, *result.lepton_loop_sets])
+    for lepton, others in (("mu", "e"), ("mu", "tau"), ("mu", "e,tau"), ("e", "mu")):
+        term = integrate(loops=3, lepton=lepton, with_=others, samples=6e6)
+        assert abs(term.pull) < 4 and term.error < 0.01 * abs(term.value)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mass", [1 / 207, 1, 207])
+def test_errors_are_honest(integrate, mass):
+    known = chain_value(mass)
+    results = [integrate(graph=POLARISATION, masses=mass, samples=5e4, seed=s) for s in range(60)]
+    assert 0.7 < sqrt(fmean(((r.value - known) / r.error) ** 2 for r in results)) < 1.3
+
+
+def test_masses_have_their_own_streams_fits_and_runs(integrate, libraries, tmp_path, tree):
+    f, points = libraries[POLARISATION], np.empty((3, 8, 4))
+    tuned = f.starting_density()
+    for mass, log_x in zip([1, "1.000001", "1.000001"], points, strict=True):
+        f.with_masses([mass]).sample(Batch(0, 0, 8, tuned=tuned), log_x)
+    assert (points[1] == points[2]).all() and not np.allclose(points[0], points[1], atol=0.1)
+    runs = [tmp_path / "light", tmp_path / "heavy"]
+    results = [
+        integrate(graph=POLARISATION, masses=mass, samples=2e5, run=run)
+        for mass, run in zip(["1/3", 3], runs, strict=True)
+    ]
+    merged = amm.read_run(runs)
+    assert [row.value for row in merged.graphs] == [result.value for result in results]
+    assert [row["masses"] for row in merged.to_dict()["graphs"]] == [[1 / 3], [3]]
+    job = ("--graph", POLARISATION, "--masses", 2, "--run", runs[0], "--dir", tree.root)
+    assert "other graphs" in amm_error("integrate", *job)
+    assert "masses 1/3" in run_amm("report", runs[0]).stdout
+
+
+def test_integrands_carry_their_masses(tree):
+    f = amm.load(POLARISATION, masses="1/207", dir=tree.root)
+    u = np.random.default_rng(0).random((100_000, f.dim))
+    values = pickle.loads(pickle.dumps(f))(u)
+    assert abs(values.mean() - chain_value(1 / 207)) < 4 * values.std() / sqrt(len(u)) < 0.1
+    lighter = f.with_masses([1 / 414])
+    assert (lighter(u) - values).mean() == pytest.approx(log(2) / 3, rel=0.15)
+    callback = f.low_level_callable()
+    assert (
+        callback.function(
+            f.dim, u[0].ctypes.data_as(callback.function.argtypes[1]), callback.user_data
+        )
+        == values[0]
+    )
+    for masses in ([0], [1, 1], ["heavy"], [float("nan")]):
+        with pytest.raises(amm.AmmError):
+            f.with_masses(masses)
+
+
+@pytest.mark.slow
+def test_masses_in_c(libraries, tmp_path):
+    path = libraries[POLARISATION].path
+    assert run_c(DATA / "masses.c", [path.parents[2]], [path], tmp_path) == "ok\n"
+
+
+@pytest.mark.slow
+def test_evaluate_and_inspect(in_tree):
+    [_, ((mass,), x, expected)] = POINTS[POLARISATION]
+    at = ("--at", ",".join(map(str, x)), "--masses", mass)
+    found = amm_json("evaluate", "--graph", POLARISATION, *at, *in_tree)
+    assert abs(Fraction(found["exact"]) / expected - 1) < 1e-39
+    assert all(
+        Fraction(a) <= Fraction(found["exact"]) <= Fraction(b) for a, b in found["tiers"].values()
+    )
+    options = ("--blocks", "--integrand", "--eia", "--check")
+    found = amm_json("inspect", "--graph", POLARISATION, *options, *in_tree)
+    assert found["check"]["finite"] and found["subgraphs"]["[4..5]"] == "polarisation"
+    assert found["forests"] == [["+ A[1..5]"], ["- A[1..5] U[4..5]"]]
+    assert "m0" in found["formulas"]["Integrand"]["forest0"]
