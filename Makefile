@@ -1,7 +1,9 @@
 # make run LOOPS=3 generates, builds and integrates. FAMILIES=1 takes the graphs as families, which
-# is the fast way to a total. ARGS passes more options to `amm`.
+# is the fast way to a total. make anomaly LEPTON=mu LOOPS=3 adds up every term.
+# ARGS passes more options to `amm`.
 LOOPS ?=
 FAMILIES ?=
+LEPTON ?= mu
 BACKEND ?= cpu
 ARGS ?=
 EXTRAS ?=
@@ -14,10 +16,13 @@ GRAPHS = $(if $(LOOPS),--loops $(LOOPS),$(if $(CHOSEN),,--loops 3)) $(if $(filte
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(FAMILIES)$(if $(wildcard generated/[fg]*),,none),$(GRAPHS))
 
-.PHONY: run generate build test test-quick lint bench bench-samplers bench-long bench-pulls bench-large setup clean driver
+.PHONY: run anomaly generate build test test-quick test-lowest lint bench bench-samplers bench-long bench-pulls bench-large setup clean driver
 
 run: .venv/installed $(if $(filter cuda,$(BACKEND)),driver .venv/installed-cuda)
 	$(BIN)/amm integrate $(GRAPHS) --backend $(BACKEND) $(ARGS)
+
+anomaly: .venv/installed
+	$(BIN)/amm anomaly --lepton $(LEPTON) --loops $(or $(LOOPS),3) --backend $(BACKEND) $(ARGS)
 
 generate: .venv/installed
 	$(BIN)/amm generate $(GRAPHS) $(ARGS)
@@ -30,6 +35,13 @@ test: .venv/installed-dev
 
 test-quick: .venv/installed-dev
 	$(BIN)/pytest -m "not slow" $(ARGS)
+
+# With the lowest version of each dependency that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv .venv/lowest
+	sed -nE '/^(dependencies|cluster) = /,/]$$/s/[^"]*"([a-z0-9]+)[^>]*>=([0-9.]+)".*/\1==\2/p' pyproject.toml > .venv/lowest/pins.txt
+	.venv/lowest/bin/python -m pip install --quiet --constraint .venv/lowest/pins.txt --editable '.[cluster]' pytest hypothesis
+	.venv/lowest/bin/pytest -o cache_dir=.venv/lowest/cache tests/test_tour.py $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -70,9 +82,16 @@ driver:
 	@$(PYTHON) -c 'import ctypes; ctypes.CDLL("libcuda.so.1")' 2>/dev/null || \
 		{ echo "error: no NVIDIA driver was found: install it, or use BACKEND=cpu" >&2; exit 1; }
 
+# Where `amm` looks for it too.
+TOOLKITS = $(CUDA_HOME) $(CUDA_ROOT) $(CUDA_PATH) /usr/local/cuda
+NVCC ?= $(firstword $(shell command -v nvcc) $(wildcard $(TOOLKITS:%=%/bin/nvcc)) nvcc)
 # PyCUDA looks for the toolkit around the nvcc on the path, which may be only a wrapper.
-TOOLKIT_BIN = $(shell nvcc --dryrun -c -x cu /dev/null 2>&1 | sed -n 's/.* _HERE_=\(.*\)/\1:/p')
+TOOLKIT_BIN = $(shell $(NVCC) --dryrun -c -x cu /dev/null 2>&1 | sed -n 's/.* _HERE_=\(.*\)/\1:/p')
 
 .venv/installed-cuda: .venv/installed
+	@$(NVCC) --version >/dev/null 2>&1 || \
+		{ echo "error: nvcc was not found: install the CUDA toolkit, or set CUDA_HOME or NVCC" >&2; exit 1; }
+	@echo '#include <curand.h>' | $(NVCC) -E -x c++ - >/dev/null 2>&1 || \
+		{ echo "error: PyCUDA needs cuRAND: install the toolkit's libcurand-dev package" >&2; exit 1; }
 	PATH="$(TOOLKIT_BIN)$$PATH" $(BIN)/python -m pip install --quiet --editable '.[cuda]'
 	touch $@

@@ -6,12 +6,11 @@ and the rest of `Choice`. Problems are raised as AmmError.
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
 from math import pi
 from typing import Unpack
 
 from amm_codegen import compiler, options
-from amm_codegen.analysis.anomaly import added_up, alpha_from, mass_error
+from amm_codegen.analysis.anomaly import Subject, added_up, mass_error
 from amm_codegen.analysis.anomaly_report import Anomaly
 from amm_codegen.analysis.forecast import Plan, forecast
 from amm_codegen.graphs.integrals import integral_named
@@ -19,16 +18,16 @@ from amm_codegen.graphs.selection import (
     Choice,
     chosen_integrals,
     is_empty,
-    lepton_from,
     only_integral,
-    order_from,
     with_code,
 )
+from amm_codegen.jobs import JobOptions, job_from, last_options, resumed, stored_run
 from amm_codegen.listings import Entry, Folder, Listing
 from amm_codegen.machines import Machines
 from amm_codegen.options import DEFAULT_DIRECTORY, Number, PathLike
 from amm_codegen.progress import showing_progress
-from amm_codegen.running import Interrupted, Job, Slices, carry_out
+from amm_codegen.running import Interrupted, carry_out
+from amm_codegen.signals import interrupting
 from amm_codegen.toolchain.backends import BackendName, BackendRequest, find_backend
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import AmmError, Integrand
@@ -39,13 +38,9 @@ from amm_runtime.results.result import Result
 from amm_runtime.results.schemes import check_summable
 from amm_runtime.results.summary import summarise
 from amm_runtime.runs import directory
-from amm_runtime.sampling.planning import check_limits
-from amm_runtime.sampling.state import Limits, Sampler
+from amm_runtime.sampling.state import Sampler
 
 Numbers = Number | Iterable[Number] | None
-
-_DEFAULT_SAMPLES_EACH = 2_000_000
-_DEFAULT_SLICE = 32
 
 
 def machines_for(
@@ -96,6 +91,7 @@ def list_graphs(*, dir: PathLike = DEFAULT_DIRECTORY, **choice: Unpack[Choice]) 
 
 
 @explaining_system_errors()
+@interrupting()
 def generate(
     *,
     backend: str = "cpu",
@@ -112,6 +108,7 @@ def generate(
 
 
 @explaining_system_errors()
+@interrupting()
 def build(
     *,
     backend: str = "cpu",
@@ -133,6 +130,7 @@ def build(
 
 
 @explaining_system_errors()
+@interrupting()
 def load(
     code: str | Entry | None = None,
     /,
@@ -154,49 +152,12 @@ def load(
     return Integrand(libraries[integral].absolute()).with_masses(integral.masses)
 
 
-def _limits(
-    count: int, error: Number | None, time: Number | None, samples: Number | None
-) -> Limits:
-    if error is None and time is None and samples is None:
-        samples = _DEFAULT_SAMPLES_EACH * count
-    limits = Limits(
-        error=None if error is None else options.positive("--error", error),
-        seconds=None if time is None else options.positive("--time", time),
-        samples=None if samples is None else options.whole_number("--samples", samples, 1),
-    )
-    check_limits(count, limits)
-    return limits
-
-
-def _job(
-    integrals: list[Integral],
-    limits: Limits,
-    sampler: str | None,
-    seed: Number | None,
-    run: PathLike | None,
-) -> Job:
-    return Job(
-        integrals,
-        limits,
-        sampler=None if sampler is None else options.one_of("--sampler", sampler, Sampler),
-        seed=None if seed is None else options.whole_number("--seed", seed),
-        directory=None if run is None else options.path("--run", run),
-    )
-
-
-def _slices(size: Number | None, drop_builds: bool, limits: Limits) -> Slices | None:
-    if size is None and not drop_builds:
-        return None
-    if limits.error is None:
-        raise AmmError("--slice and --drop-builds need --error, which decides each slice's samples")
-    number = options.whole_number("--slice", _DEFAULT_SLICE if size is None else size, 1)
-    return Slices(number, drop_builds)
-
-
 @explaining_system_errors()
+@interrupting()
 def integrate(
     *,
     error: Number | None = None,
+    relative_error: Number | None = None,
     time: Number | None = None,
     samples: Number | None = None,
     seed: Number | None = None,
@@ -215,28 +176,37 @@ def integrate(
 ) -> Result:
     """Integrates until the first limit is met; without one, for 2e6 samples a graph.
 
-    `error` is that of each order's total, and `time` is in seconds. `run` names a directory that
-    keeps the run, or that holds one to resume. An interrupt saves it and raises Interrupted.
-    `slice` takes that many graphs at a time, and `drop_builds` deletes what each slice has built.
+    `error` is that of each order's total, and `time` is in seconds or as in "2h". `run` names a
+    directory that keeps the run, or that holds one to resume, with its own graphs and limits if
+    none are given. An interrupt saves it and raises Interrupted. `slice` takes that many graphs at
+    a time, and `drop_builds` deletes what each slice has built.
     """
-    integrals = chosen_integrals(choice)
+    given: JobOptions = {"error": error, "relative_error": relative_error, "time": time}
+    given |= {"samples": samples, "slice": slice, "drop_builds": drop_builds}
+    if stored := is_empty(choice) and stored_run(run):
+        if "alpha" in last_options(stored):
+            raise AmmError(f"{run} is the run of an anomaly: resume it with `amm anomaly --run`")
+        integrals, given = [state.integral for state in stored.states], resumed(given, stored)
+    elif run is not None and is_empty(choice):
+        raise AmmError(f"{run} holds no run to resume, so choose graphs, as with --loops 3")
+    else:
+        integrals = chosen_integrals(choice)
     check_summable(integrals)
     machines = _for_sampling(machines_for(dir, jobs, backend, arch, devices, scheduler))
-    limits = _limits(len(integrals), error, time, samples)
-    job = replace(
-        _job(integrals, limits, sampler, seed, run), slices=_slices(slice, drop_builds, limits)
-    )
+    job = job_from(integrals, given, sampler, seed, run)
     with showing_progress(progress) as shown:
         return carry_out(job, machines, shown)
 
 
 @explaining_system_errors()
+@interrupting()
 def anomaly(
     *,
-    lepton: str = "e",
-    loops: Number = 3,
+    lepton: str | None = None,
+    loops: Number | None = None,
     alpha: Number | None = None,
     error: Number | None = None,
+    relative_error: Number | None = None,
     time: Number | None = None,
     samples: Number | None = None,
     seed: Number | None = None,
@@ -250,34 +220,29 @@ def anomaly(
     jobs: Number | None = None,
     progress: bool = True,
 ) -> Anomaly:
-    """The QED part of a lepton's anomaly a, with every term through this order.
+    """The QED part of a lepton's anomaly a: by default the electron's, through 3 loops.
 
-    The other options are those of `integrate`, with `error` that of a itself.
+    The other options are those of `integrate`, with the errors those of a itself.
     """
-    outer, order, given = (
-        lepton_from("--lepton", lepton),
-        order_from("--loops", loops),
-        alpha_from(alpha),
-    )
-    every: Choice = {
-        "loops": range(1, order + 1),
-        "families": True,
-        "lepton": outer,
-        "with_": "all",
-    }
-    integrals = chosen_integrals(every)
+    given: JobOptions = {"error": error, "relative_error": relative_error, "time": time}
+    given |= {"samples": samples}
+    if stored := lepton is None and loops is None and stored_run(run):
+        last, given = last_options(stored), resumed(given, stored)
+        lepton, loops, alpha = last.get("lepton"), last.get("loops"), alpha or last.get("alpha")
+    subject = Subject.read(lepton, loops, alpha)
     machines = _for_sampling(machines_for(dir, jobs, backend, arch, devices, scheduler))
-    limits = replace(_limits(len(integrals), error, time, samples), coupling=given.value / pi)
+    job = job_from(subject.integrals(), given, sampler, seed, run, subject.alpha.value / pi)
+    job.options.update(lepton=subject.lepton.value, loops=subject.loops, alpha=alpha and str(alpha))
     with showing_progress(progress) as shown:
         try:
-            result = carry_out(_job(integrals, limits, sampler, seed, run), machines, shown)
+            result = carry_out(job, machines, shown)
         except Interrupted as stopped:
-            raise Interrupted(added_up(stopped.result, outer, order, given, None)) from None
-        from_masses = mass_error(integrals, outer, float(given.value), machines, shown)
-    return added_up(result, outer, order, given, from_masses)
+            raise Interrupted(added_up(stopped.result, subject, None)) from None
+        return added_up(result, subject, mass_error(job.integrals, subject, machines, shown))
 
 
 @explaining_system_errors()
+@interrupting()
 def plan(
     *,
     error: Number | None = None,
@@ -299,6 +264,8 @@ def plan(
     if error is None:
         raise AmmError("--plan needs --error, the total error to plan for")
     wanted = options.positive("--error", error)
+    if not 1e-30 <= wanted <= 1e30:
+        raise options.BadOption("--error", error, "is outside the limits of a plan, 1e-30 to 1e30")
     method = options.one_of("--sampler", sampler or Sampler.TUNED, Sampler)
     number = options.whole_number("--seed", seed or 0)
     with showing_progress(progress) as shown:

@@ -9,7 +9,7 @@ from amm_codegen.amplitude.lowering import lower
 from amm_codegen.emit.folder import render_folder
 from amm_codegen.ir.kernel import Kernel
 from amm_codegen.progress import SILENT, Progress
-from amm_codegen.toolchain import fingerprints
+from amm_codegen.toolchain import checksums, costs, fingerprints, shared_trees
 from amm_codegen.toolchain.backends import Backend
 from amm_codegen.toolchain.ninja_build import run_ninja
 from amm_codegen.toolchain.processes import call_in_parallel
@@ -18,6 +18,8 @@ from amm_runtime.integral import Integral, one_for_each_library
 
 
 def kernel_of(tree: Tree, integral: Integral) -> Kernel:
+    if tree.is_read_only:
+        return tree.stored_kernel(integral) or Kernel.scheduled(lower(integral))
     with tree.locked():
         return _kernel(tree, integral)
 
@@ -38,18 +40,26 @@ def _write_sources(tree: Tree, integral: Integral) -> None:
     tree.store_sources(integral, sources)
 
 
+def _generate(tree: Tree, integrals: Sequence[Integral], jobs: int, progress: Progress) -> None:
+    tree.share_runtime(integrals)
+    stale = [(tree, each) for each in integrals if not tree.has_current_sources(each)]
+    # Starting a process takes as long as generating a few integrals of 3 loops.
+    jobs = min(jobs, len(stale)) if sum(8**each.loops for _, each in stale) > 4000 else 1
+    progress.count("generating", 0, len(stale))
+    with closing(call_in_parallel(_write_sources, stale, jobs)) as finished:
+        for done, _ in enumerate(finished, start=1):
+            progress.count("generating", done, len(stale))
+
+
 def generate(
     tree: Tree, integrals: Sequence[Integral], jobs: int = 1, progress: Progress = SILENT
 ) -> None:
     integrals = one_for_each_library(integrals)
+    if tree.is_read_only:
+        return shared_trees.check_sources(tree, integrals)
+    costs.announce(tree, integrals)
     with tree.locked():
-        tree.share_runtime(integrals)
-        stale = [(tree, each) for each in integrals if not tree.has_current_sources(each)]
-        # Starting a process takes as long as generating a few integrals of 3 loops.
-        jobs = min(jobs, len(stale)) if sum(8**each.loops for _, each in stale) > 4000 else 1
-        with closing(call_in_parallel(_write_sources, stale, jobs)) as finished:
-            for done, _ in enumerate(finished, start=1):
-                progress.count("generating", done, len(stale))
+        _generate(tree, integrals, jobs, progress)
 
 
 def build(
@@ -59,13 +69,17 @@ def build(
     jobs: int = 1,
     progress: Progress = SILENT,
 ) -> dict[Integral, Path]:
-    generate(tree, integrals, jobs, progress)
+    if tree.is_read_only:
+        return shared_trees.libraries(tree, integrals, backend)
+    distinct, target = one_for_each_library(integrals), backend.target
+    costs.announce(tree, distinct, target)
     with tree.locked():
-        manifests = {
-            integral: tree.manifest(integral) for integral in one_for_each_library(integrals)
-        }
+        _generate(tree, distinct, jobs, progress)
+        manifests = {integral: tree.manifest(integral) for integral in distinct}
+        checksums.discard_damaged(tree, target, distinct)
         run_ninja(tree, backend, manifests, jobs, progress)
         for integral, manifest in manifests.items():
-            objects = tree.objects(backend.target, integral.name)
+            objects = tree.objects(target, integral.name)
             tree.store_manifest(integral, backend.annotated(manifest, objects))
-    return {integral: tree.library(integral, backend.target) for integral in integrals}
+            checksums.record(tree, tree.library(integral, target))
+    return {integral: tree.library(integral, target) for integral in integrals}

@@ -3,14 +3,22 @@
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 _QUIET_START_SECONDS = 1.0
+_UNITS = {"years": 365 * 86400.0, "days": 86400.0, "hours": 3600.0, "min": 60.0}
 
 
 def note(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    with suppress(OSError):  # a terminal that has hung up must not keep a run from saving
+        print(message, file=sys.stderr, flush=True)
+
+
+def duration(seconds: float) -> str:
+    name, length = next((u for u in _UNITS.items() if seconds >= 2 * u[1]), ("s", 1.0))
+    count = seconds / length
+    return f"{count:.0f} {name}" if count < 1e4 else f"{count:.0e} {name}"
 
 
 class Progress:
@@ -20,6 +28,7 @@ class Progress:
 
     def __init__(self) -> None:
         self._due = time.monotonic() + _QUIET_START_SECONDS
+        self._counting = "", 0, 0.0  # the task, and its count and the time when it was first seen
 
     def show(self, text: str) -> None:
         if time.monotonic() >= self._due:
@@ -27,7 +36,13 @@ class Progress:
             self._draw(text)
 
     def count(self, task: str, done: int, total: int) -> None:
-        self.show(f"{task}: {done} of {total}")
+        if task != self._counting[0] or done <= self._counting[1]:
+            self._counting = task, done, time.monotonic()
+        _, first, started = self._counting
+        each = (time.monotonic() - started) / max(1, done - first)
+        left = f", about {duration(each * (total - done))} left" * (done > first)
+        if total:
+            self.show(f"{task}: {done} of {total}{left}")
 
     def close(self) -> None:
         """Takes the line away."""
@@ -61,7 +76,8 @@ class _Terminal(Progress):
         self._status.update(Text(text))
 
     def close(self) -> None:
-        self._status.stop()
+        with suppress(OSError):
+            self._status.stop()
 
 
 class _Notebook(Progress):

@@ -2,22 +2,22 @@
 
 import os
 import platform
-import signal
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
+from amm_codegen import signals
 from amm_codegen.graphs.integrals import integral_named
+from amm_codegen.jobs import Job, Slices
 from amm_codegen.machines import Machines
-from amm_codegen.progress import Progress
-from amm_runtime.integral import Integral
+from amm_codegen.progress import Progress, note
+from amm_codegen.status import Status
+from amm_codegen.toolchain import costs
+from amm_runtime.integral import one_for_each_library
 from amm_runtime.results.result import Result
-from amm_runtime.results.rows import with_error
 from amm_runtime.results.summary import summarise
 from amm_runtime.runs.directory import RunDirectory
 from amm_runtime.runs.resuming import adopt_kernels, check_same_job
@@ -41,36 +41,7 @@ class Interrupted(KeyboardInterrupt):
         self.result = result
 
 
-@dataclass(frozen=True)
-class Slices:
-    size: int
-    drop_builds: bool
-
-
-@dataclass(frozen=True)
-class Job:
-    integrals: Sequence[Integral]
-    limits: Limits
-    # Where these two are None, a stored run's own apply.
-    sampler: Sampler | None
-    seed: int | None
-    directory: Path | None
-    slices: Slices | None = None
-
-
-@contextmanager
-def _stop_on_signals() -> Iterator[threading.Event]:
-    """Ctrl-C, or a batch system's SIGTERM, asks the run to stop at a consistent state."""
-    interrupt = threading.Event()
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                previous = signal.signal(number, lambda *_: interrupt.set())
-                stack.callback(signal.signal, number, previous or signal.SIG_DFL)
-        yield interrupt
-
-
-def _provenance(machines: Machines) -> dict[str, Any]:
+def _provenance(job: Job, machines: Machines) -> dict[str, Any]:
     return {
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "backend": machines.backend.name.value,
@@ -78,6 +49,7 @@ def _provenance(machines: Machines) -> dict[str, Any]:
         "python": platform.python_version(),
         "versions": {name: version(name) for name in ("amm-codegen", "numpy")},
         "core_seconds": dict.fromkeys(_STAGES.values(), 0.0),
+        "options": job.options,
     }
 
 
@@ -86,23 +58,13 @@ def _core_seconds() -> float:
     return sum(os.times()[:4])
 
 
-def _status(run: RunState, activity: str) -> str:
-    text = f"{activity}, {run.seconds:.0f} s"
-    if waiting := sum(state.waiting for state in run.states):
-        text += f", {waiting} of {len(run.states)} graphs to go"
-    elif run.history:
-        _, value, error = run.history[-1]
-        total = f"largest error {error:.2g}" if value is None else with_error(value, error)
-        text += f", {run.samples:.3g} samples: {total}"
-    return text
-
-
 @dataclass
 class _Sitting:
     run: RunState
     directory: RunDirectory | None
     machines: Machines
     progress: Progress
+    status: Status
     charged: float = field(default_factory=_core_seconds)
 
     def _charge(self, activity: str) -> None:
@@ -121,7 +83,7 @@ class _Sitting:
         def observe(activity: str) -> None:
             run.seconds, run.training_seconds = part.seconds, part.training_seconds
             self._charge(activity)
-            self.progress.show(_status(run, activity))
+            self.progress.show(self.status.line(activity))
             if directory:
                 directory.save_if_due(run)
 
@@ -129,7 +91,7 @@ class _Sitting:
         with machines.prepared(integrals, self.progress) as (compiled, workers):
             adopt_kernels(part, compiled)
             self._charge("compiling")
-            with _stop_on_signals() as interrupt:
+            with signals.deferred() as interrupt:
                 integration = Integration(
                     part, limits, workers, machines.tree.fits, observe, interrupt
                 )
@@ -139,7 +101,7 @@ class _Sitting:
                 run.seconds, run.training_seconds = part.seconds, part.training_seconds
                 self._save()
                 if interrupt.is_set():
-                    raise Interrupted(summarise([run], stopped_by))
+                    raise Interrupted(summarise([run], stopped_by, self.status.limits))
             if part is not run:
                 workers.unload()
         return stopped_by
@@ -148,6 +110,9 @@ class _Sitting:
         """The limits other than the error are looked at between slices."""
         assert limits.error
         run = self.run
+        waiting = one_for_each_library(s.integral for s in run.states if not s.tally.count)
+        kept = min(1, slices.size / max(1, len(waiting))) if slices.drop_builds else 1
+        costs.announce(self.machines.tree, waiting, "any", kept)
         while part := slicing.next_slice(run, slices.size, limits.error):
             if limits.seconds and run.seconds >= limits.seconds:
                 return "time"
@@ -165,23 +130,23 @@ class _Sitting:
             state.tuned = None
         if self.directory:
             self.directory.drop_fits(self.run, [state.integral for state in states])
-        with self.machines.tree.locked():
-            self.machines.tree.drop([state.integral for state in states])
+        with (tree := self.machines.tree.writable).locked():
+            tree.drop([state.integral for state in states])
 
 
 def carry_out(job: Job, machines: Machines, progress: Progress) -> Result:
-    with RunDirectory.open(job.directory) if job.directory else nullcontext() as directory:
+    with RunDirectory.open(job.directory, note) if job.directory else nullcontext() as directory:
         run = directory.stored(integral_named) if directory else None
         if run:
             check_same_job(run, job.integrals, job.sampler, job.seed)
         else:
             unbuilt = list(map(Compiled, job.integrals))
             run = RunState.start(unbuilt, job.sampler or Sampler.TUNED, job.seed or 0)
-        run.provenance.append(_provenance(machines))
-        sitting = _Sitting(run, directory, machines, progress)
+        run.provenance.append(_provenance(job, machines))
+        sitting = _Sitting(run, directory, machines, progress, Status(run, job.limits))
         if not job.slices:
-            return summarise([run], sitting.sample(run, job.limits))
+            return summarise([run], sitting.sample(run, job.limits), job.limits)
         try:
-            return summarise([run], sitting.sample_by_slices(job.limits, job.slices))
+            return summarise([run], sitting.sample_by_slices(job.limits, job.slices), job.limits)
         except KeyboardInterrupt:  # also while a slice compiles
-            raise Interrupted(summarise([run], "interrupt")) from None
+            raise Interrupted(summarise([run], "interrupt", job.limits)) from None

@@ -9,9 +9,9 @@ import pytest
 from support import ROOT
 
 STAGES = [
-    "hashing", "options", "progress", "leptons", "graphs", "ir", "amplitude", "emit",
-    "toolchain", "compiler", "cluster", "machines", "running", "analysis", "listings", "api",
-    "__init__", "cli",
+    "hashing", "numerals", "options", "signals", "progress", "status", "leptons", "graphs", "ir",
+    "amplitude", "emit", "toolchain", "compiler", "cluster", "machines", "jobs", "running",
+    "analysis", "listings", "api", "__init__", "cli",
 ]  # fmt: skip
 # The front end's modules that deal in Integrals and formulas. All others deal in graphs.
 DOORS = {

@@ -7,10 +7,12 @@ from concurrent.futures import wait
 from contextlib import suppress
 from fractions import Fraction
 from math import fsum, hypot, log1p, pi
+from typing import NamedTuple
 
 import numpy as np
 
 from amm_codegen.analysis.anomaly_report import Anomaly, AnomalyTerm
+from amm_codegen.graphs.selection import chosen_integrals, lepton_from, order_from
 from amm_codegen.leptons import Lepton, Measurement, constant, mass_of, readings
 from amm_codegen.machines import Machines
 from amm_codegen.options import BadOption
@@ -42,6 +44,23 @@ def alpha_from(given: object) -> Measurement:
     raise BadOption("--alpha", given, "is not between 0 and 1: write it as in 1/137.035999177(21)")
 
 
+class Subject(NamedTuple):
+    lepton: Lepton
+    loops: int
+    alpha: Measurement
+
+    @classmethod
+    def read(cls, lepton: object, loops: object, alpha: object) -> "Subject":
+        outer = Lepton.E if lepton is None else lepton_from("--lepton", lepton)
+        return cls(outer, order_from("--loops", 3 if loops is None else loops), alpha_from(alpha))
+
+    def integrals(self) -> list[Integral]:
+        orders = range(1, self.loops + 1)
+        return chosen_integrals(
+            {"loops": orders, "families": True, "lepton": self.lepton, "with_": "all"}
+        )
+
+
 def _slope(integrand: Integrand, powers: Sequence[int]) -> float:
     """Of the integral, in ln r, where each mass goes as r to its power. One set of points serves
     both ends of the difference, so that their errors cancel."""
@@ -51,13 +70,13 @@ def _slope(integrand: Integrand, powers: Sequence[int]) -> float:
 
 
 def mass_error(
-    integrals: Sequence[Integral], lepton: Lepton, alpha: float, machines: Machines, shown: Progress
+    integrals: Sequence[Integral], subject: Subject, machines: Machines, shown: Progress
 ) -> float:
     """From the errors of the muon's and the tau's mass over the electron's."""
     chosen = [each for each in integrals if each.lepton and each.loops <= _MOST_LOOPS_FOR_SLOPES]
     if not chosen:
         return 0.0
-    errors = []
+    errors, lepton, coupling = [], subject.lepton, subject.alpha.value / pi
     with machines.prepared(chosen, shown) as (_, workers):
         for varied in (Lepton.MU, Lepton.TAU):
             slopes = {}
@@ -69,7 +88,7 @@ def mass_error(
                 shown.show("following the masses")
                 workers.attend()
                 wait(slopes.values(), 0.1)
-            slope = fsum((alpha / pi) ** each.loops * s.result() for each, s in slopes.items())
+            slope = fsum(coupling**each.loops * s.result() for each, s in slopes.items())
             errors.append(slope * mass_of(varied).relative_error)
     return hypot(*errors)
 
@@ -90,9 +109,8 @@ def _terms(rows: Sequence[IntegralRow], lepton: Lepton) -> list[AnomalyTerm]:
     ]
 
 
-def added_up(
-    result: Result, lepton: Lepton, loops: int, alpha: Measurement, from_masses: float | None
-) -> Anomaly:
+def added_up(result: Result, subject: Subject, from_masses: float | None) -> Anomaly:
+    lepton, loops, alpha = subject
     terms = [] if result.missing else _terms(result.graphs, lepton)
     return Anomaly(
         lepton, loops, float(alpha.value), alpha.relative_error, from_masses, terms, result

@@ -6,7 +6,8 @@ from math import fsum, hypot, pi
 from typing import Any, NamedTuple
 
 from amm_codegen.leptons import Lepton
-from amm_runtime.reports.content import origin, sources, warnings
+from amm_runtime.reports.content import effort, origin, sources, warnings
+from amm_runtime.reports.ending import ending
 from amm_runtime.reports.table import Table
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import Subtotal, value_and_error, with_error
@@ -110,7 +111,8 @@ class Anomaly:
     def to_dict(self) -> dict[str, Any]:
         keys = ("value", "error", "alpha_error", "mass_error", "roundoff", "loops", "alpha")
         whole, measured = self.result.to_dict(), _MEASURED.get(self.lepton)
-        of_the_run = ("orders", "samples", "seconds", "unresolved", "stopped_by", "date", "version")
+        of_the_run = ["orders", "samples", "seconds", "unresolved", "date", "version"]
+        of_the_run += ["stopped_by", "error_reached"]
         return {
             **{key: getattr(self, key) for key in keys},
             "lepton": self.lepton.value,
@@ -152,14 +154,14 @@ class Anomaly:
     def __str__(self) -> str:
         value, error, result = self.value, self.error, self.result
         if value is None or error is None:
-            return "\n".join(warnings(result))
+            return "\n".join([*warnings(result), *ending(result)])
         masses = "not worked out" if self.mass_error is None else f"{self.mass_error:.1e}"
         is_measured = self.lepton in _MEASURED
         lines = [
             f"a_{self.lepton} = {with_error(value, error)}, in QED through {self.loops} "
             f"loop{'s' * (self.loops > 1)}, at α = 1/{1 / self.alpha:.9f}",
             f"Errors: integration {error:.1e}, α {self.alpha_error:.1e}, masses {masses}; "
-            f"round-off allowance {self.roundoff:.1e}\n",
+            f"round-off allowance {self.roundoff:.1e}; {effort(result)}\n",
             self._term_table().text(),
             self._comparison(value, error).text()
             if is_measured
@@ -167,6 +169,7 @@ class Anomaly:
             *self._doubts(error),
             *sources([term.rows for term in self.terms]),
             origin(result),
+            *ending(result),
         ]
         return "\n".join(lines)
 

@@ -6,15 +6,17 @@ from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_E
 from fractions import Fraction
 from typing import Any
 
-from amm_codegen import compiler
+from amm_codegen import compiler, numerals
+from amm_codegen.analysis.limits import limit_at
 from amm_codegen.machines import Machines
-from amm_codegen.progress import Progress
+from amm_codegen.progress import Progress, note
 from amm_codegen.toolchain.backends import find_backend
 from amm_runtime import AmmError, load
 from amm_runtime.integral import Integral
 from amm_runtime.native import abi
 
 _EXACT_DIGITS, _INTERVAL_DIGITS = 50, 80
+_LARGEST = Fraction(10**1000)
 
 
 @dataclass(frozen=True)
@@ -42,19 +44,28 @@ def _outward(interval: tuple[Fraction, Fraction] | None, digits: int) -> list[st
     ]
 
 
+def _coordinate(item: str) -> Fraction:
+    above, _, below = item.partition("/")
+    try:
+        value = Fraction(numerals.number(above)) / Fraction(numerals.number(below or 1))
+    except (numerals.Unreadable, ZeroDivisionError):
+        raise AmmError(f"--at: {item!r:.40} is not a number or a fraction") from None
+    if value < 0:
+        raise AmmError(f"--at: {item:.40} is negative, which no Feynman parameter is")
+    if value and not 1 / _LARGEST < value < _LARGEST:
+        raise AmmError(f"--at: {item:.40} is outside the limits of 1e-1000 to 1e1000")
+    return value
+
+
 def _read_point(text: str, integral: Integral) -> list[Fraction]:
-    point = []
-    for item in re.sub(r"\s*/\s*", "/", text).replace(",", " ").split():
-        try:
-            if len(item) > 500 or re.search(r"[eE][-+]?\d{4}", item):
-                raise AmmError(f"--at: {item[:40]!r} is too long, large or small")
-            point.append(Fraction(item))
-        except (ValueError, ZeroDivisionError):
-            raise AmmError(f"--at: {item!r} is not a number or a fraction") from None
-        if point[-1] < 0:
-            raise AmmError(f"--at: {item} is negative, which no Feynman parameter is")
+    """As a list in Python, Mathematica or Fortran, or without brackets."""
+    bare = re.sub(r"\s*/\s*", "/", re.sub(r"^\s*(np\.)?array|\(/|/\)", " ", text)).replace(
+        "*^", "e"
+    )
+    point = list(map(_coordinate, re.sub(r"[,;()\[\]{}]", " ", bare).split()))
     if len(point) != (needed := len(integral.variables)):
-        raise AmmError(f"--at: {integral.code} has {needed} variables, not {len(point)}")
+        hint = "; write decimals with a point" * (len(point) == 2 * needed)
+        raise AmmError(f"--at: {integral.code} has {needed} variables, not {len(point)}{hint}")
     if any(0 < value < max(point) / 10**200 for value in point):
         raise AmmError("--at: the values differ by more than the limit of a factor 1e200")
     return point
@@ -63,10 +74,16 @@ def _read_point(text: str, integral: Integral) -> list[Fraction]:
 def evaluate(integral: Integral, at: str, machines: Machines, progress: Progress) -> Evaluation:
     point, backend = _read_point(at, integral), find_backend(machines.backend)
     libraries = compiler.build(machines.tree, [integral], backend, machines.jobs, progress)
+    kernel = compiler.kernel_of(machines.tree, integral)
+
+    def exact(x: list[Fraction]) -> Fraction:
+        return kernel.exact_value([*x, *integral.masses])
+
     try:
-        value = compiler.kernel_of(machines.tree, integral).exact_value([*point, *integral.masses])
+        value = exact(point)
     except ZeroDivisionError:
-        raise AmmError("--at: F is singular there, since a V or a W vanishes") from None
+        value = limit_at(exact, point)
+        note("a V or a W vanishes there, so the exact value is F's limit, which no tier can give")
     integrand = load(libraries[integral], integral.masses)
     tiers = {tier: _outward(integrand.enclose(tier, point), _INTERVAL_DIGITS) for tier in abi.TIERS}
     return Evaluation(integral.code, _decimal(value, _EXACT_DIGITS, ROUND_HALF_EVEN), tiers)

@@ -1,11 +1,13 @@
 """Parts of an integrand as SymPy expressions, for people to read."""
 
+from collections.abc import Callable
 from typing import Any
 
 import sympy
 
 from amm_codegen.amplitude.blocks import Blocks
 from amm_codegen.amplitude.lowering import lower
+from amm_codegen.analysis.notations import Formulas, Notation, identifier
 from amm_codegen.ir.dag import Rational
 from amm_codegen.ir.exact import evaluate
 from amm_codegen.ir.kernel import Formula
@@ -81,22 +83,50 @@ def _substituted(formula: Formula, root: int, named: dict[str, int], number: Any
     return evaluate(formula.dag, [root], sympy.symbols(_names(formula)), number, known)[0]
 
 
+def _plain(expression: Any) -> Any:
+    """With the names that programs take, and exact numbers."""
+    names = {s: sympy.Symbol(identifier(s.name)) for s in expression.free_symbols}
+    numbers = {f: sympy.Rational(str(f)) for f in expression.atoms(sympy.Float)}
+    return expression.xreplace(names | numbers)
+
+
+def _for_form(expression: Any) -> str:
+    with_denominators = _plain(expression).replace(
+        lambda part: part.is_Pow and part.base.is_Add and part.exp < 0,
+        lambda part: sympy.Function("den")(part.base) ** -part.exp,
+    )
+    return str(with_denominators).replace("**", "^")
+
+
+_WRITERS: dict[Notation, Callable[[Any], str]] = {
+    Notation.TEXT: str,
+    Notation.LATEX: sympy.latex,
+    Notation.FORM: _for_form,
+    Notation.MATHEMATICA: lambda expression: sympy.mathematica_code(_plain(expression)),
+}
+
+
 def written_formulas(
-    integral: Integral, blocks: bool, in_full: bool, eia: bool, as_latex: bool
-) -> dict[str, dict[str, str]]:
-    """By title, then by name."""
+    integral: Integral, blocks: bool, in_full: bool, eia: bool, notation: Notation
+) -> Formulas:
+    """A program needs names that differ between the groups, and each defined before its use."""
     if in_full and integral.loops > _MOST_LOOPS_IN_FULL:
         raise AmmError(
             f"--integrand is limited to {_MOST_LOOPS_IN_FULL} loops: beyond that F fills "
             "many pages. Use --blocks, and read the numerators in the kernel's source"
         )
-    formula, groups = lower(integral), {}
+    formula, groups, is_a_program = lower(integral), {}, notation.is_a_program
     for amplitude in formula.amplitudes if blocks else ():
-        title = f"Blocks of {amplitude.label} = {amplitude.reduced}"
-        groups[title] = block_polynomials(formula, amplitude.blocks)
-    if in_full:
-        groups["Integrand"] = integrand_terms(formula)
-    if eia:
-        groups["EIA polynomial"] = eia_polynomial(formula)
-    write = sympy.latex if as_latex else str
-    return {title: {name: write(e) for name, e in group.items()} for title, group in groups.items()}
+        polynomials = block_polynomials(formula, amplitude.blocks)
+        named = {amplitude.label * is_a_program + name: p for name, p in polynomials.items()}
+        groups[f"Blocks of {amplitude.label} = {amplitude.reduced}"] = named
+    sums = {"Integrand": integrand_terms(formula)} if in_full else {}
+    sums |= {"EIA polynomial": eia_polynomial(formula)} if eia else {}
+    for title, group in sums.items():
+        whole, *parts = group.items()
+        groups[title] = dict([*parts, whole]) if is_a_program else group
+    write, rename = _WRITERS[notation], identifier if is_a_program else str
+    return {
+        title: {rename(name): write(sympy.sympify(e)) for name, e in group.items()}
+        for title, group in groups.items()
+    }

@@ -9,6 +9,7 @@ import msgspec
 from amm_codegen import compiler
 from amm_codegen.amplitude.structure import subgraph_kinds, written_terms
 from amm_codegen.analysis.decay import DecayCheck, check_decay
+from amm_codegen.analysis.notations import Formulas, Notation
 from amm_codegen.emit.manifest import Manifest
 from amm_codegen.machines import Machines
 from amm_codegen.progress import Progress
@@ -24,7 +25,7 @@ class Extras:
     blocks: bool = False
     in_full: bool = False
     eia: bool = False
-    as_latex: bool = False
+    notation: Notation = Notation.TEXT
     check: bool = False
 
 
@@ -35,7 +36,7 @@ class Inspection:
     path: Path
     subgraphs: dict[str, str]
     forests: list[list[str]]
-    formulas: dict[str, dict[str, str]]
+    formulas: Formulas
     check: DecayCheck | None
 
     def to_dict(self) -> dict[str, Any]:
@@ -59,12 +60,13 @@ class Inspection:
 def inspect(
     integral: Integral, extras: Extras, machines: Machines, progress: Progress
 ) -> Inspection:
-    tree, formulas, check = machines.tree, {}, None
-    if extras.blocks or extras.in_full or extras.eia or extras.as_latex:
+    formulas: Formulas = {}
+    tree, check = machines.tree, None
+    if extras.blocks or extras.in_full or extras.eia or extras.notation != Notation.TEXT:
         from amm_codegen.analysis.formulas import written_formulas  # SymPy is slow to import
 
         blocks = extras.blocks or not (extras.in_full or extras.eia)
-        formulas = written_formulas(integral, blocks, extras.in_full, extras.eia, extras.as_latex)
+        formulas = written_formulas(integral, blocks, extras.in_full, extras.eia, extras.notation)
     compiler.generate(tree, [integral], progress=progress)
     if extras.check:
         backend = find_backend(machines.backend)

@@ -1,18 +1,20 @@
 """`amm inspect`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from amm_codegen.analysis.decay import DecayCheck
 from amm_codegen.analysis.inspection import Extras, Inspection, inspect
+from amm_codegen.analysis.notations import Notation, program
 from amm_codegen.api import machines_for
 from amm_codegen.cli import options as opt
+from amm_codegen.cli.outputs import output_path, write_output
 from amm_codegen.graphs.selection import Choice, only_integral
 from amm_codegen.listings import Entry
 from amm_codegen.options import DEFAULT_DIRECTORY
-from amm_codegen.progress import note, showing_progress
+from amm_codegen.progress import showing_progress
+from amm_runtime import AmmError
 from amm_runtime.reports.table import Table
 
 
@@ -64,21 +66,29 @@ def inspect_command(
     in_full: Annotated[bool, opt.flag("--integrand", "Show F itself, up to 2 loops.")] = False,
     eia: Annotated[bool, opt.flag("--eia", "Show the round-off polynomial.")] = False,
     as_latex: Annotated[bool, opt.flag("--latex", "Write the formulas in LaTeX.")] = False,
+    as_form: Annotated[bool, opt.flag("--form", "Write them alone, for FORM.")] = False,
+    as_mathematica: Annotated[bool, opt.flag("--mathematica", "Or for Mathematica.")] = False,
     check: Annotated[bool, opt.flag("--check", "Compare F's decay with the density's.")] = False,
-    svg: Annotated[Path | None, opt.option("--svg", "FILE", "Save the picture.")] = None,
+    svg: Annotated[str | None, opt.option("--svg", "FILE", "Save the picture.")] = None,
     directory: opt.Directory = DEFAULT_DIRECTORY,
     jobs: opt.Jobs = None,
     as_json: opt.Json = False,
 ) -> None:
     """Show a graph's picture, subgraphs, forest formula, and where each part is in its source."""
-    integral, extras = only_integral(choice), Extras(blocks, in_full, eia, as_latex, check)
+    flags = {Notation.LATEX: as_latex, Notation.FORM: as_form, Notation.MATHEMATICA: as_mathematica}
+    notation, *others = [each for each, wanted in flags.items() if wanted] or [Notation.TEXT]
+    if others:
+        raise AmmError("give only one of --latex, --form and --mathematica")
+    integral, extras = only_integral(choice), Extras(blocks, in_full, eia, notation, check)
+    picture = None if svg is None else output_path("--svg", svg, [".svg"])
     with showing_progress() as progress:
         found = inspect(integral, extras, machines_for(directory, jobs), progress)
-    if svg:
-        svg.write_text(integral.picture.svg() + "\n", encoding="utf-8")
-        note(f"wrote {svg}")
+    if picture:
+        write_output(picture, integral.picture.svg())
     if as_json:
         print(opt.json_text(found.to_dict()))
+    elif notation.is_a_program:
+        print(program(notation, Entry(integral).description(), found.formulas))
     else:
         _print(found)
     if found.check and not found.check.finite:

@@ -2,6 +2,9 @@
 
 import os
 import sys
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
@@ -12,32 +15,51 @@ from amm_codegen.cli.integrate import anomaly_command, integrate_command
 from amm_codegen.cli.report import report_command
 from amm_codegen.options import BadOption
 from amm_codegen.progress import note
+from amm_codegen.signals import interrupting
 from amm_runtime.errors import AmmError, explaining_system_errors
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(
-    help="Compile and integrate the QED graphs of a lepton's g-2.",
+    context_settings={"help_option_names": ["--help", "-h"]},
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-app.command("graphs")(graphs_command)
-app.command("generate")(generate_command)
-app.command("build")(build_command)
-app.command("evaluate")(evaluate_command)
-app.command("integrate")(integrate_command)
-app.command("anomaly")(anomaly_command)
-app.command("report")(report_command)
-app.command("inspect")(inspect_command)
-app.command("doctor")(doctor_command)
+_COMMANDS: dict[Callable[..., None], str] = {
+    graphs_command: "graphs --loops 3 --families",
+    generate_command: "generate --loops 3",
+    build_command: "build --graph '3; 1-4, 2-5'",
+    evaluate_command: "evaluate --loops 1 --at 1/4,0.75",
+    integrate_command: "integrate --loops 2 --relative-error 0.1% --time 10m --run runs/two",
+    anomaly_command: "anomaly --lepton mu --loops 2 --error 1e-9",
+    report_command: "report runs/two -o two.html",
+    inspect_command: "inspect --graph '3; 1-5, 2-4' --integrand",
+    doctor_command: "doctor --json",
+}
+for command, example in _COMMANDS.items():
+    app.command(example.split()[0], epilog=f"Example: amm {example}")(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"amm-codegen {version('amm-codegen')}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option("--version", help="Print the version.", callback=_print_version)
+
+
+@app.callback()
+def _options(_: Annotated[bool, _VERSION] = False) -> None:
+    """Compile and integrate the QED graphs of a lepton's g-2."""
 
 
 def main() -> None:
     # A terminal that lacks σ should show a question mark, not a traceback.
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
-        with explaining_system_errors():
+        with explaining_system_errors(), interrupting():
             app(prog_name="amm")
     except AmmError as error:
         note(f"error: {error}")

@@ -16,11 +16,12 @@ def option(name: str, metavar: str, description: str, panel: str | None = None) 
 
 
 def flag(name: str, description: str) -> Any:
-    return typer.Option(name, help=description)
+    return typer.Option(name, help=description, case_sensitive=False)
 
 
 Directory = Annotated[str, option("--dir", "DIR", "The output tree.")]
 Json = Annotated[bool, flag("--json", "Print one JSON document.")]
+Tiers = Annotated[bool, flag("--tiers", "Also show which arithmetic resolved the samples.")]
 Jobs = Annotated[str | None, option("--jobs -j", "J", "Cores to use; all by default.")]
 Backend = Annotated[BackendName, flag("--backend", "Where samples are computed.")]
 Architectures = Annotated[
@@ -40,7 +41,7 @@ _CHOICE = {
     "lepton": ("--lepton", "e|mu|tau", "The outer lepton; e by default."),
     "with_": ("--with", "e,tau", "The other leptons that the loops must hold, or all."),
     "masses": ("--masses", "1/207,1", "Of each lepton loop of --graph, over the outer mass."),
-    "graphs_file": ("--graphs-file", "FILE", "One code a line."),
+    "graphs_file": ("--graphs-file", "FILE", "A list, CSV, JSON or table with codes."),
 }
 
 

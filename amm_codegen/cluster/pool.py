@@ -1,4 +1,9 @@
-"""A Dask cluster as kinds of workers that come and go, and calls that are pinned to one kind."""
+"""A Dask cluster as kinds of workers that come and go.
+
+Each call is pinned to one worker. Dask would hand it on from one dying worker to the next, as at a
+wall-time limit, and give up after four. Here a call whose worker is lost waits until no more are
+leaving, and then gets a worker to itself. If it keeps losing those, it is what kills them.
+"""
 
 from __future__ import annotations
 
@@ -7,10 +12,11 @@ import socket
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, InvalidStateError
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import inf
 from typing import Any
 
 import distributed
@@ -20,6 +26,7 @@ from amm_runtime.errors import AmmError
 
 _CONNECT_SECONDS = 10
 _ROLL_CALL_SECONDS = 1.0
+_CALM_SECONDS = (2.0, 10.0)  # without a departure, before the second attempt and the third
 
 
 @contextmanager
@@ -42,24 +49,37 @@ def _on_worker(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 @dataclass(eq=False)
+class Errand:
+    """A call, over all attempts at it."""
+
+    what: str  # as in "building '2; 1-3'"
+    result: Future[Any] = field(default_factory=Future)
+    losses: int = 0  # workers that were lost while they had it
+
+
+@dataclass(eq=False)
 class _Attempt:
-    kind: str
-    addresses: frozenset[str]
+    errand: Errand
+    address: str
     remote: Any
-    result: Future[Any]
-    withdrawn: bool = False
+    failure: tuple[AmmError, float] | None = None  # with its time
+    lost_its_arguments: bool = False
 
     def deliver(self, finished: Any) -> None:
         """A future takes one result, so a call that ran twice still counts once."""
-        with suppress(InvalidStateError):
-            try:
-                with _reporting():
+        try:
+            with _reporting():
+                try:
                     value = finished.result()
-            except AmmError as error:
-                if not self.withdrawn:
-                    self.result.set_exception(error)
-            else:
-                self.result.set_result(value)
+                except distributed.KilledWorker:
+                    # Only shared arguments move from worker to worker until Dask gives up.
+                    self.lost_its_arguments = True
+                    return
+        except AmmError as error:
+            self.failure = error, time.monotonic()
+        else:
+            with suppress(InvalidStateError):
+                self.errand.result.set_result(value)
 
 
 class DaskPool:
@@ -72,38 +92,59 @@ class DaskPool:
         except (OSError, ValueError) as error:
             raise AmmError(f"cannot reach the scheduler at {address}: {error}") from None
         self._probe = probe
-        self._probing: dict[str, _Attempt] = {}
+        self._probing: dict[str, Errand] = {}
         self._kinds: dict[str, str] = {}
         self._refused: dict[str, str] = {}
         self._present: dict[str, int] = {}
         self._attempts: list[_Attempt] = []
-        self._next_roll_call = 0.0
+        self._busy: Counter[str] = Counter()
+        self._reserved: dict[str, Errand] = {}
+        self._last_roll_call = self._last_departure = -inf
         self._waiting = self._ever_used = False
         self.threads: Counter[str] = Counter()  # by kind, of the workers that can be used
 
-    def attend(self) -> list[Future[Any]]:
-        """Follows the workers. Returns the results whose calls have no worker left."""
-        if time.monotonic() >= self._next_roll_call:
+    def attend(self) -> list[Errand]:
+        """Follows the workers. Returns the errands that have to be started again."""
+        if time.monotonic() >= self._last_roll_call + _ROLL_CALL_SECONDS:
             with _reporting():
                 self._roll_call()
-            self._next_roll_call = time.monotonic() + _ROLL_CALL_SECONDS
+        lost = [attempt for attempt in self._attempts if self._is_lost(attempt)]
+        self._attempts = [a for a in self._attempts if a not in lost and not a.errand.result.done()]
+        self._busy = Counter(attempt.address for attempt in self._attempts)
+        self._reserved = {a: e for a, e in self._reserved.items() if not e.result.done()}
         self._enlist()
-        self._attempts = [attempt for attempt in self._attempts if not attempt.result.done()]
-        stranded = [a for a in self._attempts if a.addresses.isdisjoint(self._present)]
-        for attempt in stranded:
-            self._attempts.remove(attempt)
-            self._withdraw(attempt)
-        return [attempt.result for attempt in stranded]
+        return [attempt.errand for attempt in lost if attempt.errand.what]
+
+    def _is_lost(self, attempt: _Attempt) -> bool:
+        errand, is_gone = attempt.errand, attempt.address not in self._present
+        with suppress(InvalidStateError):
+            if errand.result.done():
+                return False
+            if is_gone or attempt.lost_its_arguments:
+                with _reporting():
+                    attempt.remote.cancel()
+                errand.losses += is_gone
+                if errand.losses > len(_CALM_SECONDS) and errand.what:
+                    raise AmmError(
+                        f"{errand.what} kills its worker: {errand.losses} were lost while they had "
+                        "it, the later ones alone. See their logs and their memory limit"
+                    )
+                return True
+            # A worker that is being stopped may fail first, as when its compiler is killed.
+            if attempt.failure and self._last_roll_call > attempt.failure[1] + _CALM_SECONDS[0]:
+                errand.result.set_exception(attempt.failure[0])
+        return False
 
     def _roll_call(self) -> None:
-        self._present = self._client.nthreads()
-        for address in self._probing.keys() - self._present.keys():
-            self._withdraw(self._probing.pop(address))
-        for known in (self._kinds, self._refused):
-            for address in known.keys() - self._present.keys():
-                del known[address]
-        for address in self._present.keys() - {*self._probing, *self._kinds, *self._refused}:
-            self._probing[address] = self._attempt("", frozenset([address]), Future(), self._probe)
+        before, self._present = self._present, self._client.nthreads()
+        self._last_roll_call = time.monotonic()
+        for address in before.keys() - self._present.keys():
+            self._last_departure = self._last_roll_call
+            for known in (self._probing, self._kinds, self._refused, self._reserved):
+                known.pop(address, None)
+        for address in self._present.keys() - before.keys():
+            self._probing[address] = Errand("")
+            self.start(address, self._probing[address], *self._probe)
         if not self._present and not self._waiting:
             note("the cluster has no workers: waiting for some")
         self._waiting = not self._present
@@ -123,32 +164,33 @@ class DaskPool:
             self.threads[kind] += self._present[address]
             self._ever_used = True
 
-    def _attempt(
-        self, kind: str, addresses: frozenset[str], result: Future[Any], call: tuple[Any, ...]
-    ) -> _Attempt:
-        with _reporting():
-            # Dask learns how long tasks take by the start of their keys.
-            key = f"{call[0].__name__}-{uuid.uuid4().hex}"
-            remote = self._client.submit(_on_worker, *call, workers=sorted(addresses), key=key)
-        attempt = _Attempt(kind, addresses, remote, result)
-        remote.add_done_callback(attempt.deliver)
-        return attempt
-
-    def _withdraw(self, attempt: _Attempt) -> None:
-        attempt.withdrawn = True
-        with _reporting():
-            attempt.remote.cancel()
-
-    def load(self, kind: str) -> float:
-        """Unfinished calls for each of the kind's threads."""
-        return sum(attempt.kind == kind for attempt in self._attempts) / self.threads[kind]
+    def worker_for(self, errand: Errand, kinds: Collection[str]) -> tuple[str, str] | None:
+        """The address and kind of the least busy one, or None if the errand has to wait."""
+        address = next((a for a, holder in self._reserved.items() if holder is errand), None)
+        if not address:
+            calm = self._last_roll_call - self._last_departure
+            free = [
+                a for a, kind in self._kinds.items() if kind in kinds and a not in self._reserved
+            ]
+            if not free or (errand.losses and calm < _CALM_SECONDS[errand.losses - 1]):
+                return None
+            address = min(free, key=lambda each: (self._busy[each] + 1) / self._present[each])
+        if errand.losses:
+            self._reserved[address] = errand
+        return None if errand.losses and self._busy[address] else (address, self._kinds[address])
 
     def start(
-        self, kind: str, result: Future[Any], function: Callable[..., Any], *arguments: Any
+        self, address: str, errand: Errand, function: Callable[..., Any], *arguments: Any
     ) -> None:
-        """Dask repeats the call if its worker dies, as long as another of this kind remains."""
-        addresses = frozenset(address for address, its in self._kinds.items() if its == kind)
-        self._attempts.append(self._attempt(kind, addresses, result, (function, *arguments)))
+        with _reporting():
+            # Dask learns how long tasks take by the start of their keys.
+            key = f"{function.__name__}-{uuid.uuid4().hex}"
+            remote = self._client.submit(
+                _on_worker, function, *arguments, workers=[address], key=key
+            )
+        self._attempts.append(attempt := _Attempt(errand, address, remote))
+        self._busy[address] += 1
+        remote.add_done_callback(attempt.deliver)
 
     def share(self, content: bytes) -> Any:
         """An argument that is uploaded once. Unlike scattered data, it survives its worker."""

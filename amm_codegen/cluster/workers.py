@@ -24,7 +24,7 @@ from amm_runtime.sampling.state import Compiled
 
 try:
     from amm_codegen.cluster import tasks
-    from amm_codegen.cluster.pool import DaskPool
+    from amm_codegen.cluster.pool import DaskPool, Errand
 except ModuleNotFoundError:
     raise AmmError(
         "--scheduler needs Dask: in the project, run `make setup EXTRAS=cluster`, "
@@ -46,7 +46,7 @@ class Cluster:
         self, address: str, backend: BackendName, tree: Tree, integrals: Sequence[Integral]
     ) -> None:
         self._pool = DaskPool(address, tasks.worker_kind, backend, fingerprints.of_release())
-        self._backend, self._bundles = backend, Bundles(tree)
+        self._backend, self._bundles = backend, Bundles(tree.writable)
         self._integrals = integrals
         self._libraries = {each.name: each for each in one_for_each_library(integrals)}
         self._compiled: dict[Integral, Compiled] = {}
@@ -54,9 +54,10 @@ class Cluster:
         self._unchecked: dict[str, list[Integral]] = {}
         self._unbuilt: dict[str, list[Integral]] = {}
         self._ready: dict[str, set[Integral]] = {}
-        self._building: dict[Future[Any], tuple[Integral, str]] = {}
-        self._calls: dict[Future[Any], tuple[Integral, tasks.Call]] = {}
-        self._unplaced: list[Future[Any]] = []
+        self._builds: dict[tuple[Integral, str], Errand] = {}
+        self._building: dict[Errand, tuple[Integral, str]] = {}
+        self._calls: dict[Errand, tuple[Integral, tasks.Call]] = {}
+        self._unplaced: list[Errand] = []
         self._shared = lru_cache(_SHARED_BUNDLES)(self._share)
 
     @property
@@ -78,30 +79,29 @@ class Cluster:
     def submit(
         self, integral: Integral, task: Callable[..., Outcome], *arguments: Any
     ) -> Future[Outcome]:
-        result: Future[Outcome] = Future()
-        self._calls[result] = (
-            self._libraries[integral.name],
-            tasks.Call(task, integral.masses, *arguments),
-        )
-        if not self._place(result):
-            self._unplaced.append(result)
-        return result
+        errand = Errand(f"the task {task.__name__.strip('_')} on '{integral.title}'")
+        call = tasks.Call(task, integral.masses, *arguments)
+        self._calls[errand] = self._libraries[integral.name], call
+        if not self._place(errand):
+            self._unplaced.append(errand)
+        return errand.result
 
     def attend(self) -> None:
-        for result in self._pool.attend():
-            if result in self._building:
-                integral, kind = self._building.pop(result)
+        for errand in self._pool.attend():
+            self._shared.cache_clear()  # Dask may have given up on some
+            if errand in self._building:
+                integral, kind = self._building.pop(errand)
                 self._unbuilt[kind].insert(0, integral)
             else:
-                self._unplaced.append(result)
-        for result in [result for result in self._building if result.done()]:
-            integral, kind = self._building.pop(result)
-            self._bundles.put(integral, kind, *result.result())
+                self._unplaced.append(errand)
+        for errand in [errand for errand in self._building if errand.result.done()]:
+            integral, kind = self._building.pop(errand)
+            self._bundles.put(integral, kind, *self._builds.pop((integral, kind)).result.result())
             self._look_for(integral, kind)
         for kind in self._pool.threads:
             self._start_builds(kind)
-        self._unplaced = [r for r in self._unplaced if not r.done() and not self._place(r)]
-        self._calls = {result: call for result, call in self._calls.items() if not result.done()}
+        self._unplaced = [e for e in self._unplaced if not e.result.done() and not self._place(e)]
+        self._calls = {e: call for e, call in self._calls.items() if not e.result.done()}
 
     def _look_for(self, integral: Integral, kind: str) -> None:
         if compiled := self._bundles.describe(integral, kind):
@@ -121,29 +121,32 @@ class Cluster:
         started = [its for _, its in self._building.values()].count(kind)
         if started > self._pool.threads[kind]:
             return
-        # First the integrals that nobody has; never one whose algebra is under way elsewhere.
+        # First those that were tried, which may have a worker reserved, and then those that nobody
+        # has. Never one whose algebra is under way elsewhere.
         under_way = {integral for integral, _ in self._building.values()} - self._compiled.keys()
         free = [integral for integral in self._unbuilt[kind] if integral not in under_way]
-        free.sort(key=self._compiled.__contains__)
+        free.sort(key=lambda each: ((each, kind) not in self._builds, each in self._compiled))
         for integral in free[: self._pool.threads[kind] + 1 - started]:
-            kernel, result = self._bundles.kernel(integral), Future[Any]()
-            self._pool.start(
-                kind, result, tasks.compile_bundle, self._backend, integral.name, kernel
+            errand = self._builds.setdefault(
+                (integral, kind), Errand(f"building '{integral.code}'")
             )
-            self._building[result] = integral, kind
-            self._unbuilt[kind].remove(integral)
+            if worker := self._pool.worker_for(errand, [kind]):
+                arguments = self._backend, integral.name, self._bundles.kernel(integral)
+                self._pool.start(worker[0], errand, tasks.compile_bundle, *arguments)
+                self._building[errand] = integral, kind
+                self._unbuilt[kind].remove(integral)
 
     def _share(self, integral: Integral, kind: str) -> Any:
         return self._pool.share(self._bundles.path(integral, kind).read_bytes())
 
-    def _place(self, result: Future[Any]) -> bool:
-        integral, call = self._calls[result]
+    def _place(self, errand: Errand) -> bool:
+        integral, call = self._calls[errand]
         kinds = [kind for kind in self._pool.threads if integral in self._ready[kind]]
-        if kinds:
-            kind = min(kinds, key=self._pool.load)
+        if worker := self._pool.worker_for(errand, kinds):
+            address, kind = worker
             bundle = self._shared(integral, kind)
-            self._pool.start(kind, result, tasks.run_call, self._backend, bundle, call)
-        return bool(kinds)
+            self._pool.start(address, errand, tasks.run_call, self._backend, bundle, call)
+        return bool(worker)
 
     def unload(self) -> None:
         """A worker's thread frees each library when it takes the next."""

@@ -4,6 +4,7 @@ Commands are written with ${NAME}, which the builder fills in:
 
     CXX, CXXFLAGS, CPU_FLAGS        the host compiler, the user's flags, and the instruction set
     IF_GCC_KERNEL_FLAGS             GCC_KERNEL_FLAGS under GCC, else nothing
+    NAME_FLAG                       the first of NAME_FLAGS that the linker takes
     NVCC, NVCCFLAGS, GPU_FLAGS      the same for CUDA
     FOLDER, RUNTIME                 where the sources lie, each with its final slash
     OBJECTS, SHARED, BUILD          where own objects, the runtime's objects and the library go
@@ -23,9 +24,11 @@ class BackendName(StrEnum):
 
 FLAGS = {
     # Some compilers default to fast-math. Contraction into fused multiply-adds is wanted, and the
-    # round-off bounds allow for it.
+    # round-off bounds allow for it. Only the entry points are exported, so that each library calls
+    # its own code, even beside one that was built for another CPU.
     "HOST_FLAGS": (
-        "-std=c++17 -O2 -fno-fast-math -ffp-contract=fast -fno-math-errno -fPIC -fvisibility=hidden"
+        "-std=c++17 -O2 -fno-fast-math -ffp-contract=fast -fno-math-errno -fPIC "
+        "-fvisibility=hidden -fvisibility-inlines-hidden"
     ),
     # Straight-line kernels run as fast under -Os, and compile in half the time.
     "KERNEL_FLAGS": "-Os",
@@ -38,9 +41,11 @@ FLAGS = {
         "--param=max-cselib-memory-locations=10 --param=max-cse-insns=20 "
         "--param=max-combine-insns=2"
     ),
-    # Each library must call its own code, even beside one that was built for another CPU. Linking
-    # with fast-math would switch on flush-to-zero in the whole process.
-    "LINK_FLAGS": "-shared -fno-fast-math -Wl,-Bsymbolic",
+    # Linking with fast-math would switch on flush-to-zero in the whole process.
+    "LINK_FLAGS": "-shared -fno-fast-math",
+    # What gives a library the name that programs look for: with ELF, with Apple's linker, and
+    # else a harmless flag that takes the name.
+    "NAME_FLAGS": "-Wl,-h, -Wl,-install_name,@rpath/ -DUNNAMED=",
 }
 _THIS_CPU = "${CPU_FLAGS} ${CXXFLAGS}"
 
@@ -84,7 +89,9 @@ class _Recipe:
     def link(self, libraries: str = "") -> list[Rule]:
         objects = [rule.output for rule in self.rules if rule.output.endswith(".o")]
         library = library_name(self.name)
-        command = f"${{CXX}} ${{LINK_FLAGS}} -Wl,-soname,{library} {' '.join(objects)} {libraries}"
+        command = (
+            f"${{CXX}} ${{LINK_FLAGS}} ${{NAME_FLAG}}{library} {' '.join(objects)} {libraries}"
+        )
         return [*self.rules, Rule(f"${{BUILD}}/{library}", objects, command + " -o ${OUTPUT}")]
 
 
@@ -100,8 +107,9 @@ def _for_cpu(recipe: _Recipe, kernel_files: Sequence[str]) -> list[Rule]:
 
 def _for_cuda(recipe: _Recipe, kernel_files: Sequence[str]) -> list[Rule]:
     nvcc = "${NVCC} -std=c++17 -O2"
+    hidden = "-Xcompiler -fPIC,-fvisibility=hidden,-fvisibility-inlines-hidden"
     recipe.compile_common("")
-    recipe.compile("${RUNTIME}src/cuda/backend.cpp", "-Xcompiler -fPIC,-fvisibility=hidden", nvcc)
+    recipe.compile("${RUNTIME}src/cuda/backend.cpp", hidden, nvcc)
     fatbin, module = f"${{BUILD}}/amm_{recipe.name}.fatbin", "${FOLDER}cuda/graph.cu"
     flags = f"-Xptxas -v ${{GPU_FLAGS}} ${{NVCCFLAGS}} -I${{RUNTIME}}src {recipe.include}"
     sources = [module, *(f"${{FOLDER}}{file}" for file in kernel_files)]

@@ -21,7 +21,9 @@ _VERTEX = r"([0-9]{1,6})"
 _PHOTON = re.compile(_VERTEX + _JOIN + _VERTEX)
 _HEAD = re.compile(_VERTEX + r"[\s;,:]+(.+)", re.DOTALL)
 _LEPTON_LOOP = re.compile(r"[(\[{]\s*([0-9]{1,6}(?:(?:[\s,>→]|->)+[0-9]{1,6})*)[\s,]*[)\]}]")
-_QUOTES = "\"'`‘’“”$"
+_QUOTES = "\"'`‘’“”„«»$"
+_LATEX = re.compile(r"\\(?:q?quad|left|right|[ ,;:!()\[\]\\])|~|\\(?:text|mbox)\{(?=-)|(?<=-)\}")
+_LONGEST_CODE = 1000
 _EXAMPLE = "a code looks like '3; 1-4, 2-5', or with a lepton loop '2; 1-4, 3-5; (4 5)'"
 
 
@@ -42,12 +44,12 @@ def parse_family(text: str) -> Graph:
 
 
 def looks_like_a_family(text: str) -> bool:
-    return bool(_PHOTON.match(_tidied(text)))
+    return bool(_PHOTON.match(tidied(text[:_LONGEST_CODE])))
 
 
 def parse_point(given: object) -> Fraction:
     """A subtraction point. Its limits keep the kernels' constants exact."""
-    text = _tidied(str(given)).replace("\u2212", "-").replace(" ", "")
+    text = tidied(str(given)).replace("\u2212", "-").replace(" ", "")
     with suppress(ValueError, ZeroDivisionError):
         if re.fullmatch(r"[-+.\d/]{1,12}", text):
             point = Fraction(text)
@@ -57,16 +59,19 @@ def parse_point(given: object) -> Fraction:
     raise BadOption("--subtraction-point", given, problem)
 
 
-def _tidied(text: str) -> str:
+def tidied(text: str) -> str:
     """Without quotes and brackets around it, but for the bracket that closes a lepton loop."""
-    bare = unicodedata.normalize("NFKC", text).strip().strip(_QUOTES + " ").lstrip("([ " + _QUOTES)
+    plain = _LATEX.sub(" ", unicodedata.normalize("NFKC", text))
+    bare = plain.strip().lstrip("([ " + _QUOTES)
     end = max((loop.end() for loop in _LEPTON_LOOP.finditer(bare)), default=0)
-    return bare[:end] + bare[end:].rstrip("()[] " + _QUOTES)
+    return bare[:end] + bare[end:].rstrip("()[]., " + _QUOTES)
 
 
 def _parse(text: str, noun: str, read: Callable[[str], Graph]) -> Graph:
     try:
-        graph = read(_tidied(text))
+        if len(text) > _LONGEST_CODE:
+            raise AmmError(f"it is longer than the limit of {_LONGEST_CODE} characters")
+        graph = read(tidied(text))
         check_loops(graph.loops, bool(graph.lepton_loops))
         _check_vertices(graph)
         _check_lepton_loops(graph)

@@ -1,56 +1,86 @@
-"""Reads lists of graphs as editors and spreadsheets save them."""
+"""Reads the graphs and families that a file lists, and says what it left out."""
 
-import codecs
-import csv
 import re
 from pathlib import Path
 
-from amm_codegen.graphs.codes import looks_like_a_family, parse_code, parse_family
+from amm_codegen.graphs.code_columns import Entry, entries_in
+from amm_codegen.graphs.codes import looks_like_a_family, parse_code, parse_family, tidied
 from amm_codegen.graphs.graph import Graph
+from amm_codegen.graphs.text_files import read_text
+from amm_codegen.progress import note
 from amm_runtime.errors import AmmError
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
-_LOOKS_LIKE_A_CODE = re.compile(r"^\W*\d+\s*[;,:]|\d\s*[-*\u2010-\u2015\u2212]\s*\d")
+_MOST_LINES, _LONGEST_LINE = 1_000_000, 10_000
+_MOST_DIFFERENT = 100_000
+_SKIPS_NAMED = 5
+
+_PHOTON = r"\d\d? ?[-*\u2010-\u2015\u2212]+ ?\d\d?(?![\d-]|\.\d)"
+_AMONG_COLUMNS = re.compile(
+    rf"(?<![\w.*-])(?P<head>\d\d? ?[;:] ?)?{_PHOTON}(?:[ ,;]+{_PHOTON})*(?:[ ,;]*\([\d ,]+\))*"
+)
+# What may be the mistyped rest of a code, and so is never taken for another column.
+_REST_OF_A_CODE = re.compile(r"[ ,;]*([(\[{]|\d+ ?[-*\u2010-\u2015\u2212]|\d+ \d+(?![\d.]))")
 
 
-def _decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content:
-        encoding = "utf-16-be" if content[0::2].count(0) > content[1::2].count(0) else "utf-16-le"
+def _parsed(text: str) -> Graph:
+    return (parse_family if looks_like_a_family(text) else parse_code)(text)
+
+
+def _among_columns(line: str) -> list[Graph]:
+    """A family needs quotes or a column of its own, or it might be a graph that lost its start."""
     try:
-        return content.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        # Code pages agree on all that a code holds, bar the dashes, where Windows' is the guess.
-        return content.decode(encoding or "cp1252", errors="replace")
+        return [_parsed(line.strip(",; \t"))]
+    except AmmError as as_one_code:
+        text = tidied(line)
+        found = list(_AMONG_COLUMNS.finditer(text))
+        apart = [m for m in found if re.search(r'(^|["|\t&]\s*|\s\s|^\d+\s)$', text[: m.start()])]
+        codes = [match for match in found if match["head"]] or apart
+        if not codes or _REST_OF_A_CODE.match(text, codes[-1].end()):
+            raise
+        try:
+            return [_parsed(match[0]) for match in codes]
+        except AmmError as in_a_column:
+            raise (in_a_column if codes[0].start() else as_one_code) from None
 
 
-def _unquoted(line: str) -> str:
-    return ",".join(next(csv.reader([line], skipinitialspace=True))) if '"' in line else line
+def _entries(path: Path) -> list[Entry]:
+    text = read_text(path)
+    if text.count("\n") > _MOST_LINES:
+        raise AmmError(f"{path} is longer than the limit of {_MOST_LINES:,} lines")
+    lines = text.split("\n")
+    if not text.lstrip().startswith(("[", "{")) and max(map(len, lines)) > _LONGEST_LINE:
+        number = next(i for i, line in enumerate(lines, start=1) if len(line) > _LONGEST_LINE)
+        raise AmmError(f"{path}, line {number} is over the limit of {_LONGEST_LINE:,} characters")
+    try:
+        return list(entries_in(text, lines))
+    except (ValueError, RecursionError) as error:
+        raise AmmError(f"{path} is not whole JSON: {error}") from None
+
+
+def _tell_what_is_left_out(path: Path, entries: list[Entry]) -> None:
+    if skipped := [entry for entry in entries if entry.kind == "skipped"]:
+        named = ", ".join(f"{entry.place} ({entry.text!r:.40})" for entry in skipped[:_SKIPS_NAMED])
+        more = f" and {len(skipped) - _SKIPS_NAMED} more" * (len(skipped) > _SKIPS_NAMED)
+        note(f"{path}: skipped {named}{more}, with no code")
+    if any(entry.has_settings for entry in entries):
+        note(
+            f"{path}: only the codes are read, so its masses or subtraction points must be given "
+            "with --lepton and --with, --masses or --subtraction-point"
+        )
 
 
 def read_graphs_file(path: Path) -> list[Graph]:
-    try:
-        text = _decode(path.read_bytes()).translate(_INVISIBLE)
-    except OSError as error:
-        raise AmmError(f"cannot read {path}: {error.strerror}") from None
+    entries = _entries(path)
+    distinct = {e.text: e for e in reversed(entries) if e.kind != "skipped"}
+    if len(distinct) > _MOST_DIFFERENT:
+        raise AmmError(f"{path} has more than the limit of {_MOST_DIFFERENT:,} different entries")
     graphs: list[Graph] = []
-    for number, line in enumerate(re.split(r"\r*\n|\r", text), start=1):
-        entry = _unquoted(line.partition("#")[0]).strip().strip(",; \t")
-        is_header = (
-            not graphs and re.search(r"[^\W\d]{2}", entry) and not _LOOKS_LIKE_A_CODE.search(entry)
-        )
-        if not entry or is_header:
-            continue
+    for entry in (e for e in entries if distinct.get(e.text) is e):
         try:
-            graphs.append((parse_family if looks_like_a_family(entry) else parse_code)(entry))
+            graphs += [_parsed(entry.text)] if entry.kind == "cell" else _among_columns(entry.text)
         except AmmError as error:
-            raise AmmError(f"{path}, line {number}: {error}") from None
+            raise AmmError(f"{path}, {entry.place}: {error}") from None
+    _tell_what_is_left_out(path, entries)
     if not graphs:
         raise AmmError(f"{path} lists no graph")
-    return graphs
+    return list(dict.fromkeys(graphs))

@@ -11,7 +11,8 @@ from amm_codegen.graphs.graph import Graph
 from amm_codegen.graphs.graphs_file import read_graphs_file
 from amm_codegen.graphs.integrals import integral_of
 from amm_codegen.graphs.masses import parse_masses
-from amm_codegen.graphs.orders import Given, graphs_of_orders, order_from
+from amm_codegen.graphs.orders import Given, graphs_of_orders
+from amm_codegen.graphs.orders import order_from as order_from
 from amm_codegen.leptons import Lepton, Term
 from amm_codegen.options import Number, PathLike, each_of
 from amm_codegen.progress import note
@@ -19,17 +20,6 @@ from amm_runtime.errors import AmmError
 from amm_runtime.integral import Integral
 
 Masses = tuple[Fraction, ...]
-
-
-__all__ = [
-    "Choice",
-    "chosen_integrals",
-    "is_empty",
-    "lepton_from",
-    "only_integral",
-    "order_from",
-    "with_code",
-]
 
 
 class Choice(TypedDict, total=False):
@@ -109,10 +99,8 @@ def _graphs_and_masses(given: Given) -> list[tuple[Graph, Masses]]:
     term, typed = _term(given), _named_graphs(given)
     if given["masses"]:
         return list(_with_given_masses(given, typed))
-    of_orders, named = (
-        graphs_of_orders(given, term.others is None),
-        [_canonical(g)[0] for g in typed],
-    )
+    of_orders = graphs_of_orders(given, term.others is None)
+    named = [_canonical(graph)[0] for graph in typed]
     if not of_orders + named:
         raise AmmError("choose graphs with --loops, --graph, --family, --ladder or --graphs-file")
     chosen = [(g, masses) for g in of_orders + named for masses in term.masses(len(g.lepton_loops))]

@@ -8,8 +8,11 @@ import re
 import shlex
 import shutil
 import subprocess
+import tempfile
 from dataclasses import dataclass
+from functools import cache
 
+from amm_codegen.emit.recipe import FLAGS
 from amm_runtime.errors import AmmError
 
 # The best first. Each is its flags, and the macros that -march=native defines where it runs.
@@ -55,6 +58,19 @@ def find_command(variable: str, usual: list[str], advice: str) -> list[str]:
         if shutil.which(name):
             return [name]
     raise AmmError(f"no compiler was found (tried {', '.join(usual)}): {advice}")
+
+
+@cache
+def name_flag(compiler: str) -> str:
+    """Found by trying, since a compiler does not tell which linker it calls."""
+    *candidates, last_resort = FLAGS["NAME_FLAGS"].split()
+    link = [*shlex.split(compiler), *FLAGS["LINK_FLAGS"].split(), "-x", "c++", "-"]
+    with tempfile.TemporaryDirectory() as scratch:
+        for flag in candidates:
+            command = [*link, f"{flag}probe", "-o", f"{scratch}/probe"]
+            if not subprocess.run(command, input=b"int probe;", capture_output=True).returncode:
+                return flag
+    return last_resort
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,11 @@ def of_sources() -> str:
 
 
 @cache
+def of_libraries() -> str:
+    return short_hash(of_sources() + sources_hash(*RUNTIME_FOLDERS))
+
+
+@cache
 def of_fits() -> str:
     return sources_hash(*(_RUNTIME / "sampling" / name for name in _FITTING), *RUNTIME_FOLDERS)
 

@@ -7,7 +7,6 @@ is written to the scratch directory and then renamed.
 import io
 import os
 import re
-import signal
 import subprocess
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -102,7 +101,7 @@ def run_ninja(
                     messages.append(line)
         except BaseException:
             with suppress(ProcessLookupError):
-                process.send_signal(signal.SIGINT)
+                process.terminate()  # it passes this on to the compilers
             raise
     if process.returncode:
         raise AmmError("the compiler failed:\n" + "".join(messages[:30]).rstrip())

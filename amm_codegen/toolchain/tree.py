@@ -7,18 +7,18 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock
-
 from amm_codegen.emit.folder import Sources
 from amm_codegen.emit.manifest import Manifest, decode_manifest
 from amm_codegen.emit.recipe import library_name
 from amm_codegen.emit.resources import runtime_files
 from amm_codegen.hashing import short_hash
 from amm_codegen.ir.kernel import Kernel
+from amm_codegen.progress import note
 from amm_codegen.toolchain import fingerprints
 from amm_runtime.errors import AmmError
 from amm_runtime.files import replacing, write_atomically
 from amm_runtime.integral import Integral
+from amm_runtime.locks import Lock, announcing
 from amm_runtime.sampling.fit_cache import FitCache
 
 
@@ -44,8 +44,23 @@ class Tree:
         return self.cache / "scratch"
 
     @property
+    def is_read_only(self) -> bool:
+        """Whether someone else has built it, and this user may only run it."""
+        paths = (self.root, self.cache, self.cache / "lock")
+        writable = (os.access(path, os.W_OK) for path in paths if os.path.exists(path))
+        return os.path.isdir(self.cache) and not all(writable)
+
+    @property
+    def writable(self) -> "Tree":
+        """Where to cache what running makes: here, or else in the user's own cache."""
+        if not self.is_read_only:
+            return self
+        home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+        return Tree(Path(home, "amm-codegen"))
+
+    @property
     def fits(self) -> FitCache:
-        return FitCache(self.cache / "fits", fingerprints.of_fits())
+        return FitCache(self.writable.cache / "fits", fingerprints.of_fits(), self.cache / "fits")
 
     def folder(self, integral: Integral) -> Path:
         return self.root / integral.name
@@ -69,7 +84,8 @@ class Tree:
             self.cache.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise AmmError(f"cannot write to {self.root}: {error.strerror}") from None
-        with FileLock(self.cache / "lock"):
+        lock = Lock(self.cache / "lock")
+        with lock.held(announcing(lock, note)):
             shutil.rmtree(self.scratch, ignore_errors=True)
             self.scratch.mkdir(exist_ok=True)
             yield

@@ -29,11 +29,31 @@ double log_mass(const Program &program, int loop) {
     return log(mass.numerator / mass.denominator);
 }
 
-// A heavy loop's lines are shorter by m^2. Those of a light one spread from 1 to 1 / m^2.
+// Beside the other lines, those of a loop spread over all sizes from 1 to 1 / m^2. A heavy loop
+// that is in no polarisation takes the lines around it along.
 double mass_shift(const Program &program, int variable) {
     const MassScale scale = description.mass_scales[variable];
     const double log_m = scale.loop < 0 ? 0 : log_mass(program, scale.loop);
-    return log_m < 0 ? -log_m : -2 * log_m * scale.in_polarisation;
+    return log_m < 0 || scale.in_polarisation ? -log_m : 0;
+}
+
+// 1 / Deg, and more for the gaps that span those sizes: the ones that split no shifted loop.
+std::vector<double> starting_slopes(const Program &program) {
+    uint64_t parts[1 + most_masses] = {};
+    double widest = 0;
+    for (int j = 0; j < variables; ++j) {
+        const double shift = mass_shift(program, j);
+        parts[shift ? 1 + description.mass_scales[j].loop : 0] |= uint64_t(1) << j;
+        widest = std::max(widest, std::abs(shift));
+    }
+    std::vector<double> slopes(sets);
+    for (uint64_t set = 0; set < sets; ++set) {
+        const bool splits = std::any_of(std::begin(parts), std::end(parts), [&](uint64_t part) {
+            return (set & part) && (~set & part);
+        });
+        slopes[set] = 1 / description.degrees[set] + (splits ? 0 : widest / 2);
+    }
+    return slopes;
 }
 
 std::unique_ptr<Density<double>> make_cube_density(const Program &program) {
@@ -48,9 +68,10 @@ template <class Scalar>
 std::vector<double> set_masses(const Tuning *tuning, Slopes<Scalar> *slopes) {
     std::vector<double> mass(sets, 1);
     for (uint64_t set = 0; set < sets; ++set) {
-        const double paper = tuning ? 0 : 1 / description.degrees[set];
-        slopes[set].initial = tuning ? shortened(tuning->initial_slope[set]) : paper;
-        slopes[set].tail = tuning ? shortened(tuning->tail_slope[set]) : paper;
+        if (tuning) {
+            slopes[set].initial = shortened(tuning->initial_slope[set]);
+            slopes[set].tail = shortened(tuning->tail_slope[set]);
+        }
         if (set)
             mass[set] = total_rate(mass, set) * (set == all_variables ? 1 : slopes[set].initial);
     }
@@ -62,6 +83,11 @@ std::unique_ptr<Density<Scalar>> make_density(const Program &program, const doub
                                               int shears) {
     const Tuning *tuning = reinterpret_cast<const Tuning *>(tuned);
     std::unique_ptr<Density<Scalar>> density(new Density<Scalar>);
+    if (!tuning) {
+        const std::vector<double> slopes = starting_slopes(program);
+        for (uint64_t set = 0; set < sets; ++set)
+            density->slopes[set].initial = density->slopes[set].tail = slopes[set];
+    }
     const std::vector<double> mass = set_masses(tuning, density->slopes);
     for (uint64_t set = 0; set < sets; ++set) {
         auto &row = density->rows[set];
@@ -90,8 +116,9 @@ template std::unique_ptr<Density<double>> make_density(const Program &, const do
 
 void starting_density(const Program &program, double *tuned) {
     Tuning &tuning = *reinterpret_cast<Tuning *>(tuned);
-    for (uint64_t set = 0; set < sets; ++set)
-        tuning.initial_slope[set] = tuning.tail_slope[set] = 1 / description.degrees[set];
+    const std::vector<double> slopes = starting_slopes(program);
+    std::copy(slopes.begin(), slopes.end(), tuning.initial_slope);
+    std::copy(slopes.begin(), slopes.end(), tuning.tail_slope);
     for (int j = 0; j < variables; ++j) tuning.shift[j] = mass_shift(program, j);
 }
 

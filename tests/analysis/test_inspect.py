@@ -1,8 +1,13 @@
+import re
+import shutil
+import subprocess
 from dataclasses import replace
+from fractions import Fraction
 from xml.etree import ElementTree
 
 import pytest
 import sympy
+from sympy.parsing.mathematica import parse_mathematica
 
 from amm_codegen.analysis.decay import check_decay
 from support import LADDER, ONE_LOOP, amm_json, integral, reference_points, run_amm
@@ -64,3 +69,30 @@ def test_check_catches_a_missing_subtraction_and_too_steep_a_density(libraries, 
 def test_doctor_checks_the_cpu(in_tree):
     report = amm_json("doctor", *in_tree)
     assert report["ok"] and len(report["backends"]["cpu"]) == 4
+
+
+@pytest.mark.slow
+def test_form_reads_the_formulas_and_finds_f(in_tree, tmp_path):
+    if not shutil.which("form"):
+        pytest.skip("FORM is not installed")
+    command = ("inspect", "--graph", LADDER, "--blocks", "--integrand", "--eia", "--form")
+    x, expected = reference_points()[LADDER][1]
+    values = "".join(f"id x{index} = {item};\n" for index, item in enumerate(x))
+    ending = (
+        f"{values}argument den;\n{values}endargument;\nid den(x0?number_) = 1/x0;\nprint F;\n.end\n"
+    )
+    (tmp_path / "f.frm").write_text(run_amm(*command, *in_tree, check=True).stdout + ending)
+    printed = subprocess.check_output(["form", "-q", "f.frm"], cwd=tmp_path, text=True)
+    value = Fraction(re.sub(r"[\s\\;]", "", printed.rpartition("F =")[2]))
+    assert abs(value / expected - 1) < 1e-39
+
+
+@pytest.mark.slow
+def test_the_formulas_for_mathematica_parse_and_give_f(in_tree):
+    command = ("inspect", "--graph", LADDER, "--blocks", "--integrand", "--eia", "--mathematica")
+    text, (x, expected) = run_amm(*command, *in_tree).stdout, reference_points()[LADDER][1]
+    known = {sympy.Symbol(f"x{index}"): sympy.Rational(item) for index, item in enumerate(x)}
+    for name, formula in re.findall(r"^([A-Za-z0-9]+) = (.*);$", text, re.M):
+        known[sympy.Symbol(name)] = parse_mathematica(formula).subs(known)
+    assert abs(known[sympy.Symbol("F")] / expected - 1) < 1e-39 and known[sympy.Symbol("h0V")] > 0
+    assert "_" not in text and "**" not in text

@@ -140,6 +140,12 @@ def test_a_long_table_shows_every_row_in_columns():
         (["evaluate", "--graph", LADDER, "--at", "1,2"], "has 4 variables"),
         (["evaluate", "--graph", LADDER, "--at", "1,2,-3,4"], "negative"),
         (["evaluate", "--graph", LADDER, "--at", "1,0,1,0"], "singular"),
+        (["integrate", "--loops", "1", "--error", "1e300"], "1e-100 to 1e100"),
+        (["integrate", "--loops", "1", "--error", "1e-99", "--plan"], "1e-30 to 1e30"),
+        (["integrate", "--loops", "1", "--relative-error", "5"], "write 5%"),
+        (["integrate", "--loops", "1", "--relative-error", "1%", "--slice", "2"], "need --error"),
+        (["integrate", "--run", "nowhere"], "no run to resume"),
+        (["graphs", "--graph", "1-2, " * 20_000], "limit of 1000 characters"),
     ],
 )
 def test_bad_input_names_its_cause(in_tree, arguments, cause):

@@ -94,3 +94,39 @@ def test_a_run_waits_for_workers_but_not_for_a_lost_scheduler(tmp_path):
 def test_a_malformed_address_is_named():
     message = amm_error("integrate", "--loops", 1, "--scheduler", "nonsense://127.0.0.1:1")
     assert "cannot reach the scheduler" in message
+
+
+def test_a_run_outlasts_a_wall_time_limit(tmp_path, in_tree):
+    run = tmp_path / "run"
+    with loopback(tmp_path) as cluster:
+        workers = [cluster.worker(f"worker {number}") for number in range(6)]
+        command = [*AMM, *JOB, "--scheduler", cluster.address, "--run", run, "--json"]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        client = cluster.launch(command, cwd=tmp_path, **pipes)
+        while not ((run / "run.json").exists() and read_run(run).samples > 1e6):
+            assert client.poll() is None, client.stderr.read()
+            time.sleep(0.05)
+        for worker in workers:
+            worker.terminate()
+            time.sleep(0.1)
+        assert any("no workers: waiting" in line for line in client.stderr)
+        cluster.worker("next")
+        output, errors = client.communicate(timeout=300)
+    assert client.returncode == 0, errors
+    assert json.loads(output)["value"] == pytest.approx(amm_json(*JOB, *in_tree)["value"], abs=1e-9)
+
+
+def test_a_task_that_kills_its_workers_is_named(tmp_path):
+    compiler = tmp_path / "cxx"
+    compiler.write_text(
+        '#!/bin/sh\ncase "$*" in *kernel_1.cpp*) kill -9 "$(cat "$PID_FILE")";; esac\n'
+        'case "$*" in *" -c "*) exec touch "$(echo "$*" | sed "s/.* -o //")";; esac\n'
+        'exec c++ "$@"\n'
+    )
+    compiler.chmod(0o755)
+    with loopback(tmp_path) as cluster:
+        for number in range(3):
+            file = tmp_path / f"{number}.pid"
+            file.write_text(str(cluster.worker(f"w{number}", CXX=compiler, PID_FILE=file).pid))
+        message = amm_error(*JOB, "--scheduler", cluster.address, cwd=tmp_path, timeout=300)
+    assert f"building '{LADDER}' kills its worker" in message

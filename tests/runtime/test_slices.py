@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 import amm_codegen as amm
 from amm_codegen.amplitude.structure import subgraph_kinds
 from amm_codegen.graphs.selection import chosen_integrals
+from amm_codegen.jobs import Job, Slices
 from amm_codegen.machines import Machines
 from amm_codegen.progress import Progress
-from amm_codegen.running import Interrupted, Job, Slices, carry_out
+from amm_codegen.running import Interrupted, carry_out
 from amm_runtime.sampling import strata
 from amm_runtime.sampling.state import Limits
 from support import TWO_LOOP_VALUE, amm_error, amm_json

@@ -8,7 +8,7 @@ from pathlib import Path
 from amm_codegen.emit.manifest import Manifest
 from amm_codegen.emit.recipe import FLAGS, BackendName
 from amm_codegen.hashing import short_hash
-from amm_codegen.toolchain.compilers import HostCompiler
+from amm_codegen.toolchain.compilers import HostCompiler, name_flag
 from amm_runtime import Integrand
 from amm_runtime.integral import Integral
 from amm_runtime.sampling.workers import Workers
@@ -38,13 +38,19 @@ class Backend(ABC):
         """The name of its libraries' folders."""
 
     @property
+    def usable_targets(self) -> tuple[str, ...]:
+        """Those whose libraries would serve here, the best first."""
+        return (self.target,)
+
+    @property
     def hardware(self) -> str:
         """What its libraries run on."""
         return self.target
 
     def variables(self) -> dict[str, str]:
         """The values of the recipe's compilers and flags."""
-        return FLAGS | {"CXX": versioned(self.host.command, self.host.version)}
+        compiler = versioned(self.host.command, self.host.version)
+        return FLAGS | {"CXX": compiler, "NAME_FLAG": name_flag(self.host.command)}
 
     def annotated(self, manifest: Manifest, objects: Path) -> Manifest:
         """The manifest with what a build has found out."""

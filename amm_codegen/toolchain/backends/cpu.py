@@ -15,6 +15,10 @@ class CpuBackend(Backend):
     def target(self) -> str:
         return self.host.target
 
+    @property
+    def usable_targets(self) -> tuple[str, ...]:
+        return (self.target, *self.host.usable_targets)
+
     def variables(self) -> dict[str, str]:
         return super().variables() | {
             "CPU_FLAGS": self.host.target_flags,

@@ -31,6 +31,17 @@ def detected_architectures() -> tuple[int, ...]:
     return tuple(sorted(found))
 
 
+def _why_pycuda_fails(error: str) -> str:
+    if "libcuda.so" in error:
+        return _NO_DRIVER
+    if "libcurand" in error:
+        return (
+            f"PyCUDA needs cuRAND, which was not found ({error}): install the toolkit's libcurand "
+            "package, or add the directory that holds it to LD_LIBRARY_PATH"
+        )
+    return f"PyCUDA does not load ({error}): reinstall it against this CUDA toolkit"
+
+
 def pycuda_driver() -> Any:
     try:
         import pycuda.driver
@@ -41,8 +52,7 @@ def pycuda_driver() -> Any:
             "toolkit's bin directory first on the PATH"
         ) from None
     except ImportError as error:
-        broken = f"PyCUDA does not load ({error}): reinstall it against this CUDA toolkit"
-        raise AmmError(_NO_DRIVER if "libcuda" in str(error) else broken) from None
+        raise AmmError(_why_pycuda_fails(str(error))) from None
     return pycuda.driver
 
 

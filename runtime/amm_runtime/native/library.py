@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from amm_runtime.errors import AmmError
 from amm_runtime.native import abi
+from amm_runtime.native.integrity import is_cut_short
 from amm_runtime.native.masses import Mass, as_array, checked_mass
 
 Reals = NDArray[np.float64]
@@ -56,6 +57,8 @@ class Integrand:
 
     def __init__(self, path: Path) -> None:
         try:
+            if is_cut_short(Path(path)):
+                raise AmmError(f"{path} is truncated: run `amm build`, or delete it and run `make`")
             self._library = ctypes.CDLL(os.path.abspath(path))
             entry = self._library.amm_graph_entry
         except (OSError, AttributeError) as error:
@@ -232,7 +235,7 @@ class Integrand:
 
 def load(path: str | os.PathLike[str], masses: Sequence[Mass] | None = None) -> Integrand:
     """Opens a library, or the best one in an integral's folder that this machine can run."""
-    integrand = _best_library(Path(path))
+    integrand = _best_library(Path(os.path.expanduser(path)))
     return integrand if masses is None else integrand.with_masses(masses)
 
 

@@ -96,11 +96,11 @@ def total_table(result: Result) -> Table:
     )
 
 
-def all_tables(result: Result) -> list[Table]:
-    tables = (
-        make(result)
-        for make in (graph_table, set_table, tier_table, total_table, cross_check_table)
-    )
+def all_tables(result: Result, tiers: bool = False) -> list[Table]:
+    """From the whole to its parts. A table of one total would only repeat the headline."""
+    totals = [table for table in [total_table(result)] if len(table.rows) > 1]
+    tables = [*totals, cross_check_table(result), graph_table(result), set_table(result)]
+    tables += [tier_table(result)] * tiers
     return [table for table in tables if table.rows and result.graphs]
 
 
@@ -150,22 +150,30 @@ def sources(rows: Iterable[Measured]) -> list[str]:
     ]
 
 
+def all_sources(result: Result) -> list[str]:
+    return sources(
+        [*result.orders, *result.lepton_loop_sets, *result.classes, *result.sets, *result.graphs]
+    )
+
+
 def origin(result: Result) -> str:
     orders = sorted({row.loops for row in result.graphs} | {each.loops for each in result.missing})
     return (
-        f"Order (α/π)^{', '.join(map(str, orders))}; lepton: {result.lepton}; "
-        f"{result.samples:.3g} samples in {result.seconds:.1f} s; "
-        f"amm-codegen {result.version}, {(result.date or '')[:10]}"
+        f"Order: {', '.join(map(str, orders))} loop{'s' * (orders != [1])}; "
+        f"lepton: {result.lepton}; amm-codegen {result.version}, {(result.date or '')[:10]}"
     )
+
+
+def effort(result: Result) -> str:
+    return f"{result.samples:.3g} samples in {result.seconds:.1f} s"
 
 
 def headline(result: Result) -> list[str]:
     """A line for each order's total, then one for the effort."""
     if not result.orders:
-        return [f"{result.samples:.3g} samples in {result.seconds:.1f} s"]
+        return [effort(result)]
     roundoff = max(order.roundoff for order in result.orders)
     return [
         *(f"{_in_order(result, 'Total', order)} {order}" for order in result.orders),
-        f"Round-off allowance {roundoff:.1e}; "
-        f"{result.samples:.3g} samples in {result.seconds:.1f} s",
+        f"Round-off allowance {roundoff:.1e}; {effort(result)}",
     ]

@@ -7,6 +7,7 @@ import jinja2
 
 from amm_runtime.reports import content
 from amm_runtime.reports.charts import log_log_chart
+from amm_runtime.reports.ending import ending
 from amm_runtime.reports.table import NOTEBOOK_ROWS
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import with_error
@@ -39,10 +40,11 @@ def to_notebook(result: Result) -> str:
     """It has no style sheet, which would spill over into the rest of the notebook."""
     *totals, effort = map(escape, content.headline(result))
     lines = [f"<b>{total}</b>" for total in totals]
-    lines += [effort, *map(escape, content.warnings(result))]
+    lines += [effort, *map(escape, [*content.warnings(result), *ending(result)])]
     tables = (
         make(result)
         for make in (content.total_table, content.cross_check_table, content.graph_table)
     )
     shown = "".join(table.html(NOTEBOOK_ROWS) for table in tables if table.rows)
-    return f"<div><p>{'<br>'.join(lines)}</p>{shown}</div>"
+    notes = "<br>".join(map(escape, [*content.all_sources(result), content.origin(result)]))
+    return f"<div><p>{'<br>'.join(lines)}</p>{shown}<p><small>{notes}</small></p></div>"

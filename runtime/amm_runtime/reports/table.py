@@ -7,11 +7,15 @@ from amm_runtime.integral import Picture
 
 _LATEX = str.maketrans(
     {"%": r"\%", "!": r"$^!$", "χ": r"$\chi", "²": "^2$", "σ": r"$\sigma"}
-    | {"↑": r"_\uparrow$", "↓": r"_\downarrow$"}
+    | {"↑": r"_\uparrow$", "↓": r"_\downarrow$", "&": r"\&", "_": r"\_", "#": r"\#"}
 )
 _PICTURE_WIDTH = 90
 # A notebook stores every row that it shows, and a picture takes a few kilobytes.
 NOTEBOOK_ROWS = 50
+
+
+def latex_text(text: str) -> str:
+    return text.translate(_LATEX)
 
 
 @dataclass(frozen=True)
@@ -33,13 +37,13 @@ class Table:
 
     def latex(self) -> str:
         def line(cells: list[str]) -> str:
-            texts = [cell.translate(_LATEX) for cell in cells]
+            texts = list(map(latex_text, cells))
             numbers = [f"$-${t[1:]}" if t.startswith("-") else t for t in texts[self.labels :]]
             return " & ".join(texts[: self.labels] + numbers) + r" \\"
 
         columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
         lines = [rf"\begin{{longtable}}{{{columns}}}"]
-        lines += [rf"\caption{{{self.title.translate(_LATEX)}}} \\", r"\hline"]
+        lines += [rf"\caption{{{latex_text(self.title)}}} \\", r"\hline"]
         lines += [line(self.header), r"\hline \endhead", *map(line, self.rows)]
         return "\n".join([*lines, r"\hline", r"\end{longtable}", ""])
 

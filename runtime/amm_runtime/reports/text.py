@@ -3,38 +3,37 @@
 import csv
 import io
 
-from amm_runtime.reports.content import all_tables, headline, warnings
+from amm_runtime.reports.content import all_sources, all_tables, headline, origin, warnings
+from amm_runtime.reports.ending import ending
+from amm_runtime.reports.table import latex_text
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import IntegralRow, Subtotal
 
 _CSV_NUMBERS = (
     "value", "error", "sigma_down", "roundoff", "samples", "published", "published_error", "pull",
 )  # fmt: skip
+_CSV_CONTEXT = ("loops", "scheme", "masses", "published_source", "lepton", "date", "version")
 
 
-def to_text(result: Result) -> str:
-    tables = [table.text() for table in all_tables(result)]
-    return "\n".join([*tables, *warnings(result), *headline(result)])
+def to_text(result: Result, tiers: bool = False) -> str:
+    tables = [table.text() for table in all_tables(result, tiers)]
+    notes = [*all_sources(result), origin(result), *warnings(result), *ending(result)]
+    return "\n".join([*headline(result), "", *tables, *notes])
 
 
 def to_csv(result: Result) -> str:
-    text, schemes = (
-        io.StringIO(),
-        {r.loops: r.integral.scheme for r in result.graphs if r.integral.scheme},
-    )
+    schemes = {row.loops: row.integral.scheme for row in result.graphs if row.integral.scheme}
+    text, of_the_run = io.StringIO(), [result.lepton, result.date, result.version]
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(
-        ["kind", "label", "number", *_CSV_NUMBERS, "doubts", "loops", "scheme", "masses"]
-    )
+    writer.writerow(["kind", "label", "number", *_CSV_NUMBERS, "doubts", *_CSV_CONTEXT])
 
     def write(
         kind: str, label: str, row: IntegralRow | Subtotal, number: str = "", doubts: str = ""
     ) -> None:
         numbers = (getattr(row, key) for key in _CSV_NUMBERS)
         masses = " ".join(map(str, row.integral.masses)) if isinstance(row, IntegralRow) else ""
-        writer.writerow(
-            [kind, label, number, *numbers, doubts, row.loops, schemes.get(row.loops), masses]
-        )
+        context = [row.loops, schemes.get(row.loops), masses, row.known and row.known.source]
+        writer.writerow([kind, label, number, *numbers, doubts, *context, *of_the_run])
 
     for row in result.graphs:
         write("graph", row.code, row, str(row.number), "; ".join(row.doubts))
@@ -47,6 +46,11 @@ def to_csv(result: Result) -> str:
     return text.getvalue()
 
 
-def to_latex(result: Result) -> str:
+def to_latex(result: Result, tiers: bool = False) -> str:
     notes = [r"% Needs \usepackage{longtable}.", *(f"% {note}" for note in warnings(result))]
-    return "\n".join([*notes, *(table.latex() for table in all_tables(result))])
+    tables = all_tables(result, tiers)
+    lines = (
+        rf"\noindent {latex_text(line)}.\par"
+        for line in (*headline(result), origin(result), *all_sources(result))
+    )
+    return "\n".join([*notes, *lines, "", *(table.latex() for table in tables)])

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from amm_runtime.integral import Integral
-from amm_runtime.results.rows import CrossCheck, IntegralRow, Json, Subtotal, TierUse
-from amm_runtime.sampling.state import Milestone
+from amm_runtime.results.rows import CrossCheck, IntegralRow, Json, Subtotal, TierUse, added
+from amm_runtime.sampling.state import Limits, Milestone
+from amm_runtime.sampling.tally import Estimate
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Result:
     training_seconds: float
     runs: list[RunRecord]
     stopped_by: str | None = None
+    limits: Limits | None = None  # those of the sitting that has just stopped
 
     @property
     def total(self) -> Subtotal | None:
@@ -105,6 +107,21 @@ class Result:
         """Every one that took part."""
         return ", ".join(dict.fromkeys(s["versions"]["amm-codegen"] for s in self._sittings()))
 
+    def limited_totals(self) -> list[Estimate]:
+        """Those that the limits apply to: each order's, or the anomaly."""
+        if not (coupling := self.limits and self.limits.coupling):
+            return [order.estimate for order in self.orders]
+        parts = [Estimate(*(coupling**o.loops * x for x in o.estimate)) for o in self.orders]
+        return [added(parts)] if parts and not self.missing else []
+
+    @property
+    def error_reached(self) -> bool | None:
+        """Whether the error that was asked for has been reached; None if none was."""
+        if not (limits := self.limits) or not (limits.error or limits.relative_error):
+            return None
+        totals = self.limited_totals()
+        return not self.missing and all(t.error <= limits.wanted_error(t.value) for t in totals)
+
     def time_shares(self) -> dict[str, float]:
         """Of the sampler and of each tier, in the time spent sampling."""
         seconds = {name: use.seconds for name, use in self.tiers.items()}
@@ -160,4 +177,5 @@ class Result:
             "graphs": [row.to_dict() for row in self.graphs],
             "runs": [vars(run) | {"history": list(map(list, run.history))} for run in self.runs],
             **({"stopped_by": self.stopped_by} if self.stopped_by else {}),
+            **({"error_reached": self.error_reached} if self.limits else {}),
         }

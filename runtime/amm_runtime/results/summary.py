@@ -9,7 +9,7 @@ from amm_runtime.results.merging import TIER_KEYS, merged_row
 from amm_runtime.results.result import Result, RunRecord
 from amm_runtime.results.rows import CrossCheck, IntegralRow, Subtotal, tiers_added
 from amm_runtime.results.schemes import check_one_scheme, counted_twice
-from amm_runtime.sampling.state import IntegralState, RunState
+from amm_runtime.sampling.state import IntegralState, Limits, RunState
 
 
 def _subtotals(rows: Sequence[IntegralRow], kind: GroupKind) -> list[Subtotal]:
@@ -32,7 +32,9 @@ def _cross_checks(rows: Sequence[IntegralRow]) -> list[CrossCheck]:
     ]
 
 
-def summarise(runs: Sequence[RunState], stopped_by: str | None = None) -> Result:
+def summarise(
+    runs: Sequence[RunState], stopped_by: str | None = None, limits: Limits | None = None
+) -> Result:
     parts: dict[Integral, list[IntegralState]] = defaultdict(list)
     for state in (state for run in runs for state in run.states):
         parts[state.integral] += [state] if state.tally.count else []
@@ -64,4 +66,5 @@ def summarise(runs: Sequence[RunState], stopped_by: str | None = None) -> Result
         training_seconds=sum(run.training_seconds for run in runs),
         runs=[RunRecord(r.seed, r.sampler.value, r.history, r.provenance) for r in runs],
         stopped_by=stopped_by,
+        limits=limits,
     )

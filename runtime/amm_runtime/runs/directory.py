@@ -5,17 +5,17 @@ from __future__ import annotations
 import hashlib
 import io
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import msgspec
 import numpy as np
-from filelock import FileLock, Timeout
 
 from amm_runtime.errors import AmmError
 from amm_runtime.files import DRAFT_SUFFIX, write_atomically
 from amm_runtime.integral import Integral
+from amm_runtime.locks import Holder, Lock, announcing
 from amm_runtime.native.library import Reals
 from amm_runtime.runs import format_1
 from amm_runtime.runs.conversion import Resolver, from_stored, to_stored
@@ -57,24 +57,31 @@ class RunDirectory:
     """The one writer of a run."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self._lock = path, Lock(path / "lock")
         self._fits: dict[Integral, StoredFit] = {}  # those that are on disk
         self._next_save = 0.0
 
     @classmethod
     @contextmanager
-    def open(cls, path: Path) -> Iterator[RunDirectory]:
+    def open(cls, path: Path, say: Callable[[str], None] = print) -> Iterator[RunDirectory]:
         if path.exists() and not path.is_dir():
             raise AmmError(f"the run directory {path} is a file")
         path.mkdir(parents=True, exist_ok=True)
-        try:
-            lock = FileLock(path / "lock").acquire(timeout=0)
-        except Timeout:
-            raise AmmError(f"another process is writing to {path}: wait, or stop it") from None
-        with lock:
+        directory = cls(path)
+        lock, announce = directory._lock, announcing(directory._lock, say)
+
+        def waiting(holder: Holder, is_alive: bool) -> None:
+            if is_alive:
+                raise AmmError(
+                    f"another process is writing to {path}: wait, or stop it. {lock.path} is held "
+                    f"by {holder}; if that is not a running amm, delete {lock.holder_path}*"
+                )
+            announce(holder, is_alive)
+
+        with lock.held(waiting):
             for draft in (*path.glob(f".*{DRAFT_SUFFIX}"), *path.glob(f"fits/.*{DRAFT_SUFFIX}")):
                 draft.unlink()
-            yield cls(path)
+            yield directory
 
     def stored(self, resolve: Resolver) -> RunState | None:
         """The run with its fits, ready to go on."""
@@ -132,6 +139,7 @@ class RunDirectory:
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
+            self._lock.check()
             yield
         except OSError as error:
             raise AmmError(

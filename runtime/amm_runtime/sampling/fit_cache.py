@@ -18,17 +18,21 @@ from amm_runtime.sampling.tuning import Fit
 class FitCache:
     directory: Path
     method: str = ""  # changes with the code that fits and samples
+    shared: Path | None = None  # another directory to read from
 
     def _path(self, compiled: Compiled, level: int) -> Path:
         name = f"{compiled.integral.identity}-{compiled.kernel_hash}-{self.method}-{level}.npz"
         return self.directory / name
 
     def get(self, compiled: Compiled, level: int) -> Fit | None:
-        try:
-            with np.load(io.BytesIO(self._path(compiled, level).read_bytes())) as stored:
+        own = self._path(compiled, level)
+        for path in (own, (self.shared or self.directory) / own.name):
+            with (
+                suppress(OSError, ValueError, KeyError, EOFError, BadZipFile),
+                np.load(io.BytesIO(path.read_bytes())) as stored,
+            ):
                 return Fit(level, stored["tuned"].astype(float), *stored["measured"].tolist())
-        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
-            return None
+        return None
 
     def drop(self, integral: Integral) -> None:
         for path in self.directory.glob(f"{integral.identity}-*"):
@@ -36,9 +40,8 @@ class FitCache:
 
     def put(self, compiled: Compiled, fit: Fit) -> None:
         buffer = io.BytesIO()
-        np.savez(
-            buffer, tuned=fit.tuned.astype("f4"), measured=[fit.deviation, fit.spread, fit.evenness]
-        )
+        measured = [fit.deviation, fit.spread, fit.evenness, fit.value]
+        np.savez(buffer, tuned=fit.tuned.astype("f4"), measured=measured)
         with suppress(OSError):
             self.directory.mkdir(parents=True, exist_ok=True)
             write_atomically(self._path(compiled, fit.level), buffer.getvalue())

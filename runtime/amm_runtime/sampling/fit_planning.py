@@ -1,9 +1,10 @@
 """Decides how far each density is fitted, and when it is fitted again."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from math import inf, pow, sqrt
 
+from amm_runtime.integral import Integral
 from amm_runtime.sampling.pilots import PILOT_STREAM
 from amm_runtime.sampling.rates import Rate
 from amm_runtime.sampling.state import Compiled, IntegralState, Limits, RunState
@@ -13,12 +14,23 @@ from amm_runtime.sampling.tuning import TOP_LEVEL, Fit, descent_points, pilot_si
 _DESCENT_COST = 1200
 _USUAL_EVENNESS = 0.25  # the savings below were measured with this much
 _LONG_EXTENSION = 4
+_SAMPLES_PER_PILOT = 5  # at least
 # A lone peak is this many times the mean weight, and this share of the variance, at least.
 _PEAK_SIZE, _PEAK_SHARE = 256, 0.25
 
 
+def _least_level(integral: Integral) -> int:
+    """Below it, masses leave the weights too uneven for an honest error. Heavy ones need most."""
+    heaviest = max(integral.masses, default=1)
+    return 0 if {*integral.masses} <= {1} else 2 + (heaviest > 10) + (heaviest > 100)
+
+
 def _shared_out(
-    compiled: Sequence[Compiled], deviations: Sequence[float], limits: Limits, speed: float
+    compiled: Sequence[Compiled],
+    deviations: Sequence[float],
+    wanted: Mapping[int, float],
+    limits: Limits,
+    speed: float,
 ) -> list[float]:
     """What each integral would get in the end, if its σ√N stayed as given."""
     shares = [
@@ -27,7 +39,7 @@ def _shared_out(
     ]
     if limits.price:
         return [share * sqrt(limits.price) for share in shares]
-    totals, error = [limits.total_of(each.integral) for each in compiled], limits.own_error
+    totals = [limits.total_of(each.integral) for each in compiled]
     work: dict[int, float] = defaultdict(float)
     for each, total, share in zip(compiled, totals, shares, strict=True):
         work[total] += share * each.cost
@@ -36,9 +48,22 @@ def _shared_out(
         limits.seconds * speed / sum(work.values()) if limits.seconds else inf,
     )
     return [
-        share * min(scale, work[total] / error**2 if error else inf)
+        share * min(scale, work[total] / wanted[total] ** 2 if wanted[total] else inf)
         for total, share in zip(totals, shares, strict=True)
     ]
+
+
+def _wanted_errors(
+    compiled: Sequence[Compiled], fits: Collection[Fit], limits: Limits
+) -> dict[int, float]:
+    """For a relative one, a total that the pilots cannot tell from zero counts as its error."""
+    parts = defaultdict(list)
+    for each, fit in zip(compiled, fits, strict=True):
+        factor, error = limits.factor(each.integral), fit.deviation / sqrt(pilot_size(fit.level))
+        parts[limits.total_of(each.integral)].append((factor * fit.value, factor * error))
+    totals = {key: limits.added_up(own) for key, own in parts.items()}
+    sizes = {key: max(abs(t.value), t.error if t.error < inf else 0) for key, t in totals.items()}
+    return {key: limits.wanted_error(size) for key, size in sizes.items()}
 
 
 def expected_samples(
@@ -50,11 +75,14 @@ def expected_samples(
         growth = max(1.0, samples / pilot_size(fit.level))
         return min(fit.deviation, 1e9) / pow(growth, max(0, fit.evenness - _USUAL_EVENNESS) / 2)
 
-    expected = [0.0] * len(fits)
+    expected, wanted = [0.0] * len(fits), _wanted_errors(compiled, fits, limits)
     for _ in range(8):
-        found = _shared_out(compiled, list(map(deviation, fits, expected)), limits, speed)
+        found = _shared_out(compiled, list(map(deviation, fits, expected)), wanted, limits, speed)
         expected = [sqrt(new * (old or new)) for old, new in zip(expected, found, strict=True)]
-    return expected
+    # An integral that matters little to the total is still reported with its own error.
+    most = (limits.samples or inf) / len(fits)
+    least = (_SAMPLES_PER_PILOT * pilot_total(_least_level(each.integral)) for each in compiled)
+    return [max(own, min(floor, most)) for own, floor in zip(expected, least, strict=True)]
 
 
 def level_cost(compiled: Compiled, level: int) -> float:
@@ -69,8 +97,9 @@ def worth_improving(compiled: Compiled, fit: Fit, expected: float) -> bool:
     # Measured: a level halves the variance of a poor fit, and takes a few per cent off a good one.
     saving = max(0.02, (1 - 1.38 / fit.spread**2) / 2)
     cost = level_cost(compiled, level) / compiled.cost
-    affordable = level <= TOP_LEVEL and pilot_total(level) <= expected / 5
-    return affordable and (level <= 2 or cost <= saving * expected)
+    affordable = level <= TOP_LEVEL and pilot_total(level) <= expected / _SAMPLES_PER_PILOT
+    is_needed = level <= max(2, _least_level(compiled.integral))
+    return affordable and (is_needed or cost <= saving * expected)
 
 
 def is_long_extension(run: RunState, limits: Limits) -> bool:
@@ -85,7 +114,7 @@ def is_long_extension(run: RunState, limits: Limits) -> bool:
     growth = min(
         limits.samples / run.samples if limits.samples else inf,
         limits.seconds / run.seconds if limits.seconds else inf,
-        (run.milestone(limits).error / limits.error) ** 2 if limits.error else inf,
+        min(_LONG_EXTENSION, run.shortfall(limits)) ** 2,
     )
     return growth >= _LONG_EXTENSION
 

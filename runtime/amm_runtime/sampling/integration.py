@@ -60,8 +60,7 @@ class Integration:
             return "interrupt" if self.interrupt.is_set() else "time"
         finally:
             run.seconds = time.monotonic() - self._origin
-        reached = limits.error and run.milestone(limits).error <= limits.error
-        return "error" if reached or limits.price else "samples"
+        return "error" if limits.price or run.shortfall(limits) <= 1 else "samples"
 
     def train(self, top_level: int = tuning.TOP_LEVEL) -> None:
         """Fits the densities as far as the limits make worthwhile, unless that is done."""

@@ -5,13 +5,13 @@ Plans depend on the sums alone, never on who finished first. Only a time limit b
 
 import heapq
 from collections.abc import Sequence
-from math import hypot, inf, sqrt
+from math import inf, sqrt
 from statistics import fmean
 
 from amm_runtime.errors import AmmError
 from amm_runtime.sampling.fit_planning import has_lone_peak, refit_samples
 from amm_runtime.sampling.rates import Rate, next_count
-from amm_runtime.sampling.state import Limits, RunState
+from amm_runtime.sampling.state import Limits, RunState, Total
 from amm_runtime.sampling.tally import SINGLE_PRECISION_ROUNDOFF
 
 _FIRST_ROUND = 1 << 13
@@ -38,23 +38,22 @@ def plan_round(run: RunState, limits: Limits) -> bool:
             state.target = max(state.tally.count, 1 << int(each / state.scrambles).bit_length() - 1)
         return True
 
-    errors = run.errors(limits)
-    wanted = 0.0 if limits.price else limits.own_error or 0.0
+    totals = run.totals(limits)
+    shortfalls = {key: inf if limits.price else total.shortfall for key, total in totals.items()}
     rates = [Rate(state, limits.factor(state.integral)) for state in states]
-    unfinished = [rate for rate in rates if errors[limits.total_of(rate.state.integral)] > wanted]
+    unfinished = [rate for rate in rates if shortfalls[limits.total_of(rate.state.integral)] > 1]
     if not unfinished:
         return False
-    growth = 1.0
-    if wanted:
-        # Aiming past the limit keeps the stop from hinging on a lucky error estimate.
-        growth = min(growth, 1.1 * (max(errors.values()) / wanted) ** 2 - 1)
+    # Aiming past the limit keeps the stop from hinging on a lucky error estimate.
+    growth = min(1.0, 1.1 * min(2, max(shortfalls.values())) ** 2 - 1)
     if limits.seconds:
         sampling = max(run.seconds - run.training_seconds, 1e-3)
         growth = min(growth, max(0.02, (limits.seconds - run.seconds) / sampling))
     for state in states:
         state.target = state.tally.count
-    for total in errors:
-        _set_precision([r for r in rates if limits.total_of(r.state.integral) == total], limits)
+    for key, total in totals.items():
+        own = [rate for rate in rates if limits.total_of(rate.state.integral) == key]
+        _set_precision(own, total, limits)
     work = growth * sum(rate.state.tally.count * rate.cost for rate in unfinished)
     for state in (rate.state for rate in unfinished if has_lone_peak(rate.state)):
         state.refit = 8 * refit_samples(state) <= spare
@@ -63,23 +62,23 @@ def plan_round(run: RunState, limits: Limits) -> bool:
     return any(state.target > state.tally.count for state in states)
 
 
-def _final_shares(rates: Sequence[Rate], limits: Limits) -> tuple[float, list[float]]:
+def _final_shares(rates: Sequence[Rate], total: Total, limits: Limits) -> tuple[float, list[float]]:
     """The error that the whole total should end with, and each one's share of its square."""
     if limits.price and limits.error:
         variances = [rate.variance(rate.count_at(limits.price)) for rate in rates]
         return limits.error, [variance / limits.error**2 for variance in variances]
-    now = hypot(*(r.factor * r.state.tally.estimate.error for r in rates)) / sqrt(limits.share)
     whole = sum(rate.present_variance for rate in rates) / limits.share
-    return min(now, limits.error or now / 2), [rate.present_variance / whole for rate in rates]
+    final = min(total.error, total.wanted or total.error / 2) / sqrt(limits.share)
+    return final, [rate.present_variance / whole for rate in rates]
 
 
-def _set_precision(rates: Sequence[Rate], limits: Limits) -> None:
+def _set_precision(rates: Sequence[Rate], total: Total, limits: Limits) -> None:
     """Aims the round-off of one total at about an eighth of its final error.
 
     An integral's mean radius is nearly half its tolerance times its share of slow samples. The
     radii add up linearly, which costs least with tolerances in proportion to the variances.
     """
-    of_total, shares = _final_shares(rates, limits)
+    of_total, shares = _final_shares(rates, total, limits)
     slow = fmean([rate.state.tally.slow_share for rate in rates], shares)
     for rate, share in zip(rates, shares, strict=True):
         state, final = rate.state, of_total / rate.factor

@@ -96,7 +96,9 @@ def _next_of_order(run: RunState, states: States, size: int, error: float) -> Sl
             for state in states:
                 state.waiting = False
             return None
-        _take_in_hand(states, size, error**2 / _MARGIN)
+        _take_in_hand(
+            states, size, min(max(error, 1e-50), 1e50) ** 2 / _MARGIN
+        )  # prices must not overflow
     in_hand = [state for state in states if state.price is not None][:size]
     # Nothing can forecast the first slice's price, so it aims at its likely share of the variance.
     own, whole = (sum(expected_effort(s.integral) for s in each) for each in (in_hand, states))

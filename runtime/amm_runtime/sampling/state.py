@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from math import hypot, sqrt
+from math import hypot, inf, sqrt
 from typing import Any, NamedTuple
 
 from amm_runtime.integral import Integral
@@ -136,18 +136,35 @@ class RunState:
     def needs_training(self) -> bool:
         return self.sampler == Sampler.TUNED and any(state.tuned is None for state in self.states)
 
-    def errors(self, limits: Limits) -> dict[int, float]:
-        """Of each total that the limits apply to."""
-        errors = defaultdict(list)
+    def totals(self, limits: Limits) -> dict[int, Total]:
+        """Those that the limits apply to."""
+        parts = defaultdict(list)
         for state in self.states:
-            part = limits.factor(state.integral) * state.tally.estimate.error
-            errors[limits.total_of(state.integral)].append(part)
-        return {total: hypot(*parts) for total, parts in errors.items()}
+            factor, estimate = limits.factor(state.integral), state.tally.estimate
+            parts[limits.total_of(state.integral)].append(
+                (factor * estimate.value, factor * estimate.error)
+            )
+        return {key: limits.added_up(own) for key, own in parts.items()}
+
+    def shortfall(self, limits: Limits) -> float:
+        """How many times too large the worst error is."""
+        return max(total.shortfall for total in self.totals(limits).values())
 
     def milestone(self, limits: Limits) -> Milestone:
-        errors = self.errors(limits)
-        value = sum(limits.factor(s.integral) * s.tally.estimate.value for s in self.states)
-        return Milestone(self.samples, value if len(errors) == 1 else None, max(errors.values()))
+        first, *others = totals = self.totals(limits).values()
+        return Milestone(
+            self.samples, None if others else first.value, max(total.error for total in totals)
+        )
+
+
+class Total(NamedTuple):
+    value: float
+    error: float
+    wanted: float  # the error at which it is finished; 0 if none is given
+
+    @property
+    def shortfall(self) -> float:
+        return self.error / self.wanted if self.wanted else inf
 
 
 @dataclass(frozen=True)
@@ -157,15 +174,20 @@ class Limits:
     error: float | None = None  # of each order's total
     seconds: float | None = None
     samples: int | None = None
+    relative_error: float | None = None
     coupling: float | None = None  # α/π. With it the orders add up to one total, the anomaly
     # For one slice. It stops at the price, in work for a unit of variance, or without one when it
     # has come down to its share of the error's square.
     price: float | None = None
     share: float = 1.0
 
-    @property
-    def own_error(self) -> float | None:
-        return self.error and self.error * sqrt(self.share)
+    def wanted_error(self, value: float) -> float:
+        absolute = (self.error or 0.0) * sqrt(self.share)
+        return max(absolute, (self.relative_error or 0.0) * abs(value))
+
+    def added_up(self, values_and_errors: Sequence[tuple[float, float]]) -> Total:
+        values, errors = zip(*values_and_errors, strict=True)
+        return Total(sum(values), hypot(*errors), self.wanted_error(sum(values)))
 
     def total_of(self, integral: Integral) -> int:
         return 0 if self.coupling else integral.loops

@@ -59,6 +59,7 @@ class Fit:
     deviation: float = inf  # the σ√N to expect in the end
     spread: float = inf  # the weights' root mean square over their mean size: 1 is perfect
     evenness: float = 0.0  # see Pilot
+    value: float = 0.0
 
 
 def _single(values: Reals) -> Reals:
@@ -125,4 +126,5 @@ def improve(integrand: Integrand, fit: Fit, peak_batch: Batch | None = None) -> 
         deviation=min(pilot.deviation, 0.7 * mean_size),
         spread=sqrt(np.mean(pilot.weights**2)) / mean_size,
         evenness=pilot.evenness,
+        value=float(pilot.weights.mean()),
     )

@@ -19,8 +19,8 @@ std::unique_ptr<Density<Scalar>> make_density(const Program &program, const doub
 // for that of other masses.
 const Density<double> &cube_density(const Program &program);
 
-// Fills in each set's slopes and returns T(s). For all variables together that is the
-// normalisation.
+// Fills in each set's slopes, if there is a tuning, and returns T(s). For all variables together
+// that is the normalisation.
 template <class Scalar>
 std::vector<double> set_masses(const Tuning *tuning, Slopes<Scalar> *slopes);
 

@@ -10,14 +10,15 @@ namespace {
 int evaluate(const Program &program, bool on_cube, size_t count, const double *points,
              double *values, double *radii, amm_tolerance tolerance) {
     const Domain domain = on_cube ? Domain::cube : Domain::simplex;
-    const size_t span = std::min<size_t>(count, 4096);
+    constexpr size_t most_in_span = 4096;
+    const size_t span = std::min(count, most_in_span);
     amm_sums sums{};
     Stopwatch watch;
     Cascade cascade(program, (span + lanes - 1) / lanes, tolerance, INFINITY, sums);
     int status = AMM_OK;
     for (size_t start = 0; start < count; start += span) {
         const size_t size = std::min(span, count - start);
-        std::vector<size_t> bad;
+        bool is_bad[most_in_span];
         for (size_t first = 0; first < size; first += lanes) {
             Uniforms<real> u[1];
             real wanted{};
@@ -26,7 +27,7 @@ int evaluate(const Program &program, bool on_cube, size_t count, const double *p
                 const size_t index = start + std::min(first + lane, size - 1);
                 const bool good = load_point(domain, points + index * variables, lane, u[0], point);
                 AMM_LANE(wanted, lane) = good && first + lane < size;
-                if (!good) bad.push_back(index);
+                is_bad[index - start] = !good;
             }
             if (on_cube) tuned_points<1>(cube_density(program), u, &point);
             cascade.fast_tier(first / lanes, 1, &point, &wanted);
@@ -40,7 +41,8 @@ int evaluate(const Program &program, bool on_cube, size_t count, const double *p
         for (size_t i = 0; i < size; ++i) report(start + i, cascade.weight(i), AMM_OK);
         for (const Pending &sample : unresolved)
             report(start + sample.index, unresolved_weight(domain), AMM_UNRESOLVED);
-        for (const size_t index : bad) report(index, {NAN, NAN}, AMM_BAD_POINT);
+        for (size_t i = 0; i < size; ++i)
+            if (is_bad[i]) report(start + i, {NAN, NAN}, AMM_BAD_POINT);
     }
     return status;
 }

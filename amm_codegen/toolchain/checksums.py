@@ -1,0 +1,64 @@
+"""Notices compiled files that have been damaged since they were built, which Ninja would not."""
+
+import zlib
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from amm_codegen.progress import note
+from amm_codegen.toolchain import fingerprints
+from amm_codegen.toolchain.tree import Tree
+from amm_runtime.integral import Integral
+from amm_runtime.native.integrity import is_cut_short
+
+
+def _record(library: Path) -> Path:
+    return library.with_name("checksum")
+
+
+def _products(library: Path) -> list[Path]:
+    return [*library.parent.glob("*.fatbin"), library]
+
+
+def _checksum(library: Path) -> str:
+    return "-".join(f"{zlib.crc32(path.read_bytes()):08x}" for path in _products(library))
+
+
+def _recorded(library: Path) -> list[str]:
+    """The checksum, and the release that built it."""
+    with suppress(OSError, ValueError):
+        return _record(library).read_text(encoding="ascii").split()
+    return []
+
+
+def _is_intact(library: Path) -> bool:
+    return library.is_file() and _recorded(library)[:1] == [_checksum(library)]
+
+
+def fault_of(library: Path) -> str | None:
+    """For a library that cannot be built again."""
+    if not library.is_file():
+        return "is missing"
+    if _recorded(library)[1:] != [fingerprints.of_libraries()]:
+        return "was built by another version"
+    return None if _is_intact(library) else "is damaged"
+
+
+def discard_damaged(tree: Tree, target: str, integrals: Iterable[Integral]) -> None:
+    """A library that differs from its record is linked again, from objects that are whole."""
+    owners = set()
+    for integral in integrals:
+        if not _is_intact(library := tree.library(integral, target)):
+            owners |= {integral.name, str(len(integral.variables))}
+            for path in filter(Path.is_file, _products(library)):
+                if is_cut_short(path):
+                    note(f"{path} is truncated, so it is built again")
+                if is_cut_short(path) or _record(library).exists():
+                    path.unlink()
+    for owner in owners:
+        for path in filter(is_cut_short, tree.objects(target, owner).glob("*.o")):
+            path.unlink()
+
+
+def record(tree: Tree, library: Path) -> None:
+    tree.publish(_record(library), f"{_checksum(library)} {fingerprints.of_libraries()}\n".encode())

@@ -1,0 +1,36 @@
+"""Every command, as its help shows it. `make test-lowest` runs this on the oldest dependencies."""
+
+import re
+import shlex
+
+import pytest
+
+from loopback import loopback
+from support import ROOT, agrees, amm_json, run_amm
+
+pytestmark = pytest.mark.slow
+COMMANDS = ["graphs", "generate", "build", "evaluate", "integrate", "anomaly", "report", "inspect"]
+
+
+def test_the_example_in_each_commands_help_works(tmp_path, tree):
+    (tmp_path / "generated").symlink_to(tree.root)
+    assert all(name in run_amm("--help").stdout for name in COMMANDS)
+    for name in [*COMMANDS, "doctor"]:
+        text = run_amm(name, "--help", env={"COLUMNS": "200"}, check=True).stdout
+        done = run_amm(*shlex.split(re.search(rf"Example: amm ({name} .*)", text)[1]), cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+    assert "<svg" in (tmp_path / "two.html").read_text()
+    misused = run_amm("integrate", "--no-such-option")
+    assert misused.returncode == 2 and "Traceback" not in misused.stderr
+
+
+def test_the_version_is_the_projects():
+    [version] = re.findall(r'^version = "(.*)"', (ROOT / "pyproject.toml").read_text(), re.M)
+    assert run_amm("--version", check=True).stdout == f"amm-codegen {version}\n"
+
+
+def test_a_cluster_integrates_with_masses(tmp_path):
+    job = ("integrate", "--loops", 2, "--lepton", "mu", "--with", "e", "--samples", "1e6")
+    with loopback(tmp_path) as cluster:
+        cluster.worker("only")
+        assert agrees(amm_json(*job, "--scheduler", cluster.address, cwd=tmp_path), 1.0942583)
