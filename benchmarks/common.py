@@ -32,7 +32,7 @@ def bare_seconds(f, operations=4e7):
 
 def libraries_of(tree=TREE, **choice):
     built = amm.build(dir=tree.root, progress=False, **choice)
-    return {folder.integral: load(folder.library) for folder in built}
+    return {folder.integral: load(folder.library, folder.integral.masses) for folder in built}
 
 
 def integrate(libraries, limits, sampler=Sampler.TUNED, seed=0, jobs=None, tree=TREE, fits=None):

@@ -14,6 +14,16 @@ from common import TREE, integrate, libraries_of
 GRAPHS = [(2, "3"), (2, "4"), (2, "1-2"), (3, "13"), (3, "16"), (3, "28"), (3, "11-12")]
 CASES = {f"{n} loops, graphs {numbers}": {"loops": n, "number": numbers} for n, numbers in GRAPHS}
 CASES |= {f"{n} loops, all families": {"loops": n, "families": True} for n in (2, 3)}
+LOOPS = {
+    "light": {"lepton": "mu", "with_": "e"},
+    "equal": {"lepton_loops": "only"},
+    "heavy": {"lepton": "e", "with_": "mu"},
+}
+CASES |= {
+    f"{n} loops, {name} lepton loops": {"loops": n, **choice}
+    for n in (2, 3)
+    for name, choice in LOOPS.items()
+}
 SMALL, LARGE = 10_000, 1_000_000
 
 
@@ -21,10 +31,10 @@ def cell(pulls):
     return f"{sqrt(fmean(pull**2 for pull in pulls)):.2f}, {fmean(pulls):+.2f}"
 
 
-def row_pulls(results):
-    """Single families have no published value, so each is compared with the other seeds' mean."""
+def row_pulls(results, kind):
+    """Most rows have no published value, so each is compared with the other seeds' mean."""
     pulls, others = [], len(results) - 1
-    for rows in zip(*(result.graphs for result in results), strict=True):
+    for rows in zip(*(getattr(result, kind) for result in results), strict=True):
         total = sum(row.value for row in rows)
         spread = sqrt(fmean(row.error**2 for row in rows) / others)
         pulls += [(r.value - (total - r.value) / others) / hypot(r.error, spread) for r in rows]
@@ -40,25 +50,32 @@ def measure(name, seeds):
             for seed in range(column * seeds, (column + 1) * seeds)
         ]
 
-    columns = [results(Limits(samples=n), column) for column, n in enumerate((SMALL, LARGE))]
+    each = len(libraries) if "lepton" in name else 1
+    columns = [results(Limits(samples=n * each), at) for at, n in enumerate((SMALL, LARGE))]
     # An error between the two, so that the stop falls after several rounds.
     columns.append(results(Limits(error=sqrt(columns[0][0].error * columns[1][0].error) / 2), 2))
     lines = {name: [[result.pull for result in column] for column in columns]}
     if "families" in CASES[name]:
-        lines["  the same, family by family"] = list(map(row_pulls, columns))
+        lines["  the same, family by family"] = [row_pulls(c, "graphs") for c in columns]
+    if len(columns[0][0].lepton_loop_sets) > 1:
+        for index, row in enumerate(columns[0][0].lepton_loop_sets):
+            pulls = (row_pulls(column, "lepton_loop_sets") for column in columns)
+            lines[f"  {row.label}"] = [own[index * seeds : (index + 1) * seeds] for own in pulls]
     return [f"| {label} | {' | '.join(map(cell, pulls))} |" for label, pulls in lines.items()]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
-    seeds = parser.parse_args().seeds
-    for choice in CASES.values():
-        libraries_of(**choice)
+    parser.add_argument("--only", default="", help="the cases whose names hold this")
+    arguments = parser.parse_args()
+    seeds, names = arguments.seeds, [name for name in CASES if arguments.only in name]
+    for name in names:
+        libraries_of(**CASES[name])
     print(f"RMS and mean of the pulls. Chance alone moves a mean by {1 / sqrt(seeds):.2f}.\n")
     print(f"| | N = {SMALL:.0e} | N = {LARGE:.0e} | stopped by `--error` |\n|---|---|---|---|")
     with ProcessPoolExecutor(cores()) as pool:
-        for lines in pool.map(measure, CASES, [seeds] * len(CASES)):
+        for lines in pool.map(measure, names, [seeds] * len(names)):
             print(*lines, sep="\n", flush=True)
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 _LOOKS_LIKE_A_CODE = re.compile(r"\d\s*[-*\u2010-\u2015\u2212]+\s*\d|^\W*\d+\s*;")
+_PIECE_OF_A_CODE = re.compile(r"(\d\d? ?[-*\u2010-\u2015\u2212] ?\d\d?([ ,;].*)?)|[(\[]\d+( .*)?")
 _COLUMN_NAMES = ("code", "graph", "family", "label")
 _ALIGNED = "  "  # the delimiter of tables for the terminal, which a rule follows
 _DELIMITERS = (",", ";", "\t", "|")
@@ -47,9 +48,11 @@ class _Header:
     def row(self, line: str) -> dict[str, str]:
         """A code without quotes falls into several cells, which are joined again."""
         cells, start = _cells(line, self.delimiter), self.names.index(self.column or "")
-        if self.delimiter != _ALIGNED and (surplus := len(cells) - len(self.names)) > 0:
-            span = slice(start, start + surplus + 1)
-            cells[span] = [self.delimiter.join(cells[span])]
+        while self.delimiter != _ALIGNED and len(cells) > start + 1:
+            is_cut = cells[start].count("(") > cells[start].count(")")
+            if not (is_cut or _PIECE_OF_A_CODE.fullmatch(cells[start + 1])):
+                break
+            cells[start : start + 2] = [f"{cells[start]}, {cells[start + 1]}"]
         return dict(zip(self.names, cells, strict=False))
 
 
@@ -84,7 +87,7 @@ def _in_lines(lines: Sequence[str]) -> Iterator[Entry]:
     header, has_begun = None, False
     for number, whole in enumerate(lines, start=1):
         place, line = f"line {number}", re.sub(r"(^|[\s,;])#.*|(?<=\d)#.*", "", whole)
-        if not re.search(r"[^\s,;|:\"'=-]", line):
+        if not re.search(r"[^\s,;|:\"'`=-]", line):
             continue
         has_code = bool(_LOOKS_LIKE_A_CODE.search(line))
         if not has_code and (found := _header_in(line)):

@@ -29,7 +29,7 @@ def _parsed(text: str) -> Graph:
 def _among_columns(line: str) -> list[Graph]:
     """A family needs quotes or a column of its own, or it might be a graph that lost its start."""
     try:
-        return [_parsed(line.strip(",; \t"))]
+        return [_parsed(line.replace('"', " ").strip(",; \t"))]
     except AmmError as as_one_code:
         text = tidied(line)
         found = list(_AMONG_COLUMNS.finditer(text))

@@ -63,6 +63,9 @@ def codes_in(tmp_path, text):
         "7. 3; 1-4, 2-5   -0.467\n",
         "| no | code |\n|---|---|\n| 7 | `3; 1-4, 2-5` |\n",
         '["3; 1-4, 2-5"]',
+        '"3; 1-4"," 2-5"\n',
+        "code,,\n3; 1-4, 2-5,\n",
+        "```\n3; 1-4, 2-5\n```\n",
     ],
 )
 def test_codes_are_found_in_any_column(tmp_path, text):
@@ -72,6 +75,10 @@ def test_codes_are_found_in_any_column(tmp_path, text):
 def test_a_family_in_a_column_is_not_taken_for_a_graph(tmp_path):
     assert codes_in(tmp_path, "no;code\n1;1-3, 2-4\n") == ["1-3, 2-4"]
     assert codes_in(tmp_path, '1,"1-3, 2-4",0.5\n') == ["1-3, 2-4"]
+
+
+def test_a_lepton_loop_is_not_taken_for_another_column(tmp_path):
+    assert codes_in(tmp_path, f"code;value;error\n{POLARISATION}\n") == [POLARISATION]
 
 
 def test_skipped_lines_are_named(tmp_path, capsys):
