@@ -50,8 +50,7 @@ def measure(name, seeds):
             for seed in range(column * seeds, (column + 1) * seeds)
         ]
 
-    each = len(libraries) if "lepton" in name else 1
-    columns = [results(Limits(samples=n * each), at) for at, n in enumerate((SMALL, LARGE))]
+    columns = [results(Limits(samples=n), at) for at, n in enumerate((SMALL, LARGE))]
     # An error between the two, so that the stop falls after several rounds.
     columns.append(results(Limits(error=sqrt(columns[0][0].error * columns[1][0].error) / 2), 2))
     lines = {name: [[result.pull for result in column] for column in columns]}

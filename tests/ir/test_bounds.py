@@ -1,7 +1,7 @@
 import pytest
 
 from amm_codegen.ir.bounds import BoundedDag
-from amm_codegen.ir.ranges import check_range
+from amm_codegen.ir.ranges import widest_range
 
 
 @pytest.mark.parametrize("order", [(0, 1), (1, 0)])
@@ -29,10 +29,10 @@ def test_underflow_and_a_hidden_overflow_are_found():
     builder = BoundedDag()
     dag = builder.dag
     builder.positive(dag.product([dag.input(0)] * 3))
-    check_range(builder, 300)
-    with pytest.raises(AssertionError, match="as small as"):
-        check_range(builder, 301)
+    assert widest_range(builder, 300) == 300 >= widest_range(builder, 301)
     hidden = dag.inverse(dag.product([dag.inverse(dag.input(0))] * 4))
     builder.assume_floor("untrue", builder.positive(hidden).value, 1)
-    with pytest.raises(AssertionError, match="may overflow"):
-        check_range(builder, 300)
+    assert 200 < widest_range(builder, 300) <= 1000 / 4
+    builder.positive(dag.product([dag.input(0)] * 100))
+    with pytest.raises(AssertionError, match="as small as"):
+        widest_range(builder, 300)

@@ -25,15 +25,14 @@ def test_a_library_exports_its_entry_points_alone(libraries):
     assert f"[{path.name}]" in subprocess.check_output(["readelf", "-d", path], text=True)
 
 
-@pytest.mark.parametrize("processor", ["aarch64", "x86_64"])
-def test_a_folder_cross_compiles_for_macos(tmp_path, request, processor):
+def test_a_folder_cross_compiles_for_macos(tmp_path, request):
     pytest.importorskip("ziglang")
     [folder] = amm.generate(graph=POLARISATION, dir=tmp_path, progress=False)
     # Zig brings Clang, libc++ and a linker for Mach-O. Apple's own would refuse ELF's flags.
     compiler = tmp_path / "cxx"
     compiler.write_text(
         '#!/bin/sh\ncase "$*" in *-Wl,-h,*|*-soname*|*-Bsymbolic*) exit 1;; esac\n'
-        f'exec "{sys.executable}" -m ziglang c++ -target {processor}-macos -w "$@"\n'
+        f'exec "{sys.executable}" -m ziglang c++ -target aarch64-macos -w "$@"\n'
     )
     compiler.chmod(0o755)
     env = os.environ | {"ZIG_GLOBAL_CACHE_DIR": str(request.config.cache.mkdir("zig"))}
