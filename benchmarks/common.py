@@ -32,7 +32,9 @@ def bare_seconds(f, operations=4e7):
 
 def libraries_of(tree=TREE, **choice):
     built = amm.build(dir=tree.root, progress=False, **choice)
-    return {folder.integral: load(folder.library, folder.integral.masses) for folder in built}
+    paths = {folder.integral.name: folder.library for folder in built}
+    chosen = [entry.integral for entry in amm.list_graphs(**choice)]
+    return {integral: load(paths[integral.name], integral.masses) for integral in chosen}
 
 
 def integrate(libraries, limits, sampler=Sampler.TUNED, seed=0, jobs=None, tree=TREE, fits=None):

@@ -54,6 +54,8 @@ def measure(name, seeds):
     # An error between the two, so that the stop falls after several rounds.
     columns.append(results(Limits(error=sqrt(columns[0][0].error * columns[1][0].error) / 2), 2))
     lines = {name: [[result.pull for result in column] for column in columns]}
+    if columns[0][0].published is None:
+        lines[name] = [row_pulls(column, "orders") for column in columns]
     if "families" in CASES[name]:
         lines["  the same, family by family"] = [row_pulls(c, "graphs") for c in columns]
     if len(columns[0][0].lepton_loop_sets) > 1:

@@ -20,6 +20,11 @@ settings.load_profile("seeded")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
+def pytest_addoption(parser):
+    text = "build every graph with lepton loops that has a reference point, not a choice of them"
+    parser.addoption("--every-point", action="store_true", help=text)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

@@ -9,9 +9,10 @@ from amm_codegen.graphs.integrals import integral_named
 from amm_codegen.ir.kernel import Kernel
 from amm_codegen.options import cores
 from premises import broken_premises, hierarchical_points, worst_round_off_over_radius
-from support import DATA
+from support import DATA, loop_points
 
 RECORD = DATA / "replay.tsv"
+LOOP_POINTS = loop_points()
 
 
 def recorded():
@@ -19,7 +20,7 @@ def recorded():
 
 
 def replayed(name):
-    """The integral's row, and what is wrong with its bound."""
+    """The integral's row, and what is wrong with its value or its bound."""
     integral = integral_named(name)
     formula = lower(integral)
     kernel = Kernel.scheduled(formula)
@@ -27,6 +28,9 @@ def replayed(name):
     faults = {claim for x in points for claim in broken_premises(formula.builder, x)}
     if any(not 0 < worst_round_off_over_radius(formula, x) <= 1 for x in points[:4]):
         faults.add("the radius is below the worst round-off")
+    for masses, x, expected in LOOP_POINTS.get(integral.code, ()):
+        if abs(kernel.exact_value([*x, *masses]) / expected - 1) > 1e-39:
+            faults.add("F differs from its reference value")
     row = {"name": name, "integrand": kernel.integrand_hash}
     counts = {"operations": len(kernel.value_steps), "eia_operations": len(kernel.sections[-1][1])}
     return row | {key: str(count) for key, count in counts.items()}, faults

@@ -9,6 +9,7 @@ import shlex
 import shutil
 import subprocess
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
@@ -63,14 +64,15 @@ def find_command(variable: str, usual: list[str], advice: str) -> list[str]:
 @cache
 def name_flag(compiler: str) -> str:
     """Found by trying, since a compiler does not tell which linker it calls."""
-    *candidates, last_resort = FLAGS["NAME_FLAGS"].split()
+    for_elf, for_apple, _ = candidates = FLAGS["NAME_FLAGS"].split()
     link = [*shlex.split(compiler), *FLAGS["LINK_FLAGS"].split(), "-x", "c++", "-"]
-    with tempfile.TemporaryDirectory() as scratch:
+    with suppress(OSError), tempfile.TemporaryDirectory() as scratch:
         for flag in candidates:
             command = [*link, f"{flag}probe", "-o", f"{scratch}/probe"]
             if not subprocess.run(command, input=b"int probe;", capture_output=True).returncode:
                 return flag
-    return last_resort
+    # Nothing links, as on a full disk. The usual flag then leaves a built tree as it is.
+    return for_apple if platform.system() == "Darwin" else for_elf
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def test_its_library_loads_and_draws_the_same_samples_as_todays(released, librar
     u = np.random.default_rng(0).random((100, 5))
     assert old(u) == pytest.approx(new(u), rel=2e-6, abs=2e-6)
     model, random = DensityModel(new), np.random.default_rng(0)
-    parameters = model.parameters(model.paper_density(), 12, random)
+    parameters = model.parameters(new.starting_density(), 12, random)
     tuned = model.tuned(parameters + 0.3 * random.standard_normal(len(parameters)))
     for scrambles, density in ((1, None), (4, tuned)):
         batch = abi.Batch(7, 5, 500, 0, scrambles, address(density), 1e-9, 1e300)

@@ -235,7 +235,7 @@ def test_report_formats(stored, tmp_path):
     rows = list(csv.DictReader(io.StringIO(run_amm("report", stored, "--format", "csv").stdout)))
     assert [row["label"] for row in rows[:4]] == [graph["code"] for graph in result["graphs"]]
     assert float(rows[-1]["value"]) == result["value"]
-    latex = run_amm("report", stored, "--format", "latex").stdout
+    latex = run_amm("report", stored, "--format", "latex", "--tiers").stdout
     assert latex.isascii() and latex.count(r"\begin{longtable}") == 4
     run_amm("report", stored, "-o", tmp_path / "page.html", check=True)
     page = (tmp_path / "page.html").read_text()

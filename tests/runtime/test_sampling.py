@@ -25,7 +25,7 @@ def drawn(f, batch):
 
 def random_tuning(f, seed, shears=12):
     model, random = DensityModel(f), np.random.default_rng(seed)
-    parameters = model.parameters(model.paper_density(), shears, random)
+    parameters = model.parameters(f.starting_density(), shears, random)
     return model, parameters + 0.3 * random.standard_normal(len(parameters))
 
 
