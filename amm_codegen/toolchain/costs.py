@@ -11,7 +11,7 @@ from amm_runtime.errors import AmmError
 from amm_runtime.integral import Integral
 
 # For one graph, as measured at 5 loops. Each loop multiplies both by about the same factor.
-_CORE_SECONDS, _SOURCE_BYTES, _BUILT_BYTES = 12.0, 3e6, 6e6
+_CORE_SECONDS, _SOURCE_BYTES, _BUILT_BYTES = 12.0, 2e6, 3e6
 _EACH_LOOP = 7.0
 _LEAST_BYTES = 2e5  # of a library, which holds the runtime
 _NOTABLE_SECONDS, _NOTABLE_BYTES = 1800, 2e9
@@ -43,11 +43,11 @@ def announce(
     count = len({*to_generate, *to_build})
     cost = (
         f"compiling {count} graph{'s' * (count != 1)} takes roughly {duration(seconds)} "
-        f"on one core, and {space / 1e9:,.3g} GB in {root}"
+        f"on one core, and {space / 1e9:,.2f} GB in {root}"
     )
     if space > free:
         raise AmmError(
-            f"{cost}, where {free / 1e9:,.3g} GB are free. Choose another --dir or fewer graphs, "
+            f"{cost}, where {free / 1e9:,.2f} GB are free. Choose another --dir or fewer graphs, "
             "or integrate with --slice and --drop-builds"
         )
     if seconds > _NOTABLE_SECONDS or space > _NOTABLE_BYTES:

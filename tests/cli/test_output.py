@@ -134,7 +134,7 @@ def test_f_on_a_face_is_its_limit(in_tree):
 
 def test_a_large_job_is_announced_and_refused_if_it_cannot_fit(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(costs, "_free_bytes", lambda _: 1e9)
-    with pytest.raises(amm.AmmError, match=r"389 graphs takes roughly \d+ .*1 GB are free"):
+    with pytest.raises(amm.AmmError, match=r"389 graphs takes roughly \d+ .*1.00 GB are free"):
         amm.integrate(loops=5, families=True, dir=tmp_path / "tree")
     assert not os.listdir(tmp_path)
 

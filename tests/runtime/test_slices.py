@@ -2,7 +2,7 @@
 
 from collections import Counter
 from math import hypot, sqrt
-from statistics import fmean
+from statistics import fmean, median
 
 import pytest
 from hypothesis import given
@@ -58,12 +58,13 @@ def test_every_slice_has_its_share_of_each_stratum():
 @pytest.mark.slow
 def test_slices_cost_about_as_much_as_one_run_over_all(integrate):
     def cost(**options):
-        results = [integrate(loops=3, error=4e-3, seed=seed, **options) for seed in range(3)]
+        results = [integrate(loops=3, error=4e-3, seed=seed, **options) for seed in range(6)]
         for result in results:
             assert result.error <= 4e-3 and abs(result.pull) < 4 and result.stopped_by == "error"
             assert result.roundoff < result.error / 4
             assert result.error == pytest.approx(hypot(*(row.error for row in result.graphs)))
-        return fmean(r.error**2 * sum(g.samples * g.operations for g in r.graphs) for r in results)
+        # One lone peak can double a run's cost.
+        return median(r.error**2 * sum(g.samples * g.operations for g in r.graphs) for r in results)
 
     assert cost(slice=4) < 1.3 * cost()
 
