@@ -33,7 +33,9 @@ def second_moment(f, tuned, log_x):
     shares, gradient = np.empty(len(log_x)), np.empty(len(tuned))
     rows = np.pad(log_x, ((0, 0), (0, 1))).astype(np.float32)
     given = address(tuned), f.tuning_layout.shear_count(tuned), len(rows), address(rows)
-    total = f.internal.second_moment(*given, 1e30, address(shares), address(gradient))
+    # A call that is asked for the shares leaves the gradient unfinished.
+    f.internal.second_moment(*given, 1e30, address(shares), address(gradient))
+    total = f.internal.second_moment(*given, 1e30, None, address(gradient))
     return np.log(total), shares, gradient
 
 
