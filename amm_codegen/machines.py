@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 from amm_codegen import compiler
 from amm_codegen.progress import SILENT, Progress
+from amm_codegen.toolchain import costs
 from amm_codegen.toolchain.backends import BackendRequest, find_backend
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime.integral import Integral
+from amm_runtime.integral import Integral, one_for_each_library
 from amm_runtime.sampling.state import Compiled
 from amm_runtime.sampling.workers import Workers
 
@@ -27,9 +28,9 @@ class Machines:
         if self.scheduler:
             from amm_codegen.cluster.workers import Cluster
 
-            with closing(
-                Cluster(self.scheduler, self.backend.name, self.tree, integrals)
-            ) as cluster:
+            costs.announce(self.tree.writable, one_for_each_library(integrals))
+            cluster = Cluster(self.scheduler, self.backend.name, self.tree, integrals)
+            with closing(cluster):
                 yield cluster.compile(progress), cluster
             return
         backend = find_backend(self.backend, to_sample=True)

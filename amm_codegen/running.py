@@ -14,7 +14,7 @@ from amm_codegen.graphs.integrals import integral_named
 from amm_codegen.jobs import Job, Slices
 from amm_codegen.machines import Machines
 from amm_codegen.progress import Progress, note
-from amm_codegen.status import Status
+from amm_codegen.status import Status, announce_sampling
 from amm_codegen.toolchain import costs
 from amm_runtime.integral import one_for_each_library
 from amm_runtime.results.result import Result
@@ -91,6 +91,7 @@ class _Sitting:
         with machines.prepared(integrals, self.progress) as (compiled, workers):
             adopt_kernels(part, compiled)
             self._charge("compiling")
+            announce_sampling(part, limits)
             with signals.deferred() as interrupt:
                 integration = Integration(
                     part, limits, workers, machines.tree.fits, observe, interrupt

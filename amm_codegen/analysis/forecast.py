@@ -15,7 +15,7 @@ from amm_codegen.toolchain.tree import Tree
 from amm_runtime.integral import Integral
 from amm_runtime.sampling.fit_planning import level_cost, worth_improving
 from amm_runtime.sampling.integration import Integration
-from amm_runtime.sampling.rates import Rate
+from amm_runtime.sampling.rates import Rate, growths_for
 from amm_runtime.sampling.state import IntegralState, Limits, RunState, Sampler
 from amm_runtime.sampling.strata import expected_effort, stratified_sample
 from amm_runtime.sampling.tuning import TOP_LEVEL, Fit
@@ -74,18 +74,6 @@ def _bytes_on_disk(tree: Tree, state: IntegralState) -> int:
     return fits + sum(status.st_size for status in own)
 
 
-def _growths(rates: Mapping[Rate, float], error: float) -> list[float]:
-    """The factor on each one's samples, at the price that brings the total to this error."""
-    price = fmean(rate.price for rate in rates)
-    for _ in range(40):
-        total = sum(
-            many * rate.state.tally.estimate.error**2 / rate.growth_at(price) ** rate.power
-            for rate, many in rates.items()
-        )
-        price *= (total / error**2) ** 2
-    return [rate.growth_at(price) for rate in rates]
-
-
 def _fit_seconds(state: IntegralState, samples: float) -> float:
     """From the cost model, since the pilot stops at a lower level, and may find fits cached."""
     tally, compiled, level = state.tally, state.compiled, state.fit_level
@@ -140,7 +128,7 @@ def _of_one_order(
         pilot(Limits(error=error, share=share)).train(_PILOT_TOP_LEVEL)
         pilot(Limits(samples=run.samples + _PILOT_SAMPLES_EACH * len(chosen))).execute()
     rates = {Rate(state): stands_for[state.integral] for state in run.states}
-    rows = list(zip(run.states, rates.values(), _growths(rates, error), strict=True))
+    rows = list(zip(run.states, rates.values(), growths_for(rates, error), strict=True))
     core_hours = sum(many * growth * state.tally.seconds for state, many, growth in rows) / 3600
     fitting = sum(many * _fit_seconds(s, growth * s.tally.samples) for s, many, growth in rows)
     # Compiling takes time in proportion to the operations.

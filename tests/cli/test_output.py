@@ -14,6 +14,7 @@ import pytest
 import amm_codegen as amm
 from amm_codegen.progress import Progress
 from amm_codegen.toolchain import costs
+from amm_runtime.sampling.integration import Integration
 from support import CROSSED, ONE_LOOP, amm_error, amm_json, run_amm
 
 
@@ -145,3 +146,16 @@ def test_a_large_job_is_announced_and_refused_if_it_cannot_fit(tmp_path, monkeyp
     with pytest.raises(KeyboardInterrupt):
         amm.integrate(loops=5, families=True, error=1, drop_builds=True, dir=tmp_path / "tree")
     assert "compiling 389 graphs takes roughly" in capsys.readouterr().err
+
+
+def test_hours_of_sampling_are_announced(integrate, monkeypatch, capsys):
+    monkeypatch.setattr(Integration, "execute", lambda _: "interrupt")
+    integrate(loops=2, samples="1T")
+    assert re.search(r"1e\+12 samples of 4 graphs take roughly \d+ hours", capsys.readouterr().err)
+
+
+def test_a_missing_curand_is_told_from_a_missing_driver(tmp_path):
+    (tmp_path / "pycuda").mkdir()
+    (tmp_path / "pycuda/__init__.py").write_text('raise ImportError("libcurand.so.10: not found")')
+    job = ("integrate", "--loops", 1, "--backend", "cuda", "--dir", tmp_path)
+    assert "needs cuRAND" in amm_error(*job, env={"PYTHONPATH": str(tmp_path)})

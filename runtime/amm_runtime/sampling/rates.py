@@ -1,5 +1,8 @@
 """How an integral's variance should fall with its samples, and what they cost."""
 
+from collections.abc import Mapping
+from statistics import fmean
+
 from amm_runtime.sampling.state import IntegralState
 
 
@@ -49,3 +52,19 @@ class Rate:
         """The variance that the next step beyond the target removes, for each unit of work."""
         now, then = self.state.target, next_count(self.state)
         return (self.variance(now) - self.variance(then)) / ((then - now) * self.cost)
+
+
+def growths_for(rates: Mapping[Rate, float], error: float) -> list[float]:
+    """The factor on each one's samples, at the price that brings their total to this error.
+
+    Each counts as many times as `rates` says.
+    """
+    variances = [many * (r.factor * r.state.tally.estimate.error) ** 2 for r, many in rates.items()]
+    price = fmean(rate.price for rate in rates)
+    for _ in range(40):
+        parts = zip(rates, variances, strict=True)
+        total = sum(variance / rate.growth_at(price) ** rate.power for rate, variance in parts)
+        price *= (total / error**2) ** 2
+        if abs(total / error**2 - 1) < 1e-3:
+            break
+    return [rate.growth_at(price) for rate in rates]
