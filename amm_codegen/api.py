@@ -38,6 +38,7 @@ from amm_runtime.results.result import Result
 from amm_runtime.results.schemes import check_summable
 from amm_runtime.results.summary import summarise
 from amm_runtime.runs import directory
+from amm_runtime.sampling.rates import priceable
 from amm_runtime.sampling.state import Sampler
 
 Numbers = Number | Iterable[Number] | None
@@ -264,7 +265,7 @@ def plan(
     if error is None:
         raise AmmError("--plan needs --error, the total error to plan for")
     wanted = options.positive("--error", error)
-    if not 1e-30 <= wanted <= 1e30:
+    if wanted != priceable(wanted):
         raise options.BadOption("--error", error, "is outside the limits of a plan, 1e-30 to 1e30")
     method = options.one_of("--sampler", sampler or Sampler.TUNED, Sampler)
     number = options.whole_number("--seed", seed or 0)

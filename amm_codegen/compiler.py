@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from amm_codegen.amplitude.lowering import lower
@@ -72,14 +73,13 @@ def build(
     if tree.is_read_only:
         return shared_trees.libraries(tree, integrals, backend)
     distinct, target = one_for_each_library(integrals), backend.target
-    costs.announce(tree, distinct, target)
+    costs.announce(tree, distinct, partial(tree.has_library, target=target))
     with tree.locked():
         _generate(tree, distinct, jobs, progress)
         manifests = {integral: tree.manifest(integral) for integral in distinct}
-        checksums.discard_damaged(tree, target, distinct)
-        run_ninja(tree, backend, manifests, jobs, progress)
+        with checksums.guarding(tree, target, distinct):
+            run_ninja(tree, backend, manifests, jobs, progress)
         for integral, manifest in manifests.items():
             objects = tree.objects(target, integral.name)
             tree.store_manifest(integral, backend.annotated(manifest, objects))
-            checksums.record(tree, tree.library(integral, target))
     return {integral: tree.library(integral, target) for integral in integrals}

@@ -1,10 +1,12 @@
 """Gets integrals ready on whatever will sample them: cores, GPUs or a cluster."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 
 from amm_codegen import compiler
+from amm_codegen.cluster.bundles import Bundles
 from amm_codegen.progress import SILENT, Progress
 from amm_codegen.toolchain import costs
 from amm_codegen.toolchain.backends import BackendRequest, find_backend
@@ -21,6 +23,15 @@ class Machines:
     backend: BackendRequest = field(default_factory=BackendRequest)
     scheduler: str | None = None
 
+    def announce(self, integrals: Iterable[Integral], at_a_time: int | None = None) -> None:
+        """Says what getting them ready will take, and refuses what the disk cannot hold."""
+        tree, distinct = self.tree, one_for_each_library(integrals)
+        if self.scheduler:
+            costs.announce(tree.writable, distinct, Bundles(tree.writable).has_any, at_a_time)
+        elif not tree.is_read_only:
+            target = find_backend(self.backend, to_sample=True).target
+            costs.announce(tree, distinct, partial(tree.has_library, target=target), at_a_time)
+
     @contextmanager
     def prepared(
         self, integrals: Sequence[Integral], progress: Progress = SILENT
@@ -28,7 +39,7 @@ class Machines:
         if self.scheduler:
             from amm_codegen.cluster.workers import Cluster
 
-            costs.announce(self.tree.writable, one_for_each_library(integrals))
+            self.announce(integrals)
             cluster = Cluster(self.scheduler, self.backend.name, self.tree, integrals)
             with closing(cluster):
                 yield cluster.compile(progress), cluster

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import Any
 
+NOTABLE_SECONDS = 1800  # longer work is announced before it starts
 _QUIET_START_SECONDS = 1.0
 _UNITS = {"years": 365 * 86400.0, "days": 86400.0, "hours": 3600.0, "min": 60.0}
 

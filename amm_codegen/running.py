@@ -2,6 +2,7 @@
 
 import os
 import platform
+import time
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -15,8 +16,6 @@ from amm_codegen.jobs import Job, Slices
 from amm_codegen.machines import Machines
 from amm_codegen.progress import Progress, note
 from amm_codegen.status import Status, announce_sampling
-from amm_codegen.toolchain import costs
-from amm_runtime.integral import one_for_each_library
 from amm_runtime.results.result import Result
 from amm_runtime.results.summary import summarise
 from amm_runtime.runs.directory import RunDirectory
@@ -87,10 +86,11 @@ class _Sitting:
             if directory:
                 directory.save_if_due(run)
 
-        integrals = [state.integral for state in part.states]
+        integrals, started = [state.integral for state in part.states], time.monotonic()
         with machines.prepared(integrals, self.progress) as (compiled, workers):
             adopt_kernels(part, compiled)
             self._charge("compiling")
+            self.status.count_compiling(time.monotonic() - started, len(integrals))
             announce_sampling(part, limits)
             with signals.deferred() as interrupt:
                 integration = Integration(
@@ -111,9 +111,8 @@ class _Sitting:
         """The limits other than the error are looked at between slices."""
         assert limits.error
         run = self.run
-        waiting = one_for_each_library(s.integral for s in run.states if not s.tally.count)
-        kept = min(1, slices.size / max(1, len(waiting))) if slices.drop_builds else 1
-        costs.announce(self.machines.tree, waiting, "any", kept)
+        waiting = (state.integral for state in run.states if not state.tally.count)
+        self.machines.announce(waiting, slices.size if slices.drop_builds else None)
         while part := slicing.next_slice(run, slices.size, limits.error):
             if limits.seconds and run.seconds >= limits.seconds:
                 return "time"

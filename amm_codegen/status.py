@@ -4,13 +4,11 @@ from contextlib import suppress
 from math import inf
 from statistics import fmean
 
-from amm_codegen.progress import duration, note
+from amm_codegen.progress import NOTABLE_SECONDS, duration, note
 from amm_runtime.results.rows import with_error
 from amm_runtime.sampling.planning import CORE_SPEED
-from amm_runtime.sampling.rates import Rate, growths_for
+from amm_runtime.sampling.rates import Rate, growths_for, priceable
 from amm_runtime.sampling.state import Limits, Milestone, RunState
-
-_NOTABLE_SECONDS = 1800
 
 
 def _target(limits: Limits) -> str:
@@ -26,7 +24,7 @@ def announce_sampling(run: RunState, limits: Limits) -> None:
     if limits.samples and not (limits.error or limits.relative_error or limits.seconds):
         left = limits.samples - run.samples
         seconds = left * fmean(state.compiled.cost for state in run.states) / CORE_SPEED
-        if seconds > _NOTABLE_SECONDS:
+        if seconds > NOTABLE_SECONDS:
             graphs = f"{len(run.states)} graph{'s' * (len(run.states) > 1)}"
             note(f"{left:.2g} samples of {graphs} take roughly {duration(seconds)} on one core")
 
@@ -37,11 +35,20 @@ class Status:
         self._seen: Milestone | None = None
         self._costs: list[float] = []  # of one count of each integral
         self._needed = inf  # the work that the error will have taken
+        self._compiling: list[float] = []  # seconds an integral, slice by slice
+
+    def count_compiling(self, seconds: float, integrals: int) -> None:
+        self._compiling.append(seconds / integrals)
+
+    def _compiling_left(self) -> float:
+        """For the slices to come. A run's own seconds leave compiling out."""
+        to_come = sum(state.waiting and state.price is None for state in self._run.states)
+        return to_come * fmean(self._compiling or [0.0])
 
     def _work_for_the_error(self) -> float:
         run, limits, work = self._run, self.limits, 0.0
         for key, total in run.totals(limits).items():
-            if not 1e-30 < total.wanted < 1e30:
+            if total.wanted != priceable(total.wanted):
                 return inf
             own = (state for state in run.states if limits.total_of(state.integral) == key)
             rates = {Rate(state, limits.factor(state.integral)): 1.0 for state in own}
@@ -69,6 +76,7 @@ class Status:
         if left == inf:
             return ""
         done = min(0.99, run.seconds / max(run.seconds + left, 1e-9))
+        left += self._compiling_left()
         return f"; {done:.0%} done, about {duration(left)} left"
 
     def line(self, activity: str) -> str:

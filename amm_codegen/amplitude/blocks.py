@@ -27,7 +27,7 @@ class Blocks:
         both = reduced.groups, reduced.other_photons
         self.z, photons = ([self._z(lines) for lines in each] for each in both)
         vectors = (tuple(reduced.loop_vector(lines[0]) for lines in each) for each in both)
-        self.v, *sums = dag.inline(*tree_sums(*vectors), dict(enumerate(self.z + photons)))
+        self.v, *sums = dag.inline(*tree_sums(*vectors), self.z + photons)
         self.inverse_v = dag.inverse(self.v)
         self._values = {
             Block("B", *pair): dag.mul(tree_sum, self.inverse_v)

@@ -51,7 +51,7 @@ class ReducedAmplitude:
         builder, dag = self._algebra.builder, self._algebra.builder.dag
         inputs, errors = zip(*starmap(self._bounds.in_units, found.blocks.items()), strict=True)
         roots = [ref for (_, ref), _ in found.coefficients.values()]
-        values = dag.inline(found.dag, roots, dict(enumerate(inputs)))
+        values = dag.inline(found.dag, roots, inputs)
         pairs = self._bounds.pair_magnitudes(string)
         self.magnitudes |= {f"{self.label}{place}_pairs{k}": ref for k, ref in enumerate(pairs)}
 

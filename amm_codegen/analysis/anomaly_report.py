@@ -11,6 +11,7 @@ from amm_runtime.reports.ending import ending
 from amm_runtime.reports.table import Table
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import Subtotal, value_and_error, with_error
+from amm_runtime.sampling.tally import Estimate
 
 
 class Quoted(NamedTuple):
@@ -88,24 +89,25 @@ class Anomaly:
     def _factor(self, loops: int) -> float:
         return (self.alpha / pi) ** loops
 
-    def _parts(self, name: str) -> list[float]:
-        return [self._factor(order.loops) * getattr(order, name) for order in self.result.orders]
+    @property
+    def _total(self) -> Estimate | None:
+        return next(iter(self.result.limited_totals()), None)
 
     @property
     def value(self) -> float | None:
-        return fsum(self._parts("value")) if self.terms else None
+        return self._total.value if self._total else None
 
     @property
     def error(self) -> float | None:
-        return hypot(*self._parts("error")) if self.terms else None
+        return self._total.error if self._total else None
 
     @property
     def roundoff(self) -> float | None:
-        return fsum(self._parts("roundoff")) if self.terms else None
+        return self._total.roundoff if self._total else None
 
     @property
     def alpha_error(self) -> float | None:
-        slope = fsum(loops * part for loops, part in enumerate(self._parts("value"), start=1))
+        slope = fsum(term.loops * self._factor(term.loops) * term.value for term in self.terms)
         return abs(slope) * self.alpha_relative_error if self.terms else None
 
     def to_dict(self) -> dict[str, Any]:

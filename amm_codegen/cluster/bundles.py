@@ -19,9 +19,15 @@ class Bundles:
 
     tree: Tree
 
+    @property
+    def _folder(self) -> Path:
+        return self.tree.cache / "bundles" / fingerprints.of_release()
+
     def path(self, integral: Integral, kind: str) -> Path:
-        folder = self.tree.cache / "bundles" / fingerprints.of_release() / kind
-        return folder / f"{integral.name}.zip"
+        return self._folder / kind / f"{integral.name}.zip"
+
+    def has_any(self, integral: Integral) -> bool:
+        return any(self.path(integral, kind.name).exists() for kind in self._folder.glob("*"))
 
     def kernel(self, integral: Integral) -> bytes | None:
         path = self.tree.kernel_path(integral)

@@ -35,7 +35,7 @@ GRAPHS = {
 # Sets of graph numbers whose sum equals that of direct subtraction on the mass shell. At 4 loops
 # each graph that is not listed is such a set by itself.
 ON_SHELL_SETS = {
-    1: {"1": "0.5"},
+    1: {"1": "0.5(0)"},
     2: {
         "1-2": "-0.653998963627",
         "3": "-0.467645446094",

@@ -214,17 +214,7 @@ class BoundedDag:
         self, other: Dag, roots: Sequence[Ref], arguments: Sequence[Bounded]
     ) -> list[Bounded]:
         """Copies polynomials from another DAG, and each operation once more for the magnitudes."""
-        copies = {ZERO: NOTHING}
-        for ref in other.reachable(roots):
-            op, left, right = other.nodes[ref]
-            if op == Op.INPUT:
-                copy = arguments[other.inputs[ref]]
-            elif op == Op.CONSTANT:
-                copy = self.constant(other.constants[ref])
-            else:
-                copy = {Op.ADD: self.add, Op.MUL: self.mul}[op](copies[left], copies[right])
-            copies[ref], copies[-ref] = copy, self.negated(copy)
-        return [copies[root] for root in roots]
+        return other.replay(roots, self, arguments, NOTHING)
 
     def radius(self, bounded: Bounded) -> Ref:
         """A node whose computed value bounds the error, despite its own round-off."""

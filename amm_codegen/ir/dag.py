@@ -4,16 +4,17 @@ A `Ref` is a node's index, negated for the node's negative; 0 is the number zero
 therefore free, and a − b and b − a are one node. Operands always precede their users.
 """
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Sequence
 from enum import IntEnum
 from functools import reduce
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 from gmpy2 import mpq
 
 Ref: TypeAlias = int
 Rational: TypeAlias = mpq
 ZERO: Ref = 0
+Value = TypeVar("Value")
 
 
 class Op(IntEnum):
@@ -30,6 +31,13 @@ class Node(NamedTuple):
     op: Op
     left: Ref = ZERO
     right: Ref = ZERO
+
+
+class Algebra(Protocol[Value]):
+    def constant(self, value: Rational, /) -> Value: ...
+    def negated(self, a: Value, /) -> Value: ...
+    def add(self, a: Value, b: Value, /) -> Value: ...
+    def mul(self, a: Value, b: Value, /) -> Value: ...
 
 
 def sign_of(ref: Ref) -> int:
@@ -69,6 +77,9 @@ class Dag:
 
     def _constant_value(self, ref: Ref) -> Rational:
         return sign_of(ref) * self.constants[abs(ref)]
+
+    def negated(self, a: Ref) -> Ref:
+        return -a
 
     def add(self, a: Ref, b: Ref) -> Ref:
         if not a or not b or a == -b:
@@ -127,16 +138,25 @@ class Dag:
             if len(operands) != arity or any(operand >= ref for operand in operands):
                 raise AssertionError(f"node {ref} is malformed: {self.nodes[ref]}")
 
-    def inline(self, other: "Dag", roots: list[Ref], arguments: Mapping[int, Ref]) -> list[Ref]:
-        """Copies polynomials from another DAG, with `arguments` for its inputs."""
-        copies = {ZERO: ZERO}
-        for ref in other.reachable(roots):
-            op, left, right = other.nodes[ref]
+    def replay(
+        self,
+        roots: Sequence[Ref],
+        algebra: Algebra[Value],
+        arguments: Sequence[Value],
+        zero: Value,
+    ) -> list[Value]:
+        """Forms these polynomials again in another algebra, with `arguments` for the inputs."""
+        copies = {ZERO: zero}
+        for ref in self.reachable(roots):
+            op, left, right = self.nodes[ref]
             if op == Op.INPUT:
-                copy = arguments[other.inputs[ref]]
+                copy = arguments[self.inputs[ref]]
             elif op == Op.CONSTANT:
-                copy = self.constant(other.constants[ref])
+                copy = algebra.constant(self.constants[ref])
             else:
-                copy = {Op.ADD: self.add, Op.MUL: self.mul}[op](copies[left], copies[right])
-            copies[ref], copies[-ref] = copy, -copy
+                copy = {Op.ADD: algebra.add, Op.MUL: algebra.mul}[op](copies[left], copies[right])
+            copies[ref], copies[-ref] = copy, algebra.negated(copy)
         return [copies[root] for root in roots]
+
+    def inline(self, other: "Dag", roots: Sequence[Ref], arguments: Sequence[Ref]) -> list[Ref]:
+        return other.replay(roots, self, arguments, ZERO)

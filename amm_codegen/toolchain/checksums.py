@@ -1,8 +1,8 @@
 """Notices compiled files that have been damaged since they were built, which Ninja would not."""
 
 import zlib
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from amm_codegen.progress import note
@@ -44,21 +44,33 @@ def fault_of(library: Path) -> str | None:
     return None if _is_intact(library) else "is damaged"
 
 
-def discard_damaged(tree: Tree, target: str, integrals: Iterable[Integral]) -> None:
+def _discard(tree: Tree, target: str, damaged: Iterable[Integral]) -> None:
     """A library that differs from its record is linked again, from objects that are whole."""
     owners = set()
-    for integral in integrals:
-        if not _is_intact(library := tree.library(integral, target)):
-            owners |= {integral.name, str(len(integral.variables))}
-            for path in filter(Path.is_file, _products(library)):
-                if is_cut_short(path):
-                    note(f"{path} is truncated, so it is built again")
-                if is_cut_short(path) or _record(library).exists():
-                    path.unlink()
+    for integral in damaged:
+        library = tree.library(integral, target)
+        owners |= {integral.name, str(len(integral.variables))}
+        for path in filter(Path.is_file, _products(library)):
+            if is_cut_short(path):
+                note(f"{path} is truncated, so it is built again")
+            if is_cut_short(path) or _record(library).exists():
+                path.unlink()
     for owner in owners:
         for path in filter(is_cut_short, tree.objects(target, owner).glob("*.o")):
             path.unlink()
 
 
-def record(tree: Tree, library: Path) -> None:
-    tree.publish(_record(library), f"{_checksum(library)} {fingerprints.of_libraries()}\n".encode())
+def _stamps(library: Path) -> list[tuple[int, int]]:
+    return [(status.st_ino, status.st_mtime_ns) for status in map(Path.stat, _products(library))]
+
+
+@contextmanager
+def guarding(tree: Tree, target: str, integrals: Iterable[Integral]) -> Iterator[None]:
+    """Around a build: discards what is damaged before it, and records what it has made."""
+    libraries = {integral: tree.library(integral, target) for integral in integrals}
+    intact = {path: _stamps(path) for path in libraries.values() if _is_intact(path)}
+    _discard(tree, target, (each for each, path in libraries.items() if path not in intact))
+    yield
+    for path in libraries.values():
+        checksum = _recorded(path)[0] if intact.get(path) == _stamps(path) else _checksum(path)
+        tree.publish(_record(path), f"{checksum} {fingerprints.of_libraries()}\n".encode())

@@ -71,6 +71,9 @@ class Tree:
     def library(self, integral: Integral, target: str) -> Path:
         return self.folder(integral) / "build" / target / library_name(integral.name)
 
+    def has_library(self, integral: Integral, target: str) -> bool:
+        return os.path.exists(self.library(integral, target))
+
     def objects(self, target: str, owner: str) -> Path:
         return self.cache / "objects" / target / owner
 

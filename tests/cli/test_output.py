@@ -12,10 +12,17 @@ from importlib.metadata import version
 import pytest
 
 import amm_codegen as amm
+from amm_codegen.graphs.selection import chosen_integrals
+from amm_codegen.machines import Machines
 from amm_codegen.progress import Progress
+from amm_codegen.status import Status
 from amm_codegen.toolchain import costs
+from amm_codegen.toolchain.tree import Tree
 from amm_runtime.sampling.integration import Integration
+from amm_runtime.sampling.state import Compiled, Limits, RunState, Sampler
 from support import CROSSED, ONE_LOOP, amm_error, amm_json, run_amm
+
+FIVE_LOOP_FAMILIES = chosen_integrals({"loops": 5, "families": True})
 
 
 @pytest.fixture
@@ -146,6 +153,28 @@ def test_a_large_job_is_announced_and_refused_if_it_cannot_fit(tmp_path, monkeyp
     with pytest.raises(KeyboardInterrupt):
         amm.integrate(loops=5, families=True, error=1, drop_builds=True, dir=tmp_path / "tree")
     assert "compiling 389 graphs takes roughly" in capsys.readouterr().err
+
+
+def test_what_is_built_needs_no_room(integrate, monkeypatch):
+    integrate(loops=2, samples=1e4)
+    monkeypatch.setattr(costs, "_free_bytes", lambda _: 1)
+    assert integrate(loops=2, error=0.01, slice=2).error_reached
+
+
+def test_a_cluster_s_libraries_are_counted(tmp_path, monkeypatch):
+    monkeypatch.setattr(costs, "_free_bytes", lambda _: 2.5e9)  # enough for the sources alone
+    with pytest.raises(amm.AmmError, match="389 graphs"):
+        Machines(Tree(tmp_path), 1, scheduler="unused").announce(FIVE_LOOP_FAMILIES)
+
+
+def test_the_time_left_includes_compiling_the_slices_to_come():
+    run = RunState.start(list(map(Compiled, FIVE_LOOP_FAMILIES[:20])), Sampler.TUNED, 0)
+    run.seconds, status = 600, Status(run, Limits(error=1))
+    for state in run.states[10:]:
+        state.waiting = True
+    assert status.line("sampling").endswith("about 10 min left")
+    status.count_compiling(300, 10)
+    assert status.line("sampling").endswith("about 15 min left")
 
 
 def test_hours_of_sampling_are_announced(integrate, monkeypatch, capsys):

@@ -28,7 +28,7 @@ def value_and_error(text: str) -> tuple[float, float]:
     number, _, digits = mantissa.rstrip(")").partition("(")
     unit = 10.0 ** (int(exponent or 0) - len(number.partition(".")[2]))
     value = float(f"{number}e{exponent or 0}")
-    return value, int(digits) * unit if digits else 0.0 if text == "0.5" else unit / 12**0.5
+    return value, int(digits) * unit if digits else unit / 12**0.5
 
 
 def added(estimates: Iterable[Estimate]) -> Estimate:

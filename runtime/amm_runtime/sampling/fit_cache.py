@@ -25,11 +25,11 @@ class FitCache:
         return self.directory / name
 
     def get(self, compiled: Compiled, level: int) -> Fit | None:
-        own = self._path(compiled, level)
-        for path in (own, (self.shared or self.directory) / own.name):
+        name = self._path(compiled, level).name
+        for directory in dict.fromkeys([self.directory, self.shared or self.directory]):
             with (
                 suppress(OSError, ValueError, KeyError, EOFError, BadZipFile),
-                np.load(io.BytesIO(path.read_bytes())) as stored,
+                np.load(io.BytesIO((directory / name).read_bytes())) as stored,
             ):
                 return Fit(level, stored["tuned"].astype(float), *stored["measured"].tolist())
         return None

@@ -6,6 +6,11 @@ from statistics import fmean
 from amm_runtime.sampling.state import IntegralState
 
 
+def priceable(error: float) -> float:
+    """The nearest error whose price, a fourth power, cannot overflow."""
+    return min(max(error, 1e-30), 1e30)
+
+
 def next_count(state: IntegralState) -> int:
     """Quasi-random points are most even in runs of 2^k, and nearly so in runs of 3·2^k."""
     start = state.tally.count if state.refit else state.start

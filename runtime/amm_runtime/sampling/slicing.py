@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from math import hypot, sqrt
 from statistics import fmean
 
-from amm_runtime.sampling.rates import Rate
+from amm_runtime.sampling.rates import Rate, priceable
 from amm_runtime.sampling.state import IntegralState, Limits, RunState
 from amm_runtime.sampling.strata import evenly_mixed, expected_effort
 
@@ -96,9 +96,7 @@ def _next_of_order(run: RunState, states: States, size: int, error: float) -> Sl
             for state in states:
                 state.waiting = False
             return None
-        _take_in_hand(
-            states, size, min(max(error, 1e-50), 1e50) ** 2 / _MARGIN
-        )  # prices must not overflow
+        _take_in_hand(states, size, priceable(error) ** 2 / _MARGIN)
     in_hand = [state for state in states if state.price is not None][:size]
     # Nothing can forecast the first slice's price, so it aims at its likely share of the variance.
     own, whole = (sum(expected_effort(s.integral) for s in each) for each in (in_hand, states))
