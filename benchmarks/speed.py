@@ -22,6 +22,7 @@ from amm_codegen.graphs.integrals import integral_named
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.runs.directory import RunDirectory
 from amm_runtime.sampling import tuning
+from amm_runtime.sampling.pilots import STAKE
 from amm_runtime.sampling.state import IntegralState
 from amm_runtime.sampling.tally import Tally
 from common import bare_seconds, libraries_of, show, timed
@@ -83,7 +84,7 @@ def overhead(f, state):
 
 
 def show_worst(label, libraries, tree):
-    """Each is fitted to level 6, and gets a tolerance like those of the large runs."""
+    """Each is fitted to level 6, and gets a tolerance and a stake like those of the large runs."""
     ratios = {}
     for integral, f in libraries.items():
         fit = tuning.initial_fit(f)
@@ -91,7 +92,8 @@ def show_worst(label, libraries, tree):
             fit = tuning.improve(f, fit)
         state = IntegralState(tree.manifest(integral).compiled(integral), Tally([0.0]), [])
         state.tuned, state.lattice, state.single = fit.tuned, True, True
-        state.tolerance = 1e-4 * f.sample(state.batch(1, 0, 2**14)).sum_absolute / 2**14
+        size = f.sample(state.batch(1, 0, 2**14)).sum_absolute / 2**14
+        state.tolerance, state.stake = 1e-5 * size, STAKE * size
         whole, bare = overhead(f, state)
         ratios[integral.code] = whole / bare
     worst = max(ratios, key=ratios.get)

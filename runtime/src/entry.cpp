@@ -14,7 +14,7 @@
 namespace amm {
 namespace {
 
-constexpr int internal_version = 4;
+constexpr int internal_version = 5;
 constexpr int cuba_abort = -999;
 
 const char *missing_instruction_set() {
@@ -132,7 +132,7 @@ constexpr TuningLayout tuning_layout{
     in_doubles(sizeof(Shear<double>))};
 
 bool is_valid(const amm_batch &batch, const Method &method) {
-    if (method.shears < 0 || method.shears > most_shears) return false;
+    if (method.shears < 0 || method.shears > most_shears || !(method.stake >= 0)) return false;
     const uint64_t limit = uint64_t{1} << (batch.tuned ? sobol_bits - 1 : 62);
     const uint32_t most_scrambles = batch.tuned ? AMM_MAX_SCRAMBLES : 1;
     bool valid = batch.first <= limit && batch.count <= limit - batch.first && batch.stream < 256 &&

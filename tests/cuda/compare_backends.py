@@ -27,8 +27,9 @@ def drawn(f, batch):
 def compare_batch(cpu, gpu, batch):
     expected, log_x, weights = drawn(cpu, batch)
     found, found_log_x, found_weights = drawn(gpu, batch)
+    allowed = 2 * (batch.tolerance + batch.stake) + 1e-12
     assert found_log_x == pytest.approx(log_x, abs=1e-9)
-    assert found_weights == pytest.approx(weights, rel=1e-8, abs=2 * batch.tolerance + 1e-12)
+    assert found_weights == pytest.approx(weights, rel=1e-8, abs=allowed)
     for field in ("sum", "sum_squares", "sum_absolute", "rechecked"):
         np.testing.assert_allclose(getattr(found, field), getattr(expected, field), 1e-6, 1e-9)
     bins = np.floor(np.log2(np.abs(found_weights).clip(2.0**-128)) + 0.5).astype(int) + 128
@@ -40,7 +41,7 @@ def compare_batch(cpu, gpu, batch):
 
 
 tree, pool = Tree(Path(sys.argv[1])), GpuPool(open_devices())
-random, tiers_used = np.random.default_rng(0), 0
+random, tiers_used, spared = np.random.default_rng(0), 0, 0
 for code in sys.argv[2:]:
     graph = integral(code)
     cpu, library = load(tree.folder(graph)), tree.library(graph, "cuda")
@@ -68,5 +69,8 @@ for code in sys.argv[2:]:
     deep = fitted.copy()
     deep[: 2 << cpu.dim] *= 6
     tiers_used += compare_batch(cpu, through_pycuda, Batch(5, 0, 64, tuned=deep, tolerance=1e-200))
+    in_full = Batch(5, 0, 400, 2, tuned=deep, tolerance=1e-9, lattice=True)
+    checked = [compare_batch(cpu, through_pycuda, replace(in_full, stake=s)) for s in (0, 1e-7)]
+    spared += checked[1][0] - checked[0][0]
     print(code)
-assert all(tiers_used[:5]), tiers_used
+assert all(tiers_used[:5]) and spared > 100, (tiers_used, spared)

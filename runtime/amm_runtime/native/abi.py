@@ -18,7 +18,7 @@ from numpy import float64
 from numpy.typing import NDArray
 
 ABI_VERSION = 1
-INTERNAL_VERSION = 4
+INTERNAL_VERSION = 5
 MAX_SCRAMBLES = 64
 PARTS = 8
 BINS = 256
@@ -53,7 +53,7 @@ class Batch(Structure):
 
 
 class Method(Structure):
-    _fields_ = (("shears", c_int32), ("lattice", c_int32), ("single", c_int32))
+    _fields_ = (("shears", c_int32), ("lattice", c_int32), ("single", c_int32), ("stake", c_double))
 
 
 class Sums(Structure):

@@ -46,6 +46,7 @@ class Batch:
     large: float = float("inf")
     lattice: bool = False
     single: bool = False
+    stake: float = 0.0
 
 
 def address(array: NDArray[Any] | None) -> int | None:
@@ -223,7 +224,7 @@ class Integrand:
             address(batch.tuned), batch.tolerance, batch.large,
         )  # fmt: skip
         shears = 0 if batch.tuned is None else self.tuning_layout.shear_count(batch.tuned)
-        method = abi.Method(shears, batch.lattice, batch.single)
+        method = abi.Method(shears, batch.lattice, batch.single, batch.stake)
         self._check(
             self._sample(self._masses, request, method, sums, address(log_x), address(weights))
         )

@@ -62,6 +62,7 @@ class StoredIntegral(Struct, kw_only=True):
     single: bool = False
     tolerance: float
     large: float
+    stake: float = 0.0
     waiting: bool = False
     price: float | None = None
     history: StoredHistory

@@ -12,6 +12,9 @@ from amm_runtime.native.library import Batch, Integrand, Reals, address
 from amm_runtime.sampling.workers import leave_if_abandoned
 
 PILOT_STREAM = 255
+# Batch.stake, in units of the weights' scatter. Round-off is thousands of times below its bound,
+# so the spot checks add no noise to speak of.
+STAKE = 256
 _SCRAMBLES = 8
 _PIECE_OPERATIONS = 1 << 28
 _TOLERANCE = 0.03  # as a share of a typical weight: a fit needs weights only roughly
@@ -85,10 +88,11 @@ def typical_weight(integrand: Integrand, tuned: Reals | None) -> float:
 
 
 def draw_pilot(integrand: Integrand, tuned: Reals, size: int, seed: int) -> Pilot:
-    tolerance = _TOLERANCE * typical_weight(integrand, tuned)
+    typical = typical_weight(integrand, tuned)
     batch = Batch(
-        seed, 0, size // _SCRAMBLES, _SCRAMBLES, PILOT_STREAM, tuned, tolerance, single=True
-    )
+        seed, 0, size // _SCRAMBLES, _SCRAMBLES, PILOT_STREAM, tuned, _TOLERANCE * typical,
+        single=True, stake=STAKE * typical,
+    )  # fmt: skip
     pieces = [(_rows(integrand, tuned, x), weights) for x, weights in _pieces(integrand, batch)]
     return Pilot(*map(_by_scramble, zip(*pieces, strict=True)))
 

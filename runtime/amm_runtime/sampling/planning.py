@@ -6,10 +6,10 @@ Plans depend on the sums alone, never on who finished first. Only a time limit b
 import heapq
 from collections.abc import Sequence
 from math import inf, sqrt
-from statistics import fmean
 
 from amm_runtime.errors import AmmError
 from amm_runtime.sampling.fit_planning import has_lone_peak, refit_samples
+from amm_runtime.sampling.pilots import STAKE
 from amm_runtime.sampling.rates import Rate, next_count
 from amm_runtime.sampling.state import Limits, RunState, Total
 from amm_runtime.sampling.tally import SINGLE_PRECISION_ROUNDOFF
@@ -73,16 +73,15 @@ def _final_shares(rates: Sequence[Rate], total: Total, limits: Limits) -> tuple[
 
 
 def _set_precision(rates: Sequence[Rate], total: Total, limits: Limits) -> None:
-    """Aims the round-off of one total at about an eighth of its final error.
+    """Keeps the round-off of one total far below its final error.
 
-    An integral's mean radius is nearly half its tolerance times its share of slow samples. The
-    radii add up linearly, which costs least with tolerances in proportion to the variances.
+    The radii add up linearly, which costs least with tolerances in proportion to the variances.
     """
     of_total, shares = _final_shares(rates, total, limits)
-    slow = fmean([rate.state.tally.slow_share for rate in rates], shares)
     for rate, share in zip(rates, shares, strict=True):
         state, final = rate.state, of_total / rate.factor
-        state.tolerance = final * min(2 * sqrt(share), 0.25 * share / max(slow, 1e-300))
+        state.tolerance = final * share / 4
+        state.stake = STAKE * sqrt(rate.present_variance * state.tally.samples) / rate.factor
         state.single = SINGLE_PRECISION_ROUNDOFF * state.tally.mean_size < final * share / 8
         state.large = 2.0 ** (state.tally.maxlog + 0.5)
 

@@ -69,6 +69,7 @@ class IntegralState:
     single: bool = False
     tolerance: float = 1e-4
     large: float = 1e300
+    stake: float = 0.0
     # In a run by slices: whether this pass has yet to finish it, and the price of the slice in
     # hand, which is 0 for the first.
     waiting: bool = False
@@ -93,7 +94,7 @@ class IntegralState:
     def batch(self, seed: int, first: int, count: int) -> Batch:
         return Batch(
             seed, first - self.start, count, self.scrambles, self.stream, self.tuned,
-            self.tolerance, self.large, self.lattice, self.single,
+            self.tolerance, self.large, self.lattice, self.single, self.stake,
         )  # fmt: skip
 
     def adopt_fit(self, fit: Fit, pilot_samples: int) -> None:

@@ -57,10 +57,6 @@ class Tally:
         return self.absolute / self.mass
 
     @property
-    def slow_share(self) -> float:
-        return 1 - self.tier_counts[0] / self.samples
-
-    @property
     def seconds(self) -> float:
         return self.sampler_seconds + sum(self.tier_seconds)
 

@@ -102,11 +102,18 @@ AMM_FUNCTION Number interpret(const Program &program, Slots<Number> slots) {
     return slots[program.result_slot];
 }
 
+// A weight and its proved round-off, as doubles.
+template <class Real>
+struct Weight {
+    Real value, radius;
+};
+
 // One sample on its way through the slow tiers.
 struct Pending {
     double x[variables];
-    double eia_radius;  // of the weight
-    double mantissa;    // the weight is F * mantissa * 2^exponent
+    Weight<double> fast;  // what the fast tier found
+    double chance;        // with which it came here
+    double mantissa;      // the weight is F * mantissa * 2^exponent
     int exponent;
     uint32_t index;
 };
@@ -120,12 +127,6 @@ AMM_INLINE Pending pending_lane(const Point &point, [[maybe_unused]] int lane, u
     sample.index = index;
     return sample;
 }
-
-// A weight and its proved round-off, as doubles.
-template <class Real>
-struct Weight {
-    Real value, radius;
-};
 
 // The factor's own range is limited so that an underflow in it cannot hide a large F.
 AMM_INLINE Weight<real> weigh(Interval f, Scaled<real> factor) {

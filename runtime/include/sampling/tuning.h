@@ -31,6 +31,7 @@ struct Method {
     int32_t shears = AMM_SHEARS;
     int32_t lattice = false;  // shifted lattice points, in place of scrambled Sobol points
     int32_t single = false;   // the points may be placed in single precision
+    double stake = 0;         // a weight with a smaller radius needs only a spot check
 };
 
 // The Deg(s) that the paper's g3 gives to every set.

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "kernel_runner.h"
+#include "sampling/spot_checks.h"
 
 namespace amm {
 
@@ -33,6 +34,15 @@ private:
     std::vector<Number> storage_;
 };
 
+// Which samples the cascade is taking, so that each has its own draw. Without a stake all are
+// checked.
+struct SpotChecks {
+    double stake = 0;
+    Stream stream{};
+    uint32_t scramble = 0;
+    uint64_t start = 0;  // the index of the first vector's first lane
+};
+
 class Cascade {
 public:
     Cascade(const Program &program, size_t vectors, amm_tolerance tolerance, double large,
@@ -43,6 +53,8 @@ public:
           tolerance_(tolerance),
           large_(large),
           sums_(sums) {}
+
+    SpotChecks spot_checks;
 
     // For the vectors from `first` on. Only the lanes where `wanted` is positive count; the others
     // come out as zero.
@@ -87,13 +99,19 @@ private:
         const auto kept = wanted > passed_on;
         weights_[vector] = {kept ? weight.value : real{}, kept ? weight.radius : real{}};
         if (!any_positive(passed_on)) return;
+        const auto &[stake, stream, scramble, start] = spot_checks;
+        const real chance = check_chance(weight, tolerance_, large_, stake);
+        const real drawn =
+            is_drawn(chance, stream, scramble, lane_numbers() + (start + vector * lanes));
+        weights_[vector].value = passed_on > drawn ? weight.value : weights_[vector].value;
         for (int lane = 0; lane < lanes; ++lane) {
-            if (AMM_LANE(passed_on, lane) == 0) continue;
+            if (AMM_LANE(passed_on, lane) == 0 || AMM_LANE(drawn, lane) == 0) continue;
             const Weight<double> fast{AMM_LANE(weight.value, lane), AMM_LANE(weight.radius, lane)};
             const bool recheck = AMM_LANE(too_wide, lane) == 0;
             auto &queue = !recheck && suits_pairs(fast, tolerance_) ? for_pairs_ : pending_;
             queue.push_back(pending_lane(point, lane, vector * lanes + lane));
-            queue.back().eia_radius = fast.radius;
+            queue.back().fast = fast;
+            queue.back().chance = AMM_LANE(chance, lane);
             sums_.rechecked += recheck;
         }
     }
@@ -118,7 +136,7 @@ private:
             for (int v = 0; v < pair_vectors; ++v) points[v] = gathered(samples, first + v * lanes);
             for (size_t i = 0; i < pair_vectors * lanes; ++i)
                 AMM_LANE(found[i / lanes].radius, i % lanes) =
-                    samples[std::min(first + i, samples.size() - 1)].eia_radius;
+                    samples[std::min(first + i, samples.size() - 1)].fast.radius;
             pair_weights(program_, points, found, pair_slots_.slots());
             for (int v = 0; v < pair_vectors; ++v)
                 settle_lanes(AMM_DD, samples, first + v * lanes, found[v]);
@@ -149,6 +167,7 @@ private:
 
     void settle(amm_tier tier, const Pending &sample, Weight<double> weight) {
         if (rejected(weight, tolerance_) > 0) return pending_.push_back(sample);
+        weight = checked(sample.fast.value, sample.chance, weight);
         Weight<real> &vector = weights_[sample.index / lanes];
         AMM_LANE(vector.value, sample.index % lanes) = weight.value;
         AMM_LANE(vector.radius, sample.index % lanes) = weight.radius;

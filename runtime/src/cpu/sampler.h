@@ -19,7 +19,9 @@ public:
           end_(batch.first + batch.count),
           source_(source_for(program, batch, method)),
           cascade_(program, span_vectors, {batch.tolerance, relative_sample_tolerance}, batch.large,
-                   sums) {}
+                   sums) {
+        cascade_.spot_checks = {method.stake, {batch.seed, program.key, batch.stream}};
+    }
 
     void run() {
         for (uint32_t scramble = 0; scramble < batch_.scrambles; ++scramble) {
@@ -43,6 +45,8 @@ private:
         const size_t vectors = (std::min<uint64_t>(span, end_ - start) + lanes - 1) / lanes;
         Point points[block_vectors];
         real wanted[block_vectors];
+        cascade_.spot_checks.scramble = scramble;
+        cascade_.spot_checks.start = start;
         for (size_t first = 0; first < vectors; first += block_vectors) {
             const size_t count = std::min<size_t>(block_vectors, vectors - first);
             const uint64_t block_start = start + first * lanes;

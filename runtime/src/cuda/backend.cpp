@@ -57,7 +57,7 @@ void sample_on(const Program &program, const DeviceCalls &device, const amm_batc
     const amm_tolerance tolerance{batch.tolerance, relative_sample_tolerance};
     Launcher launcher(program, device, samples,
                       {batch.seed, 0, 0, batch.stream, batch.scrambles, task, tolerance,
-                       batch.large, method.lattice != 0});
+                       batch.large, method.lattice != 0, method.stake});
     Job &job = launcher.job;
     job.density = launcher.upload(Buffer::density,
                                   make_density<double>(program, batch.tuned, method.shears).get(),

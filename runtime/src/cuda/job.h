@@ -36,6 +36,7 @@ struct Job {
     amm_tolerance tolerance;
     double large;
     bool lattice;
+    double stake;
     uint64_t key;  // these two are the Program's
     Masses masses;
     // Device addresses. `sums` is added to; `log_x` may be 0; `points` are the caller's.

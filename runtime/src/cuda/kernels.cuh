@@ -11,6 +11,7 @@
 #include "sampling/mixture.h"
 #include "sampling/points.h"
 #include "sampling/random.h"
+#include "sampling/spot_checks.h"
 #include "sampling/tuned.h"
 
 namespace amm {
@@ -77,11 +78,19 @@ AMM_INLINE void queue_after(const Job &job, uint32_t index, int stage) {
     at<uint32_t>(job.failed[stage % 2])[atomicAdd(&scratch.failures[stage], 1u)] = index;
 }
 
+// The fast tier's weight stays on record for as long as a later tier may correct it.
 AMM_INLINE void pass_on(const Job &job, uint32_t index, int stage) {
-    queue_after(job, index, stage);
+    if (stage < stages - 1) return queue_after(job, index, stage);
     const Weight<double> unknown =
         is_sampled(job) ? Weight<double>{} : unresolved_weight(domain_of(job));
     record(job, index, AMM_NO_TIER, unknown);
+}
+
+AMM_INLINE bool is_spared(const Job &job, uint32_t index, Weight<double> fast) {
+    const double chance = check_chance(fast, job.tolerance, job.large, job.stake);
+    const uint32_t scramble = index / uint32_t(job.count);
+    const uint64_t sample = job.first + index % uint32_t(job.count);
+    return is_drawn(chance, {job.seed, job.key, job.stream}, scramble, sample) == 0;
 }
 
 // Calls work(item, slots) for `items` items, on as many threads as have room for their slots.
@@ -136,12 +145,13 @@ AMM_INLINE void slow_tier(const Job &job, int stage) {
         const uint32_t index = at<uint32_t>(job.failed[(stage - 1) % 2])[item];
         Point point;
         make_point(job, index, point);
-        const Weight<double> weight =
-            slow_weight(program, point, at<double>(job.radii)[index], slots);
+        const Weight<double> fast{at<double>(job.values)[index], at<double>(job.radii)[index]};
+        const double chance = check_chance(fast, job.tolerance, job.large, job.stake);
+        const Weight<double> weight = slow_weight(program, point, fast.radius, slots);
         if (rejected(weight, job.tolerance) > 0)
             pass_on(job, index, stage);
         else
-            record(job, index, tier_of(stage), weight);
+            record(job, index, tier_of(stage), checked(fast.value, chance, weight));
     });
 }
 
@@ -187,7 +197,9 @@ AMM_KERNEL amm_fast_tier(const Job *job, int) {
         const bool too_large = !too_wide && magnitude(weight.value) > job->large;
         if (too_large) count_up(at<amm_sums>(job->sums)->rechecked, 1);
         record(*job, i, AMM_EIA, weight);
-        if (too_wide && suits_pairs(weight, job->tolerance))
+        if (too_wide && is_spared(*job, i, weight))
+            record(*job, i, AMM_EIA, {weight.value, 0});
+        else if (too_wide && suits_pairs(weight, job->tolerance))
             queue_after(*job, i, fast_stage);
         else if (too_wide || too_large)
             pass_on(*job, i, pair_stage);
