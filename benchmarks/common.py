@@ -37,9 +37,9 @@ def libraries_of(tree=TREE, **choice):
     return {integral: load(paths[integral.name], integral.masses) for integral in chosen}
 
 
-def integrate(libraries, limits, sampler=Sampler.TUNED, seed=0, jobs=None, tree=TREE, fits=None):
+def integrate(libraries, limits, sampler=Sampler.TUNED, seed=0, jobs=None, tree=TREE, **fitting):
     compiled = [tree.manifest(integral).compiled(integral) for integral in libraries]
     run, workers = RunState.start(compiled, sampler, seed), Threads(libraries, cores(jobs))
-    Integration(run, limits, workers, fits).execute()
+    Integration(run, limits, workers, **fitting).execute()
     workers.close()
     return run

@@ -9,6 +9,7 @@ from collections import defaultdict
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from amm_codegen import compiler
@@ -17,6 +18,7 @@ from amm_codegen.options import cores
 from amm_codegen.toolchain.backends import BackendRequest, find_backend
 from amm_runtime import load
 from amm_runtime.native import abi
+from amm_runtime.sampling.descent import Descent
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -135,3 +137,17 @@ def amm_error(*arguments, **options):
 
 def agrees(result, expected, sigmas=4):
     return abs(result["value"] - expected) < sigmas * result["error"]
+
+
+def drawn(f, batch):
+    """The sums, and by scramble each sample's ln x and weight."""
+    log_x = np.empty((batch.scrambles, batch.count, f.dim))
+    weights = np.empty(log_x.shape[:2])
+    return f.sample(batch, log_x, weights), log_x, weights
+
+
+def random_descent(f, seed, shears=12):
+    random = np.random.default_rng(seed)
+    descent = Descent(f, f.starting_density(), shears, random)
+    descent.parameters += 0.3 * descent.paces * random.standard_normal(len(descent.paces))
+    return descent

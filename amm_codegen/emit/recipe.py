@@ -83,7 +83,7 @@ class _Recipe:
         # The first two run before the CPU has been checked, so they must run on any.
         self.compile("${FOLDER}graph.cpp")
         self.compile("${RUNTIME}src/entry.cpp")
-        for source in ("self_test", "density", "moment"):
+        for source in ("self_test", "density", "moment", "descent"):
             self.compile(f"${{RUNTIME}}src/{source}.cpp", host_flags)
 
     def link(self, libraries: str = "") -> list[Rule]:

@@ -58,6 +58,17 @@ void starting_density(const Program &program, double *tuned);
 double second_moment(const double *tuned, int shears, size_t count, const float *rows, double cap,
                      double *log_shares, double *gradient);
 
+// descent.cpp. Adam's arrays, each with one entry for every free parameter of a tuned density.
+struct Descent {
+    double *parameters;
+    const double *paces;
+    double *mean_gradient, *mean_square;
+    int32_t shears;
+};
+void tuned_density(const double *parameters, int shears, double *tuned);
+// One step down the second moment of these rows, which it returns.
+double descend(const Descent *descent, size_t count, const float *rows, double cap, double rate);
+
 // amm_graph.internal. The runtime checks `version`, since this may change in any release.
 struct Internal {
     int32_t version;
@@ -70,6 +81,8 @@ struct Internal {
     // The density behind amm_graph.cube_with, as a Tuning without shears.
     void (*starting_density)(const amm_mass *masses, double *tuned);
     decltype(&amm::second_moment) second_moment;
+    decltype(&amm::tuned_density) tuned_density;
+    decltype(&amm::descend) descend;
     // Evaluates F alone on `repeats` vectors, for benchmarks. It needs a CPU kernel.
     void (*repeat_bare_kernel)(size_t repeats);
 };

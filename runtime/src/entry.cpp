@@ -14,7 +14,7 @@
 namespace amm {
 namespace {
 
-constexpr int internal_version = 5;
+constexpr int internal_version = 6;
 constexpr int cuba_abort = -999;
 
 const char *missing_instruction_set() {
@@ -205,9 +205,9 @@ const amm_graph *entry(const char **problem) {
     const char *fault = missing_instruction_set();
     if (!fault) fault = arithmetic_fault();
     if (problem) *problem = fault;
-    static const Internal internal{internal_version,  tuning_layout, flat_degree,
-                                   sample_on,         start,         second_moment,
-                                   repeat_bare_kernel};
+    static const Internal internal{internal_version, tuning_layout, flat_degree,
+                                   sample_on,        start,         second_moment,
+                                   tuned_density,    descend,       repeat_bare_kernel};
     static const amm_graph graph{AMM_ABI_VERSION,
                                  description.loops,
                                  variables,

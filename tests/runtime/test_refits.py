@@ -12,7 +12,6 @@ from amm_runtime.native.library import Batch
 from amm_runtime.reports.content import warnings
 from amm_runtime.results.summary import summarise
 from amm_runtime.sampling import fit_planning, pilots, tuning
-from amm_runtime.sampling.density_model import DensityModel
 from amm_runtime.sampling.fit_cache import FitCache
 from amm_runtime.sampling.integration import Integration
 from amm_runtime.sampling.state import Limits, RunState, Sampler
@@ -48,7 +47,7 @@ def test_a_long_extension_gets_a_better_fit_and_the_error_of_a_fresh_run(run_to)
 
 def with_a_hole(run, f):
     """Tails that are far too short make lone peaks."""
-    run.states[0].tuned = DensityModel(f).with_tails(run.states[0].tuned, 0.25)
+    run.states[0].tuned = tuning.with_tails(f, run.states[0].tuned, 0.25)
     return run
 
 
@@ -72,7 +71,7 @@ def test_a_lone_peak_brings_a_refit(run_to, libraries, monkeypatch):
 def test_a_refit_covers_the_peak_that_it_is_shown(libraries):
     f = libraries[CROSSED]
     fit = tuning.improve(f, tuning.initial_fit(f))
-    holed = replace(fit, tuned=DensityModel(f).with_tails(fit.tuned, 0.25))
+    holed = replace(fit, tuned=tuning.with_tails(f, fit.tuned, 0.25))
     batch = Batch(1, 0, 1 << 20, tuned=holed.tuned)
     peak = pilots.find_peak(f, batch)
     shown, plain = (

@@ -13,8 +13,7 @@ from amm_codegen.emit.manifest import decode_manifest
 from amm_runtime import load
 from amm_runtime.native import abi
 from amm_runtime.native.library import address
-from amm_runtime.sampling.density_model import DensityModel
-from support import CROSSED, DATA, ONE_LOOP
+from support import CROSSED, DATA, ONE_LOOP, random_descent
 
 
 @pytest.fixture(scope="module")
@@ -38,9 +37,7 @@ def test_its_library_loads_and_draws_the_same_samples_as_todays(released, librar
     old, new = load(released), libraries[CROSSED]
     u = np.random.default_rng(0).random((100, 5))
     assert old(u) == pytest.approx(new(u), rel=2e-6, abs=2e-6)
-    model, random = DensityModel(new), np.random.default_rng(0)
-    parameters = model.parameters(new.starting_density(), 12, random)
-    tuned = model.tuned(parameters + 0.3 * random.standard_normal(len(parameters)))
+    tuned = random_descent(new, 0).tuned()
     for scrambles, density in ((1, None), (4, tuned)):
         batch = abi.Batch(7, 5, 500, 0, scrambles, address(density), 1e-9, 1e300)
         before, now = abi.Sums(), abi.Sums()

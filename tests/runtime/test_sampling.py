@@ -11,32 +11,21 @@ from scipy.stats import qmc
 from amm_codegen import list_graphs
 from amm_codegen.emit.folder import sobol_directions
 from amm_runtime.native.library import Batch, address
-from amm_runtime.sampling import density_model, tuning
-from amm_runtime.sampling.density_model import DensityModel
+from amm_runtime.sampling import tuning
+from amm_runtime.sampling.descent import Descent
 from amm_runtime.sampling.tally import SINGLE_PRECISION_ROUNDOFF
-from support import CROSSED, CROSSED_VALUE, LADDER, ROOT
+from support import CROSSED, CROSSED_VALUE, LADDER, ROOT, drawn, random_descent
 
 
-def drawn(f, batch):
-    log_x = np.empty((batch.scrambles, batch.count, f.dim))
-    weights = np.empty(log_x.shape[:2])
-    return f.sample(batch, log_x, weights), log_x, weights
+def rows_of(log_x):
+    return np.pad(log_x, ((0, 0), (0, 1))).astype(np.float32)
 
 
-def random_tuning(f, seed, shears=12):
-    model, random = DensityModel(f), np.random.default_rng(seed)
-    parameters = model.parameters(f.starting_density(), shears, random)
-    return model, parameters + 0.3 * random.standard_normal(len(parameters))
-
-
-def second_moment(f, tuned, log_x):
-    shares, gradient = np.empty(len(log_x)), np.empty(len(tuned))
-    rows = np.pad(log_x, ((0, 0), (0, 1))).astype(np.float32)
+def log_shares(f, tuned, log_x):
+    shares, unused, rows = np.empty(len(log_x)), np.empty(len(tuned)), rows_of(log_x)
     given = address(tuned), f.tuning_layout.shear_count(tuned), len(rows), address(rows)
-    # A call that is asked for the shares leaves the gradient unfinished.
-    f.internal.second_moment(*given, 1e30, address(shares), address(gradient))
-    total = f.internal.second_moment(*given, 1e30, None, address(gradient))
-    return np.log(total), shares, gradient
+    f.internal.second_moment(*given, 1e30, address(shares), address(unused))
+    return shares
 
 
 def test_philox_matches_its_published_test_vector(tmp_path):
@@ -112,42 +101,37 @@ def test_the_papers_weights_are_f_over_its_mixture(libraries):
 @pytest.mark.parametrize("seed", range(3))
 def test_any_tuning_is_unbiased_and_has_the_density_that_the_fit_assumes(libraries, seed):
     f = libraries[CROSSED]
-    model, parameters = random_tuning(f, seed, shears=(12, 3, 20)[seed])
-    tuned = model.tuned(parameters)
+    tuned = random_descent(f, seed, shears=(12, 3, 20)[seed]).tuned()
     batch = Batch(seed, 0, 8192, 32, tuned=tuned, tolerance=1e-9, lattice=seed > 0, single=seed > 1)
     _, log_x, weights = drawn(f, batch)
     means = weights.mean(axis=1)
     assert abs(means.mean() - CROSSED_VALUE) < 4 * means.std(ddof=1) / 32**0.5 < 0.05
     x = np.exp(log_x[0])
-    expected = f.simplex(x) * x.prod(axis=1) * np.exp(second_moment(f, tuned, log_x[0])[1])
+    expected = f.simplex(x) * x.prod(axis=1) * np.exp(log_shares(f, tuned, log_x[0]))
     assert weights[0] == pytest.approx(expected, rel=1e-3, abs=1e-8)
 
 
 def test_the_fits_gradient_matches_finite_differences(libraries):
     f = libraries[CROSSED]
-    model, parameters = random_tuning(f, 5)
-    log_x = np.random.default_rng(0).normal(size=(500, f.dim))
-    gradient = np.zeros(len(parameters))
-    gradient[model.shared :] = second_moment(f, model.tuned(parameters), log_x)[2]
-    model.pull_back(parameters, gradient)
-    # Adam needs each block's gradient only up to a constant, so pull_back leaves these out.
-    own, _, probes, pushes, offsets = model.layout.views(gradient[model.shared :])
-    own *= density_model._OWN_SLOPE_RATE
-    probes *= density_model._PROBE_SCALE
-    offsets *= density_model._PROBE_SCALE
-    pushes *= density_model._PUSH_SCALE
-    for step in 1e-3 * np.random.default_rng(1).standard_normal((5, len(parameters))):
-        up, down = (second_moment(f, model.tuned(parameters + s), log_x)[0] for s in (step, -step))
-        assert (up - down) / 2 == pytest.approx(gradient @ step, rel=0.02, abs=2e-5)
+    descent, rows = random_descent(f, 5), rows_of(np.random.default_rng(0).normal(size=(500, 5)))
+    descent.step(rows, 1e30, rate=0)
+    start, gradient = descent.parameters.copy(), 10 * descent.mean_gradient
+
+    def log_moment(step):
+        descent.parameters[:] = start + step
+        return np.log(descent.step(rows, 1e30, rate=0))
+
+    for step in 1e-3 * descent.paces * np.random.default_rng(1).standard_normal((5, len(start))):
+        slope = (log_moment(step) - log_moment(-step)) / 2
+        assert slope == pytest.approx(gradient @ step, rel=0.02, abs=2e-5)
 
 
 def test_a_density_keeps_its_shape_when_its_parameters_are_recovered(libraries):
-    model, parameters = random_tuning(libraries[CROSSED], 2)
-    tuned = model.tuned(parameters)
-    again = model.tuned(model.parameters(tuned, 20, np.random.default_rng(0)))
-    assert (
-        again[: len(tuned)] == pytest.approx(tuned) and not model.layout.views(again)[3][12:].any()
-    )
+    f = libraries[CROSSED]
+    tuned = random_descent(f, 2).tuned()
+    again = Descent(f, tuned, 20, np.random.default_rng(0)).tuned()
+    assert again[: len(tuned)] == pytest.approx(tuned)
+    assert not f.tuning_layout.views(again)[3][12:].any()
 
 
 def test_single_precision_moves_the_mean_by_less_than_its_allowance(libraries):
@@ -164,6 +148,12 @@ def test_quasi_random_points_beat_independent_ones(libraries, lattice):
     fit = tuning.improve(f, tuning.initial_fit(f))
     weights = drawn(f, Batch(1, 0, 4096, 32, tuned=fit.tuned, lattice=lattice))[2]
     assert weights.mean(axis=1).var() * 4096 < weights.var() / 10
+
+
+def test_a_variant_gives_another_fit(libraries):
+    f = libraries[CROSSED]
+    usual, again, other = (tuning.improve(f, tuning.initial_fit(f), None, v) for v in (0, 0, 1))
+    assert (usual.tuned == again.tuned).all() and usual.value != other.value
 
 
 @pytest.mark.slow

@@ -8,14 +8,9 @@ from hypothesis import strategies as st
 from amm_runtime.errors import AmmError
 from amm_runtime.native.library import Batch
 from amm_runtime.sampling import tuning
+from support import drawn
 
 SELF_ENERGY = "2; 1-5, 3-4"
-
-
-def drawn(f, batch):
-    log_x = np.empty((batch.scrambles, batch.count, f.dim))
-    weights = np.empty(log_x.shape[:2])
-    return f.sample(batch, log_x, weights), weights
 
 
 @pytest.fixture(scope="module")
@@ -32,24 +27,24 @@ def batch(f):
 
 
 def test_few_samples_are_checked_and_none_moves_by_more_than_the_stake(f, batch):
-    in_full, exact = drawn(f, batch)
-    by_chance, weights = drawn(f, replace(batch, stake=1e-3))
+    in_full, _, exact = drawn(f, batch)
+    by_chance, _, weights = drawn(f, replace(batch, stake=1e-3))
     assert 0 < sum(by_chance.tier_count[1:]) < sum(in_full.tier_count[1:]) / 4
     assert 0 < np.abs(weights - exact).max() <= 1e-3
 
 
 def test_the_checks_make_up_for_the_round_off_of_the_samples_that_are_spared(f, batch):
     """The errors are weighed by their own signs, so that leaving them in would add up."""
-    stake, exact = 1e-9, drawn(f, batch)[1]
-    errors = drawn(f, replace(batch, tolerance=np.inf))[1] - exact
-    left = (drawn(f, replace(batch, stake=stake))[1] - exact) * np.sign(errors)
+    stake, exact = 1e-9, drawn(f, batch)[2]
+    errors = drawn(f, replace(batch, tolerance=np.inf))[2] - exact
+    left = (drawn(f, replace(batch, stake=stake))[2] - exact) * np.sign(errors)
     spread = np.sqrt((left**2).sum())
     assert abs(left.sum()) < 4 * spread < np.abs(errors[left > 0]).sum() / 2
 
 
 def test_large_weights_are_always_checked(f, batch):
     every = replace(batch, large=0.0)
-    assert (drawn(f, replace(every, stake=1e6))[1] == drawn(f, every)[1]).all()
+    assert (drawn(f, replace(every, stake=1e6))[2] == drawn(f, every)[2]).all()
 
 
 @settings(max_examples=20)
@@ -57,7 +52,7 @@ def test_large_weights_are_always_checked(f, batch):
 def test_the_draws_do_not_depend_on_the_batches(f, batch, first, left, right):
     whole = replace(batch, first=first, count=left + right, stake=1e-9)
     parts = replace(whole, count=left), replace(whole, first=first + left, count=right)
-    assert (np.hstack([drawn(f, part)[1] for part in parts]) == drawn(f, whole)[1]).all()
+    assert (np.hstack([drawn(f, part)[2] for part in parts]) == drawn(f, whole)[2]).all()
 
 
 @pytest.mark.parametrize("stake", [-1.0, np.nan])

@@ -18,7 +18,7 @@ from numpy import float64
 from numpy.typing import NDArray
 
 ABI_VERSION = 1
-INTERNAL_VERSION = 5
+INTERNAL_VERSION = 6
 MAX_SCRAMBLES = 64
 PARTS = 8
 BINS = 256
@@ -74,6 +74,13 @@ class Sums(Structure):
 _SECOND_MOMENT = CFUNCTYPE(
     c_double, c_void_p, c_int, c_size_t, c_void_p, c_double, c_void_p, c_void_p
 )
+
+
+class Descent(Structure):
+    _fields_ = (
+        *((name, c_void_p) for name in ("parameters", "paces", "mean_gradient", "mean_square")),
+        ("shears", c_int32),
+    )
 
 
 class TuningLayout(Structure):
@@ -133,6 +140,8 @@ class Internal(Structure):
         ),
         ("starting_density", CFUNCTYPE(None, c_void_p, c_void_p)),
         ("second_moment", _SECOND_MOMENT),
+        ("tuned_density", CFUNCTYPE(None, c_void_p, c_int, c_void_p)),
+        ("descend", CFUNCTYPE(c_double, POINTER(Descent), c_size_t, c_void_p, c_double, c_double)),
         ("repeat_bare_kernel", CFUNCTYPE(None, c_size_t)),
     )
 

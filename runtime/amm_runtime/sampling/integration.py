@@ -45,6 +45,7 @@ class Integration:
     observe: Callable[[str], None] = lambda activity: None
     interrupt: Event = field(default_factory=Event)
     keep_fit: Callable[[IntegralState], None] = lambda state: None  # called with each new one
+    fit_variant: int = 0  # another gives unrelated fits, for cross-checks. Not for use with `fits`
 
     def execute(self) -> str:
         """Returns what stopped the run: error, samples, time or interrupt."""
@@ -169,7 +170,7 @@ class Integration:
             assert state.tuned is not None and state.peak_batch is not None
             fit = tuning.Fit(state.fit_level, state.tuned)
             batch = state.batch(self.run.seed, *state.peak_batch)
-            return self.workers.submit(state.integral, tuning.improve, fit, batch)
+            return self.workers.submit(state.integral, tuning.improve, fit, batch, self.fit_variant)
 
         if chosen := [state for state in self.run.states if state.refit]:
             with self._training():
@@ -188,7 +189,8 @@ class Integration:
                 fits[state.integral] = cached
                 self._tick(f"training, level {cached.level}", False)
             elif not seconds or self.run.seconds < _TRAINING_SHARE_OF_TIME * seconds:
-                yield state, self.workers.submit(state.integral, tuning.improve, fit)
+                arguments = fit, None, self.fit_variant
+                yield state, self.workers.submit(state.integral, tuning.improve, *arguments)
 
     def _batches(self) -> Iterator[tuple[tuple[IntegralState, int], Future[Any]]]:
         # Workers idle at the end of a round for about one batch, so short rounds get small ones.

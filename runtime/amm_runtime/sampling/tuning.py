@@ -13,8 +13,8 @@ from math import cos, inf, log, pi, sqrt
 
 import numpy as np
 
-from amm_runtime.native.library import Batch, Integrand, Reals, address
-from amm_runtime.sampling.density_model import DensityModel
+from amm_runtime.native.library import Batch, Integrand, Reals
+from amm_runtime.sampling.descent import Descent
 from amm_runtime.sampling.pilots import Pilot, Rows, draw_pilot, find_peak
 from amm_runtime.sampling.workers import leave_if_abandoned
 
@@ -67,6 +67,12 @@ def _single(values: Reals) -> Reals:
     return values.astype(np.float32).astype(np.float64)
 
 
+def with_tails(integrand: Integrand, tuned: Reals, factor: float) -> Reals:
+    stretched = tuned.copy()
+    integrand.tuning_layout.views(stretched)[0][1] *= factor
+    return stretched
+
+
 def initial_fit(integrand: Integrand) -> Fit:
     return Fit(0, _single(integrand.starting_density()))
 
@@ -91,38 +97,30 @@ def _minibatches(
         yield rows
 
 
-def improve(integrand: Integrand, fit: Fit, peak_batch: Batch | None = None) -> Fit:
+def improve(
+    integrand: Integrand, fit: Fit, peak_batch: Batch | None = None, variant: int = 0
+) -> Fit:
     """The next level: Adam on a fresh pilot, and on the largest weight of `peak_batch`."""
-    level, model = min(fit.level + 1, TOP_LEVEL), DensityModel(integrand)
-    random, size = np.random.default_rng(level), pilot_size(level)
-    fitted = model.with_tails(fit.tuned, 1 / _TAIL_MARGIN) if fit.level else fit.tuned
-    pilot = draw_pilot(integrand, model.with_tails(fitted, _TAIL_MARGIN), size, level)
+    level = min(fit.level + 1, TOP_LEVEL)
+    seed = level + variant * TOP_LEVEL
+    random, size = np.random.default_rng(seed), pilot_size(level)
+    fitted = with_tails(integrand, fit.tuned, 1 / _TAIL_MARGIN) if fit.level else fit.tuned
+    pilot = draw_pilot(integrand, with_tails(integrand, fitted, _TAIL_MARGIN), size, seed)
     peak = find_peak(integrand, peak_batch) if peak_batch else None
-    parameters = model.parameters(fitted, shear_count(integrand.operations, level), random)
-    shears = model.layout.shear_count(parameters[model.shared :])
+    descent = Descent(integrand, fitted, shear_count(integrand.operations, level), random)
 
-    steps, second_moment = descent_points(level) // _MINIBATCH, integrand.internal.second_moment
-    gradient, mean, square = np.zeros((3, len(parameters)))
-    typical_share = 1.0
+    steps, typical_share = descent_points(level) // _MINIBATCH, 1.0
     for step, rows in enumerate(_minibatches(pilot, steps, peak, random), start=1):
         leave_if_abandoned()
-        tuned, cap = model.tuned(parameters), _SHARE_CAP * typical_share
-        total = second_moment(
-            address(tuned), shears, len(rows), address(rows), cap, None,
-            address(gradient[model.shared :]),
-        )  # fmt: skip
-        typical_share += 0.2 * (total / len(rows) - typical_share)
-        model.pull_back(parameters, gradient)
-        mean += 0.1 * (gradient - mean)
-        square += 0.01 * (gradient * gradient - square)
         warm_up = min(1.0, 10 * step / steps) * sqrt(1 - 0.99**step) / (1 - 0.9**step)
         rate = _LEARNING_RATE * warm_up * (1 + cos(pi * step / steps)) / 2
-        parameters -= rate * mean / (np.sqrt(square) + 1e-4)
+        share = descent.step(rows, _SHARE_CAP * typical_share, rate)
+        typical_share += 0.2 * (share - typical_share)
 
     mean_size = float(np.abs(pilot.weights).mean())
     return Fit(
         level=level,
-        tuned=_single(model.with_tails(model.tuned(parameters), _TAIL_MARGIN)),
+        tuned=_single(with_tails(integrand, descent.tuned(), _TAIL_MARGIN)),
         deviation=min(pilot.deviation, 0.7 * mean_size),
         spread=sqrt(np.mean(pilot.weights**2)) / mean_size,
         evenness=pilot.evenness,

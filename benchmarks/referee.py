@@ -1,0 +1,79 @@
+"""Looks for a bias in a finished run of one order, as docs/five-loops.md describes."""
+
+import argparse
+from math import hypot, log
+from pathlib import Path
+
+from amm_codegen.graphs.integrals import integral_named
+from amm_runtime.results.rows import with_error
+from amm_runtime.runs.directory import read_run
+from amm_runtime.sampling.state import Limits
+from common import integrate, libraries_of
+
+
+def added(pairs):
+    values, errors = zip(*pairs, strict=True)
+    return sum(values), hypot(*errors)
+
+
+def pull(first, second):
+    return (first[0] - second[0]) / hypot(first[1], second[1])
+
+
+def row(label, first, second):
+    cells = label, with_error(*first), with_error(*second), f"{pull(first, second):+.1f}"
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def compare(pairs):
+    row("sum", *map(added, zip(*pairs, strict=True)))
+    print(f"\nχ² = {sum(pull(*pair) ** 2 for pair in pairs):.1f} for {len(pairs)}\n")
+
+
+def split(state):
+    """At the round that ends nearest to a tenth. The rest is given the error of the whole."""
+    tally = state.tally
+    if tally.discounted:
+        return None
+    first = min(state.history, key=lambda round: abs(log(10 * round.samples / tally.samples)))
+    share = first.samples / tally.samples
+    if share == 1:
+        return None
+    rest = (tally.estimate.value - share * first.value) / (1 - share)
+    return (first.value, first.error), (rest, tally.estimate.error / (1 - share) ** 0.5)
+
+
+def tenths(run):
+    pairs = [pair for pair in map(split, run.states) if pair]
+    print(f"{len(pairs)} of {len(run.states)} integrals\n\n| | first tenth | the rest | pull |")
+    compare(pairs)
+
+
+def again(run, count, looseness):
+    """With the next seed, and fits that share no pilot with the run's."""
+    worst = sorted(run.states, key=lambda state: -state.tally.estimate.error)[:count]
+    before = {state.integral: state.tally.estimate[:2] for state in worst}
+    libraries = libraries_of(family=[integral.code for integral in before])
+    limits = Limits(error=looseness * added(before.values())[1])
+    second = integrate(libraries, limits, seed=run.seed + 1, fit_variant=1)
+    after = {state.integral: state.tally.estimate[:2] for state in second.states}
+    print("| family | the run | again | pull |")
+    for integral in before:
+        row(f"`{integral.code}`", before[integral], after[integral])
+    compare([(before[integral], after[integral]) for integral in before])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("run", type=Path, help="of families with the default subtraction point")
+    parser.add_argument("--again", type=int, default=20, help="how many, by the size of the error")
+    parser.add_argument("--looseness", type=float, default=1, help="their new error over the old")
+    arguments = parser.parse_args()
+    run = read_run(arguments.run, integral_named)
+    tenths(run)
+    if arguments.again:
+        again(run, arguments.again, arguments.looseness)
+
+
+if __name__ == "__main__":
+    main()
