@@ -6,13 +6,12 @@ from math import inf, pow, sqrt
 
 from amm_runtime.integral import Integral
 from amm_runtime.sampling.pilots import PILOT_STREAM
-from amm_runtime.sampling.rates import Rate
+from amm_runtime.sampling.rates import USUAL_EVENNESS, Rate
 from amm_runtime.sampling.state import Compiled, IntegralState, Limits, RunState
 from amm_runtime.sampling.tuning import TOP_LEVEL, Fit, descent_points, pilot_size, pilot_total
 
 # Adam's work for each point of a minibatch and each variable, in Compiled.cost.
-_DESCENT_COST = 1200
-_USUAL_EVENNESS = 0.25  # the savings below were measured with this much
+_DESCENT_COST = 700
 _LONG_EXTENSION = 4
 _SAMPLES_PER_PILOT = 5  # at least
 # A lone peak is this many times the mean weight, and this share of the variance, at least.
@@ -73,7 +72,7 @@ def expected_samples(
 
     def deviation(fit: Fit, samples: float) -> float:
         growth = max(1.0, samples / pilot_size(fit.level))
-        return min(fit.deviation, 1e9) / pow(growth, max(0, fit.evenness - _USUAL_EVENNESS) / 2)
+        return min(fit.deviation, 1e9) / pow(growth, max(0, fit.evenness - USUAL_EVENNESS) / 2)
 
     expected, wanted = [0.0] * len(fits), _wanted_errors(compiled, fits, limits)
     for _ in range(8):

@@ -10,7 +10,7 @@ from math import inf, sqrt
 from amm_runtime.errors import AmmError
 from amm_runtime.sampling.fit_planning import has_lone_peak, refit_samples
 from amm_runtime.sampling.pilots import STAKE
-from amm_runtime.sampling.rates import Rate, next_count
+from amm_runtime.sampling.rates import USUAL_EVENNESS, Rate, next_count
 from amm_runtime.sampling.state import Limits, RunState, Total
 from amm_runtime.sampling.tally import SINGLE_PRECISION_ROUNDOFF
 
@@ -45,7 +45,8 @@ def plan_round(run: RunState, limits: Limits) -> bool:
     if not unfinished:
         return False
     # Aiming past the limit keeps the stop from hinging on a lucky error estimate.
-    growth = min(1.0, 1.1 * min(2, max(shortfalls.values())) ** 2 - 1)
+    reduction = 1.1 * min(2, max(shortfalls.values())) ** 2
+    growth = min(1.0, reduction ** (1 / (1 + USUAL_EVENNESS)) - 1)
     if limits.seconds:
         sampling = max(run.seconds - run.training_seconds, 1e-3)
         growth = min(growth, max(0.02, (limits.seconds - run.seconds) / sampling))

@@ -5,6 +5,8 @@ from statistics import fmean
 
 from amm_runtime.sampling.state import IntegralState
 
+USUAL_EVENNESS = 0.25  # over a run of 4 loops
+
 
 def priceable(error: float) -> float:
     """The nearest error whose price, a fourth power, cannot overflow."""

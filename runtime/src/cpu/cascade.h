@@ -104,8 +104,10 @@ private:
         const real drawn =
             is_drawn(chance, stream, scramble, lane_numbers() + (start + vector * lanes));
         weights_[vector].value = passed_on > drawn ? weight.value : weights_[vector].value;
+        const real queued = passed_on * drawn;
+        if (!any_positive(queued)) return;
         for (int lane = 0; lane < lanes; ++lane) {
-            if (AMM_LANE(passed_on, lane) == 0 || AMM_LANE(drawn, lane) == 0) continue;
+            if (AMM_LANE(queued, lane) == 0) continue;
             const Weight<double> fast{AMM_LANE(weight.value, lane), AMM_LANE(weight.radius, lane)};
             const bool recheck = AMM_LANE(too_wide, lane) == 0;
             auto &queue = !recheck && suits_pairs(fast, tolerance_) ? for_pairs_ : pending_;
