@@ -14,7 +14,7 @@
 #define __global__ __attribute__((visibility("default")))
 #define __forceinline__ inline
 #define __noinline__ __attribute__((noinline))
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 
 struct Index {
     unsigned x;

@@ -161,7 +161,8 @@ AMM_INLINE uint32_t rows_per_scramble(const Job &job) {
     return worthwhile < most ? worthwhile : most;
 }
 
-#define AMM_KERNEL extern "C" __global__ void __launch_bounds__(threads_per_block)
+// Without a least number of blocks, ptxas leaves a 5-loop kernel only 32 registers.
+#define AMM_KERNEL extern "C" __global__ void __launch_bounds__(threads_per_block, 1)
 
 AMM_KERNEL amm_prepare(const Job *job, int) {
     Scratch &scratch = *at<Scratch>(job->scratch);
