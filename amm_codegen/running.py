@@ -1,7 +1,7 @@
 """One sitting of a run: opens its directory, samples until a limit or a signal, and saves."""
 
-import os
 import platform
+import resource
 import time
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -54,7 +54,8 @@ def _provenance(job: Job, machines: Machines) -> dict[str, Any]:
 
 def _core_seconds() -> float:
     """Of this process and of the children that have ended."""
-    return sum(os.times()[:4])
+    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
 
 @dataclass
