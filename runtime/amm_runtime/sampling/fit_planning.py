@@ -14,6 +14,9 @@ from amm_runtime.sampling.tuning import TOP_LEVEL, Fit, descent_points, pilot_si
 _DESCENT_COST = 700
 _LONG_EXTENSION = 4
 _SAMPLES_PER_PILOT = 5  # at least
+# A pilot's σ√N is about twice the final one. It enters the forecast for an error squared, and that
+# for a price only once, so without this a slice would get poorer fits than a whole run.
+_PRICE_HEADROOM = 2
 # A lone peak is this many times the mean weight, and this share of the variance, at least.
 _PEAK_SIZE, _PEAK_SHARE = 256, 0.25
 
@@ -37,7 +40,7 @@ def _shared_out(
         for each, deviation in zip(compiled, deviations, strict=True)
     ]
     if limits.price:
-        return [share * sqrt(limits.price) for share in shares]
+        return [_PRICE_HEADROOM * share * sqrt(limits.price) for share in shares]
     totals = [limits.total_of(each.integral) for each in compiled]
     work: dict[int, float] = defaultdict(float)
     for each, total, share in zip(compiled, totals, shares, strict=True):
