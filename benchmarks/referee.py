@@ -4,8 +4,10 @@ import argparse
 from math import hypot, log
 from pathlib import Path
 
+import amm_codegen as amm
 from amm_codegen.graphs.integrals import integral_named
 from amm_runtime.results.rows import with_error
+from amm_runtime.results.summary import summarise
 from amm_runtime.runs.directory import read_run
 from amm_runtime.sampling.state import Limits
 from common import integrate, libraries_of
@@ -63,16 +65,38 @@ def again(run, count, looseness):
     compare([(before[integral], after[integral]) for integral in before])
 
 
+def on_shell(run, count, samples):
+    """Off shell, a family is not the sum of its graphs, so these are integrated afresh."""
+    smallest = sorted(run.states, key=lambda state: state.compiled.operations)[:count]
+    families = libraries_of(family=[state.integral.code for state in smallest], subtraction_point=1)
+    sums = {family.stands_for for family in families}
+    order = (entry.integral for entry in amm.list_graphs(loops=smallest[0].integral.loops))
+    graphs = libraries_of(graph=[each.code for each in order if sums & set(each.groups)])
+    runs = [integrate(each, Limits(samples=samples), seed=run.seed) for each in (families, graphs)]
+    print("| family | on shell | its graphs | pull |")
+    checks = [check.to_dict() for check in summarise(runs).cross_checks]
+    pairs = [((c["value"], c["error"]), (c["graphs_value"], c["graphs_error"])) for c in checks]
+    for check, pair in zip(checks, pairs, strict=True):
+        row(f"`{check['code']}`", *pair)
+    compare(pairs)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run", type=Path, help="of families with the default subtraction point")
     parser.add_argument("--again", type=int, default=20, help="how many, by the size of the error")
     parser.add_argument("--looseness", type=float, default=1, help="their new error over the old")
+    parser.add_argument(
+        "--small", type=int, default=5, help="how many to compare with their graphs"
+    )
+    parser.add_argument("--samples", type=float, default=5e7, help="for each side of that")
     arguments = parser.parse_args()
     run = read_run(arguments.run, integral_named)
     tenths(run)
     if arguments.again:
         again(run, arguments.again, arguments.looseness)
+    if arguments.small:
+        on_shell(run, arguments.small, int(arguments.samples))
 
 
 if __name__ == "__main__":
