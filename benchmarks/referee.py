@@ -32,6 +32,13 @@ def compare(pairs):
     print(f"\nχ² = {sum(pull(*pair) ** 2 for pair in pairs):.1f} for {len(pairs)}\n")
 
 
+def compare_families(first, second, pairs_by_code):
+    print(f"| family | {first} | {second} | pull |")
+    for code, pair in pairs_by_code.items():
+        row(f"`{code}`", *pair)
+    compare(list(pairs_by_code.values()))
+
+
 def split(state):
     """At the round that ends nearest to a tenth. The rest is given the error of the whole."""
     tally = state.tally
@@ -59,10 +66,8 @@ def again(run, count, looseness):
     limits = Limits(error=looseness * added(before.values())[1])
     second = integrate(libraries, limits, seed=run.seed + 1, fit_variant=1)
     after = {state.integral: state.tally.estimate[:2] for state in second.states}
-    print("| family | the run | again | pull |")
-    for integral in before:
-        row(f"`{integral.code}`", before[integral], after[integral])
-    compare([(before[integral], after[integral]) for integral in before])
+    pairs = {integral.code: (before[integral], after[integral]) for integral in before}
+    compare_families("the run", "again", pairs)
 
 
 def on_shell(run, count, samples):
@@ -73,12 +78,11 @@ def on_shell(run, count, samples):
     order = (entry.integral for entry in amm.list_graphs(loops=smallest[0].integral.loops))
     graphs = libraries_of(graph=[each.code for each in order if sums & set(each.groups)])
     runs = [integrate(each, Limits(samples=samples), seed=run.seed) for each in (families, graphs)]
-    print("| family | on shell | its graphs | pull |")
-    checks = [check.to_dict() for check in summarise(runs).cross_checks]
-    pairs = [((c["value"], c["error"]), (c["graphs_value"], c["graphs_error"])) for c in checks]
-    for check, pair in zip(checks, pairs, strict=True):
-        row(f"`{check['code']}`", *pair)
-    compare(pairs)
+    pairs = {
+        check.whole.code: [(side.value, side.error) for side in (check.whole, check.parts)]
+        for check in summarise(runs).cross_checks
+    }
+    compare_families("on shell", "its graphs", pairs)
 
 
 def main():
