@@ -53,14 +53,13 @@ def _rays(integral: Integral) -> list[tuple[int, int]]:
 
 
 def _screen(integrand: Integrand, base: list[float], depths: Any) -> Any:
-    """Every ray's decay, from the library's certified values."""
+    """Every ray's decay from the library's certified values, or NaN if it resolves none."""
     logs = []
     for step in _SCREENING_STEPS:
         with warnings.catch_warnings(action="ignore"):
             values = integrand.simplex(np.ldexp(base, -step * depths), rtol=1e-3)
             logs.append(np.log2(np.abs(values)) - step * depths.sum(axis=1))
-    # A ray that the library could not resolve goes first in line for exact arithmetic.
-    return np.nan_to_num((logs[0] - logs[1]) / np.diff(_SCREENING_STEPS), nan=-1e9)
+    return (logs[0] - logs[1]) / np.diff(_SCREENING_STEPS)
 
 
 def _exact_decay(
@@ -81,6 +80,8 @@ def check_decay(integral: Integral, kernel: Kernel, integrand: Integrand) -> Dec
     depths = members.sum(axis=1)
     degrees = (np.array(kernel.degrees)[rays] * (rays > 0)).sum(axis=1)
     decays = _screen(integrand, base, depths)
+    for index in np.flatnonzero(~np.isfinite(decays)):
+        decays[index] = _exact_decay(kernel, base, depths[index].tolist(), integral.masses)
     worst = [np.argsort(key, kind="stable")[:_EXACT_RAYS] for key in (decays, decays / degrees)]
     rows = []
     for index in dict.fromkeys(np.concatenate(worst).tolist()):

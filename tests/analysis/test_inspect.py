@@ -5,6 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 import sympy
 from sympy.parsing.mathematica import parse_mathematica
@@ -56,6 +57,14 @@ def test_check_shows_that_a_graph_is_finite(in_tree):
 
 
 @pytest.mark.slow
+def test_check_takes_every_unresolved_ray_exactly(libraries, kernel_of, monkeypatch):
+    """Three polarisations in a row cancel by more digits than the library has."""
+    f = libraries[LADDER]
+    monkeypatch.setattr(f, "simplex", lambda x, rtol: np.full(len(x), np.nan))
+    check = check_decay(integral(LADDER), kernel_of(LADDER), f)
+    assert check.rays > 16 and check.finite
+
+
 def test_check_catches_a_missing_subtraction_and_too_steep_a_density(libraries, kernel_of):
     graph, kernel = integral(LADDER), kernel_of(LADDER)
     steep = replace(kernel, degrees=[3 * degree for degree in kernel.degrees])
