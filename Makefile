@@ -16,7 +16,7 @@ GRAPHS = $(if $(LOOPS),--loops $(LOOPS),$(if $(CHOSEN),,--loops 3)) $(if $(filte
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(FAMILIES)$(if $(wildcard generated/[fg]*),,none),$(GRAPHS))
 
-.PHONY: run anomaly generate build test test-quick test-lowest lint bench bench-samplers bench-long bench-pulls bench-large setup clean driver
+.PHONY: run anomaly generate build test test-quick test-lowest lint bench bench-samplers bench-long bench-pulls bench-large bench-memory setup clean driver
 
 run: .venv/installed $(if $(filter cuda,$(BACKEND)),driver .venv/installed-cuda)
 	$(BIN)/amm integrate $(GRAPHS) --backend $(BACKEND) $(ARGS)
@@ -62,6 +62,9 @@ bench-pulls: .venv/installed-dev
 
 bench-large: .venv/installed-dev
 	$(BIN)/python benchmarks/large_run.py
+
+bench-memory: .venv/installed-dev
+	$(BIN)/python benchmarks/memory.py
 
 setup: .venv/installed $(EXTRAS:%=.venv/installed-%)
 

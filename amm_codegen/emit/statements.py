@@ -32,7 +32,8 @@ class Part:
 
 @dataclass(frozen=True)
 class KernelText:
-    parts: list[Part]  # the last one is the EIA polynomial
+    parts: list[Part]
+    value_parts: int  # the first ones compute F, and the rest its EIA polynomial
     slots: int  # the length of the array s
     named_slots: dict[str, int]
     value: str
@@ -46,33 +47,35 @@ def literal(value: Rational) -> str:
     return f"({value.numerator}. / {value.denominator}.)"
 
 
-def _split(sections: list[tuple[Section, list[Step]]]) -> list[Part]:
-    *value_sections, (eia, eia_steps) = sections
-    total = sum(len(steps) for _, steps in value_sections)
+def _split(sections: list[tuple[Section, list[Step]]], prefix: str) -> list[Part]:
+    total = sum(len(steps) for _, steps in sections)
     size = ceil(total / ceil(total / STEPS_PER_PART))
     parts: list[Part] = []
     room = 0
-    for section, steps in value_sections:
+    for section, steps in sections:
         title, notes = section.title, section.notes
         while steps:
             if not room:
-                parts.append(Part(f"part_{len(parts) + 1}", []))
+                parts.append(Part(f"{prefix}_{len(parts) + 1}", []))
                 room = size
             parts[-1].passages.append(Passage(title, notes, steps[:room]))
             steps, room = steps[room:], max(0, room - len(steps))
             title, notes = f"{section.title}, continued", []
-    return [*parts, Part("eia_polynomial", [Passage(eia.title, eia.notes, eia_steps)])]
+    return parts
 
 
 def write_kernel(kernel: Kernel) -> KernelText:
-    parts = _split(kernel.sections)
+    value_parts = _split(kernel.sections[:-1], "part")
+    parts = value_parts + _split(kernel.sections[-1:], "eia_part")
     writer = _Writer(kernel, parts)
     for part in parts:
         writer.declared.clear()
         for passage in part.passages:
             passage.statements = writer.statements(passage.steps)
     value, radius = writer.signed(kernel.value), writer.signed(kernel.radius)
-    return KernelText(parts, writer.storage.size, writer.named_slots, value, radius)
+    return KernelText(
+        parts, len(value_parts), writer.storage.size, writer.named_slots, value, radius
+    )
 
 
 class _Writer:

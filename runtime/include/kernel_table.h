@@ -13,6 +13,7 @@ struct KernelTable {
     using Part = void (*)(const real *x, real *slots);
 
     int slots, part_count;
+    int value_part_count;  // the first ones compute F, and the rest its EIA polynomial
     const Part *parts;
     void (*read_results)(const real *slots, real &value, real &radius);
 };

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from amm_codegen import generate
+from amm_codegen.emit.statements import STEPS_PER_PART
 from amm_runtime import AmmError, load
 from support import AMM, LADDER, ONE_LOOP, ROOT, amm_error, amm_json
 
@@ -111,6 +112,15 @@ def test_generation_is_deterministic(tmp_path, tree):
         name = os.path.basename(row["path"])
         for file in ("kernel_1.cpp", "program.inc", "graph.cpp"):
             assert (tmp_path / name / file).read_bytes() == (tree.root / name / file).read_bytes()
+
+
+@pytest.mark.slow
+def test_a_long_bound_is_split_like_f(tree):
+    """In one function it would take the compiler gigabytes."""
+    [entry] = generate(graph="2; 1-4, 3-6, 5-8, 7-9; (4 5) (6 7) (8 9)", dir=tree.root)
+    text = "".join(path.read_text() for path in entry.path.glob("kernel_*.cpp"))
+    bodies = [part.partition("\n}")[0] for part in text.split(" void eia_part_")[1:]]
+    assert len(bodies) > 1 and max(body.count(";") for body in bodies) < 2 * STEPS_PER_PART
 
 
 @pytest.mark.slow

@@ -30,9 +30,9 @@ public:
         }
     }
 
-    // Without the last part, which is the EIA polynomial.
+    // Without the EIA polynomial.
     void run_bare(const Point *points, size_t count) {
-        run_parts(kernel_table.part_count - 1, points, count);
+        run_parts(kernel_table.value_part_count, points, count);
     }
 
 private:
