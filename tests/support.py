@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 from amm_codegen import compiler
 from amm_codegen.graphs.selection import only_integral, with_code
@@ -26,6 +27,7 @@ AMM = [sys.executable, "-m", "amm_codegen.cli.main"]
 
 ONE_LOOP, CROSSED, LADDER = "2; 1-3", "3; 1-4, 2-5", "3; 1-5, 2-4"
 POLARISATION, LIGHT_BY_LIGHT = "2; 1-4, 3-5; (4 5)", "5; 1-4, 2-6, 3-7; (4 5 6 7)"
+CHAIN = "2; 1-4, 3-6, 5-7; (4 5) (6 7)"
 CROSSED_VALUE, LADDER_VALUE, TWO_LOOP_VALUE = -0.467645446094, 0.777478022283, -0.344166387
 
 
@@ -151,3 +153,17 @@ def random_descent(f, seed, shears=12):
     descent = Descent(f, f.starting_density(), shears, random)
     descent.parameters += 0.3 * descent.paces * random.standard_normal(len(descent.paces))
     return descent
+
+
+def chain_value(*masses):
+    """Polarisations in a row are one integral over the photon's spacelike momentum."""
+
+    def polarisation(x, mass):
+        ratio = x * x / (1 - x) / mass**2
+        return quad(lambda y: 4 * y * (1 - y) * np.log1p(ratio * y * (1 - y)), 0, 0.5, epsabs=0)[0]
+
+    def integrand(t):
+        x = 1 / (1 + np.exp(-t))
+        return x * (1 - x) ** 2 * np.prod([polarisation(x, mass) for mass in masses])
+
+    return quad(integrand, -30, 30, epsabs=0, epsrel=1e-7, limit=200)[0]

@@ -10,11 +10,11 @@ import pytest
 from gmpy2 import mpq
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.integrate import quad
 
 import amm_codegen as amm
 from amm_runtime.native.library import Batch
 from support import (
+    CHAIN,
     DATA,
     LIGHT_BY_LIGHT,
     POLARISATION,
@@ -22,6 +22,7 @@ from support import (
     amm_error,
     amm_json,
     assert_tiers_hold,
+    chain_value,
     integral,
     loop_points,
     run_amm,
@@ -29,26 +30,11 @@ from support import (
 )
 
 POINTS = loop_points()
-CHAIN = "2; 1-4, 3-6, 5-7; (4 5) (6 7)"
 
 
 @pytest.fixture
 def integrate(tree):
     return lambda **options: amm.integrate(dir=tree.root, progress=False, **options)
-
-
-def chain_value(*masses):
-    """Polarisations in a row are one integral over the photon's spacelike momentum."""
-
-    def polarisation(x, mass):
-        ratio = x * x / (1 - x) / mass**2
-        return quad(lambda y: 4 * y * (1 - y) * np.log1p(ratio * y * (1 - y)), 0, 0.5, epsabs=0)[0]
-
-    def integrand(t):
-        x = 1 / (1 + np.exp(-t))
-        return x * (1 - x) ** 2 * np.prod([polarisation(x, mass) for mass in masses])
-
-    return quad(integrand, -30, 30, epsabs=0, epsrel=1e-7, limit=200)[0]
 
 
 def with_marks(orders):

@@ -9,7 +9,7 @@ from amm_codegen.emit.resources import PACKAGE, RUNTIME_FOLDERS, TEMPLATES
 from amm_codegen.hashing import short_hash, sources_hash
 
 _RUNTIME = Path(amm_runtime.__file__).parent
-_FITTING = ("tuning.py", "pilots.py", "descent.py")
+_FITTING = ("tuning.py", "pilots.py", "descent.py", "smooth.py")
 
 
 @cache

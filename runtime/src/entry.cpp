@@ -14,7 +14,7 @@
 namespace amm {
 namespace {
 
-constexpr int internal_version = 6;
+constexpr int internal_version = 7;
 constexpr int cuba_abort = -999;
 
 const char *missing_instruction_set() {

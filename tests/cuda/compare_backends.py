@@ -14,7 +14,7 @@ from amm_runtime import load
 from amm_runtime.native.devices import open_devices
 from amm_runtime.native.gpu import CudaIntegrand, GpuPool
 from amm_runtime.native.library import Batch
-from amm_runtime.sampling import tuning
+from amm_runtime.sampling import pilots, smooth, tuning
 from support import assert_tiers_hold, family_points, integral, loop_points, reference_points
 
 
@@ -63,7 +63,9 @@ for code in sys.argv[2:]:
     paper = Batch(5, 3, 700, tolerance=1e-9, large=3.0)
     fitted = tuning.improve(cpu, tuning.initial_fit(cpu)).tuned
     tuned = replace(paper, count=201, scrambles=3, tuned=fitted)
-    for batch in (paper, tuned, replace(tuned, lattice=True)):
+    smooth_map = smooth.fitted_map(pilots.draw_pilot(cpu, fitted, 4096, 0))
+    on_lattice = replace(tuned, lattice=True)
+    for batch in (paper, tuned, on_lattice, replace(on_lattice, smooth_map=smooth_map)):
         compare_batch(cpu, through_c, batch)
         tiers_used += compare_batch(cpu, through_pycuda, batch)
     deep = fitted.copy()

@@ -18,7 +18,7 @@ from numpy import float64
 from numpy.typing import NDArray
 
 ABI_VERSION = 1
-INTERNAL_VERSION = 6
+INTERNAL_VERSION = 7
 MAX_SCRAMBLES = 64
 PARTS = 8
 BINS = 256
@@ -53,7 +53,13 @@ class Batch(Structure):
 
 
 class Method(Structure):
-    _fields_ = (("shears", c_int32), ("lattice", c_int32), ("single", c_int32), ("stake", c_double))
+    _fields_ = (
+        ("shears", c_int32),
+        ("lattice", c_int32),
+        ("single", c_int32),
+        ("stake", c_double),
+        ("smooth", c_void_p),
+    )
 
 
 class Sums(Structure):

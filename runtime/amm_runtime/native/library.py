@@ -25,6 +25,7 @@ from amm_runtime.native.integrity import is_cut_short
 from amm_runtime.native.masses import Mass, as_array, checked_mass
 
 Reals = NDArray[np.float64]
+SmoothMap = tuple[float, ...]  # laid out like the C++ struct
 
 _TARGETS_BEST_FIRST = ("native", "avx512", "avx2", "neon", "sse2", "generic", "scalar", "cuda")
 # Python sees an interrupt only between calls. This many operations take under a second on a core,
@@ -47,6 +48,7 @@ class Batch:
     lattice: bool = False
     single: bool = False
     stake: float = 0.0
+    smooth_map: SmoothMap | None = None
 
 
 def address(array: NDArray[Any] | None) -> int | None:
@@ -224,7 +226,8 @@ class Integrand:
             address(batch.tuned), batch.tolerance, batch.large,
         )  # fmt: skip
         shears = 0 if batch.tuned is None else self.tuning_layout.shear_count(batch.tuned)
-        method = abi.Method(shears, batch.lattice, batch.single, batch.stake)
+        smooth = np.array(batch.smooth_map) if batch.smooth_map else None
+        method = abi.Method(shears, batch.lattice, batch.single, batch.stake, address(smooth))
         self._check(
             self._sample(self._masses, request, method, sums, address(log_x), address(weights))
         )

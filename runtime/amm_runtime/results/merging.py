@@ -41,7 +41,7 @@ def _weights(parts: Sequence[IntegralState]) -> list[float]:
     parts that missed a peak."""
     if len(parts) == 1:
         return [1.0]
-    kinds = [(part.scrambles, part.fit_level, part.tally.count.bit_length()) for part in parts]
+    kinds = [(p.scrambles, p.fit_level, p.tally.smooth, p.tally.count.bit_length()) for p in parts]
     variances = defaultdict(list)
     for kind, part in zip(kinds, parts, strict=True):
         variances[kind].append(part.tally.estimate.error**2 * part.tally.samples)

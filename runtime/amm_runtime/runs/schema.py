@@ -34,6 +34,7 @@ class StoredTally(Struct, kw_only=True):
     tier_seconds: list[float]
     sampler_seconds: float
     histogram: list[tuple[int, int]]
+    smooth: bool = False
 
 
 class StoredFit(Struct, kw_only=True):
@@ -49,6 +50,7 @@ class StoredIntegral(Struct, kw_only=True):
     kernel: str
     kernels: list[str]
     fit: StoredFit | None
+    smooth_map: tuple[float, ...] | None = None
     fit_level: int
     evenness: float = 0.0
     pilot_samples: int

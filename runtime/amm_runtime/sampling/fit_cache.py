@@ -2,7 +2,7 @@
 
 import io
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -31,7 +31,9 @@ class FitCache:
                 suppress(OSError, ValueError, KeyError, EOFError, BadZipFile),
                 np.load(io.BytesIO((directory / name).read_bytes())) as stored,
             ):
-                return Fit(level, stored["tuned"].astype(float), *stored["measured"].tolist())
+                fit = Fit(level, stored["tuned"].astype(float), *stored["measured"].tolist())
+                smooth_map = tuple(stored["smooth_map"].tolist()) or None
+                return replace(fit, trial_samples=int(stored["trial"]), smooth_map=smooth_map)
         return None
 
     def drop(self, integral: Integral) -> None:
@@ -40,8 +42,14 @@ class FitCache:
 
     def put(self, compiled: Compiled, fit: Fit) -> None:
         buffer = io.BytesIO()
-        measured = [fit.deviation, fit.spread, fit.evenness, fit.value]
-        np.savez(buffer, tuned=fit.tuned.astype("f4"), measured=measured)
+        measured = [fit.deviation, fit.spread, fit.evenness, fit.value, fit.mean_size]
+        np.savez(
+            buffer,
+            tuned=fit.tuned.astype("f4"),
+            measured=measured,
+            trial=fit.trial_samples,
+            smooth_map=fit.smooth_map or (),
+        )
         with suppress(OSError):
             self.directory.mkdir(parents=True, exist_ok=True)
             write_atomically(self._path(compiled, fit.level), buffer.getvalue())

@@ -5,10 +5,18 @@ from collections.abc import Collection, Mapping, Sequence
 from math import inf, pow, sqrt
 
 from amm_runtime.integral import Integral
+from amm_runtime.sampling import smooth
 from amm_runtime.sampling.pilots import PILOT_STREAM
 from amm_runtime.sampling.rates import USUAL_EVENNESS, Rate
 from amm_runtime.sampling.state import Compiled, IntegralState, Limits, RunState
-from amm_runtime.sampling.tuning import TOP_LEVEL, Fit, descent_points, pilot_size, pilot_total
+from amm_runtime.sampling.tuning import (
+    SMOOTH_LEVEL,
+    TOP_LEVEL,
+    Fit,
+    descent_points,
+    pilot_size,
+    pilot_total,
+)
 
 # Adam's work for each point of a minibatch and each variable, in Compiled.cost.
 _DESCENT_COST = 700
@@ -95,9 +103,14 @@ def level_cost(compiled: Compiled, level: int) -> float:
 
 def worth_improving(compiled: Compiled, fit: Fit, expected: float) -> bool:
     """Whether the next level should save more samples than it costs."""
+    if fit.smooth_map:
+        return False
     level = fit.level + 1
     # Measured: a level halves the variance of a poor fit, and takes a few per cent off a good one.
     saving = max(0.02, (1 - 1.38 / fit.spread**2) / 2)
+    variables = len(compiled.integral.variables)
+    if level <= SMOOTH_LEVEL and smooth.may_gain(variables, fit.value, fit.mean_size):
+        saving = 1.0  # the smooth map would save nearly all
     cost = level_cost(compiled, level) / compiled.cost
     affordable = level <= TOP_LEVEL and pilot_total(level) <= expected / _SAMPLES_PER_PILOT
     is_needed = level <= max(2, _least_level(compiled.integral))
@@ -122,7 +135,7 @@ def is_long_extension(run: RunState, limits: Limits) -> bool:
 
 
 def can_restart(state: IntegralState) -> bool:
-    return state.tuned is not None and state.stream + 1 < PILOT_STREAM
+    return state.tuned is not None and not state.smooth_map and state.stream + 1 < PILOT_STREAM
 
 
 def refit_samples(state: IntegralState) -> int:

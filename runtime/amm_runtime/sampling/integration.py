@@ -155,11 +155,12 @@ class Integration:
         for state in self.run.states:
             fit = fits[state.integral]
             gain = fit.level - state.fit_level
-            if state.tuned is None or (gain > 0 and fit_planning.can_restart(state)):
+            is_better = gain > 0 or fit.smooth_map is not None
+            if state.tuned is None or (is_better and fit_planning.can_restart(state)):
                 # The poorer fit's samples would otherwise dominate the error for a long time.
                 state.tally.discount(max(0, gain))
                 state.target = state.tally.count
-                state.adopt_fit(fit, max(0, tuning.pilot_total(fit.level) - state.pilot_samples))
+                state.adopt_fit(fit, max(0, fit.samples - state.pilot_samples))
                 self.keep_fit(state)
                 self._tick("training", False)
 

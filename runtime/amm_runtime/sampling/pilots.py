@@ -15,7 +15,7 @@ PILOT_STREAM = 255
 # Batch.stake, in units of the weights' scatter. Round-off is thousands of times below its bound,
 # so the spot checks add no noise to speak of.
 STAKE = 256
-_SCRAMBLES = 8
+SCRAMBLES = 8
 _PIECE_OPERATIONS = 1 << 28
 _TOLERANCE = 0.03  # as a share of a typical weight: a fit needs weights only roughly
 _BLOCKS = 128
@@ -36,7 +36,7 @@ class Pilot:
     @property
     def deviation(self) -> float:
         """σ√N."""
-        return sqrt(self._variance_in_blocks(_SCRAMBLES))
+        return sqrt(self._variance_in_blocks(SCRAMBLES))
 
     @property
     def evenness(self) -> float:
@@ -72,9 +72,7 @@ def _pieces(integrand: Integrand, batch: Batch) -> Iterator[tuple[Reals, Reals]]
 
 def _by_scramble(pieces: Sequence[NDArray[Any]]) -> NDArray[Any]:
     shape = pieces[0].shape[1:]
-    return np.hstack([piece.reshape(_SCRAMBLES, -1, *shape) for piece in pieces]).reshape(
-        -1, *shape
-    )
+    return np.hstack([piece.reshape(SCRAMBLES, -1, *shape) for piece in pieces]).reshape(-1, *shape)
 
 
 def typical_weight(integrand: Integrand, tuned: Reals | None) -> float:
@@ -90,7 +88,7 @@ def typical_weight(integrand: Integrand, tuned: Reals | None) -> float:
 def draw_pilot(integrand: Integrand, tuned: Reals, size: int, seed: int) -> Pilot:
     typical = typical_weight(integrand, tuned)
     batch = Batch(
-        seed, 0, size // _SCRAMBLES, _SCRAMBLES, PILOT_STREAM, tuned, _TOLERANCE * typical,
+        seed, 0, size // SCRAMBLES, SCRAMBLES, PILOT_STREAM, tuned, _TOLERANCE * typical,
         single=True, stake=STAKE * typical,
     )  # fmt: skip
     pieces = [(_rows(integrand, tuned, x), weights) for x, weights in _pieces(integrand, batch)]

@@ -84,6 +84,8 @@ def _set_precision(rates: Sequence[Rate], total: Total, limits: Limits) -> None:
         state.tolerance = final * share / 4
         state.stake = STAKE * sqrt(rate.present_variance * state.tally.samples) / rate.factor
         state.single = SINGLE_PRECISION_ROUNDOFF * state.tally.mean_size < final * share / 8
+        if state.smooth_map:  # the noise of either would outweigh its error
+            state.stake, state.single = 0.0, False
         state.large = 2.0 ** (state.tally.maxlog + 0.5)
 
 

@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 
 from amm_runtime.integral import Integral
 from amm_runtime.native import abi
-from amm_runtime.native.library import Batch, Reals
+from amm_runtime.native.library import Batch, Reals, SmoothMap
 from amm_runtime.sampling.tally import Tally
 from amm_runtime.sampling.tuning import Fit, shear_count
 
 # What a sample costs in each tier after the first, in runs of the kernel.
 _TIER_COSTS = dict(zip(abi.TIERS[1:], (30, 8, 500, 800), strict=True))
+# In octaves. At any noticeable weight, a race's samples would spoil those of the smooth map.
+_RACE_DISCOUNT = 20
 
 
 class Sampler(StrEnum):
@@ -55,6 +57,7 @@ class IntegralState:
     tally: Tally
     kernels: list[str]  # every kernel that has contributed samples
     tuned: Reals | None = None
+    smooth_map: SmoothMap | None = None  # once there is one, it stays
     fit_level: int = 0
     evenness: float = 0.0  # as the fit's pilot found it
     pilot_samples: int = 0
@@ -94,13 +97,18 @@ class IntegralState:
     def batch(self, seed: int, first: int, count: int) -> Batch:
         return Batch(
             seed, first - self.start, count, self.scrambles, self.stream, self.tuned,
-            self.tolerance, self.large, self.lattice, self.single, self.stake,
+            self.tolerance, self.large, self.lattice, self.single, self.stake, self.smooth_map,
         )  # fmt: skip
 
     def adopt_fit(self, fit: Fit, pilot_samples: int) -> None:
         if self.tally.count:
             self.stream, self.start = self.stream + 1, self.tally.count
-        self.tuned, self.fit_level, self.evenness = fit.tuned, fit.level, fit.evenness
+        self.tuned = fit.tuned
+        if not self.smooth_map:
+            self.fit_level, self.evenness = fit.level, fit.evenness
+            if fit.smooth_map:
+                self.tally.discount(_RACE_DISCOUNT)
+                self.smooth_map, self.tally.smooth = fit.smooth_map, True
         self.pilot_samples += pilot_samples
         self.refit, self.peak_batch = False, None
 

@@ -41,6 +41,7 @@ class Tally:
     tier_seconds: list[float] = field(default_factory=lambda: [0.0] * len(abi.TIERS))
     sampler_seconds: float = 0.0
     histogram: dict[int, int] = field(default_factory=dict)  # by round(log2 |weight|)
+    smooth: bool = False  # whether the samples are the smooth map's
 
     @property
     def samples(self) -> int:
@@ -120,6 +121,9 @@ class Tally:
             # errors. The division is calibrated on pulls (docs/sampling.md).
             allowance = peaks.count_uncertainty(counts, scrambles) + peaks.unseen_peaks(counts)
             allowance /= scrambles
+            # The smooth map's error falls faster than that, and full top bins show it has no peaks.
+            if self.smooth and sum(counts[:2]) > 2 * scrambles:
+                allowance = 0.0
         return Estimate(
             value=total / samples,
             error=sqrt(plain + allowance * 4.0**maxlog / samples**2),

@@ -8,12 +8,13 @@ integral and the level alone, and is independent of every estimate that uses it.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import cos, inf, log, pi, sqrt
 
 import numpy as np
 
-from amm_runtime.native.library import Batch, Integrand, Reals
+from amm_runtime.native.library import Batch, Integrand, Reals, SmoothMap
+from amm_runtime.sampling import smooth
 from amm_runtime.sampling.descent import Descent
 from amm_runtime.sampling.pilots import Pilot, Rows, draw_pilot, find_peak
 from amm_runtime.sampling.workers import leave_if_abandoned
@@ -30,6 +31,8 @@ _FEWEST_POINTS = 1000
 _TAIL_MARGIN = 1.3
 # A peak that a run has met takes this many places in each minibatch, blurred by this much in ln x.
 _PEAK_COPIES, _PEAK_BLUR = 8, 0.3
+# The smooth map is tried at this level, and must cut the error by this factor.
+SMOOTH_LEVEL, _SMOOTH_GAIN = 6, 4
 
 
 def pilot_size(level: int) -> int:
@@ -60,6 +63,13 @@ class Fit:
     spread: float = inf  # the weights' root mean square over their mean size: 1 is perfect
     evenness: float = 0.0  # see Pilot
     value: float = 0.0
+    mean_size: float = 0.0  # it estimates ∫|F|
+    trial_samples: int = 0  # spent on trying the smooth map
+    smooth_map: SmoothMap | None = None  # if it won. The deviation and evenness are then its own
+
+    @property
+    def samples(self) -> int:
+        return pilot_total(self.level) + self.trial_samples
 
 
 def _single(values: Reals) -> Reals:
@@ -97,6 +107,14 @@ def _minibatches(
         yield rows
 
 
+def _after_smooth_trial(integrand: Integrand, fit: Fit, pilot: Pilot, seed: int) -> Fit:
+    fit, smooth_map = replace(fit, trial_samples=len(pilot.weights)), smooth.fitted_map(pilot)
+    deviation = smooth.trial_deviation(integrand, fit.tuned, smooth_map, pilot, seed)
+    if _SMOOTH_GAIN * deviation >= pilot.deviation:
+        return fit
+    return replace(fit, deviation=deviation, evenness=1.0, smooth_map=smooth_map)
+
+
 def improve(
     integrand: Integrand, fit: Fit, peak_batch: Batch | None = None, variant: int = 0
 ) -> Fit:
@@ -118,11 +136,17 @@ def improve(
         typical_share += 0.2 * (share - typical_share)
 
     mean_size = float(np.abs(pilot.weights).mean())
-    return Fit(
+    better = Fit(
         level=level,
         tuned=_single(with_tails(integrand, descent.tuned(), _TAIL_MARGIN)),
         deviation=min(pilot.deviation, 0.7 * mean_size),
         spread=sqrt(np.mean(pilot.weights**2)) / mean_size,
         evenness=pilot.evenness,
         value=float(pilot.weights.mean()),
+        mean_size=mean_size,
+        trial_samples=fit.trial_samples,
     )
+    is_due = level == SMOOTH_LEVEL and not peak_batch
+    if is_due and smooth.may_gain(integrand.dim, better.value, mean_size):
+        return _after_smooth_trial(integrand, better, pilot, seed)
+    return better

@@ -26,12 +26,19 @@ struct Tuning {
     Shear<double> shears[most_shears];
 };
 
+// In ln x, with the last variable at 0. The axes are orthonormal.
+struct SmoothMap {
+    double centre[variables - 1], lengths[variables - 1], axes[variables - 1][variables - 1];
+};
+
 // What amm_runtime may choose beyond an amm_batch. The defaults are those of the C ABI.
 struct Method {
     int32_t shears = AMM_SHEARS;
     int32_t lattice = false;  // shifted lattice points, in place of scrambled Sobol points
     int32_t single = false;   // the points may be placed in single precision
     double stake = 0;         // a weight with a smaller radius needs only a spot check
+    // If there is one, it takes the place of amm_batch.tuned, in double precision.
+    const SmoothMap *smooth = nullptr;
 };
 
 // The Deg(s) that the paper's g3 gives to every set.

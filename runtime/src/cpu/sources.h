@@ -3,6 +3,7 @@
 
 #include "sampling/mixture.h"
 #include "sampling/random.h"
+#include "sampling/smooth.h"
 #include "sampling/tables.h"
 #include "sampling/tuned.h"
 
@@ -41,14 +42,15 @@ private:
     std::unique_ptr<Density<double>> density_;
 };
 
-template <class Real>
-class TunedSource : public PointSource {
+// Quasi-random points. map(u, points) takes `interleaved` vectors of them from the unit cube.
+template <class Real, class Map>
+class EvenSource : public PointSource {
 public:
-    TunedSource(const Program &program, Stream stream, const amm_batch &batch, const Method &method)
+    EvenSource(Stream stream, const amm_batch &batch, const Method &method, Map map)
         : stream_(stream),
           end_(batch.first + batch.count + most_at_once),
           lattice_(method.lattice),
-          density_(make_density<ScalarOf<Real>>(program, batch.tuned, method.shears)) {}
+          map_(std::move(map)) {}
 
     void start_scramble(uint32_t scramble) override {
         for (int j = 0; j < variables; ++j) {
@@ -67,7 +69,7 @@ public:
                 for (int v = 0; v < interleaved; ++v)
                     u[v][j] = centre(lattice_ ? offsets_[j][v] + first : offsets_[j][v] ^ first);
             }
-            tuned_points<interleaved>(*density_, u, points + done / lanes);
+            map_(u, points + done / lanes);
         }
     }
 
@@ -89,17 +91,36 @@ private:
     Stream stream_;
     uint64_t end_;
     bool lattice_;
-    std::unique_ptr<Density<ScalarOf<Real>>> density_;
+    Map map_;
     Axis axes_[variables];
     WordOf<Real> offsets_[variables][interleaved];
 };
+
+template <class Real>
+std::unique_ptr<PointSource> tuned_source(const Program &program, Stream stream,
+                                          const amm_batch &batch, const Method &method) {
+    auto map = [density = make_density<ScalarOf<Real>>(program, batch.tuned, method.shears)](
+                   const Uniforms<Real> *u, Point *points) {
+        tuned_points<interleaved>(*density, u, points);
+    };
+    return std::make_unique<EvenSource<Real, decltype(map)>>(stream, batch, method, std::move(map));
+}
+
+inline std::unique_ptr<PointSource> smooth_source(Stream stream, const amm_batch &batch,
+                                                  const Method &method) {
+    auto map = [smooth = method.smooth](const Uniforms<real> *u, Point *points) {
+        for (int v = 0; v < interleaved; ++v) smooth_point(*smooth, u[v], points[v]);
+    };
+    return std::make_unique<EvenSource<real, decltype(map)>>(stream, batch, method, map);
+}
 
 inline std::unique_ptr<PointSource> source_for(const Program &program, const amm_batch &batch,
                                                const Method &method) {
     const Stream stream{batch.seed, program.key, batch.stream};
     if (!batch.tuned) return std::make_unique<MixtureSource>(program, stream);
-    if (method.single) return std::make_unique<TunedSource<single>>(program, stream, batch, method);
-    return std::make_unique<TunedSource<real>>(program, stream, batch, method);
+    if (method.smooth) return smooth_source(stream, batch, method);
+    if (method.single) return tuned_source<single>(program, stream, batch, method);
+    return tuned_source<real>(program, stream, batch, method);
 }
 
 }  // namespace amm

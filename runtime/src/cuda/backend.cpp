@@ -53,15 +53,18 @@ void sample_on(const Program &program, const DeviceCalls &device, const amm_batc
                const Method &method, amm_sums &sums, double *log_x, double *weights) {
     const uint64_t span = std::min(batch.count, Launcher::capacity(device) / batch.scrambles);
     const uint64_t samples = span * batch.scrambles;
-    const Task task = batch.tuned ? Task::tuned : Task::paper;
+    const Task task = !batch.tuned ? Task::paper : method.smooth ? Task::smooth : Task::tuned;
     const amm_tolerance tolerance{batch.tolerance, relative_sample_tolerance};
     Launcher launcher(program, device, samples,
                       {batch.seed, 0, 0, batch.stream, batch.scrambles, task, tolerance,
                        batch.large, method.lattice != 0, method.stake});
     Job &job = launcher.job;
-    job.density = launcher.upload(Buffer::density,
-                                  make_density<double>(program, batch.tuned, method.shears).get(),
-                                  sizeof(Density<double>));
+    if (task == Task::smooth) {
+        job.density = launcher.upload(Buffer::density, method.smooth, sizeof(SmoothMap));
+    } else {
+        const auto density = make_density<double>(program, batch.tuned, method.shears);
+        job.density = launcher.upload(Buffer::density, density.get(), sizeof *density);
+    }
     job.sums = launcher.upload(Buffer::sums, &sums, sizeof sums);
     if (log_x) job.log_x = launcher.reserve(Buffer::log_x, samples * variables * sizeof(double));
     for (uint64_t done = 0; done < batch.count; done += span) {

@@ -5,7 +5,7 @@
 
 namespace amm {
 
-enum class Task : int32_t { paper, tuned, simplex, cube, enclose };
+enum class Task : int32_t { paper, tuned, smooth, simplex, cube, enclose };
 
 // The cascade's stages are the tiers, with pairs after the first. They count as AMM_DD.
 constexpr int fast_stage = 0, pair_stage = 1, stages = AMM_NO_TIER + 1;
@@ -39,7 +39,8 @@ struct Job {
     double stake;
     uint64_t key;  // these two are the Program's
     Masses masses;
-    // Device addresses. `sums` is added to; `log_x` may be 0; `points` are the caller's.
+    // Device addresses. `density` is a Density or a SmoothMap.
+    // `sums` is added to; `log_x` may be 0; `points` are the caller's.
     uint64_t density, points, log_x, sums, intervals, scratch;
     // For each sample: its weight and radius, the tier that resolved it, and two places in the
     // lists of failures.

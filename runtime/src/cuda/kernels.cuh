@@ -11,6 +11,7 @@
 #include "sampling/mixture.h"
 #include "sampling/points.h"
 #include "sampling/random.h"
+#include "sampling/smooth.h"
 #include "sampling/spot_checks.h"
 #include "sampling/tuned.h"
 
@@ -35,7 +36,10 @@ AMM_INLINE Program program_of(const Job &job) {
     return program;
 }
 
-AMM_INLINE bool is_sampled(const Job &job) { return job.task <= Task::tuned; }
+AMM_INLINE bool is_sampled(const Job &job) { return job.task <= Task::smooth; }
+AMM_INLINE bool is_quasi_random(const Job &job) {
+    return job.task == Task::tuned || job.task == Task::smooth;
+}
 AMM_INLINE Domain domain_of(const Job &job) {
     return job.task == Task::simplex ? Domain::simplex : Domain::cube;
 }
@@ -48,7 +52,7 @@ AMM_FUNCTION bool make_point(const Job &job, uint32_t index, Point &point) {
     bool good = true;
     if (job.task == Task::paper) {
         philox_point({job.seed, job.key, job.stream}, sample, u);
-    } else if (job.task == Task::tuned) {
+    } else if (is_quasi_random(job)) {
         const Axis *axes = at<Scratch>(job.scratch)->axes[scramble];
         AMM_UNROLL
         for (int j = 0; j < variables; ++j)
@@ -57,6 +61,10 @@ AMM_FUNCTION bool make_point(const Job &job, uint32_t index, Point &point) {
         good = load_point(domain_of(job), at<double>(job.points) + sample * variables, 0, u, point);
     }
     if (job.task == Task::simplex) return good;
+    if (job.task == Task::smooth) {
+        smooth_point(*at<SmoothMap>(job.density), u, point);
+        return good;
+    }
     const Density<double> &density = *at<Density<double>>(job.density);
     Race<real> race;
     run_races<1>(density, &u, &race);
@@ -169,7 +177,7 @@ AMM_KERNEL amm_prepare(const Job *job, int) {
     const Program program = compiled_program();
     for (uint32_t stage = thread_number(); stage < stages; stage += thread_count())
         scratch.failures[stage] = 0;
-    if (job->task != Task::tuned) return;
+    if (!is_quasi_random(*job)) return;
     for (uint32_t i = thread_number(); i < job->scrambles * variables; i += thread_count()) {
         const uint32_t scramble = i / variables, axis = i % variables;
         scratch.axes[scramble][axis].scramble(program, job->lattice,

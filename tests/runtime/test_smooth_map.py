@@ -1,0 +1,93 @@
+"""Integrals that nearly cancel, which take the smooth map in place of a race."""
+
+from math import sqrt
+from statistics import fmean
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import amm_codegen as amm
+from amm_runtime.native.library import Batch
+from amm_runtime.sampling import pilots, smooth, tuning
+from amm_runtime.sampling.tally import Tally
+from support import CHAIN, CROSSED, POLARISATION, chain_value, drawn
+
+HEAVY = (200, 3000)
+
+
+def fit_for_trial(f):
+    fit = tuning.initial_fit(f)
+    while fit.level < tuning.SMOOTH_LEVEL:
+        fit = tuning.improve(f, fit)
+    return fit
+
+
+@pytest.fixture(scope="module")
+def polarisation(libraries):
+    f = libraries[POLARISATION]
+    tuned = f.starting_density()
+    return f, tuned, smooth.fitted_map(pilots.draw_pilot(f, tuned, 8192, 0))
+
+
+def test_it_gives_six_digits_of_a_smooth_integral(polarisation):
+    f, tuned, smooth_map = polarisation
+    batch = Batch(0, 0, 1 << 17, tuned=tuned, tolerance=1e-11, lattice=True, smooth_map=smooth_map)
+    assert f.sample(batch).sum[0] / batch.count == pytest.approx(chain_value(1), rel=1e-6)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 2**36), st.integers(1, 100), st.integers(1, 100))
+def test_its_samples_do_not_depend_on_the_batches(polarisation, first, left, right):
+    f, tuned, smooth_map = polarisation
+
+    def weights(start, count):
+        return drawn(f, Batch(9, start, count, 3, 0, tuned, lattice=True, smooth_map=smooth_map))[2]
+
+    parts = weights(first, left), weights(first + left, right)
+    assert (np.hstack(parts) == weights(first, left + right)).all()
+
+
+def test_it_is_not_tried_where_little_cancels(libraries):
+    fit = fit_for_trial(libraries[CROSSED])
+    assert fit.smooth_map is None and fit.samples == tuning.pilot_total(fit.level)
+
+
+@pytest.mark.slow
+def test_a_run_changes_to_it_and_resumes_on_it(tree, tmp_path):
+    def integrate(run, **limits):
+        job = {"graph": CHAIN, "masses": HEAVY, "dir": tree.root, "progress": False}
+        return amm.integrate(**job, run=tmp_path / run, **limits)
+
+    known = chain_value(*HEAVY)
+    by_race = integrate("extended", samples=2e5)
+    assert by_race.error > 10 * known
+    extended = integrate("extended", error=0.05 * known, samples=3e7)
+    assert extended.error_reached and abs(extended.value - known) < 4 * extended.error
+    assert extended.unresolved == by_race.unresolved and extended.error == extended.sigma_down
+    further = integrate("extended", error=0.01 * known, samples=1e8)
+    assert further.error_reached and abs(further.value - known) < 4 * further.error
+    assert further.pilot_samples == extended.pilot_samples > tuning.pilot_total(tuning.SMOOTH_LEVEL)
+
+
+@pytest.mark.slow
+def test_its_errors_are_honest(libraries):
+    f = libraries[CHAIN].with_masses(HEAVY)
+    fit, known, pulls = fit_for_trial(f), chain_value(*HEAVY), []
+    for seed in range(100):
+        batch = Batch(
+            seed, 0, 4096, 32, 0, fit.tuned, 1e-13, lattice=True, smooth_map=fit.smooth_map
+        )
+        tally = Tally([0.0] * batch.scrambles, smooth=True)
+        tally.add(batch.count, f.sample(batch))
+        pulls.append((tally.estimate.value - known) / tally.estimate.error)
+    assert 0.8 < sqrt(fmean(pull**2 for pull in pulls)) < 1.2 and abs(fmean(pulls)) < 0.35
+
+
+def test_a_lone_peak_still_widens_its_error():
+    def ratio(histogram):
+        tally = Tally([1.0, 1.001] * 16, count=1 << 14, histogram=histogram, smooth=True)
+        return tally.estimate.error / tally.estimate.sigma_down
+
+    assert ratio({0: 500_000, 1: 20}) == 1 and ratio({0: 500_000, 4: 1}) > 100
