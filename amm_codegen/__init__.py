@@ -3,8 +3,20 @@
 The public interface is the names below; docs/python.md describes it.
 """
 
-from amm_codegen.api import anomaly, build, generate, integrate, list_graphs, load, plan, read_run
-from amm_codegen.running import Interrupted
+from amm_codegen.api import (
+    anomaly,
+    build,
+    doctor,
+    evaluate,
+    generate,
+    inspect,
+    integrate,
+    list_graphs,
+    load,
+    plan,
+    read_run,
+)
+from amm_codegen.jobs.running import Interrupted
 from amm_runtime import AmmError
 
 __all__ = [
@@ -12,7 +24,10 @@ __all__ = [
     "Interrupted",
     "anomaly",
     "build",
+    "doctor",
+    "evaluate",
     "generate",
+    "inspect",
     "integrate",
     "list_graphs",
     "load",

@@ -1,180 +1,138 @@
 """What a notebook calls. The commands call the same, and their options are the keywords here.
 
-Every function that chooses graphs takes `loops`, `class_`, `number`, `graph`, `family`, `ladder`
-and the rest of `Choice`. Problems are raised as AmmError.
+jobs/options.py lists each function's. Problems are raised as AmmError.
 """
 
-from collections.abc import Iterable
-from contextlib import suppress
-from math import pi
-from typing import Unpack
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any, Unpack
 
-from amm_codegen import compiler, options
-from amm_codegen.analysis.anomaly import Subject, added_up, mass_error
-from amm_codegen.analysis.anomaly_report import Anomaly
+from amm_codegen import compiler
+from amm_codegen.analysis import evaluation, inspection
+from amm_codegen.analysis.doctor import Diagnosis, diagnose
 from amm_codegen.analysis.forecast import Plan, forecast
-from amm_codegen.graphs.integrals import integral_named
-from amm_codegen.graphs.selection import (
-    Choice,
-    chosen_integrals,
-    is_empty,
-    only_integral,
-    with_code,
+from amm_codegen.analysis.listings import Entry, Folder, Listing
+from amm_codegen.catalogue.integrals import integral_in_folder, integral_with
+from amm_codegen.catalogue.leptons import codata
+from amm_codegen.catalogue.orders import whole_orders
+from amm_codegen.catalogue.selection import chosen_integrals, only_integral
+from amm_codegen.inputs.choice import is_empty, with_code
+from amm_codegen.inputs.options import PathLike, bad_option, path
+from amm_codegen.inputs.records import read_options, taking
+from amm_codegen.jobs import job
+from amm_codegen.jobs.machines import Machines
+from amm_codegen.jobs.options import (
+    AnomalyOptions,
+    BuildOptions,
+    EvaluateOptions,
+    GenerateOptions,
+    InspectOptions,
+    IntegrateOptions,
+    ListOptions,
+    PlanOptions,
+    Working,
 )
-from amm_codegen.jobs import JobOptions, job_from, last_options, resumed, stored_run
-from amm_codegen.listings import Entry, Folder, Listing
-from amm_codegen.machines import Machines
-from amm_codegen.options import DEFAULT_DIRECTORY, Number, PathLike
-from amm_codegen.progress import showing_progress
-from amm_codegen.running import Interrupted, carry_out
-from amm_codegen.signals import interrupting
-from amm_codegen.toolchain.backends import BackendName, BackendRequest, find_backend
+from amm_codegen.jobs.running import carry_out
+from amm_codegen.observables.anomaly import compute_anomaly
+from amm_codegen.observables.anomaly_report import Anomaly
+from amm_codegen.support.progress import Progress, showing_progress
+from amm_codegen.support.signals import interrupting
+from amm_codegen.toolchain import costs
+from amm_codegen.toolchain.backends import find_backend
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import AmmError, Integrand
-from amm_runtime.errors import explaining_system_errors
-from amm_runtime.integral import Integral, one_for_each_library
+from amm_runtime.integrals.integral import Integral, one_for_each_library
+from amm_runtime.planning.rates import priceable
+from amm_runtime.reports.shown import ShownResult
 from amm_runtime.results.merging import check_independent
-from amm_runtime.results.result import Result
 from amm_runtime.results.schemes import check_summable
 from amm_runtime.results.summary import summarise
+from amm_runtime.rules.registry import DEFAULT_SAMPLER
 from amm_runtime.runs import directory
-from amm_runtime.sampling.rates import priceable
-from amm_runtime.sampling.state import Sampler
-
-Numbers = Number | Iterable[Number] | None
+from amm_runtime.support.errors import explaining_system_errors
+from amm_runtime.support.numerals import each_of
 
 
-def machines_for(
-    dir: PathLike,
-    jobs: Number | None,
-    backend: str = "cpu",
-    arch: Numbers = None,
-    devices: Numbers = None,
-    scheduler: str | None = None,
-) -> Machines:
-    request = BackendRequest(
-        options.one_of("--backend", backend, BackendName),
-        architectures=options.numbers("--arch", arch, "sm_"),
-        devices=options.numbers("--devices", devices),
-    )
-    return Machines(Tree(options.path("--dir", dir)), options.cores(jobs), request, scheduler)
-
-
-def _for_sampling(machines: Machines) -> Machines:
-    request = machines.backend
-    if (request.devices or request.architectures) and request.name != BackendName.CUDA:
-        raise AmmError("--devices and --arch need --backend cuda")
-    return machines
+@contextmanager
+def _working(record: type, given: Any) -> Iterator[tuple[job.Options, Machines, Progress]]:
+    options = read_options(record, given)
+    with (
+        explaining_system_errors(),
+        interrupting(),
+        showing_progress(options["progress"], options["verbose"]) as progress,
+    ):
+        yield options, Machines.of(options), progress
 
 
 def _in_order(integrals: Iterable[Integral]) -> list[Integral]:
     return sorted(integrals, key=lambda integral: integral.place)
 
 
+def _to_compile(options: job.Options, tree: Tree, progress: Progress) -> list[Integral]:
+    """An order that cannot fit is refused first, since a large one is slow even to list."""
+    if not options.get("drop_builds") and not tree.is_read_only:
+        costs.refuse_orders_that_cannot_fit(tree, whole_orders(options))
+    with progress.stages.timing("listing"):
+        return chosen_integrals(options)
+
+
 def _generated_in(tree: Tree) -> list[Integral]:
     found = []
     for name in tree.folder_names():
         with suppress(AmmError):  # some other folder of the user's
-            found.append(integral_named(name))
+            found.append(integral_in_folder(name))
     return _in_order(found)
 
 
-def _folder(tree: Tree, integral: Integral, target: str | None = None) -> Folder:
-    library = tree.library(integral, target).absolute() if target else None
-    operations = tree.manifest(integral).operations
-    return Folder(integral, tree.folder(integral).absolute(), operations, library)
+def _folders(tree: Tree, integrals: list[Integral], target: str | None = None) -> Listing[Folder]:
+    def folder(integral: Integral) -> Folder:
+        library = tree.library(integral, target).absolute() if target else None
+        operations = tree.manifest(integral).operations
+        return Folder(integral, tree.folder(integral).absolute(), operations, library)
+
+    return Listing(map(folder, one_for_each_library(integrals)))
 
 
-@explaining_system_errors()
-def list_graphs(*, dir: PathLike = DEFAULT_DIRECTORY, **choice: Unpack[Choice]) -> Listing[Entry]:
+@taking(ListOptions)
+def list_graphs(**given: Unpack[ListOptions]) -> Listing[Entry]:
     """The chosen graphs, numbered as in the paper. As in the command, `dir` has no effect."""
-    return Listing(map(Entry, _in_order(chosen_integrals(choice))))
+    with explaining_system_errors():
+        return Listing(map(Entry, _in_order(chosen_integrals(read_options(ListOptions, given)))))
 
 
-@explaining_system_errors()
-@interrupting()
-def generate(
-    *,
-    backend: str = "cpu",
-    dir: PathLike = DEFAULT_DIRECTORY,
-    jobs: Number | None = None,
-    progress: bool = True,
-    **choice: Unpack[Choice],
-) -> Listing[Folder]:
+@taking(GenerateOptions)
+def generate(**given: Unpack[GenerateOptions]) -> Listing[Folder]:
     """Writes each graph's folder of sources, which serve every back end."""
-    integrals, machines = chosen_integrals(choice), machines_for(dir, jobs, backend)
-    with showing_progress(progress) as shown:
-        compiler.generate(machines.tree, integrals, machines.jobs, shown)
-    return Listing(_folder(machines.tree, each) for each in one_for_each_library(integrals))
+    with _working(GenerateOptions, given) as (options, machines, progress):
+        integrals = _to_compile(options, machines.tree, progress)
+        compiler.generate(machines.tree, integrals, machines.jobs, progress)
+        return _folders(machines.tree, integrals)
 
 
-@explaining_system_errors()
-@interrupting()
-def build(
-    *,
-    backend: str = "cpu",
-    arch: Numbers = None,
-    dir: PathLike = DEFAULT_DIRECTORY,
-    jobs: Number | None = None,
-    progress: bool = True,
-    **choice: Unpack[Choice],
-) -> Listing[Folder]:
+@taking(BuildOptions)
+def build(**given: Unpack[BuildOptions]) -> Listing[Folder]:
     """Compiles the chosen graphs, or else all that have been generated."""
-    machines = machines_for(dir, jobs, backend, arch)
-    integrals = (is_empty(choice) and _generated_in(machines.tree)) or chosen_integrals(choice)
-    found = find_backend(machines.backend)
-    with showing_progress(progress) as shown:
-        compiler.build(machines.tree, integrals, found, machines.jobs, shown)
-    return Listing(
-        _folder(machines.tree, each, found.target) for each in one_for_each_library(integrals)
-    )
+    with _working(BuildOptions, given) as (options, machines, progress):
+        tree = machines.tree
+        present = _generated_in(tree) if is_empty(options) else []
+        integrals = present or _to_compile(options, tree, progress)
+        backend = find_backend(machines.backend)
+        compiler.build(tree, integrals, backend, machines.jobs, progress)
+        return _folders(tree, integrals, backend.target)
 
 
-@explaining_system_errors()
-@interrupting()
-def load(
-    code: str | Entry | None = None,
-    /,
-    *,
-    backend: str = "cpu",
-    arch: Numbers = None,
-    dir: PathLike = DEFAULT_DIRECTORY,
-    jobs: Number | None = None,
-    progress: bool = True,
-    **choice: Unpack[Choice],
-) -> Integrand:
+@taking(BuildOptions)
+def load(code: str | Entry | None = None, /, **given: Unpack[BuildOptions]) -> Integrand:
     """One graph's integrand, built if need be."""
-    if code is not None:
-        choice = with_code(choice, code)
-    integral, machines = only_integral(choice), machines_for(dir, jobs, backend, arch)
-    found = find_backend(machines.backend)
-    with showing_progress(progress) as shown:
-        libraries = compiler.build(machines.tree, [integral], found, machines.jobs, shown)
-    return Integrand(libraries[integral].absolute()).with_masses(integral.masses)
+    with _working(BuildOptions, with_code(given, code)) as (options, machines, progress):
+        integral, backend = only_integral(options), find_backend(machines.backend)
+        libraries = compiler.build(machines.tree, [integral], backend, machines.jobs, progress)
+        return Integrand(libraries[integral]).with_masses(integral.masses)
 
 
-@explaining_system_errors()
-@interrupting()
-def integrate(
-    *,
-    error: Number | None = None,
-    relative_error: Number | None = None,
-    time: Number | None = None,
-    samples: Number | None = None,
-    seed: Number | None = None,
-    sampler: str | None = None,
-    run: PathLike | None = None,
-    slice: Number | None = None,
-    drop_builds: bool = False,
-    backend: str = "cpu",
-    devices: Numbers = None,
-    arch: Numbers = None,
-    scheduler: str | None = None,
-    dir: PathLike = DEFAULT_DIRECTORY,
-    jobs: Number | None = None,
-    progress: bool = True,
-    **choice: Unpack[Choice],
-) -> Result:
+@taking(IntegrateOptions)
+def integrate(**given: Unpack[IntegrateOptions]) -> ShownResult:
     """Integrates until the first limit is met; without one, for 2e6 samples a graph.
 
     `error` is that of each order's total, and `time` is in seconds or as in "2h". `run` names a
@@ -182,105 +140,89 @@ def integrate(
     none are given. An interrupt saves it and raises Interrupted. `slice` takes that many graphs at
     a time, and `drop_builds` deletes what each slice has built.
     """
-    given: JobOptions = {"error": error, "relative_error": relative_error, "time": time}
-    given |= {"samples": samples, "slice": slice, "drop_builds": drop_builds}
-    if stored := is_empty(choice) and stored_run(run):
-        if "alpha" in last_options(stored):
-            raise AmmError(f"{run} is the run of an anomaly: resume it with `amm anomaly --run`")
-        integrals, given = [state.integral for state in stored.states], resumed(given, stored)
-    elif run is not None and is_empty(choice):
-        raise AmmError(f"{run} holds no run to resume, so choose graphs, as with --loops 3")
-    else:
-        integrals = chosen_integrals(choice)
-    check_summable(integrals)
-    machines = _for_sampling(machines_for(dir, jobs, backend, arch, devices, scheduler))
-    job = job_from(integrals, given, sampler, seed, run)
-    with showing_progress(progress) as shown:
-        return carry_out(job, machines, shown)
+    with _working(IntegrateOptions, given) as (options, machines, progress):
+        machines.check_for_sampling()
+        run = options["run"]
+        if run and is_empty(options):
+            if not (stored := job.stored_run(run)):
+                raise AmmError(f"{run} holds no run to resume, so choose graphs, as with --loops 3")
+            if stored.constants and stored.constants.alpha:
+                raise AmmError(
+                    f"{run} is the run of an anomaly: resume it with `amm anomaly --run`"
+                )
+            options = job.with_stored_limits(options, job.stored_options(IntegrateOptions, stored))
+            integrals = [state.integral for state in stored.states]
+        else:
+            job.slices_of(options)  # its refusal need not wait for the list
+            integrals = _to_compile(options, machines.tree, progress)
+        check_summable(integrals)
+        has_leptons = any(integral.identity.lepton for integral in integrals)
+        constants = replace(codata(), alpha=None, alpha_source="") if has_leptons else None
+        return carry_out(
+            job.job_from(IntegrateOptions, options, integrals, constants), machines, progress
+        )
 
 
-@explaining_system_errors()
-@interrupting()
-def anomaly(
-    *,
-    lepton: str | None = None,
-    loops: Number | None = None,
-    alpha: Number | None = None,
-    error: Number | None = None,
-    relative_error: Number | None = None,
-    time: Number | None = None,
-    samples: Number | None = None,
-    seed: Number | None = None,
-    sampler: str | None = None,
-    run: PathLike | None = None,
-    backend: str = "cpu",
-    devices: Numbers = None,
-    arch: Numbers = None,
-    scheduler: str | None = None,
-    dir: PathLike = DEFAULT_DIRECTORY,
-    jobs: Number | None = None,
-    progress: bool = True,
-) -> Anomaly:
+@taking(AnomalyOptions)
+def anomaly(**given: Unpack[AnomalyOptions]) -> Anomaly:
     """The QED part of a lepton's anomaly a: by default the electron's, through 3 loops.
 
     The other options are those of `integrate`, with the errors those of a itself.
     """
-    given: JobOptions = {"error": error, "relative_error": relative_error, "time": time}
-    given |= {"samples": samples}
-    if stored := lepton is None and loops is None and stored_run(run):
-        last, given = last_options(stored), resumed(given, stored)
-        lepton, loops, alpha = last.get("lepton"), last.get("loops"), alpha or last.get("alpha")
-    subject = Subject.read(lepton, loops, alpha)
-    machines = _for_sampling(machines_for(dir, jobs, backend, arch, devices, scheduler))
-    job = job_from(subject.integrals(), given, sampler, seed, run, subject.alpha.value / pi)
-    job.options.update(lepton=subject.lepton.value, loops=subject.loops, alpha=alpha and str(alpha))
-    with showing_progress(progress) as shown:
-        try:
-            result = carry_out(job, machines, shown)
-        except Interrupted as stopped:
-            raise Interrupted(added_up(stopped.result, subject, None)) from None
-        return added_up(result, subject, mass_error(job.integrals, subject, machines, shown))
+    with _working(AnomalyOptions, given) as (options, machines, progress):
+        machines.check_for_sampling()
+        return compute_anomaly(options, machines, progress)
 
 
-@explaining_system_errors()
-@interrupting()
-def plan(
-    *,
-    error: Number | None = None,
-    seed: Number | None = None,
-    sampler: str | None = None,
-    backend: str = "cpu",
-    devices: Numbers = None,
-    arch: Numbers = None,
-    scheduler: str | None = None,
-    dir: PathLike = DEFAULT_DIRECTORY,
-    jobs: Number | None = None,
-    progress: bool = True,
-    **choice: Unpack[Choice],
-) -> Plan:
+@taking(PlanOptions)
+def plan(**given: Unpack[PlanOptions]) -> Plan:
     """Estimates, from a short pilot, the time and disk that `integrate` needs for `error`."""
-    integrals = chosen_integrals(choice)
-    check_summable(integrals)
-    machines = _for_sampling(machines_for(dir, jobs, backend, arch, devices, scheduler))
-    if error is None:
-        raise AmmError("--plan needs --error, the total error to plan for")
-    wanted = options.positive("--error", error)
-    if wanted != priceable(wanted):
-        raise options.BadOption("--error", error, "is outside the limits of a plan, 1e-30 to 1e30")
-    method = options.one_of("--sampler", sampler or Sampler.TUNED, Sampler)
-    number = options.whole_number("--seed", seed or 0)
-    with showing_progress(progress) as shown:
-        return forecast(integrals, machines, wanted, method, number, shown)
+    with _working(PlanOptions, given) as (options, machines, progress):
+        machines.check_for_sampling()
+        if (error := options["error"]) is None:
+            raise AmmError("--plan needs --error, the total error to plan for")
+        if error != priceable(error):
+            raise bad_option("--error", error, "is outside the limits of a plan, 1e-30 to 1e30")
+        integrals = chosen_integrals(options)
+        check_summable(integrals)
+        sampler, seed = options["sampler"] or DEFAULT_SAMPLER, options["seed"] or 0
+        return forecast(integrals, machines, error, sampler, seed, progress)
+
+
+@taking(EvaluateOptions)
+def evaluate(
+    code: str | Entry | None = None, /, **given: Unpack[EvaluateOptions]
+) -> evaluation.Evaluation:
+    """F at the point `at`: exactly, and in each tier of the built library."""
+    with _working(EvaluateOptions, with_code(given, code)) as (options, machines, progress):
+        return evaluation.evaluate(only_integral(options), options["at"], machines, progress)
+
+
+@taking(InspectOptions)
+def inspect(
+    code: str | Entry | None = None, /, **given: Unpack[InspectOptions]
+) -> inspection.Inspection:
+    """One graph's picture, subgraphs and forest formula, and where each part is in its source."""
+    with _working(InspectOptions, with_code(given, code)) as (options, machines, progress):
+        extras = inspection.Extras.of(options)
+        return inspection.inspect(only_integral(options), extras, machines, progress)
+
+
+@taking(Working)
+def doctor(**given: Unpack[Working]) -> Diagnosis:
+    """What this machine has, and whether each usable back end gets exact values right."""
+    with _working(Working, given) as (_, machines, progress):
+        return diagnose(machines, progress)
 
 
 @explaining_system_errors()
-def read_run(*runs: PathLike | Iterable[PathLike]) -> Result:
+def read_run(*runs: PathLike | Iterable[PathLike]) -> ShownResult:
     """The result of a stored run. Several runs are merged, if they are independent."""
-    paths = [options.path("DIR", path) for given in runs for path in options.each_of(given)]
+    paths = [path("DIR", each) for given in runs for each in each_of(given)]
     if not paths:
         raise AmmError("name a run directory")
-    if len({path.resolve() for path in paths}) < len(paths):
+    if len({each.resolve() for each in paths}) < len(paths):
         raise AmmError("a run is named twice, and would share its random streams with itself")
-    states = {str(path): directory.read_run(path, integral_named) for path in paths}
+    states = {str(each): directory.read_run(each, integral_with) for each in paths}
     check_independent(states)
-    return summarise(list(states.values()))
+    return ShownResult.of(summarise(list(states.values())))

@@ -1,15 +1,18 @@
 """What the benchmarks share."""
 
+import subprocess
+import tempfile
 import time
 from pathlib import Path
 
 import amm_codegen as amm
-from amm_codegen.options import cores
+from amm_codegen.inputs.options import cores
+from amm_codegen.toolchain.compilers import HostCompiler
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import load
-from amm_runtime.sampling.integration import Integration
-from amm_runtime.sampling.state import RunState, Sampler
-from amm_runtime.sampling.workers import Threads
+from amm_runtime.planning.integration import Integration
+from amm_runtime.planning.state import RunState
+from amm_runtime.planning.workers import Threads
 
 TREE = Tree(Path("generated"))
 
@@ -30,6 +33,16 @@ def bare_seconds(f, operations=4e7):
     return timed(f.internal.repeat_bare_kernel, repeats) / (repeats * f.lanes)
 
 
+def peak_speed():
+    """Of one core, in operations a second: independent multiply-adds on registers."""
+    host = HostCompiler.find()
+    with tempfile.TemporaryDirectory() as work:
+        source, include = Path(__file__).with_name("peak.cpp"), "-Iruntime/include"
+        flags = ["-std=c++17", "-O2", "-ffp-contract=fast", *host.target_flags.split(), include]
+        subprocess.run([*host.command.split(), *flags, source, "-o", f"{work}/peak"], check=True)
+        return float(subprocess.check_output([f"{work}/peak"]))
+
+
 def libraries_of(tree=TREE, **choice):
     built = amm.build(dir=tree.root, progress=False, **choice)
     paths = {folder.integral.name: folder.library for folder in built}
@@ -37,7 +50,7 @@ def libraries_of(tree=TREE, **choice):
     return {integral: load(paths[integral.name], integral.masses) for integral in chosen}
 
 
-def integrate(libraries, limits, sampler=Sampler.TUNED, seed=0, jobs=None, tree=TREE, **fitting):
+def integrate(libraries, limits, sampler="tuned", seed=0, jobs=None, tree=TREE, **fitting):
     compiled = [tree.manifest(integral).compiled(integral) for integral in libraries]
     run, workers = RunState.start(compiled, sampler, seed), Threads(libraries, cores(jobs))
     Integration(run, limits, workers, **fitting).execute()

@@ -15,12 +15,15 @@ from threading import Event
 
 import amm_codegen as amm
 from amm_runtime.native.library import Batch
+from amm_runtime.planning import training
+from amm_runtime.planning.integration import Integration
+from amm_runtime.planning.limits import Limits
+from amm_runtime.planning.state import RunState
+from amm_runtime.reports.text import to_text
 from amm_runtime.results.summary import summarise
+from amm_runtime.rules.base import typical_weight
+from amm_runtime.rules.race.rule import Race
 from amm_runtime.runs.directory import RunDirectory
-from amm_runtime.sampling import tuning
-from amm_runtime.sampling.integration import Integration
-from amm_runtime.sampling.pilots import typical_weight
-from amm_runtime.sampling.state import Limits, RunState, Sampler
 from common import TREE, libraries_of
 
 MODEL, ROUNDS = "6; 1-8, 2-9, 3-10, 4-11, 5-7", 12
@@ -30,15 +33,17 @@ class Replay:
     count, batch_work, relative_speed = 256, 1e13, 1.0
 
     def __init__(self, integrand):
-        self.fit = tuning.improve(integrand, tuning.initial_fit(integrand))
-        self.sums = integrand.sample(Batch(0, 0, 1 << 14, 8, tuned=self.fit.tuned))
+        first = Race().first_fit(integrand)
+        self.fit = first.rule.improved(integrand, first)
+        self.sums = integrand.sample(self.fit.rule.batch(Batch(0, 0, 1 << 14, 8)))
         self.batches = 0
 
     def submit(self, integral, task, *arguments):
         future = Future()
-        if task in (tuning.initial_fit, tuning.improve):
-            level = arguments[0].level + 1 if arguments else 0
-            future.set_result(replace(self.fit, level=level, tuned=self.fit.tuned.copy()))
+        if task in (training._first_fit, training._improve):
+            level = arguments[0].rule.level + 1 if task is training._improve else 0
+            rule = replace(self.fit.rule, level=level, tuned=self.fit.rule.tuned.copy())
+            future.set_result(replace(self.fit, rule=rule))
         elif task is typical_weight:
             future.set_result(1.0)
         else:
@@ -54,14 +59,16 @@ def main():
     [(model, library)] = libraries_of(graph=MODEL).items()
     workers = Replay(library)
     compiled = [TREE.manifest(model).compiled(each.integral) for each in amm.list_graphs(loops=5)]
-    run, interrupt, ticks = RunState.start(compiled, Sampler.TUNED, 0), Event(), []
+    run, interrupt, ticks = RunState.start(compiled, "tuned", 0), Event(), []
     with tempfile.TemporaryDirectory(dir=TREE.cache) as path, RunDirectory.open(Path(path)) as kept:
 
-        def observe(activity):
+        def observe(activity, detail):
             ticks.append(time.monotonic())
             kept.save_if_due(run)
             # The worst moment: a new round has just changed most graphs' targets.
-            if len(run.history) >= ROUNDS and any(g.target > g.tally.count for g in run.states):
+            if len(run.history) >= ROUNDS and any(
+                g.round.target > g.tally.count for g in run.states
+            ):
                 interrupt.set()
 
         Integration(run, Limits(samples=10**13), workers, None, observe, interrupt).execute()
@@ -69,7 +76,7 @@ def main():
         stopped = time.monotonic()
         kept.save(run)
         saved = time.monotonic()
-        str(summarise([run]))
+        to_text(summarise([run]))
         printed = time.monotonic()
         size = (kept.path / "run.json").stat().st_size
     pause = max(later - earlier for earlier, later in pairwise(ticks))

@@ -13,7 +13,7 @@ from contextlib import suppress
 import psutil
 
 import amm_codegen as amm
-from amm_codegen.options import cores
+from amm_codegen.inputs.options import cores
 from common import show
 
 

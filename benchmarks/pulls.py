@@ -5,9 +5,9 @@ from concurrent.futures import ProcessPoolExecutor
 from math import hypot, sqrt
 from statistics import fmean
 
-from amm_codegen.options import cores
+from amm_codegen.inputs.options import cores
+from amm_runtime.planning.limits import Limits
 from amm_runtime.results.summary import summarise
-from amm_runtime.sampling.state import Limits
 from common import TREE, integrate, libraries_of
 
 # The sets bring in self-energies, which no single graph here has.
@@ -23,6 +23,11 @@ CASES |= {
     f"{n} loops, {name} lepton loops": {"loops": n, **choice}
     for n in (2, 3)
     for name, choice in LOOPS.items()
+}
+# Runs of 40 rows or more, where each has only 8 scrambles.
+LARGE_RUNS = {
+    "3 loops, the muon's 50 rows": {"loops": 3, "families": True, "lepton": "mu", "with_": "all"},
+    "3 loops, 40 graphs": {"loops": 3, "lepton_loops": "all"},
 }
 SMALL, LARGE = 10_000, 1_000_000
 
@@ -65,19 +70,51 @@ def measure(name, seeds):
     return [f"| {label} | {' | '.join(map(cell, pulls))} |" for label, pulls in lines.items()]
 
 
+def tails(pulls):
+    return f"{cell(pulls)}, {fmean(abs(pull) > 3 for pull in pulls):.2%}"
+
+
+def measure_large(name, seeds):
+    libraries = libraries_of(**LARGE_RUNS[name])
+
+    def run(limits, seed):
+        return integrate(libraries, limits, seed=seed, jobs=1, fits=TREE.fits)
+
+    by_samples = [run(Limits(samples=10 * LARGE), seed) for seed in range(seeds)]
+    error = 1.5 * summarise(by_samples[:1]).error
+    by_error = [run(Limits(error=error), seeds + seed) for seed in range(seeds)]
+    merged = [summarise(pair) for pair in zip(by_samples, by_error, strict=True)]
+    columns = [[summarise([each]) for each in runs] for runs in (by_samples, by_error)] + [merged]
+    kinds = {"rows": "graphs", "sets": "lepton_loop_sets", "total": "orders"}
+    return [
+        f"| {name}: {label} | {' | '.join(tails(row_pulls(c, kind)) for c in columns)} |"
+        for label, kind in kinds.items()
+    ]
+
+
+def print_table(header, measurement, names, seeds):
+    print(f"\n| | {' | '.join(header)} |\n|---|---|---|---|")
+    with ProcessPoolExecutor(cores()) as pool:
+        for lines in pool.map(measurement, names, [seeds] * len(names)):
+            print(*lines, sep="\n", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--only", default="", help="the cases whose names hold this")
     arguments = parser.parse_args()
-    seeds, names = arguments.seeds, [name for name in CASES if arguments.only in name]
-    for name in names:
-        libraries_of(**CASES[name])
-    print(f"RMS and mean of the pulls. Chance alone moves a mean by {1 / sqrt(seeds):.2f}.\n")
-    print(f"| | N = {SMALL:.0e} | N = {LARGE:.0e} | stopped by `--error` |\n|---|---|---|---|")
-    with ProcessPoolExecutor(cores()) as pool:
-        for lines in pool.map(measure, names, [seeds] * len(names)):
-            print(*lines, sep="\n", flush=True)
+    seeds, every = arguments.seeds, CASES | LARGE_RUNS
+    chosen = [name for name in every if arguments.only in name]
+    for name in chosen:
+        libraries_of(**every[name])
+    print(f"RMS and mean of the pulls. Chance alone moves a mean by {1 / sqrt(seeds):.2f}.")
+    print("For large runs, the share beyond 3σ follows.")
+    by_error = "stopped by `--error`"
+    header = [f"N = {10 * LARGE:.0e}", by_error, "the two merged"]
+    print_table(header, measure_large, [name for name in chosen if name in LARGE_RUNS], seeds)
+    header = [f"N = {SMALL:.0e}", f"N = {LARGE:.0e}", by_error]
+    print_table(header, measure, [name for name in chosen if name in CASES], seeds)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,11 @@ from math import hypot, log
 from pathlib import Path
 
 import amm_codegen as amm
-from amm_codegen.graphs.integrals import integral_named
-from amm_runtime.results.rows import with_error
+from amm_codegen.catalogue.integrals import integral_with
+from amm_runtime.planning.limits import Limits
 from amm_runtime.results.summary import summarise
 from amm_runtime.runs.directory import read_run
-from amm_runtime.sampling.state import Limits
+from amm_runtime.support.wording import with_error
 from common import integrate, libraries_of
 
 
@@ -48,8 +48,8 @@ def split(state):
     share = first.samples / tally.samples
     if share == 1:
         return None
-    rest = (tally.estimate.value - share * first.value) / (1 - share)
-    return (first.value, first.error), (rest, tally.estimate.error / (1 - share) ** 0.5)
+    rest = (state.estimate.value - share * first.value) / (1 - share)
+    return (first.value, first.error), (rest, state.estimate.error / (1 - share) ** 0.5)
 
 
 def tenths(run):
@@ -60,12 +60,14 @@ def tenths(run):
 
 def again(run, count, looseness):
     """With the next seed, and fits that share no pilot with the run's."""
-    worst = sorted(run.states, key=lambda state: -state.tally.estimate.error)[:count]
-    before = {state.integral: state.tally.estimate[:2] for state in worst}
+    worst = sorted(run.states, key=lambda state: -state.estimate.error)[:count]
+    before = {state.integral: (state.estimate.value, state.estimate.error) for state in worst}
     libraries = libraries_of(family=[integral.code for integral in before])
     limits = Limits(error=looseness * added(before.values())[1])
     second = integrate(libraries, limits, seed=run.seed + 1, fit_variant=1)
-    after = {state.integral: state.tally.estimate[:2] for state in second.states}
+    after = {
+        state.integral: (state.estimate.value, state.estimate.error) for state in second.states
+    }
     pairs = {integral.code: (before[integral], after[integral]) for integral in before}
     compare_families("the run", "again", pairs)
 
@@ -95,7 +97,7 @@ def main():
     )
     parser.add_argument("--samples", type=float, default=5e7, help="for each side of that")
     arguments = parser.parse_args()
-    run = read_run(arguments.run, integral_named)
+    run = read_run(arguments.run, integral_with)
     tenths(run)
     if arguments.again:
         again(run, arguments.again, arguments.looseness)

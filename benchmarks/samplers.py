@@ -1,11 +1,8 @@
 """`make bench-samplers`: vectors, cores and samplers, as ratios in one run. Use an idle machine."""
 
 import argparse
-import subprocess
-import tempfile
 import time
 from math import factorial, sqrt
-from pathlib import Path
 from statistics import fmean, median
 
 import gvar
@@ -14,12 +11,12 @@ import vegas
 
 import amm_codegen as amm
 from amm_codegen import compiler
-from amm_codegen.options import cores
+from amm_codegen.inputs.options import cores
 from amm_codegen.toolchain.backends import BackendRequest, find_backend
 from amm_codegen.toolchain.compilers import HostCompiler
 from amm_runtime import load
+from amm_runtime.planning.limits import Limits
 from amm_runtime.results.summary import summarise
-from amm_runtime.sampling.state import Limits, Sampler
 from common import TREE, bare_seconds, integrate, libraries_of, show, timed
 
 SAMPLE = range(12, 270, 22)  # evenly spaced through the paper's order
@@ -48,19 +45,10 @@ def vector_speed(libraries):
     lanes = next(iter(libraries.values())).lanes
     show("scalar kernel ÷ SIMD kernel", f"{fmean(gains):.1f}", f"{lanes} lanes")
 
-    host = HostCompiler.find()
-    with tempfile.TemporaryDirectory() as work:
-        source, include = Path(__file__).with_name("peak.cpp"), "-Iruntime/include"
-        flags = ["-std=c++17", "-O2", "-ffp-contract=fast", *host.target_flags.split(), include]
-        subprocess.run([*host.command.split(), *flags, source, "-o", f"{work}/peak"], check=True)
-        peak = float(subprocess.check_output([f"{work}/peak"]))
-    rates = [f.operations / median(bare_seconds(f) for _ in range(9)) for f in libraries.values()]
-    show("kernel's share of the arithmetic peak", f"{fmean(rates) / peak:.0%}", f"of {peak:.2g}/s")
-
 
 def scaling(libraries):
     def seconds(jobs):
-        return timed(integrate, libraries, Limits(samples=8_000_000), Sampler.PAPER, 1, jobs)
+        return timed(integrate, libraries, Limits(samples=8_000_000), "paper", 1, jobs)
 
     ratios = sorted(seconds(1) / seconds(2) for _ in range(3))
     show("two cores ÷ one", f"{ratios[1]:.2f}", f"{ratios[0]:.2f} to {ratios[2]:.2f}")
@@ -88,7 +76,7 @@ def vegas_effort(f, samples):
 def time_to_equal_error(libraries, samples):
     tuned, paper = (
         summarise([integrate(libraries, Limits(samples=count), sampler)])
-        for sampler, count in ((Sampler.TUNED, samples), (Sampler.PAPER, samples // 3))
+        for sampler, count in (("tuned", samples), ("paper", samples // 3))
     )
     cost = tuned.error**2 * tuned.seconds
     show("time to equal error, paper ÷ tuned", f"{paper.error**2 * paper.seconds / cost:.0f}")

@@ -5,9 +5,9 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 from amm_codegen.amplitude.lowering import lower
-from amm_codegen.graphs.integrals import integral_named
+from amm_codegen.catalogue.integrals import integral_in_folder
+from amm_codegen.inputs.options import cores
 from amm_codegen.ir.kernel import Kernel
-from amm_codegen.options import cores
 from premises import broken_premises, hierarchical_points, worst_round_off_over_radius
 from support import DATA, loop_points
 
@@ -21,7 +21,7 @@ def recorded():
 
 def replayed(name):
     """The integral's row, and what is wrong with its value or its bound."""
-    integral = integral_named(name)
+    integral = integral_in_folder(name)
     formula = lower(integral)
     kernel = Kernel.scheduled(formula)
     points = list(hierarchical_points(len(integral.variables), 8, len(integral.masses)))

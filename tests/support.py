@@ -14,12 +14,14 @@ import pytest
 from scipy.integrate import quad
 
 from amm_codegen import compiler
-from amm_codegen.graphs.selection import only_integral, with_code
-from amm_codegen.options import cores
+from amm_codegen.catalogue.selection import only_integral
+from amm_codegen.inputs.choice import with_code
+from amm_codegen.inputs.options import cores
 from amm_codegen.toolchain.backends import BackendRequest, find_backend
 from amm_runtime import load
 from amm_runtime.native import abi
-from amm_runtime.sampling.descent import Descent
+from amm_runtime.rules.race.descent import Descent
+from amm_runtime.rules.race.rule import Race
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -28,7 +30,7 @@ AMM = [sys.executable, "-m", "amm_codegen.cli.main"]
 ONE_LOOP, CROSSED, LADDER = "2; 1-3", "3; 1-4, 2-5", "3; 1-5, 2-4"
 POLARISATION, LIGHT_BY_LIGHT = "2; 1-4, 3-5; (4 5)", "5; 1-4, 2-6, 3-7; (4 5 6 7)"
 CHAIN = "2; 1-4, 3-6, 5-7; (4 5) (6 7)"
-CROSSED_VALUE, LADDER_VALUE, TWO_LOOP_VALUE = -0.467645446094, 0.777478022283, -0.344166387
+CROSSED_VALUE, LADDER_VALUE, TWO_LOOP_VALUE = -0.467645446094, 0.777478022283, -0.344166387438297
 
 
 def integral(code):
@@ -148,9 +150,21 @@ def drawn(f, batch):
     return f.sample(batch, log_x, weights), log_x, weights
 
 
+def fit_to(f, level, rivals=(), variant=0):
+    fit = Race().first_fit(f)
+    while fit.rule.level < level:
+        fit = fit.rule.improved(f, fit, rivals, variant)
+    return fit
+
+
+def fitted(f, level=1):
+    """A race's density."""
+    return fit_to(f, level).rule.tuned
+
+
 def random_descent(f, seed, shears=12):
     random = np.random.default_rng(seed)
-    descent = Descent(f, f.starting_density(), shears, random)
+    descent = Descent(f, fitted(f, 0), shears, random)
     descent.parameters += 0.3 * descent.paces * random.standard_normal(len(descent.paces))
     return descent
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.constants import physical_constants
 
 import amm_codegen as amm
-from amm_codegen.graphs import published
+from amm_codegen.catalogue import published
 from support import amm_error, amm_json, run_amm
 
 ALPHA = 1 / physical_constants["inverse fine-structure constant"][0]
@@ -28,7 +28,7 @@ def test_two_loops_reach_an_error_in_a_itself(anomaly, lepton):
     assert [(t["loops"], t["with"]) for t in terms] == [(1, []), (2, []), *((2, o) for o in others)]
     for key, add in (("value", fsum), ("error", lambda parts: hypot(*parts))):
         assert found[key] == pytest.approx(
-            add([t[key] * (ALPHA / pi) ** t["loops"] for t in terms])
+            add([t[key] * (ALPHA / pi) ** t["loops"] for t in terms]), rel=1e-9, abs=0
         )
     assert all(abs(term["pull"]) < 4 for term in terms)
 
@@ -36,21 +36,39 @@ def test_two_loops_reach_an_error_in_a_itself(anomaly, lepton):
 def test_the_errors_from_alpha_and_the_masses(anomaly):
     found = anomaly(lepton="tau", loops=2, samples=1e5, alpha="1/137.000(10)")
     assert found.alpha == pytest.approx(1 / 137) and "No measured value" in str(found)
-    assert found.alpha_error == pytest.approx(found.value * 0.01 / 137, rel=0.02)
+    assert found.alpha_error == pytest.approx(found.value * 0.01 / 137, rel=0.02, abs=0)
     # A light loop gives a third of ln(1/m), and the muon is not quite light.
     value, _, error = physical_constants["tau-electron mass ratio"]
     assert found.mass_error == pytest.approx(
-        0.63 * error / value * (found.alpha / pi) ** 2, rel=0.15
+        0.63 * error / value * (found.alpha / pi) ** 2, rel=0.15, abs=0
     )
     assert anomaly(loops=1, samples=1e4, alpha=0.01).alpha_error == 0
+
+
+@pytest.mark.parametrize("loops", [1, 2])
+def test_the_missing_orders_are_not_shown_as_a_discrepancy(anomaly, loops):
+    found = anomaly(lepton="mu", loops=loops, error=1e-9)
+    [comparison] = found.to_dict()["comparisons"]
+    assert abs(comparison["pull"]) < 4 and comparison["difference_error"] < 2e-9
+    assert f"QED of {loops + 1} to 5 loops" in str(found)
+
+
+def test_the_electron_is_compared_by_the_alphas_of_atomic_recoil(anomaly):
+    found = anomaly(loops=1, samples=1e5)
+    caesium, rubidium = found.to_dict()["comparisons"]
+    inverses = [1 / each["alpha"] for each in (caesium, rubidium)]
+    assert inverses == pytest.approx([137.035999046, 137.035999206], abs=1e-10)
+    assert caesium["value"] - rubidium["value"] == pytest.approx(1.35e-12, rel=0.01, abs=0)
+    assert all(word in str(found) for word in ("caesium", "rubidium", "1.727(30)e-12"))
+    assert "1 loops" not in str(found) and "0.5(0)" not in str(found)
 
 
 def test_no_published_value_enters(anomaly, monkeypatch):
     before = anomaly(lepton="mu", loops=2, samples=1e5)
     monkeypatch.setattr(published, "_terms", dict)
     for cached in ("_known_sum", "_shared_groups"):
-        uncached = getattr(amm.graphs.groups, cached).__wrapped__
-        monkeypatch.setattr(amm.graphs.groups, cached, uncached)
+        uncached = getattr(amm.catalogue.groups, cached).__wrapped__
+        monkeypatch.setattr(amm.catalogue.groups, cached, uncached)
     after = anomaly(lepton="mu", loops=2, samples=1e5)
     assert after.value == before.value != anomaly(lepton="mu", loops=2, samples=1e5, seed=1).value
     assert [term.rows.published for term in after.terms] == [None] * 4

@@ -71,7 +71,7 @@ def test_choices_as_python_writes_them(choice, numbers):
         ({"loop": 2}, "unknown option 'loop'"),
         ({"loops": 2.5}, "not a whole number"),
         ({"loops": 2, "number": []}, "number is empty"),
-        ({"loops": [1, 2], "number": 3}, "none of the graphs at 1 loops"),
+        ({"loops": [1, 2], "number": 3}, "none of the graphs at 1 loop has"),
         ({"loops": 1, "error": 0}, "not a positive number"),
         ({"loops": 1, "sampler": "best"}, "not one of tuned, paper"),
         ({"loops": 1, "backend": "gpu"}, "not one of cpu, cuda"),

@@ -79,7 +79,15 @@ def test_on_shell_a_family_is_the_sum_of_its_graphs(tree, tmp_path, loops):
     checks = both["cross_checks"]
     assert [check["value"] for check in checks] == [row.value for row in families.graphs]
     assert sum(check["graphs_value"] for check in checks) == pytest.approx(graphs.value)
-    assert both["cross_check_chi_square"] == pytest.approx(sum(c["pull"] ** 2 for c in checks))
+    chi_square = 0
+    for family in families.graphs:
+        members = [
+            row for row in graphs.graphs if family.integral.stands_for in row.integral.groups
+        ]
+        difference = family.value - sum(row.value for row in members)
+        chi_square += difference**2 / sum(row.error**2 for row in [family, *members])
+    assert both["cross_check_chi_square"] == pytest.approx(chi_square) and chi_square > 0
+    assert all(row.error < 0.05 * abs(row.value) for row in families.graphs)
     assert max(abs(check["pull"]) for check in checks) < 4 and both["value"] is None
     assert "Families against their graphs: χ²" in run_amm("report", *runs).stdout
 

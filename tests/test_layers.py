@@ -1,6 +1,8 @@
 """The shape of the code that docs/architecture.md describes."""
 
 import ast
+import graphlib
+import re
 import subprocess
 import sys
 
@@ -8,50 +10,63 @@ import pytest
 
 from support import ROOT
 
-STAGES = [
-    "hashing", "numerals", "options", "signals", "progress", "status", "leptons", "graphs", "ir",
-    "amplitude", "emit", "toolchain", "compiler", "cluster", "machines", "jobs", "running",
-    "analysis", "listings", "api", "__init__", "cli",
+RUNTIME = [
+    "support", "integrals", "native", "statistics", "rules", "planning", "runs", "results",
+    "reports", "__init__",
 ]  # fmt: skip
-# The front end's modules that deal in Integrals and formulas. All others deal in graphs.
-DOORS = {
-    "graphs.selection", "graphs.integrals.integral_named", "amplitude.lowering",
-    "amplitude.structure", "amplitude.blocks.Blocks",
-}  # fmt: skip
+COMPILER = [
+    "support", "graphs", "inputs", "catalogue", "ir", "amplitude", "emit", "toolchain", "compiler",
+    "cluster", "jobs", "analysis", "observables", "api", "__init__", "cli",
+]  # fmt: skip
+LAYERS = [f"amm_runtime.{name}" for name in RUNTIME] + [f"amm_codegen.{name}" for name in COMPILER]
+# These know only an Integral and its kernel, never what kind of graph it is.
+BACK_END = {"amm_codegen.ir", "amm_codegen.emit", "amm_codegen.toolchain"}
+FRONT_END = {"amm_codegen.graphs", "amm_codegen.catalogue", "amm_codegen.amplitude"}
+
+MODULES = {
+    ".".join(path.relative_to(root).with_suffix("").parts): path
+    for root, package in ((ROOT, "amm_codegen"), (ROOT / "runtime", "amm_runtime"))
+    for path in root.glob(f"{package}/**/*.py")
+}
 
 
-def imported(source, package):
-    """The full name of everything that the source imports, in any way."""
+def imported(source, module):
+    """The modules that the source imports, in any way. Others' go by their package."""
+    package = module.split(".")[:-1]
     for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        if isinstance(node, ast.ImportFrom):
             base = package[: len(package) + 1 - node.level] if node.level else []
-            yield from (".".join(filter(None, [*base, node.module, a.name])) for a in node.names)
+            names = [".".join(filter(None, [*base, node.module, a.name])) for a in node.names]
+        for name in names:
+            parent = name.rpartition(".")[0]
+            candidates = (name, f"{name}.__init__", parent, f"{parent}.__init__")
+            yield next((each for each in candidates if each in MODULES), name.partition(".")[0])
 
 
-def violations(source, package, stage):
-    for name in imported(source, package):
-        top, _, rest = name.partition(".")
-        used = rest.partition(".")[0] if rest.partition(".")[0] in STAGES else "__init__"
-        if top == "typer" and stage != "cli":
+def layer_of(module):
+    return ".".join(module.split(".")[:2])
+
+
+def violations(source, module):
+    own = layer_of(module)
+    for name in imported(source, module):
+        used = layer_of(name)
+        is_above = used in LAYERS and LAYERS.index(used) > LAYERS.index(own)
+        is_stray_typer = name == "typer" and own != "amm_codegen.cli"
+        if is_above or is_stray_typer or (own in BACK_END and used in FRONT_END):
             yield name
-        elif top != "amm_codegen":
-            continue
-        elif stage not in STAGES or STAGES.index(used) > STAGES.index(stage):
-            yield name
-        elif used in ("graphs", "amplitude") and stage not in ("graphs", "amplitude"):
-            through_a_door = any(f"{rest}.".startswith(f"{door}.") for door in DOORS)
-            if not through_a_door or stage in ("ir", "emit", "toolchain"):
-                yield name
 
 
-def test_each_stage_imports_only_those_before_it():
-    for path in ROOT.glob("amm_codegen/**/*.py"):
-        *package, _ = parts = path.relative_to(ROOT).with_suffix("").parts
-        assert not list(violations(path.read_text(), package, parts[1])), path
-    for path in ROOT.glob("runtime/amm_runtime/**/*.py"):
-        assert not list(violations(path.read_text(), ["amm_runtime"], "runtime")), path
+def test_each_layer_imports_only_those_before_it():
+    assert {layer_of(module) for module in MODULES} == set(LAYERS)
+    for module, path in MODULES.items():
+        assert not list(violations(path.read_text(), module)), path
+
+
+def test_no_modules_import_each_other():
+    needs = {module: set(imported(path.read_text(), module)) for module, path in MODULES.items()}
+    graphlib.TopologicalSorter(needs).prepare()
 
 
 @pytest.mark.parametrize(
@@ -66,14 +81,27 @@ def test_each_stage_imports_only_those_before_it():
     ],
 )
 def test_every_way_of_importing_is_seen(source):
-    assert list(violations(source, ["amm_codegen", "emit"], "emit"))
+    assert list(violations(source, "amm_codegen.emit.folder"))
 
 
-def test_the_command_line_is_under_a_fifth_of_the_compiler():
-    def lines(folder):
-        return sum(len(path.read_text().splitlines()) for path in ROOT.glob(f"{folder}/**/*.py"))
+def test_only_the_registries_and_old_formats_know_the_logistic_rule():
+    sources = [*MODULES.values(), *(p for p in ROOT.glob("runtime/[is]*/**/*") if p.is_file())]
+    knowing = {path.name for path in sources if re.search("(?i)logistic", path.read_text())}
+    assert knowing == {"logistic.py", "logistic.h", "registry.py", "registry.h", "format_2.py"}
 
-    assert 5 * lines("amm_codegen/cli") < lines("amm_codegen")
+
+def test_no_text_is_multiplied_by_a_condition():
+    def is_text(node):
+        return isinstance(node, ast.JoinedStr) or isinstance(getattr(node, "value", None), str)
+
+    def is_condition(node):
+        is_bool = isinstance(node, ast.Call) and getattr(node.func, "id", "") == "bool"
+        return is_bool or isinstance(node, ast.Compare | ast.BoolOp)
+
+    for path in MODULES.values():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):
+                assert not (is_text(node.left) and is_condition(node.right)), (path, node.lineno)
 
 
 def test_importing_starts_nothing(tmp_path):

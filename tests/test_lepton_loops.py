@@ -23,6 +23,7 @@ from support import (
     amm_json,
     assert_tiers_hold,
     chain_value,
+    fitted,
     integral,
     loop_points,
     run_amm,
@@ -80,12 +81,20 @@ def test_one_library_serves_terms_of_any_size(integrate, mass, sampler, precisio
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("masses", [(1e-4, 1e4), (1e4, 1e4), (1e-4, 1e-4), (17, 1 / 207)])
+@pytest.mark.parametrize("masses", [(1e-4, 1e4), (1e-4, 1e-4), (17, 1 / 207), (17, 207)], ids=str)
 def test_chains_survive_their_cancellations(integrate, masses):
-    result = integrate(graph=CHAIN, masses=masses, samples=5e5).to_dict()
-    # With two heavy loops F is as large as the heavier alone makes it, but not its integral.
-    size = max(chain_value(*masses), chain_value(max(masses)))
-    assert agrees(result, chain_value(*masses)) and result["error"] < 0.02 * size
+    """With two heavy loops F is as large as the heavier alone makes it, but not its integral."""
+    known = chain_value(*masses)
+    result = integrate(graph=CHAIN, masses=masses, error=0.02 * known, samples=5e7).to_dict()
+    assert agrees(result, known) and result["error_reached"]
+
+
+def test_the_heaviest_chain_cancels_to_a_small_share_of_its_size(integrate):
+    """Its integral lies 10⁸ times below ∫|F|, so this can only show that nothing is left over."""
+    [row] = integrate(graph=CHAIN, masses=(1e4, 1e4), samples=5e5).graphs
+    typical_weight = 2.0 ** max(row.histogram, key=lambda octave: octave[1])[0]
+    assert 0.1 < typical_weight / chain_value(1e4) < 1000
+    assert abs(row.value) < 4 * row.error < 0.08 * chain_value(1e4)
 
 
 @pytest.mark.slow
@@ -109,9 +118,9 @@ def test_errors_are_honest(integrate, mass):
 
 def test_masses_have_their_own_streams_fits_and_runs(integrate, libraries, tmp_path, tree):
     f, points = libraries[POLARISATION], np.empty((3, 8, 4))
-    tuned = f.starting_density()
+    tuned = fitted(f, 0)
     for mass, log_x in zip([1, "1.000001", "1.000001"], points, strict=True):
-        f.with_masses([mass]).sample(Batch(0, 0, 8, tuned=tuned), log_x)
+        f.with_masses([mass]).sample(Batch(0, 0, 8, rule="race", parameters=tuned), log_x)
     assert (points[1] == points[2]).all() and not np.allclose(points[0], points[1], atol=0.1)
     runs = [tmp_path / "light", tmp_path / "heavy"]
     results = [
@@ -123,7 +132,7 @@ def test_masses_have_their_own_streams_fits_and_runs(integrate, libraries, tmp_p
     assert [row["masses"] for row in merged.to_dict()["graphs"]] == [[1 / 3], [3]]
     job = ("--graph", POLARISATION, "--masses", 2, "--run", runs[0], "--dir", tree.root)
     assert "other graphs" in amm_error("integrate", *job)
-    assert "masses 1/3" in run_amm("report", runs[0]).stdout
+    assert "mass 1/3" in run_amm("report", runs[0]).stdout
 
 
 def test_integrands_carry_their_masses(tree):

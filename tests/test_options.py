@@ -1,5 +1,6 @@
 """Values as people type them."""
 
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
@@ -7,8 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from amm_codegen import options
-from amm_codegen.options import BadOption
+from amm_codegen.inputs import options
+from amm_codegen.inputs.options import BadOption
+from amm_runtime.support.measurements import measurement
+from amm_runtime.support.numerals import Unreadable
+from amm_runtime.support.wording import with_error
 
 BILLIONS = ["1e9", "1D9", "10^9", "10**9", "10^{9}", "10⁹", "1G", "1000M", "1,000,000,000"]
 BILLIONS += ["1 000 000 000", "1'000'000'000", "1_000_000_000", "1×10^9", 1e9]
@@ -73,3 +77,36 @@ def test_a_share_and_a_home_directory(monkeypatch):
     assert options.share("--relative-error", "0.5 %") == options.share("--relative-error", 0.005)
     monkeypatch.setenv("HOME", "/home/user")
     assert options.path("--run", "~/runs") == Path("/home/user/runs")
+
+
+@pytest.mark.parametrize("text", ["500%", "500", "100 %"])
+def test_advice_on_a_share_can_be_followed(text):
+    with pytest.raises(BadOption, match=r"is not below (1|100%)$"):
+        options.share("--relative-error", text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.00125(4)", "1.25(4)e-3", "1.25e-3(4)", "1.25(0.04)E-3", "1.25(4)×10⁻³", "0.001 25(4)",
+        "0.00125 +/- 4e-5", "0.00125±0.00004", "(1.25 +- 0.04)e-3", r"$(1.25 \pm 0.04)\times 10^{-3}$",
+        "1/800.0(256)", "1/(800 ± 25.6)", "1.250(24)(32)d-3",
+    ],
+)  # fmt: skip
+def test_a_number_with_its_error(text):
+    found = measurement(text)
+    assert found.value * 800 == 1 and found.error == pytest.approx(4e-5, rel=1e-12, abs=0)
+
+
+@given(st.floats(1e-20, 1e6), st.floats(1e-9, 0.1))
+def test_what_we_print_is_read_back(value, share):
+    found = measurement(with_error(value, share * value))
+    assert (
+        abs(float(found.value) / value - 1) < share and abs(found.relative_error / share - 1) < 0.1
+    )
+
+
+@given(st.text("0123456789.()±/ e-+x^", max_size=14))
+def test_any_text_is_a_measurement_or_unreadable(text):
+    with suppress(Unreadable):
+        assert 0 <= measurement(text).relative_error < 1e7

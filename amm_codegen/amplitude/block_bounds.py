@@ -9,7 +9,7 @@ from collections import Counter
 from gmpy2 import mpq
 
 from amm_codegen.amplitude.blocks import Blocks
-from amm_codegen.amplitude.dirac import Block, DiracString
+from amm_codegen.amplitude.dirac import Block, BlockKind, DiracString
 from amm_codegen.ir.bounds import Bounded, BoundedDag, Upper
 from amm_codegen.ir.dag import ZERO, Ref
 
@@ -23,10 +23,10 @@ class BlockBounds:
 
     def _scale(self, block: Block) -> Ref:
         dag, blocks = self._dag, self._blocks
-        if block.kind not in "ABQI":
+        if block.kind not in (BlockKind.A, BlockKind.B, BlockKind.Q, BlockKind.I):
             return dag.one
         masses = [blocks.mass(blocks.reduced.groups[group][0]) for group in block.indices]
-        above = dag.one if block.kind == "B" else blocks.own_mass
+        above = dag.one if block.kind == BlockKind.B else blocks.own_mass
         below = dag.product(masses)
         return dag.one if above == below else dag.mul(above, dag.inverse(below))
 
@@ -36,12 +36,15 @@ class BlockBounds:
     def in_units(self, block: Block, size: int) -> tuple[Ref, Upper]:
         """On a single string: its node, and its error as a share of `size` times its unit."""
         one, current = [self._dag.one], 1 + self._blocks.reduced.loops
-        if block.kind == "B":
-            units, sign_free = [self._scaled(Block("B", g, g)) for g in block.indices], 1
-        elif block.kind in "zR":
-            units, sign_free = [self._blocks.total_z], 2 if block.kind == "R" else 1
+        if block.kind == BlockKind.B:
+            units, sign_free = [self._scaled(Block(BlockKind.B, g, g)) for g in block.indices], 1
+        elif block.kind in (BlockKind.Z, BlockKind.R):
+            units, sign_free = [self._blocks.total_z], 2 if block.kind == BlockKind.R else 1
         else:
-            units, sign_free = one, {"C": current**2, "P": size}.get(block.kind, current)
+            units, sign_free = (
+                one,
+                {BlockKind.C: current**2, BlockKind.P: size}.get(block.kind, current),
+            )
         ref, claim = self._scaled(block), f"the bound on {block.kind}"
         return ref, self._builder.assume_within(claim, ref, units, size, sign_free)
 
@@ -53,7 +56,7 @@ class BlockBounds:
         dag = self._dag
         ranked: list[Ref] = []
         for group, count in Counter(line.group for line in string.lines).most_common():
-            new = self._scaled(Block("B", group, group))
+            new = self._scaled(Block(BlockKind.B, group, group))
             # Merging `count` equal values into a sorted list: clamp them between two neighbours.
             ceilings = [new] * count + [dag.minimum(new, old) for old in ranked]
             ranked = [*map(dag.maximum, ceilings, ranked), *ceilings[len(ranked) :]]
@@ -65,17 +68,17 @@ class BlockBounds:
     def _size(self, block: Block) -> Ref:
         """At least the block's value with every sign made positive."""
         dag, blocks, reduced = self._dag, self._blocks, self._blocks.reduced
-        if block.kind == "B":
+        if block.kind == BlockKind.B:
             diagonal = (blocks.b(group, group) for group in block.indices)
             return dag.minimum(*diagonal) if blocks[block] else ZERO
-        if block.kind == "I":
+        if block.kind == BlockKind.I:
             return dag.one
-        route = reduced.route_of_q if block.kind == "Q" else reduced.route_of_p
+        route = reduced.route_of_q if block.kind == BlockKind.Q else reduced.route_of_p
         along = [(group, abs(z)) for group, z in enumerate(blocks.z_along(route)) if z]
-        if block.kind == "R":
-            return dag.sum(dag.mul(z, self._size(Block("A", group))) for group, z in along)
+        if block.kind == BlockKind.R:
+            return dag.sum(dag.mul(z, self._size(Block(BlockKind.A, group))) for group, z in along)
         source = dag.constant(1 if reduced.groups[block.first][0] in route else _LEAST_CURRENT)
-        pairs = ((z, Block("B", *sorted((group, block.first)))) for group, z in along)
+        pairs = ((z, Block(BlockKind.B, *sorted((group, block.first)))) for group, z in along)
         return dag.sum([source, *(dag.mul(z, self._size(b)) for z, b in pairs)])
 
     def with_own_bound(self, block: Block) -> Bounded:

@@ -11,7 +11,7 @@ from math import ceil
 
 from gmpy2 import mpq
 
-from amm_codegen.amplitude.dirac import Block
+from amm_codegen.amplitude.dirac import Block, BlockKind
 from amm_codegen.amplitude.tree_sums import tree_sums
 from amm_codegen.graphs.graph import Line
 from amm_codegen.graphs.reduced import ReducedGraph, Route
@@ -30,7 +30,7 @@ class Blocks:
         self.v, *sums = dag.inline(*tree_sums(*vectors), self.z + photons)
         self.inverse_v = dag.inverse(self.v)
         self._values = {
-            Block("B", *pair): dag.mul(tree_sum, self.inverse_v)
+            Block(BlockKind.B, *pair): dag.mul(tree_sum, self.inverse_v)
             for pair, tree_sum in zip(combinations_with_replacement(groups, 2), sums, strict=True)
         }
         self._currents: dict[int, tuple[list[Ref], list[Ref]]] = {}
@@ -73,7 +73,7 @@ class Blocks:
         return [self._z(lines, route) for lines in self.reduced.groups]
 
     def b(self, first: int, second: int) -> Ref:
-        return self._values[Block("B", min(first, second), max(first, second))]
+        return self._values[Block(BlockKind.B, min(first, second), max(first, second))]
 
     @cached_property
     def _stretches(self) -> list[list[Ref]]:
@@ -91,9 +91,9 @@ class Blocks:
         )
         if reduced.route_of_q:
             source = dag.constant(reduced.route_of_q.get(line, 0))
-            self._values[Block("Q", group)] = dag.add(source, -dag.add(shared, of_q))
+            self._values[Block(BlockKind.Q, group)] = dag.add(source, -dag.add(shared, of_q))
         source, diverted = dag.constant(reduced.route_of_p.get(line, 0)), dag.add(shared, of_p)
-        self._values[Block("A", group)] = dag.add(source, -diverted)
+        self._values[Block(BlockKind.A, group)] = dag.add(source, -diverted)
         return diverted
 
     def _w(self, diverted: list[Ref]) -> Ref:
@@ -126,7 +126,8 @@ class Blocks:
         for line in reduced.lines:
             group = reduced.group_of(line)
             slots.append((group, self._z([line])))
-            slots += [(group, ZERO)] * (line + 1 in starts)
+            if line + 1 in starts:
+                slots.append((group, ZERO))
         return slots
 
     def _slot_currents(self, slot: int) -> tuple[list[Ref], list[Ref]]:
@@ -142,14 +143,14 @@ class Blocks:
 
     def _on_demand(self, block: Block) -> Ref:
         dag, reduced = self._dag, self.reduced
-        if block.kind == "C":
+        if block.kind == BlockKind.C:
             _, differences = self._slot_currents(block.first)
             return dag.sum(map(dag.mul, self._slot_currents(block.second)[0], differences))
-        if block.kind == "R" and reduced.open_line:
+        if block.kind == BlockKind.R and reduced.open_line:
             return dag.add(self.total_z, -self.w)
-        if block.kind == "R":
+        if block.kind == BlockKind.R:
             along = enumerate(self.z_along(reduced.route_of_p))
-            return dag.sum(dag.mul(z, self[Block("A", group)]) for group, z in along)
-        if block.kind == "z":
+            return dag.sum(dag.mul(z, self[Block(BlockKind.A, group)]) for group, z in along)
+        if block.kind == BlockKind.Z:
             return self._slots[block.first][1]
-        return dag.constant(self._point if block.kind == "P" else 1)
+        return dag.constant(self._point if block.kind == BlockKind.P else 1)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -16,19 +17,31 @@ from amm_codegen.graphs.reduced import ReducedGraph
 from amm_codegen.graphs.subgraphs import Kind, Subgraph
 
 
+class BlockKind(StrEnum):
+    # Of groups of lines:
+    A = "A"
+    Q = "Q"
+    I = "I"  # a unit current, which is 1 but for the line's mass  # noqa: E741
+    B = "B"
+    # Of the string's own lines:
+    Z = "z"
+    C = "C"
+    # Of the whole reduced graph:
+    R = "R"
+    P = "P"
+
+
+_INDEX_COUNTS = {BlockKind.B: 2, BlockKind.C: 2, BlockKind.R: 0, BlockKind.P: 0}
+
+
 class Block(NamedTuple):
-    """A, Q, I or B of groups of lines; z or C of the string's own lines; or just R or P.
-
-    I is a unit current, which is 1 but for the line's mass.
-    """
-
-    kind: str
+    kind: BlockKind
     first: int = 0
     second: int = 0
 
     @property
     def indices(self) -> tuple[int, ...]:
-        return (self.first, self.second)[: {"B": 2, "C": 2, "R": 0, "P": 0}.get(self.kind, 1)]
+        return (self.first, self.second)[: _INDEX_COUNTS.get(self.kind, 1)]
 
     def __str__(self) -> str:
         return self.kind + "_".join(map(str, self.indices))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from amm_codegen.amplitude.dirac import Block, Choice, DiracString
+from amm_codegen.amplitude.dirac import Block, BlockKind, Choice, DiracString
 from amm_codegen.amplitude.numerator_traces import NumeratorTraces
 from amm_codegen.amplitude.operators import Projections, Terms
 from amm_codegen.amplitude.subtraction import Operator
@@ -58,10 +58,10 @@ class Expansion:
         lines = self._string.lines
         table = np.full((len(lines), len(lines) + 4), NO_FACTOR, np.uint8)
         for number, line in enumerate(lines):
-            table[number, P_SLASH] = self._input(Block("A", line.group))
+            table[number, P_SLASH] = self._input(Block(BlockKind.A, line.group))
             for other in range(number + 1, len(lines)):
                 table[number, other] = self._input(
-                    Block("B", *sorted((line.group, lines[other].group)))
+                    Block(BlockKind.B, *sorted((line.group, lines[other].group)))
                 )
         return table
 

@@ -13,16 +13,16 @@ from gmpy2 import mpq
 from amm_codegen.amplitude.reduced import ReducedAmplitude, Use
 from amm_codegen.amplitude.series import Series, SeriesAlgebra, TauPolynomial
 from amm_codegen.amplitude.subtraction import Operator, Term, forest_terms, parts_of
+from amm_codegen.catalogue.integrals import subject_of
 from amm_codegen.graphs.degrees import degrees, mass_scales
 from amm_codegen.graphs.graph import Graph
-from amm_codegen.graphs.integrals import subject_of
 from amm_codegen.graphs.reduced import ReducedGraph
 from amm_codegen.graphs.subgraphs import Forest, Kind, Subgraph, forests
 from amm_codegen.ir.bounds import NOTHING, Bounded, BoundedDag
 from amm_codegen.ir.dag import Ref
 from amm_codegen.ir.kernel import Formula
 from amm_codegen.ir.schedule import Section
-from amm_runtime.integral import Integral
+from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.abi import MASS_LIMIT
 
 _LEGEND = (
@@ -85,7 +85,8 @@ class _Lowering:
         )
         total = builder.mul(prefactor, builder.sum(terms))
         note = "weight * (-1/4)^loops * the measure of the merged lines * the sum over forests"
-        note += " * each line's mass" * bool(graph.lepton_loops)
+        if graph.lepton_loops:
+            note += " * each line's mass"
         radius = builder.radius(total)
         return Lowered(
             builder=builder,

@@ -10,7 +10,7 @@ from threading import Lock
 import numpy as np
 from cachetools import LRUCache, cached
 
-from amm_codegen.amplitude.dirac import Block, DiracString, Vertex
+from amm_codegen.amplitude.dirac import Block, BlockKind, DiracString, Vertex
 from amm_codegen.amplitude.expansion import Coefficient, Expansion
 from amm_codegen.amplitude.subtraction import Operator
 from amm_codegen.ir.branching import layers
@@ -43,12 +43,15 @@ def numerators(string: DiracString, operators: tuple[Operator, ...], point: Frac
     program, dag = min(programs, key=lambda each: sum(layer.cost for layer in each)), Dag()
     values = factorise(dag, expansion.polynomials, program)
     photons = sum(isinstance(item, Vertex) for item in string.items) // 2
-    largest = {"C": 2 * (1 + photons), "P": max(1, ceil(abs(point)))}
+    largest = {BlockKind.C: 2 * (1 + photons), BlockKind.P: max(1, ceil(abs(point)))}
     sizes = {block: largest.get(block.kind, 1) for block in expansion.blocks}
     bounds: list[list[Majorant]] = [[] for _ in values]
     if string.is_single:
         check_usage(expansion, string)
-        kinds = _total(expansion, [{"B": 2, "z": 1, "R": 1}.get(b.kind, 0) for b in sizes])
+        kinds = _total(
+            expansion,
+            [{BlockKind.B: 2, BlockKind.Z: 1, BlockKind.R: 1}.get(b.kind, 0) for b in sizes],
+        )
         bounds = majorants(expansion.polynomials, kinds, list(sizes.values()), dag, values)
     coefficients = {
         key: ((factor / expansion.scale, ref), bound)
@@ -69,11 +72,17 @@ def check_usage(expansion: Expansion, string: DiracString) -> None:
     """The premises of the magnitudes: no term's B's use more lines of a group than it has, and
     no term has two z's."""
     groups = [line.group for line in string.lines]
-    for group in {block.first for block in expansion.blocks if block.kind == "A"}:
-        uses = [block[1:].count(group) * (block.kind == "B") for block in expansion.blocks]
+    for group in {block.first for block in expansion.blocks if block.kind == BlockKind.A}:
+        uses = [
+            block.indices.count(group) if block.kind == BlockKind.B else 0
+            for block in expansion.blocks
+        ]
         if (_total(expansion, uses) > groups.count(group)).any():
             raise AssertionError(f"a term uses a line of group {group} twice")
-    if (_total(expansion, [block.kind in "zR" for block in expansion.blocks]) > 1).any():
+    if (
+        _total(expansion, [block.kind in (BlockKind.Z, BlockKind.R) for block in expansion.blocks])
+        > 1
+    ).any():
         raise AssertionError("a term has two z's")
 
 
@@ -82,7 +91,9 @@ def _stages(expansion: Expansion, string: DiracString) -> list[list[int]]:
     stages: list[list[int]] = [[] for _ in {line.group for line in string.lines}]
     for block, index in expansion.blocks.items():
         for number in block.indices:
-            stages[string.lines[number].group if block.kind in "zC" else number].append(index)
+            stages[
+                string.lines[number].group if block.kind in (BlockKind.Z, BlockKind.C) else number
+            ].append(index)
     return stages
 
 
@@ -98,7 +109,7 @@ def _plans(expansion: Expansion, string: DiracString) -> list[list[list[int]]]:
     order = cheapest_order(model, stages, [2 ** sizes[group] for group in range(len(stages))])
     constants = [index for block, index in expansion.blocks.items() if not block.indices]
     by_group = [*(stages[group] for group in order), constants]
-    if len(string.lines) - len(order) < 2 and Block("R") not in expansion.blocks:
+    if len(string.lines) - len(order) < 2 and Block(BlockKind.R) not in expansion.blocks:
         return [by_group]
     # Horner's rule within a group shares less, but avoids forming its monomials, of which large
     # groups and families have many.

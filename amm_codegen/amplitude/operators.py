@@ -10,7 +10,7 @@ from fractions import Fraction
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from amm_codegen.amplitude.dirac import Block, DiracString
+from amm_codegen.amplitude.dirac import Block, BlockKind, DiracString
 from amm_codegen.amplitude.numerator_traces import NumeratorTraces
 from amm_codegen.amplitude.subtraction import PARTS_OF_U, Operator
 from amm_codegen.amplitude.traces import P_SLASH, Q_SLASH, X_SLASH
@@ -77,7 +77,7 @@ class Projections:
             return
         pairs = _a_count(self._rows) // 2
         for count in range(1 + len(self._string.lines) // 2 * (self._point != 0)):
-            yield Terms(self._rows, values * (pairs == count), (Block("P"),) * count)
+            yield Terms(self._rows, values * (pairs == count), (Block(BlockKind.P),) * count)
 
     def _moment(self) -> Iterator[Terms]:
         """A of a vertex."""
@@ -86,16 +86,17 @@ class Projections:
         for number, (group, offset, _) in enumerate(lines):
             rows = with_lines(averages(len(lines) - 1), [number], [Q_SLASH])
             values = 2 * self._on_shell(rows, _XQ, outer=_X)
-            yield Terms(rows, 2 * values, (Block("Q", group),))
-            yield Terms(rows, -values, (Block("A", group),))
+            yield Terms(rows, 2 * values, (Block(BlockKind.Q, group),))
+            yield Terms(rows, -values, (Block(BlockKind.A, group),))
             may_be_scaled = offset != 0 and number >= self._string.open_lines
-            yield Terms(rows, 2 * offset * values, (Block("I", group),) * may_be_scaled)
+            unit = (Block(BlockKind.I, group),) if may_be_scaled else ()
+            yield Terms(rows, 2 * offset * values, unit)
 
     def _response(self) -> Iterator[Terms]:
         """τ times A of a self-energy: its response to a constant magnetic field."""
         lines, rows = self._string.lines, self._rows
         on_shell = -4 * self._on_shell(rows)
-        yield Terms(rows, on_shell, (Block("R"),))
+        yield Terms(rows, on_shell, (Block(BlockKind.R),))
         yield Terms(rows, on_shell * (_a_count(rows) // 2), shift=1)
         for number in (n for n, line in enumerate(lines) if line.insertion is None):
             spin = 2 * self._on_shell(rows, _XQ, extra=_XQ, beside=(number, False))
@@ -103,10 +104,12 @@ class Projections:
             paired = rows[:, number] >= 0
             after = self._on_shell(rows[paired], _XQ, extra=_XQ, beside=(number, True))
             spin[paired] = spin[paired] // 2 + after
-            yield Terms(rows, -2 * spin, (Block("z", number),))
+            yield Terms(rows, -2 * spin, (Block(BlockKind.Z, number),))
         for pair in combinations(range(len(lines)), 2):
             orbits = with_lines(averages(len(lines) - 2), pair, _XQ)
-            yield Terms(orbits, -4 * self._on_shell(orbits, _XQ), (Block("C", *pair),), shift=1)
+            yield Terms(
+                orbits, -4 * self._on_shell(orbits, _XQ), (Block(BlockKind.C, *pair),), shift=1
+            )
 
     def _polarisation(self, part: Operator) -> Iterator[Terms]:
         """τ times a part of its Taylor polynomial, which keeps R/τ a polynomial."""
@@ -116,7 +119,7 @@ class Projections:
             yield Terms(constant, -2 * traces(constant, outer=_X * 2), shift=1)
         elif part == Operator.PI_K_SQUARED:
             yield Terms(quadratic, -2 * traces(quadratic, outer=_X * 2), shift=1)
-            yield Terms(constant, -2 * traces(constant, outer=_X * 2), (Block("R"),))
+            yield Terms(constant, -2 * traces(constant, outer=_X * 2), (Block(BlockKind.R),))
         else:
             values = traces(quadratic, outer=_P * 2) + traces(quadratic, outer=_X * 2)
             yield Terms(quadratic, 2 * values, shift=1)

@@ -7,7 +7,7 @@ from itertools import starmap
 
 from amm_codegen.amplitude.block_bounds import BlockBounds
 from amm_codegen.amplitude.blocks import Blocks
-from amm_codegen.amplitude.dirac import Choice, DiracString
+from amm_codegen.amplitude.dirac import BlockKind, Choice, DiracString
 from amm_codegen.amplitude.numerators import Numerators, numerators
 from amm_codegen.amplitude.series import Series, SeriesAlgebra, TauPolynomial
 from amm_codegen.amplitude.subtraction import PARTS_OF_U, Operator
@@ -89,7 +89,7 @@ class ReducedAmplitude:
         for key, coefficient in zip(found.coefficients, values, strict=True):
             polynomials[key.operator, key.choice].append(coefficient)
             parts = (PARTS_OF_U[kind][i].value for kind, i in zip(kinds, key.choice, strict=True))
-            choice = "_" * bool(key.choice) + "".join(parts)
+            choice = "_" + "".join(parts) if key.choice else ""
             name = f"{self.label}_{key.operator.value}{place}{choice}_tau{key.power}"
             self._numerators.results[name] = coefficient.value
             if coefficient.size and not single:
@@ -120,6 +120,6 @@ class ReducedAmplitude:
         notes = [f"Lines of each index: {groups}"]
         if reduced.graph.lepton_loops:
             notes.append("The numerators take these divided by their lepton lines' masses.")
-        if any(block.kind == "C" for block in blocks.values):
+        if any(block.kind == BlockKind.C for block in blocks.values):
             notes.append("z and C count the lines one by one, shrunk self-energies included.")
         return [Section(f"Blocks of {self.label} = {reduced}", notes, results), self._numerators]

@@ -1,9 +1,9 @@
 """What the analyses may ask about an integral's physics, in terms that need no graph."""
 
 from amm_codegen.amplitude.subtraction import forest_terms
-from amm_codegen.graphs.integrals import subject_of
+from amm_codegen.catalogue.integrals import subject_of
 from amm_codegen.graphs.subgraphs import Subgraph, divergent_subgraphs, forests
-from amm_runtime.integral import Integral
+from amm_runtime.integrals.integral import Integral
 
 
 def subgraph_kinds(integral: Integral) -> dict[str, str]:
@@ -11,11 +11,12 @@ def subgraph_kinds(integral: Integral) -> dict[str, str]:
 
     def described(sub: Subgraph) -> str:
         on_a_loop = any(leg not in graph.path for leg in sub.lepton_legs)
-        text = sub.kind + " on a lepton loop" * on_a_loop
+        text = f"{sub.kind} on a lepton loop" if on_a_loop else str(sub.kind)
         if not sub.holds(graph.external):
             return text
         off_the_open_line = on_a_loop or not sub.lepton_legs
-        return text + ", holds the external vertex" + " but takes only U" * off_the_open_line
+        text += ", holds the external vertex"
+        return f"{text} but takes only U" if off_the_open_line else text
 
     return {str(sub): described(sub) for sub in divergent_subgraphs(graph)}
 

@@ -18,7 +18,9 @@ import numpy as np
 from amm_codegen.amplitude.structure import infrared_variables
 from amm_codegen.ir.kernel import Kernel
 from amm_runtime import Integrand
-from amm_runtime.integral import Integral
+from amm_runtime.integrals.integral import Integral
+from amm_runtime.reports.table import Table
+from amm_runtime.rules.paper import flat_degree
 
 _EXACT_RAYS = 8  # for each of the two criteria
 _SCREENING_STEPS, _EXACT_STEPS = (12, 20), (40, 60)  # δ = 2^-step
@@ -41,6 +43,24 @@ class DecayCheck:
     slowest_decay: float
     infinite_variance_rays: int
     worst: list[Ray]
+
+    def text(self) -> str:
+        def cells(ray: Ray) -> list[str]:
+            sets = [" ".join(f"x{index}" for index in each) for each in (ray.set, ray.inner_set)]
+            variances = ray.finite_variance_g1, ray.finite_variance_mixture
+            verdicts = ["finite" if finite else "INFINITE" for finite in variances]
+            return [*sets, f"{ray.decay:g}", f"{ray.degree:g}", *verdicts]
+
+        header = ["like δ", "of them, like δ²", "F's decay", "Deg", "g1's variance", "mixture's"]
+        rows = list(map(cells, self.worst))
+        verdict = "converges along all" if self.finite else "DIVERGES along some of the"
+        lines = [
+            Table("The worst rays, in exact arithmetic", header, rows, labels=2).text(),
+            f"The integral {verdict} {self.rays} rays.",
+            f"The slowest decay is δ^{self.slowest_decay:g}.",
+            f"Under the paper's g1 its variance is infinite along {self.infinite_variance_rays}.",
+        ]
+        return "\n".join(lines)
 
 
 def _rays(integral: Integral) -> list[tuple[int, int]]:
@@ -86,9 +106,7 @@ def check_decay(integral: Integral, kernel: Kernel, integrand: Integrand) -> Dec
     rows = []
     for index in dict.fromkeys(np.concatenate(worst).tolist()):
         decays[index] = decay = _exact_decay(kernel, base, depths[index].tolist(), integral.masses)
-        mixture = min(
-            degrees[index], integrand.internal.flat_degree * np.count_nonzero(rays[index])
-        )
+        mixture = min(degrees[index], flat_degree(integrand) * np.count_nonzero(rays[index]))
         rows.append(
             Ray(
                 set=np.flatnonzero(members[index, 0]).tolist(),

@@ -3,23 +3,27 @@
 import platform
 import random
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
-from amm_codegen import compiler, options
-from amm_codegen.graphs.selection import chosen_integrals
-from amm_codegen.machines import Machines
-from amm_codegen.progress import Progress
+from amm_codegen import compiler
+from amm_codegen.catalogue.selection import chosen_integrals
+from amm_codegen.inputs import options
+from amm_codegen.jobs.machines import Machines
+from amm_codegen.support.progress import Progress
 from amm_codegen.toolchain.backends import BackendName, BackendRequest
 from amm_codegen.toolchain.backends.cuda import CudaCompiler
 from amm_codegen.toolchain.compilers import HostCompiler
 from amm_runtime import AmmError, Integrand
 from amm_runtime.native import abi
 from amm_runtime.native.devices import open_devices
+from amm_runtime.planning.integration import Integration
+from amm_runtime.planning.limits import Limits
+from amm_runtime.planning.state import RunState
 from amm_runtime.results.summary import summarise
-from amm_runtime.sampling.integration import Integration
-from amm_runtime.sampling.state import Limits, RunState, Sampler
+from amm_runtime.rules.registry import SAMPLERS
 
 # A ladder, whose subtractions cancel, and a crossed graph. Each has an analytic value.
 _CODES = ("3; 1-5, 2-4", "3; 1-4, 2-5")
@@ -40,11 +44,28 @@ class Check:
     detail: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Diagnosis:
     ok: bool
     machine: dict[str, Finding]
     backends: dict[str, list[Check] | None]  # None for one that cannot be used here
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{part:9} {finding.found or f'unavailable: {finding.problem}'}"
+            for part, finding in self.machine.items()
+        ]
+        for name, checks in self.backends.items():
+            remark = ": not usable here, so not checked" if checks is None else ""
+            lines.append(f"\n{name} back end{remark}")
+            for check in checks or ():
+                lines.append(
+                    f"  {'ok' if check.passed else 'FAILED':6} {check.check}: {check.detail}"
+                )
+        return "\n".join(lines)
 
 
 def _cpu() -> str:
@@ -89,7 +110,7 @@ def _check_backend(machines: Machines, progress: Progress) -> list[Check]:
         for integral in integrals:
             exact_value = compiler.kernel_of(machines.tree, integral).exact_value
             checks.append(workers.submit(integral, _check_tiers, exact_value).result())
-        for sampler in Sampler:
+        for sampler in SAMPLERS:
             run = RunState.start(compiled, sampler, seed=0)
             Integration(run, Limits(samples=_SAMPLES), workers).execute()
             pulls = [row.pull for row in summarise([run]).graphs]

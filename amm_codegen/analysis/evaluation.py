@@ -6,20 +6,22 @@ from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_E
 from fractions import Fraction
 from typing import Any
 
-from amm_codegen import compiler, numerals
+from amm_codegen import compiler
 from amm_codegen.analysis.limits import limit_at
-from amm_codegen.machines import Machines
-from amm_codegen.progress import Progress, note
+from amm_codegen.inputs.options import BadOption
+from amm_codegen.jobs.machines import Machines
+from amm_codegen.support.progress import Progress, note
 from amm_codegen.toolchain.backends import find_backend
 from amm_runtime import AmmError, load
-from amm_runtime.integral import Integral
+from amm_runtime.integrals.integral import Integral
 from amm_runtime.native import abi
+from amm_runtime.support import numerals
 
 _EXACT_DIGITS, _INTERVAL_DIGITS = 50, 80
 _LARGEST = Fraction(10**1000)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Evaluation:
     code: str
     exact: str
@@ -28,6 +30,10 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         tiers = {tier: ends for tier, ends in self.tiers.items() if tier != "dd"}
         return vars(self) | {"tiers": tiers, "double_double": self.tiers["dd"]}
+
+    def __repr__(self) -> str:
+        lines = (f"{tier:6} {low}\n{'':6} {high}" for tier, (low, high) in self.tiers.items())
+        return "\n".join([f"exact  {self.exact}", *lines])
 
 
 def _decimal(value: Fraction, digits: int, rounding: str) -> str:
@@ -64,15 +70,18 @@ def _read_point(text: str, integral: Integral) -> list[Fraction]:
     )
     point = list(map(_coordinate, re.sub(r"[,;()\[\]{}]", " ", bare).split()))
     if len(point) != (needed := len(integral.variables)):
-        hint = "; write decimals with a point" * (len(point) == 2 * needed)
+        hint = "; write decimals with a point" if len(point) == 2 * needed else ""
         raise AmmError(f"--at: {integral.code} has {needed} variables, not {len(point)}{hint}")
     if any(0 < value < max(point) / 10**200 for value in point):
         raise AmmError("--at: the values differ by more than the limit of a factor 1e200")
     return point
 
 
-def evaluate(integral: Integral, at: str, machines: Machines, progress: Progress) -> Evaluation:
-    point, backend = _read_point(at, integral), find_backend(machines.backend)
+def evaluate(integral: Integral, at: object, machines: Machines, progress: Progress) -> Evaluation:
+    if at is None:
+        raise BadOption("--at is missing: give the point, as in --at 1/4,0.75")
+    text = " ".join(map(str, numerals.each_of(at)))
+    point, backend = _read_point(text, integral), find_backend(machines.backend)
     libraries = compiler.build(machines.tree, [integral], backend, machines.jobs, progress)
     kernel = compiler.kernel_of(machines.tree, integral)
 

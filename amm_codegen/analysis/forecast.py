@@ -9,20 +9,21 @@ from math import sqrt
 from statistics import fmean, variance
 from typing import Any
 
-from amm_codegen.machines import Machines
-from amm_codegen.progress import Progress
+from amm_codegen.jobs.machines import Machines
+from amm_codegen.support.progress import Progress
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime.integral import Integral
-from amm_runtime.sampling.fit_planning import level_cost, worth_improving
-from amm_runtime.sampling.integration import Integration
-from amm_runtime.sampling.rates import Rate, growths_for
-from amm_runtime.sampling.state import IntegralState, Limits, RunState, Sampler
-from amm_runtime.sampling.strata import expected_effort, stratified_sample
-from amm_runtime.sampling.tuning import TOP_LEVEL, Fit
+from amm_runtime.integrals.integral import Integral
+from amm_runtime.planning.integration import Integration
+from amm_runtime.planning.limits import Limits
+from amm_runtime.planning.rates import Rate, growths_for
+from amm_runtime.planning.state import IntegralState, RunState
+from amm_runtime.planning.strata import expected_effort, stratified_sample
+from amm_runtime.support.wording import counted
 
 _MOST_IN_PILOT = 30
 _PILOT_SAMPLES_EACH = 1_000_000
 _PILOT_TOP_LEVEL = 6
+_FITS_KEPT = 10  # arrays of singles: one in the cache for each level, and one in the run directory
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,7 +50,7 @@ class Plan:
         spread = f" ({low:.3g} to {high:.3g}, from the choice of graphs)" if low < high else ""
         compiling = self.compile_core_hours
         lines = [
-            f"To reach {self.error:g} on {self.graphs} graphs, "
+            f"To reach {self.error:g} on {counted(self.graphs, 'graph')}, "
             f"from a pilot on {len(self.pilot_graphs)}:",
             f"  sampling   {self.core_hours:.3g} core-hours{spread}, {self.samples:.2g} samples",
             f"  fitting    {self.fit_core_hours:.3g} core-hours",
@@ -69,20 +70,15 @@ def _bytes_on_disk(tree: Tree, state: IntegralState) -> int:
     patterns = (f"{name}/**/*", f".cache/objects/*/{name}/*", f".cache/bundles/*/*/{name}.zip")
     paths = [tree.kernel_path(state.integral), *(p for g in patterns for p in tree.root.glob(g))]
     own = [status for path in paths if path.is_file() and (status := path.stat()).st_nlink == 1]
-    # The cache keeps an array of singles for each level, and the run directory one.
-    fits = 0 if state.tuned is None else (TOP_LEVEL + 1) * 4 * len(state.tuned)
+    fits = 0 if state.rule.table is None else _FITS_KEPT * 4 * len(state.rule.table)
     return fits + sum(status.st_size for status in own)
 
 
 def _fit_seconds(state: IntegralState, samples: float) -> float:
     """From the cost model, since the pilot stops at a lower level, and may find fits cached."""
-    tally, compiled, level = state.tally, state.compiled, state.fit_level
-    if state.tuned is None:
-        return 0.0
+    tally = state.tally
     spread = sqrt(tally.squares / tally.mass) / tally.mean_size
-    while worth_improving(compiled, Fit(level, state.tuned, spread=spread), samples):
-        level += 1
-    work = sum(level_cost(compiled, each) for each in range(1, level + 1))
+    work = state.rule.fitting_work(state.compiled, spread, samples)
     return work * tally.seconds / (tally.samples * state.cost)
 
 
@@ -90,8 +86,7 @@ def _doubt(rates: Mapping[Rate, float]) -> float:
     """The time goes as (Σ σ√t)². This is the relative standard error of that sampled sum."""
     strata = defaultdict(list)
     for rate, many in rates.items():
-        tally = rate.state.tally
-        effort = many * tally.estimate.error * sqrt(tally.seconds)
+        effort = many * sqrt(rate.measured_variance * rate.state.tally.seconds)
         strata[rate.state.integral.difficulty, many].append(effort)
     scatter = sum(
         len(efforts) * variance(efforts) * (1 - 1 / many)
@@ -105,7 +100,7 @@ def _of_one_order(
     integrals: Sequence[Integral],
     machines: Machines,
     error: float,
-    sampler: Sampler,
+    sampler: str,
     seed: int,
     progress: Progress,
 ) -> Plan:
@@ -119,13 +114,13 @@ def _of_one_order(
 
         def pilot(limits: Limits) -> Integration:
             return Integration(
-                run, limits, workers, tree.fits, lambda doing: progress.show(f"pilot: {doing}")
+                run, limits, workers, tree.fits, lambda doing, _: progress.show(f"pilot: {doing}")
             )
 
         # Densities fitted for a pilot's few samples would overstate the cost many times over.
         # With this share the chosen ones expect the samples that the real run would give them.
         share = sum(map(expected_effort, chosen)) / sum(map(expected_effort, integrals))
-        pilot(Limits(error=error, share=share)).train(_PILOT_TOP_LEVEL)
+        pilot(Limits(error=error, share=share)).training.train(_PILOT_TOP_LEVEL)
         pilot(Limits(samples=run.samples + _PILOT_SAMPLES_EACH * len(chosen))).execute()
     rates = {Rate(state): stands_for[state.integral] for state in run.states}
     rows = list(zip(run.states, rates.values(), growths_for(rates, error), strict=True))
@@ -151,7 +146,7 @@ def forecast(
     integrals: Sequence[Integral],
     machines: Machines,
     error: float,
-    sampler: Sampler,
+    sampler: str,
     seed: int,
     progress: Progress,
 ) -> Plan:

@@ -6,15 +6,17 @@ from typing import Any
 import sympy
 
 from amm_codegen.amplitude.blocks import Blocks
+from amm_codegen.amplitude.dirac import BlockKind
 from amm_codegen.amplitude.lowering import lower
 from amm_codegen.analysis.notations import Formulas, Notation, identifier
 from amm_codegen.ir.dag import Rational
 from amm_codegen.ir.exact import evaluate
 from amm_codegen.ir.kernel import Formula
-from amm_runtime.errors import AmmError
-from amm_runtime.integral import Integral
+from amm_runtime.integrals.integral import Integral
+from amm_runtime.support.errors import AmmError
 
 _MOST_LOOPS_IN_FULL = 2
+_SHOWN = (BlockKind.A, BlockKind.B, BlockKind.Q, BlockKind.R)
 
 
 def _names(formula: Formula) -> list[str]:
@@ -30,7 +32,7 @@ def _rational(value: Rational) -> Any:
 def block_polynomials(formula: Formula, blocks: Blocks) -> dict[str, Any]:
     """V, S, and V times each of A, B, Q, R and W: all are polynomials."""
     ring, inverse_v, *x = sympy.ring(["w", *_names(formula)], sympy.QQ)
-    named = {f"V*{block}": ref for block, ref in blocks.values.items() if block.kind in "ABQR"}
+    named = {f"V*{block}": ref for block, ref in blocks.values.items() if block.kind in _SHOWN}
     named["V*W"] = blocks.w
     v, *values = evaluate(
         formula.dag, [blocks.v, *named.values(), *blocks.z], x,
@@ -118,7 +120,8 @@ def written_formulas(
     formula, groups, is_a_program = lower(integral), {}, notation.is_a_program
     for amplitude in formula.amplitudes if blocks else ():
         polynomials = block_polynomials(formula, amplitude.blocks)
-        named = {amplitude.label * is_a_program + name: p for name, p in polynomials.items()}
+        prefix = amplitude.label if is_a_program else ""
+        named = {prefix + name: p for name, p in polynomials.items()}
         groups[f"Blocks of {amplitude.label} = {amplitude.reduced}"] = named
     sums = {"Integrand": integrand_terms(formula)} if in_full else {}
     sums |= {"EIA polynomial": eia_polynomial(formula)} if eia else {}

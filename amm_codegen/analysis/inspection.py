@@ -1,6 +1,8 @@
 """`amm inspect`: one integral, from its subgraphs down to the lines of its kernel."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +11,15 @@ import msgspec
 from amm_codegen import compiler
 from amm_codegen.amplitude.structure import subgraph_kinds, written_terms
 from amm_codegen.analysis.decay import DecayCheck, check_decay
-from amm_codegen.analysis.notations import Formulas, Notation
+from amm_codegen.analysis.listings import Entry
+from amm_codegen.analysis.notations import Formulas, Notation, program
 from amm_codegen.emit.manifest import Manifest
-from amm_codegen.machines import Machines
-from amm_codegen.progress import Progress
+from amm_codegen.jobs.machines import Machines
+from amm_codegen.support.progress import Progress
 from amm_codegen.toolchain.backends import find_backend
-from amm_runtime import load
-from amm_runtime.integral import Integral
+from amm_runtime import AmmError, load
+from amm_runtime.integrals.integral import Integral
+from amm_runtime.reports.table import Table
 
 
 @dataclass(frozen=True)
@@ -28,8 +32,21 @@ class Extras:
     notation: Notation = Notation.TEXT
     check: bool = False
 
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Extras":
+        notation, *others = [each for each in Notation if options.get(each)] or [Notation.TEXT]
+        if others:
+            raise AmmError("give only one of --latex, --form and --mathematica")
+        return cls(
+            options["blocks"], options["integrand"], options["eia"], notation, options["check"]
+        )
 
-@dataclass(frozen=True)
+
+def _section(title: str, lines: list[str]) -> str:
+    return "\n".join([f"\n{title}", *(f"  {line}" for line in lines)])
+
+
+@dataclass(frozen=True, repr=False)
 class Inspection:
     integral: Integral
     manifest: Manifest
@@ -37,6 +54,7 @@ class Inspection:
     subgraphs: dict[str, str]
     forests: list[list[str]]
     formulas: Formulas
+    notation: Notation
     check: DecayCheck | None
 
     def to_dict(self) -> dict[str, Any]:
@@ -55,6 +73,35 @@ class Inspection:
             **({"formulas": self.formulas} if self.formulas else {}),
             **({"check": asdict(self.check)} if self.check else {}),
         }
+
+    def __repr__(self) -> str:
+        integral, manifest, title = self.integral, self.manifest, Entry(self.integral).description()
+        if self.notation.is_a_program:
+            return program(self.notation, title, self.formulas)
+        named = {"x": integral.variables, "m": integral.parameters}
+        terms = [f"forest {i}:  {term}" for i, forest in enumerate(self.forests) for term in forest]
+        parts = [
+            f"{title}\n\n{integral.picture.text()}",
+            _section("Variables", [f"{x}{i}  {t}" for x in named for i, t in enumerate(named[x])]),
+            _section(
+                "Divergent subgraphs", [f"{s:8} {kind}" for s, kind in self.subgraphs.items()]
+            ),
+            _section("Forest formula", terms),
+        ]
+        for heading, group in self.formulas.items():
+            parts.append(_section(heading, [f"{name} = {text}" for name, text in group.items()]))
+        rows = [[s.title, f"{s.file}:{s.line}", str(s.operations)] for s in manifest.sections]
+        table = Table(f"The sources are in {self.path}.", ["part", "source", "operations"], rows, 2)
+        cost = (
+            f"\nF takes {manifest.operations} operations and its bound {manifest.eia_operations}."
+        )
+        parts += [cost, table.text()]
+        if self.check:
+            parts.append(self.check.text())
+        return "\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        return f"{self.integral.picture.svg(240)}<pre>{escape(repr(self))}</pre>"
 
 
 def inspect(
@@ -76,5 +123,5 @@ def inspect(
         )
     return Inspection(
         integral, tree.manifest(integral), tree.folder(integral),
-        subgraph_kinds(integral), written_terms(integral), formulas, check,
+        subgraph_kinds(integral), written_terms(integral), formulas, extras.notation, check,
     )  # fmt: skip

@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from amm_runtime.errors import AmmError
+from amm_runtime.support.errors import AmmError
 
 _NEAR, _NEARER = 300, 600  # the zeros become 2^-this of the least other value
 _AGREEMENT = Fraction(1, 2**200)

@@ -4,23 +4,42 @@ import os
 import sys
 from collections.abc import Callable
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
-from amm_codegen.cli.checks import doctor_command, evaluate_command
+from amm_codegen.cli.checks import doctor_command, evaluate_command, inspect_command
 from amm_codegen.cli.compile import build_command, generate_command, graphs_command
-from amm_codegen.cli.inspect import inspect_command
 from amm_codegen.cli.integrate import anomaly_command, integrate_command
 from amm_codegen.cli.report import report_command
-from amm_codegen.options import BadOption
-from amm_codegen.progress import note
-from amm_codegen.signals import interrupting
-from amm_runtime.errors import AmmError, explaining_system_errors
+from amm_codegen.inputs.options import BadOption
+from amm_codegen.support.progress import note
+from amm_codegen.support.signals import interrupting
+from amm_runtime.support.errors import AmmError, explaining_system_errors
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 
+
+def _without_its_type(option: Any) -> Any:
+    """Typer would show `<bool>` beside the help option."""
+    if option:
+        option.metavar = ""
+    return option
+
+
+class _Command(TyperCommand):
+    def get_help_option(self, ctx: Any) -> Any:
+        return _without_its_type(super().get_help_option(ctx))
+
+
+class _Group(TyperGroup):
+    def get_help_option(self, ctx: Any) -> Any:
+        return _without_its_type(super().get_help_option(ctx))
+
+
 app = typer.Typer(
+    cls=_Group,
     context_settings={"help_option_names": ["--help", "-h"]},
     add_completion=False,
     no_args_is_help=True,
@@ -38,7 +57,7 @@ _COMMANDS: dict[Callable[..., None], str] = {
     doctor_command: "doctor --json",
 }
 for command, example in _COMMANDS.items():
-    app.command(example.split()[0], epilog=f"Example: amm {example}")(command)
+    app.command(example.split()[0], cls=_Command, epilog=f"Example: amm {example}")(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -47,7 +66,7 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-_VERSION = typer.Option("--version", help="Print the version.", callback=_print_version)
+_VERSION = typer.Option("--version", metavar="", help="Print the version.", callback=_print_version)
 
 
 @app.callback()

@@ -4,10 +4,10 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
-from amm_codegen import options
-from amm_codegen.progress import note
+from amm_codegen.inputs import options
+from amm_codegen.support.progress import note
 from amm_runtime import AmmError
-from amm_runtime.files import write_atomically
+from amm_runtime.support.files import write_atomically
 
 
 def _is_a_stream(path: Path) -> bool:
@@ -21,7 +21,7 @@ def output_path(option: str, given: str, suffixes: Collection[str] | None) -> Pa
     path = options.path(option, given)
     if suffixes and path.suffix and path.suffix.lower() not in suffixes:
         problem = f"has the suffix {path.suffix}, which is not one of {', '.join(suffixes)}"
-        raise options.BadOption(option, given, problem)
+        raise options.bad_option(option, given, problem)
     if path.resolve().name == "run.json" and path.resolve().with_name("lock").exists():
         raise AmmError(f"{option} {path} would overwrite a run")
     return path

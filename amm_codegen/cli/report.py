@@ -9,6 +9,8 @@ import typer
 from amm_codegen import api
 from amm_codegen.cli import options as opt
 from amm_codegen.cli.outputs import output_path, write_output
+from amm_codegen.inputs.options import one_of
+from amm_codegen.support.progress import note
 from amm_runtime.reports.page import to_html
 from amm_runtime.reports.text import to_csv, to_latex, to_text
 from amm_runtime.results.result import Result
@@ -38,13 +40,21 @@ def _written(result: Result, form: Format, tiers: bool) -> str:
 
 
 def report_command(
-    runs: Annotated[list[str], typer.Argument(metavar="DIR…", help="Run directories.")],
-    form: Annotated[Format | None, opt.flag("--format", "By default, from the suffix.")] = None,
-    output: Annotated[str | None, opt.option("--output -o", "FILE", "Write it here.")] = None,
+    runs: Annotated[list[str], typer.Argument(metavar="DIR", hidden=True)],
+    forms: Annotated[
+        list[str] | None, opt.option("--format", "|".join(Format), "By default, from the suffix.")
+    ] = None,
+    outputs: Annotated[
+        list[str] | None, opt.option("--output -o", "FILE", "Write it here.")
+    ] = None,
     tiers: opt.Tiers = False,
     as_json: opt.Json = False,
 ) -> None:
-    """Show a stored run. Several runs are merged, if they are independent."""
+    """Show the run stored in DIR. Several runs are merged, if they are independent."""
+    name, output = opt.single("--format", forms), opt.single("--output", outputs)
+    form = one_of("--format", name, Format) if name else None
+    if as_json and form not in (None, Format.JSON):
+        note(f"--json takes the place of --format {form}")
     form = Format.JSON if as_json else form
     if output is None:
         return print(_written(api.read_run(runs), form or Format.TERMINAL, tiers))

@@ -8,9 +8,8 @@ from pathlib import Path
 from amm_codegen.emit.manifest import decode_manifest
 from amm_codegen.toolchain import fingerprints
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime.files import write_atomically
-from amm_runtime.integral import Integral
-from amm_runtime.sampling.state import Compiled
+from amm_runtime.integrals.integral import Compiled, Integral
+from amm_runtime.support.files import write_atomically
 
 
 @dataclass(frozen=True)

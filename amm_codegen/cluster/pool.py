@@ -21,8 +21,8 @@ from typing import Any
 
 import distributed
 
-from amm_codegen.progress import note
-from amm_runtime.errors import AmmError
+from amm_codegen.support.progress import note
+from amm_runtime.support.errors import AmmError
 
 _CONNECT_SECONDS = 10
 _ROLL_CALL_SECONDS = 1.0

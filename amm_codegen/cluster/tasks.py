@@ -14,12 +14,13 @@ import distributed
 from threadpoolctl import threadpool_limits
 
 from amm_codegen import compiler
-from amm_codegen.graphs.integrals import integral_named
-from amm_codegen.hashing import short_hash
+from amm_codegen.catalogue.integrals import integral_with
+from amm_codegen.support.hashing import short_hash
 from amm_codegen.toolchain import fingerprints
 from amm_codegen.toolchain.backends import BackendName, BackendRequest, find_backend
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import AmmError, Integrand
+from amm_runtime.integrals.identity import Identity
 
 
 class Call:
@@ -89,9 +90,11 @@ def worker_kind(backend: BackendName, client_release: str) -> str:
     return _site(backend).kind
 
 
-def compile_bundle(backend: BackendName, name: str, kernel: bytes | None) -> tuple[bytes, bytes]:
+def compile_bundle(
+    backend: BackendName, identity: Identity, kernel: bytes | None
+) -> tuple[bytes, bytes]:
     """The kernel, and a zip of the library and its manifest. A given kernel saves algebra."""
-    site, integral = _site(backend), integral_named(name)
+    site, integral = _site(backend), integral_with(identity)
     tree = site.tree
     kernel_path = tree.kernel_path(integral)
     if kernel:

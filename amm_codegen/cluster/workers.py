@@ -14,13 +14,12 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 from amm_codegen.cluster.bundles import Bundles
-from amm_codegen.progress import Progress
+from amm_codegen.support.progress import Progress
 from amm_codegen.toolchain import fingerprints
 from amm_codegen.toolchain.backends import BackendName
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime.errors import AmmError
-from amm_runtime.integral import Integral, one_for_each_library
-from amm_runtime.sampling.state import Compiled
+from amm_runtime.integrals.integral import Compiled, Integral, one_for_each_library
+from amm_runtime.support.errors import AmmError
 
 try:
     from amm_codegen.cluster import tasks
@@ -131,7 +130,7 @@ class Cluster:
                 (integral, kind), Errand(f"building '{integral.code}'")
             )
             if worker := self._pool.worker_for(errand, [kind]):
-                arguments = self._backend, integral.name, self._bundles.kernel(integral)
+                arguments = self._backend, integral.identity, self._bundles.kernel(integral)
                 self._pool.start(worker[0], errand, tasks.compile_bundle, *arguments)
                 self._building[errand] = integral, kind
                 self._unbuilt[kind].remove(integral)

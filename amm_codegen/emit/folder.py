@@ -17,14 +17,13 @@ from amm_codegen.emit.manifest import Manifest, SourceSection
 from amm_codegen.emit.resources import TEMPLATES
 from amm_codegen.emit.statements import Part, write_kernel
 from amm_codegen.emit.tape import write_tape
-from amm_codegen.hashing import short_hash
 from amm_codegen.ir.kernel import Kernel
-from amm_runtime.integral import Integral
+from amm_codegen.support.hashing import short_hash
+from amm_runtime.integrals.integral import Integral
 
 _PARTS_PER_FILE = 8
 # A GPU inlines this many, and can then keep the array s in its registers.
 _PARTS_IN_GPU_REGISTERS = 5
-_SOBOL_BITS = 40
 
 
 @dataclass(frozen=True)
@@ -68,15 +67,6 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-@cache
-def sobol_directions(dimensions: int) -> list[int]:
-    """Joe and Kuo's odd integers m_k < 2^(k+1), axis after axis."""
-    from scipy.stats import qmc  # slow to import, and needed only here
-
-    scaled = qmc.Sobol(dimensions, scramble=False, bits=_SOBOL_BITS)._sv
-    return [int(v) >> (_SOBOL_BITS - 1 - k) for axis in scaled for k, v in enumerate(axis)]
-
-
 def _kernel_files(parts: list[Part]) -> dict[str, list[Part]]:
     starts = range(0, len(parts), _PARTS_PER_FILE)
     return {
@@ -104,7 +94,7 @@ def _locate(
 
 def render_folder(integral: Integral, kernel: Kernel, generator: str) -> Sources:
     text = write_kernel(kernel)
-    files, variables = _kernel_files(text.parts), len(integral.variables)
+    files = _kernel_files(text.parts)
     manifest = Manifest(
         generator_version=version("amm-codegen"),
         code=integral.code,
@@ -128,11 +118,8 @@ def render_folder(integral: Integral, kernel: Kernel, generator: str) -> Sources
         "linkage": "AMM_PART" if len(text.parts) <= _PARTS_IN_GPU_REGISTERS else "AMM_FUNCTION",
         "tape": write_tape(kernel),
         "flags": recipe.FLAGS,
-        "rules": {
-            b: recipe.rules(b, integral.name, variables, [*files]) for b in recipe.BackendName
-        },
+        "rules": {b: recipe.rules(b, integral.name, [*files]) for b in recipe.BackendName},
         "kernel_files": list(files),
-        "sobol_directions": sobol_directions(variables),
     }
 
     def render(template: str, **more: Any) -> str:

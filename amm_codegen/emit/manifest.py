@@ -5,8 +5,7 @@ from typing import Any
 import msgspec
 from msgspec import UNSET, Struct, UnsetType, field
 
-from amm_runtime.integral import Integral
-from amm_runtime.sampling.state import Compiled
+from amm_runtime.integrals.integral import Compiled, Integral
 
 FORMAT = 1
 
@@ -61,6 +60,6 @@ def decode_manifest(content: bytes) -> Manifest | None:
     """None if it is damaged, or from a later release."""
     try:
         manifest = msgspec.json.decode(content, type=Manifest)
-    except (msgspec.MsgspecError, UnicodeDecodeError):
+    except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError):
         return None
     return manifest if manifest.format == FORMAT else None

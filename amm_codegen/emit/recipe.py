@@ -3,7 +3,7 @@
 Commands are written with ${NAME}, which the builder fills in:
 
     CXX, CXXFLAGS, CPU_FLAGS        the host compiler, the user's flags, and the instruction set
-    IF_GCC_KERNEL_FLAGS             GCC_KERNEL_FLAGS under GCC, else nothing
+    IF_GCC_KERNEL_FLAGS             under GCC, those of GCC_KERNEL_FLAGS that it knows
     NAME_FLAG                       the first of NAME_FLAGS that the linker takes
     NVCC, NVCCFLAGS, GPU_FLAGS      the same for CUDA
     FOLDER, RUNTIME                 where the sources lie, each with its final slash
@@ -15,6 +15,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import PurePosixPath
+
+from amm_codegen.emit.resources import runtime_files
 
 
 class BackendName(StrEnum):
@@ -67,13 +69,13 @@ def device_log(objects: str) -> str:
 
 
 class _Recipe:
-    def __init__(self, name: str, variables: int) -> None:
+    def __init__(self, name: str) -> None:
         self.name = name
-        self.include = f"-I${{RUNTIME}}include -DAMM_VARIABLES={variables} ${{DEPENDENCIES}}"
+        self.include = "-I${RUNTIME}include ${DEPENDENCIES}"
         self.rules: list[Rule] = []
 
     def compile(self, source: str, flags: str = "", compiler: str = "${CXX} ${HOST_FLAGS}") -> None:
-        """The runtime's objects depend on the number of variables alone, so folders share them."""
+        """The runtime's objects are the same for every integral, so folders share them."""
         place = "${SHARED}" if source.startswith("${RUNTIME}") else "${OBJECTS}"
         stem = PurePosixPath(source.partition("}")[2]).stem
         command = f"{compiler} {flags} {self.include} -c {source} -o ${{OUTPUT}}"
@@ -83,8 +85,9 @@ class _Recipe:
         # The first two run before the CPU has been checked, so they must run on any.
         self.compile("${FOLDER}graph.cpp")
         self.compile("${RUNTIME}src/entry.cpp")
-        for source in ("self_test", "density", "moment", "descent"):
-            self.compile(f"${{RUNTIME}}src/{source}.cpp", host_flags)
+        for source in runtime_files():
+            if source.startswith("runtime/src/rules/") and source.endswith(".cpp"):
+                self.compile(source.replace("runtime/", "${RUNTIME}", 1), host_flags)
 
     def link(self, libraries: str = "") -> list[Rule]:
         objects = [rule.output for rule in self.rules if rule.output.endswith(".o")]
@@ -96,8 +99,8 @@ class _Recipe:
 
 
 def _for_cpu(recipe: _Recipe, kernel_files: Sequence[str]) -> list[Rule]:
+    recipe.compile("${RUNTIME}src/cpu/backend.cpp", _THIS_CPU)  # the longest, so it starts first
     recipe.compile_common(_THIS_CPU)
-    recipe.compile("${RUNTIME}src/cpu/backend.cpp", _THIS_CPU)
     for file in kernel_files:
         recipe.compile(
             f"${{FOLDER}}{file}", f"${{KERNEL_FLAGS}} ${{IF_GCC_KERNEL_FLAGS}} {_THIS_CPU}"
@@ -121,9 +124,7 @@ def _for_cuda(recipe: _Recipe, kernel_files: Sequence[str]) -> list[Rule]:
     return recipe.link("-ldl -pthread")
 
 
-def rules(
-    backend: BackendName, name: str, variables: int, kernel_files: Sequence[str]
-) -> list[Rule]:
+def rules(backend: BackendName, name: str, kernel_files: Sequence[str]) -> list[Rule]:
     """The last one makes the library."""
     write = {BackendName.CPU: _for_cpu, BackendName.CUDA: _for_cuda}[backend]
-    return write(_Recipe(name, variables), kernel_files)
+    return write(_Recipe(name), kernel_files)

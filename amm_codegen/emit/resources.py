@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from amm_codegen.hashing import source_files
+from amm_codegen.support.hashing import source_files
 
 PACKAGE = Path(__file__).resolve().parent.parent
 _ROOT = PACKAGE / "data" if (PACKAGE / "data").is_dir() else PACKAGE.parent

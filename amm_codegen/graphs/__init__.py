@@ -1,1 +1,1 @@
-"""Graphs: their codes, numbers, forests and pictures, and the integrals that they stand for."""
+"""The combinatorics of graphs: enumeration, subgraphs, forests and power counting."""

@@ -1,10 +1,10 @@
-"""All graphs of one order, and all families, each with its number."""
+"""All graphs of one order, and all families."""
 
 from collections.abc import Iterator
 from functools import cache
+from math import prod
 
 from amm_codegen.graphs.graph import Graph, Photon
-from amm_codegen.graphs.sets import set_names, set_of
 
 
 def pairings(vertices: tuple[int, ...]) -> Iterator[tuple[Photon, ...]]:
@@ -33,7 +33,7 @@ def _completions(part: Graph, free: tuple[int, ...], unused: range) -> Iterator[
             yield from _completions(more, rest, unused[size:])
 
 
-def _irreducible(vertices: int, on_path: int) -> list[Graph]:
+def irreducible(vertices: int, on_path: int) -> list[Graph]:
     """The canonical ones. With an even number of vertices they are families."""
     path, rest = tuple(range(1, on_path + 1)), range(on_path + 1, vertices + 1)
     graphs = _completions(Graph(0, ()), path, rest)
@@ -48,31 +48,23 @@ def _paper_order(graph: Graph) -> tuple[int, int, Graph]:
 @cache
 def all_graphs(loops: int) -> tuple[Graph, ...]:
     """Those without lepton loops, in the paper's order."""
-    return tuple(sorted(_irreducible(2 * loops + 1, 2 * loops + 1), key=_paper_order))
-
-
-@cache
-def all_with_lepton_loops(loops: int) -> tuple[Graph, ...]:
-    """Set by set."""
-    graphs = (g for size in range(3, 2 * loops, 2) for g in _irreducible(2 * loops + 1, size))
-    return tuple(sorted(graphs, key=lambda g: (set_names(loops).index(set_of(g)), g)))
+    return tuple(sorted(irreducible(2 * loops + 1, 2 * loops + 1), key=_paper_order))
 
 
 @cache
 def all_families(loops: int) -> tuple[Graph, ...]:
-    return tuple(sorted(_irreducible(2 * loops, 2 * loops)))
+    return tuple(sorted(irreducible(2 * loops, 2 * loops)))
 
 
 @cache
-def _numbers(loops: int, of_families: bool, with_lepton_loops: bool) -> dict[Graph, int]:
-    graphs = all_families(loops) if of_families else all_graphs(loops)
-    graphs += all_with_lepton_loops(loops) if with_lepton_loops else ()
-    return {graph: number for number, graph in enumerate(graphs, start=1)}
+def count_of_self_energies(loops: int) -> int:
+    """Without lepton loops, and with mirror images apart: all pairings, less the reducible ones."""
 
+    def all_pairings(photons: int) -> int:
+        return prod(range(1, 2 * photons, 2))
 
-def number_of(graph: Graph) -> int:
-    """Graphs with lepton loops follow those without."""
-    return _numbers(graph.loops, graph.is_family, bool(graph.lepton_loops))[graph]
+    by_first_part = (count_of_self_energies(k) * all_pairings(loops - k) for k in range(1, loops))
+    return all_pairings(loops) - sum(by_first_part)
 
 
 def ladder(loops: int) -> Graph:

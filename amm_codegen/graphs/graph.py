@@ -9,6 +9,8 @@ from itertools import pairwise, product
 
 import networkx as nx
 
+from amm_runtime.support.wording import plural
+
 Photon = tuple[int, int]
 # A lepton line goes by the vertex that it leaves.
 Line = int | Photon
@@ -165,7 +167,7 @@ class Graph:
         def described(lines: tuple[Line, ...]) -> str:
             lepton = "lepton line" if self.lepton_loops else "electron line"
             noun = lepton if isinstance(lines[0], int) else "photon"
-            return f"{noun}{'s' * (len(lines) > 1)} {', '.join(map(line_name, lines))}"
+            return f"{plural(len(lines), noun)} {', '.join(map(line_name, lines))}"
 
         return list(map(described, self.variable_lines))
 

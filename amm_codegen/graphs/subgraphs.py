@@ -58,7 +58,7 @@ class Subgraph:
     def __str__(self) -> str:
         runs = groupby(enumerate(self.vertices), lambda pair: pair[1] - pair[0])
         spans = ([vertex for _, vertex in run] for _, run in runs)
-        return "[" + " ".join(f"{s[0]}" + f"..{s[-1]}" * (len(s) > 1) for s in spans) + "]"
+        return "[" + " ".join(f"{s[0]}..{s[-1]}" if len(s) > 1 else str(s[0]) for s in spans) + "]"
 
 
 # Larger subgraphs come first, so a forest starts with the whole graph.

@@ -9,12 +9,12 @@ from fractions import Fraction
 
 from gmpy2 import mpq
 
-from amm_codegen.hashing import short_hash
 from amm_codegen.ir.bounds import BoundedDag
 from amm_codegen.ir.dag import ZERO, Dag, Op, Rational, Ref, sign_of
 from amm_codegen.ir.exact import apply, evaluate
 from amm_codegen.ir.ranges import widest_range
 from amm_codegen.ir.schedule import Section, Step, schedule
+from amm_codegen.support.hashing import short_hash
 
 
 @dataclass(frozen=True)

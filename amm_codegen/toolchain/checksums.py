@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from amm_codegen.progress import note
+from amm_codegen.support.progress import note
 from amm_codegen.toolchain import fingerprints
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime.integral import Integral
+from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.integrity import is_cut_short
 
 
@@ -46,17 +46,17 @@ def fault_of(library: Path) -> str | None:
 
 def _discard(tree: Tree, target: str, damaged: Iterable[Integral]) -> None:
     """A library that differs from its record is linked again, from objects that are whole."""
-    owners = set()
+    folders = set()
     for integral in damaged:
         library = tree.library(integral, target)
-        owners |= {integral.name, str(len(integral.variables))}
+        folders |= {tree.objects(target, integral.name), tree.runtime_objects(target)}
         for path in filter(Path.is_file, _products(library)):
             if is_cut_short(path):
                 note(f"{path} is truncated, so it is built again")
             if is_cut_short(path) or _record(library).exists():
                 path.unlink()
-    for owner in owners:
-        for path in filter(is_cut_short, tree.objects(target, owner).glob("*.o")):
+    for folder in folders:
+        for path in filter(is_cut_short, folder.glob("*.o")):
             path.unlink()
 
 

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 from functools import cache
 
 from amm_codegen.emit.recipe import FLAGS
-from amm_runtime.errors import AmmError
+from amm_codegen.toolchain.paths import anchored, words_of
+from amm_runtime.support.errors import AmmError
 
 # The best first. Each is its flags, and the macros that -march=native defines where it runs.
 _X86_TARGETS = {
@@ -42,19 +43,26 @@ def output_of(command: list[str]) -> str:
     return done.stdout
 
 
-def user_flags(variable: str) -> str:
+def _checked(variable: str) -> str:
     flags = os.environ.get(variable, "")
     if unsafe := _UNSAFE_FLAGS.search(flags):
         raise AmmError(f"{variable} holds {unsafe[0]}, which would void the round-off bounds")
     return flags
 
 
+def user_flags(variable: str) -> str:
+    """They go to a shell, so they stay as they are unless they hold a relative path."""
+    flags = _checked(variable)
+    words = words_of(variable, flags)
+    return flags if anchored(words) == words else shlex.join(anchored(words))
+
+
 def find_command(variable: str, usual: list[str], advice: str) -> list[str]:
-    if chosen := user_flags(variable).strip():
-        command = [chosen] if shutil.which(chosen) else shlex.split(chosen)
+    if chosen := _checked(variable).strip():
+        command = [chosen] if shutil.which(chosen) else words_of(variable, chosen)
         if not shutil.which(command[0]):
             raise AmmError(f"the compiler {variable}={chosen!r} was not found")
-        return command
+        return anchored(command)
     for name in usual:
         if shutil.which(name):
             return [name]
@@ -73,6 +81,18 @@ def name_flag(compiler: str) -> str:
                 return flag
     # Nothing links, as on a full disk. The usual flag then leaves a built tree as it is.
     return for_apple if platform.system() == "Darwin" else for_elf
+
+
+@cache
+def gcc_kernel_flags(compiler: str) -> str:
+    """Those that this version knows. They only make it faster."""
+
+    def takes(*flags: str) -> bool:
+        command = [*shlex.split(compiler), *flags, "-E", "-x", "c++", "-"]
+        return not subprocess.run(command, input=b"", capture_output=True).returncode
+
+    flags = FLAGS["GCC_KERNEL_FLAGS"].split()
+    return " ".join(flags if takes(*flags) else filter(takes, flags))
 
 
 @dataclass(frozen=True)

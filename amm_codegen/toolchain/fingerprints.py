@@ -1,4 +1,7 @@
-"""Hashes of the product's own code, one for each kind of cached thing that it makes."""
+"""Hashes of the product's own code, one for each kind of cached thing that it makes.
+
+Each names the modules that make the thing, and covers all that those import.
+"""
 
 from functools import cache
 from importlib.metadata import version
@@ -6,21 +9,25 @@ from pathlib import Path
 
 import amm_runtime
 from amm_codegen.emit.resources import PACKAGE, RUNTIME_FOLDERS, TEMPLATES
-from amm_codegen.hashing import short_hash, sources_hash
+from amm_codegen.support.hashing import short_hash, sources_hash
+from amm_codegen.support.imports import needed_by
 
-_RUNTIME = Path(amm_runtime.__file__).parent
-_FITTING = ("tuning.py", "pilots.py", "descent.py", "smooth.py")
+_PACKAGES = {"amm_codegen": PACKAGE, "amm_runtime": Path(amm_runtime.__file__).parent}
+
+
+def _of_modules(*modules: str) -> str:
+    hashes = (sources_hash(path) for path in needed_by(list(modules), _PACKAGES))
+    return short_hash("".join(sorted(hashes)))  # the same wherever the packages are installed
 
 
 @cache
 def of_kernels() -> str:
-    stages = ("graphs", "ir", "amplitude", "compiler.py", "hashing.py")
-    return sources_hash(*(PACKAGE / stage for stage in stages), _RUNTIME / "integral.py")
+    return _of_modules("amm_codegen.amplitude.lowering", "amm_codegen.ir.kernel")
 
 
 @cache
 def of_sources() -> str:
-    emitter = sources_hash(PACKAGE / "emit", TEMPLATES)
+    emitter = _of_modules("amm_codegen.emit.folder") + sources_hash(TEMPLATES)
     return short_hash(of_kernels() + emitter + version("amm-codegen"))
 
 
@@ -31,13 +38,11 @@ def of_libraries() -> str:
 
 @cache
 def of_fits() -> str:
-    return sources_hash(*(_RUNTIME / "sampling" / name for name in _FITTING), *RUNTIME_FOLDERS)
+    fitting = _of_modules("amm_runtime.planning.fit_cache")
+    return short_hash(fitting + sources_hash(*RUNTIME_FOLDERS))
 
 
 @cache
 def of_release() -> str:
-    """All of it."""
-    stages = [
-        path for path in sorted(PACKAGE.iterdir()) if path.name not in ("data", "__pycache__")
-    ]
-    return sources_hash(*stages, _RUNTIME, TEMPLATES, *RUNTIME_FOLDERS)
+    """All that a cluster's worker runs."""
+    return short_hash(of_libraries() + _of_modules("amm_codegen.api"))

@@ -8,6 +8,7 @@ import io
 import os
 import re
 import subprocess
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -17,11 +18,12 @@ import ninja
 
 from amm_codegen.emit import recipe
 from amm_codegen.emit.manifest import Manifest
-from amm_codegen.progress import Progress
+from amm_codegen.support.progress import Progress
 from amm_codegen.toolchain.backends import Backend
+from amm_codegen.toolchain.paths import anchored_search_paths
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime.errors import AmmError
-from amm_runtime.integral import Integral
+from amm_runtime.integrals.integral import Integral
+from amm_runtime.support.errors import AmmError
 
 _RELATIVE = Tree(Path())
 _DRAFT = f"{_RELATIVE.scratch}/$$"  # the shell's process number
@@ -32,12 +34,11 @@ def _filled_rules(
     backend: Backend, integral: Integral, manifest: Manifest
 ) -> Iterator[tuple[recipe.Rule, str | None]]:
     """Each rule with its variables filled in, and the file that will list its headers."""
-    variables = len(integral.variables)
     values = backend.variables() | {
         "FOLDER": f"{_RELATIVE.folder(integral)}/",
         "RUNTIME": f"{_RELATIVE.cache}/runtime/",
         "OBJECTS": str(_RELATIVE.objects(backend.target, integral.name)),
-        "SHARED": str(_RELATIVE.objects(backend.target, str(variables))),
+        "SHARED": str(_RELATIVE.runtime_objects(backend.target)),
         "BUILD": str(_RELATIVE.library(integral, backend.target).parent),
         "OUTPUT": _DRAFT,
     }
@@ -45,7 +46,7 @@ def _filled_rules(
     def filled(text: str, **more: str) -> str:
         return Template(text).substitute(values, **more)
 
-    for rule in recipe.rules(backend.name, integral.name, variables, manifest.kernel_files):
+    for rule in recipe.rules(backend.name, integral.name, manifest.kernel_files):
         output, log = filled(rule.output), rule.log and filled(rule.log)
         headers = f"{_RELATIVE.scratch}/{output.replace('/', '_')}.d"
         command = filled(rule.command, DEPENDENCIES=f"-MMD -MT {output} -MF {headers}")
@@ -78,6 +79,20 @@ def _ninja_file(backend: Backend, manifests: Mapping[Integral, Manifest]) -> str
     return text.getvalue()
 
 
+def _seconds_by_stage(tree: Tree, backend: Backend, made: set[str]) -> dict[str, float]:
+    """From Ninja's log, whose last line for each output counts."""
+    lines = (tree.cache / ".ninja_log").read_text(errors="replace").splitlines() if made else []
+    rows = (line.split("\t") for line in lines)
+    seconds = {r[3]: (int(r[1]) - int(r[0])) / 1000 for r in rows if r[3:] and r[3] in made}
+    found: dict[str, float] = defaultdict(float)
+    for output, spent in seconds.items():
+        if Path(output).parent == _RELATIVE.runtime_objects(backend.target):
+            found["compiling the runtime"] += spent
+        else:
+            found["linking" if output.endswith(".so") else "compiling kernels"] += spent
+    return found
+
+
 def run_ninja(
     tree: Tree,
     backend: Backend,
@@ -87,8 +102,8 @@ def run_ninja(
 ) -> None:
     tree.publish(tree.cache / "build.ninja", _ninja_file(backend, manifests).encode())
     program, file = os.path.join(ninja.BIN_DIR, "ninja"), _RELATIVE.cache / "build.ninja"
-    environment = os.environ | {"NINJA_STATUS": "[%f/%t] "}
-    messages = []
+    environment = os.environ | anchored_search_paths(os.environ) | {"NINJA_STATUS": "[%f/%t] "}
+    messages, made = [], set()
     with subprocess.Popen(
         [program, "-f", file, f"-j{jobs}"], cwd=tree.root, env=environment, text=True,
         errors="replace", stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
@@ -97,6 +112,7 @@ def run_ninja(
             for line in process.stdout or ():
                 if status := _STATUS.match(line):
                     progress.count("building", int(status[1]), int(status[2]))
+                    made.add(line[status.end() :].strip())
                 else:
                     messages.append(line)
         except BaseException:
@@ -105,3 +121,4 @@ def run_ninja(
             raise
     if process.returncode:
         raise AmmError("the compiler failed:\n" + "".join(messages[:30]).rstrip())
+    progress.stages.add(_seconds_by_stage(tree, backend, made))

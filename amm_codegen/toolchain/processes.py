@@ -16,7 +16,7 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack
 from typing import Any
 
-from amm_runtime.errors import AmmError
+from amm_runtime.support.errors import AmmError
 
 _START = (
     "import sys; sys.path[:] = sys.argv[1:]; "
@@ -31,7 +31,7 @@ def _exit_with(parent: int) -> None:
 
 
 def serve() -> None:
-    """A worker: it answers each call on stdin with None, or with what was raised."""
+    """A worker: it answers each call on stdin with what it returned and what it raised."""
     threading.Thread(target=_exit_with, args=(os.getppid(),), daemon=True).start()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     while True:
@@ -39,13 +39,13 @@ def serve() -> None:
             function, arguments = pickle.load(sys.stdin.buffer)
         except EOFError:
             return
-        failure = None
+        returned = failure = None
         try:
-            function(*arguments)
+            returned = function(*arguments)
         except Exception as error:
             error.add_note(traceback.format_exc())
             failure = error
-        answers.write(pickle.dumps(failure))
+        answers.write(pickle.dumps((returned, failure)))
         answers.flush()
 
 
@@ -61,13 +61,12 @@ def _start_worker(stack: ExitStack) -> Any:
 
 
 def call_in_parallel(
-    function: Callable[..., None], calls: Iterable[tuple[Any, ...]], jobs: int
-) -> Generator[None, None, None]:
-    """Yields once as each call finishes. Closing the iterator kills the workers."""
+    function: Callable[..., Any], calls: Iterable[tuple[Any, ...]], jobs: int
+) -> Generator[Any, None, None]:
+    """Yields what each call returns, as it finishes. Closing the iterator kills the workers."""
     if jobs <= 1:
         for arguments in calls:
-            function(*arguments)
-            yield
+            yield function(*arguments)
         return
     waiting = iter(calls)
     with ExitStack() as stack, selectors.DefaultSelector() as busy:
@@ -84,10 +83,11 @@ def call_in_parallel(
             while busy.get_map():
                 for key, _ in busy.select():
                     busy.unregister(key.fileobj)
-                    if failure := pickle.load(key.data.stdout):
+                    returned, failure = pickle.load(key.data.stdout)
+                    if failure:
                         raise failure
                     hand_out(key.data)
-                    yield
+                    yield returned
         except (EOFError, BrokenPipeError):
             raise AmmError(
                 "a generator process was killed, probably for lack of memory: try fewer --jobs"

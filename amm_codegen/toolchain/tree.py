@@ -11,15 +11,15 @@ from amm_codegen.emit.folder import Sources
 from amm_codegen.emit.manifest import Manifest, decode_manifest
 from amm_codegen.emit.recipe import library_name
 from amm_codegen.emit.resources import runtime_files
-from amm_codegen.hashing import short_hash
 from amm_codegen.ir.kernel import Kernel
-from amm_codegen.progress import note
+from amm_codegen.support.hashing import short_hash
+from amm_codegen.support.progress import note
 from amm_codegen.toolchain import fingerprints
-from amm_runtime.errors import AmmError
-from amm_runtime.files import replacing, write_atomically
-from amm_runtime.integral import Integral
-from amm_runtime.locks import Lock, announcing
-from amm_runtime.sampling.fit_cache import FitCache
+from amm_runtime.integrals.integral import Integral
+from amm_runtime.planning.fit_cache import FitCache
+from amm_runtime.support.errors import AmmError
+from amm_runtime.support.files import replacing, write_atomically
+from amm_runtime.support.locks import Lock, announcing
 
 
 def _content(path: Path) -> bytes:
@@ -76,6 +76,9 @@ class Tree:
 
     def objects(self, target: str, owner: str) -> Path:
         return self.cache / "objects" / target / owner
+
+    def runtime_objects(self, target: str) -> Path:
+        return self.objects(target, "runtime")
 
     def kernel_path(self, integral: Integral) -> Path:
         return self.cache / "kernels" / f"{integral.name}.json"
@@ -137,14 +140,32 @@ class Tree:
         self.store_manifest(integral, sources.manifest)
 
     def drop(self, integrals: Sequence[Integral]) -> None:
-        """Deletes their folders, and all that the cache holds of them."""
+        """Deletes their sources and libraries, and all that the cache holds of those.
+
+        Any other file in their folders is the user's, and stays.
+        """
         for integral in integrals:
-            for folder in (self.folder(integral), *self.cache.glob(f"objects/*/{integral.name}")):
+            self._empty(integral)
+            for folder in self.cache.glob(f"objects/*/{integral.name}"):
                 shutil.rmtree(folder, ignore_errors=True)
             bundles = self.cache.glob(f"bundles/*/*/{integral.name}.zip")
             for path in (self.kernel_path(integral), *bundles):
                 path.unlink(missing_ok=True)
-            self.fits.drop(integral)
+
+    def _empty(self, integral: Integral) -> None:
+        folder, manifest = self.folder(integral), self._stored_manifest(integral)
+        names = [*(manifest.files if manifest else ()), *runtime_files(), "manifest.json"]
+        paths = [folder / name for name in names]
+        for name in (library_name(integral.name), f"amm_{integral.name}.fatbin", "checksum"):
+            paths += folder.glob(f"build/*/{name}")
+        for path in paths:
+            path.unlink(missing_ok=True)
+        inner = {
+            parent for path in paths for parent in path.parents if parent.is_relative_to(folder)
+        }
+        for directory in sorted(inner, reverse=True):
+            with suppress(OSError):  # it is not empty
+                directory.rmdir()
 
     def share_runtime(self, integrals: Sequence[Integral]) -> None:
         """Gives each folder the runtime's sources, as hard links to one copy in the cache.

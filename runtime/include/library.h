@@ -4,7 +4,7 @@
 
 #include "amm.h"
 #include "program.h"
-#include "sampling/tuning.h"
+#include "variables.h"
 
 namespace amm {
 
@@ -28,12 +28,14 @@ extern const Program compiled_program;
 // entry.cpp, which is compiled for the oldest CPU of its family
 const amm_graph *entry(const char **problem);
 
-// self_test.cpp. Says why the round-off bounds would not hold here, or returns NULL.
-const char *arithmetic_fault();
-
-// Where the parts of a Tuning and of a Shear begin, and a Shear's size, counted in doubles.
-struct TuningLayout {
-    int32_t shift, shears, push, offset, shear_size;
+// How to sample a batch, beyond what an amm_batch says. It takes the place of amm_batch.tuned.
+struct Method {
+    const char *rule;  // see rules/registry.h
+    const double *parameters;
+    size_t size;      // of the parameters
+    int32_t lattice;  // shifted lattice points, in place of scrambled Sobol points
+    int32_t single;   // the points may be placed in single precision
+    double stake;     // a weight with a smaller radius needs only a spot check
 };
 
 // What the CUDA back end needs of a GPU, from the driver or from PyCUDA. Calls return 0 if they
@@ -50,39 +52,14 @@ struct DeviceCalls {
                   int stage);
 };
 
-// density.cpp. Fills in a Tuning up to its shears.
-void starting_density(const Program &program, double *tuned);
-
-// moment.cpp. Each of the `rows` is ln x and then ln weight. Given `log_shares`, it fills
-// them and leaves the gradient incomplete.
-double second_moment(const double *tuned, int shears, size_t count, const float *rows, double cap,
-                     double *log_shares, double *gradient);
-
-// descent.cpp. Adam's arrays, each with one entry for every free parameter of a tuned density.
-struct Descent {
-    double *parameters;
-    const double *paces;
-    double *mean_gradient, *mean_square;
-    int32_t shears;
-};
-void tuned_density(const double *parameters, int shears, double *tuned);
-// One step down the second moment of these rows, which it returns.
-double descend(const Descent *descent, size_t count, const float *rows, double cap, double rate);
-
 // amm_graph.internal. The runtime checks `version`, since this may change in any release.
 struct Internal {
     int32_t version;
-    TuningLayout tuning_layout;
-    double flat_degree;
     // amm_graph.sample_with, by another method, and on a device of the caller's unless that is
     // NULL.
     int (*sample_on)(const DeviceCalls *device, const amm_mass *masses, const amm_batch *batch,
                      const Method *method, amm_sums *sums, double *log_x, double *weights);
-    // The density behind amm_graph.cube_with, as a Tuning without shears.
-    void (*starting_density)(const amm_mass *masses, double *tuned);
-    decltype(&amm::second_moment) second_moment;
-    decltype(&amm::tuned_density) tuned_density;
-    decltype(&amm::descend) descend;
+    const void *(*tools_of)(const char *rule);
     // Evaluates F alone on `repeats` vectors, for benchmarks. It needs a CPU kernel.
     void (*repeat_bare_kernel)(size_t repeats);
 };
@@ -91,7 +68,10 @@ struct Internal {
 struct Backend {
     const char *name;
     int lanes;
-    const char *instruction_sets;  // each between spaces
+    const char *instruction_sets;       // each between spaces
+    const char *(*arithmetic_fault)();  // why the round-off bounds would not hold here, or NULL
+    const void *(*tools_of)(const char *rule);
+    bool (*accepts)(const amm_batch &batch, const Method &method);
     int (*evaluate)(const Program &program, bool on_cube, size_t count, const double *points,
                     double *values, double *radii, amm_tolerance tolerance);
     int (*enclose)(const Program &program, int tier, size_t count, const double *x,

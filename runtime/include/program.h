@@ -5,8 +5,6 @@
 
 namespace amm {
 
-constexpr int sobol_bits = 40;
-
 // slot[result] = slot[left] * slot[right] ± slot[addend], or 1 / slot[left].
 struct Instruction {
     enum : uint32_t { add, subtract, invert };
@@ -21,7 +19,7 @@ struct Fraction {
     double numerator, denominator;
 };
 
-constexpr int most_masses = 4;
+constexpr int most_masses = 5;
 
 struct Masses {
     Fraction of_loop[most_masses];
@@ -30,12 +28,11 @@ struct Masses {
 // Each call has its own copy, with the masses filled in and mixed into the key.
 struct Program {
     uint64_t key;  // tells this integral's random streams from every other's
-    int variables, slots, constant_count, instruction_count;
+    int slots, constant_count, instruction_count;
     uint32_t result_slot;
     double eia_smallest;  // the EIA radius holds if every x lies between this and 1
     const Fraction *constants;
     const Instruction *instructions;
-    const uint64_t *sobol_directions;  // [variables][sobol_bits], entry k having k + 1 bits
     int mass_count;
     Masses masses = {};
 };

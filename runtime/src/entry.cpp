@@ -10,11 +10,12 @@
 #include <exception>
 
 #include "library.h"
+#include "sampling/tuning.h"
 
 namespace amm {
 namespace {
 
-constexpr int internal_version = 7;
+constexpr int internal_version = 8;
 constexpr int cuba_abort = -999;
 
 const char *missing_instruction_set() {
@@ -124,26 +125,9 @@ int enclose(const amm_mass *masses, int tier, size_t count, const double *x,
     });
 }
 
-constexpr int32_t in_doubles(size_t bytes) { return bytes / sizeof(double); }
-
-constexpr TuningLayout tuning_layout{
-    in_doubles(offsetof(Tuning, shift)), in_doubles(offsetof(Tuning, shears)),
-    in_doubles(offsetof(Shear<double>, push)), in_doubles(offsetof(Shear<double>, offset)),
-    in_doubles(sizeof(Shear<double>))};
-
 bool is_valid(const amm_batch &batch, const Method &method) {
-    if (method.shears < 0 || method.shears > most_shears || !(method.stake >= 0)) return false;
-    const uint64_t limit = uint64_t{1} << (batch.tuned ? sobol_bits - 1 : 62);
-    const uint32_t most_scrambles = batch.tuned ? AMM_MAX_SCRAMBLES : 1;
-    bool valid = batch.first <= limit && batch.count <= limit - batch.first && batch.stream < 256 &&
-                 batch.scrambles >= 1 && batch.scrambles <= most_scrambles &&
-                 batch.tolerance >= 0 && batch.large >= 0;
-    const int size = tuning_layout.shears + method.shears * tuning_layout.shear_size;
-    for (int i = 0; batch.tuned && i < size; ++i) {
-        const bool is_slope = i < tuning_layout.shift;
-        valid &= batch.tuned[i] >= (is_slope ? 1e-3 : -1e3) && batch.tuned[i] <= 1e3;
-    }
-    return valid;
+    return batch.stream < 256 && batch.scrambles >= 1 && batch.tolerance >= 0 && batch.large >= 0 &&
+           method.stake >= 0 && backend.accepts(batch, method);
 }
 
 int sample_on(const DeviceCalls *device, const amm_mass *masses, const amm_batch *batch,
@@ -159,13 +143,10 @@ int sample_on(const DeviceCalls *device, const amm_mass *masses, const amm_batch
 
 int sample(const amm_mass *masses, const amm_batch *batch, amm_sums *sums, double *log_x,
            double *weights) {
-    const Method standard;
-    return sample_on(nullptr, masses, batch, &standard, sums, log_x, weights);
-}
-
-void start(const amm_mass *masses, double *tuned) {
-    guarded(masses,
-            [&](const Program &program) { return starting_density(program, tuned), AMM_OK; });
+    if (!batch) return AMM_BAD_ARGUMENT;
+    const Method method =
+        batch->tuned ? Method{"race", batch->tuned, tuning_size(AMM_SHEARS)} : Method{"paper"};
+    return sample_on(nullptr, masses, batch, &method, sums, log_x, weights);
 }
 
 void repeat_bare_kernel(size_t repeats) {
@@ -203,11 +184,10 @@ int with_equal_masses(Arguments... arguments) {
 
 const amm_graph *entry(const char **problem) {
     const char *fault = missing_instruction_set();
-    if (!fault) fault = arithmetic_fault();
+    if (!fault) fault = backend.arithmetic_fault();
     if (problem) *problem = fault;
-    static const Internal internal{internal_version, tuning_layout, flat_degree,
-                                   sample_on,        start,         second_moment,
-                                   tuned_density,    descend,       repeat_bare_kernel};
+    static const Internal internal{internal_version, sample_on, backend.tools_of,
+                                   repeat_bare_kernel};
     static const amm_graph graph{AMM_ABI_VERSION,
                                  description.loops,
                                  variables,

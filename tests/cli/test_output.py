@@ -12,14 +12,16 @@ from importlib.metadata import version
 import pytest
 
 import amm_codegen as amm
-from amm_codegen.graphs.selection import chosen_integrals
-from amm_codegen.machines import Machines
-from amm_codegen.progress import Progress
-from amm_codegen.status import Status
+from amm_codegen.catalogue.selection import chosen_integrals
+from amm_codegen.jobs.machines import Machines
+from amm_codegen.jobs.status import Status
+from amm_codegen.support.progress import Progress
 from amm_codegen.toolchain import costs
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime.sampling.integration import Integration
-from amm_runtime.sampling.state import Compiled, Limits, RunState, Sampler
+from amm_runtime.integrals.integral import Compiled
+from amm_runtime.planning.integration import Integration, Stop
+from amm_runtime.planning.limits import Limits
+from amm_runtime.planning.state import RunState
 from support import CROSSED, ONE_LOOP, amm_error, amm_json, run_amm
 
 FIVE_LOOP_FAMILIES = chosen_integrals({"loops": 5, "families": True})
@@ -57,8 +59,6 @@ def test_the_last_lines_say_what_stopped_the_run(integrate):
 @pytest.mark.parametrize("error", [1e-100, 1e100])
 @pytest.mark.parametrize("size", [None, 1])
 def test_the_extreme_errors_overflow_nothing(integrate, error, size):
-    if error < 1 and size:
-        error = 1e-3  # slices look at no other limit until one is done
     result = integrate(loops=2, error=error, samples=1e6, slice=size)
     assert result.error_reached == (error > 1e-100) and "Stopped by" in str(result)
 
@@ -168,17 +168,21 @@ def test_a_cluster_s_libraries_are_counted(tmp_path, monkeypatch):
 
 
 def test_the_time_left_includes_compiling_the_slices_to_come():
-    run = RunState.start(list(map(Compiled, FIVE_LOOP_FAMILIES[:20])), Sampler.TUNED, 0)
-    run.seconds, status = 600, Status(run, Limits(error=1))
-    for state in run.states[10:]:
-        state.waiting = True
-    assert status.line("sampling").endswith("about 10 min left")
+    run = RunState.start(list(map(Compiled, FIVE_LOOP_FAMILIES[:20])), "tuned", 0)
+    status = Status(run, Limits(error=1), by_slices=True)
+    for state in run.states:
+        state.slice.waiting = True
+    assert "done" not in status.line("sampling")
+    run.seconds = 600
+    for state in run.states[:10]:
+        state.slice.waiting = False
+    assert status.line("sampling").endswith("50% done, about 10 min left")
     status.count_compiling(300, 10)
     assert status.line("sampling").endswith("about 15 min left")
 
 
 def test_hours_of_sampling_are_announced(integrate, monkeypatch, capsys):
-    monkeypatch.setattr(Integration, "execute", lambda _: "interrupt")
+    monkeypatch.setattr(Integration, "execute", lambda _: Stop.INTERRUPT)
     integrate(loops=2, samples="1T")
     assert re.search(r"1e\+12 samples of 4 graphs take roughly \d+ hours", capsys.readouterr().err)
 

@@ -14,8 +14,16 @@ from amm_runtime import load
 from amm_runtime.native.devices import open_devices
 from amm_runtime.native.gpu import CudaIntegrand, GpuPool
 from amm_runtime.native.library import Batch
-from amm_runtime.sampling import pilots, smooth, tuning
-from support import assert_tiers_hold, family_points, integral, loop_points, reference_points
+from amm_runtime.rules import logistic
+from amm_runtime.rules.race import pilots
+from support import (
+    assert_tiers_hold,
+    family_points,
+    fitted,
+    integral,
+    loop_points,
+    reference_points,
+)
 
 
 def drawn(f, batch):
@@ -61,17 +69,20 @@ for code in sys.argv[2:]:
         through_c(-u)
 
     paper = Batch(5, 3, 700, tolerance=1e-9, large=3.0)
-    fitted = tuning.improve(cpu, tuning.initial_fit(cpu)).tuned
-    tuned = replace(paper, count=201, scrambles=3, tuned=fitted)
-    smooth_map = smooth.fitted_map(pilots.draw_pilot(cpu, fitted, 4096, 0))
+    density = fitted(cpu)
+    tuned = replace(paper, count=201, scrambles=3, rule="race", parameters=density)
+    pilot = pilots.draw_pilot(cpu, density, 4096, 0)
+    smooth = logistic.Logistic.along(pilot.log_x.astype(float), pilot.weights)
     on_lattice = replace(tuned, lattice=True)
-    for batch in (paper, tuned, on_lattice, replace(on_lattice, smooth_map=smooth_map)):
+    for batch in (paper, tuned, on_lattice, smooth.batch(on_lattice)):
         compare_batch(cpu, through_c, batch)
         tiers_used += compare_batch(cpu, through_pycuda, batch)
-    deep = fitted.copy()
+    deep = density.copy()
     deep[: 2 << cpu.dim] *= 6
-    tiers_used += compare_batch(cpu, through_pycuda, Batch(5, 0, 64, tuned=deep, tolerance=1e-200))
-    in_full = Batch(5, 0, 400, 2, tuned=deep, tolerance=1e-9, lattice=True)
+    tiers_used += compare_batch(
+        cpu, through_pycuda, Batch(5, 0, 64, rule="race", parameters=deep, tolerance=1e-200)
+    )
+    in_full = Batch(5, 0, 400, 2, rule="race", parameters=deep, tolerance=1e-9, lattice=True)
     checked = [compare_batch(cpu, through_pycuda, replace(in_full, stake=s)) for s in (0, 1e-7)]
     spared += checked[1][0] - checked[0][0]
     print(code)

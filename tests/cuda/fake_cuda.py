@@ -1,6 +1,5 @@
 """Builds the test-only CUDA driver. Run as a script, it installs the real PyCUDA against it."""
 
-import json
 import os
 import re
 import shutil
@@ -42,12 +41,7 @@ def build_module(folder, directory):
     [fatbin] = folder.glob("build/cuda/*.fatbin")
     flags = ["-std=c++17", "-O1", "-w", "-shared", "-fPIC", "-pthread", "-fvisibility=hidden"]
     flags += ["-include", HERE / "emulation.h", "-x", "c++"]
-    variables = len(json.loads((folder / "manifest.json").read_text())["variables"])
-    flags += [
-        f"-I{folder}/runtime/include",
-        f"-I{folder}/runtime/src",
-        f"-DAMM_VARIABLES={variables}",
-    ]
+    flags += [f"-I{folder}/runtime/include", f"-I{folder}/runtime/src"]
     module = directory / f"{zlib.crc32(fatbin.read_bytes())}.so"
     subprocess.run(["c++", *flags, folder / "cuda/graph.cu", "-o", module], check=True)
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import fake_cuda
 import pytest
 
-from amm_codegen.options import cores
+from amm_codegen.inputs.options import cores
 from amm_codegen.toolchain.backends import BackendName
 from amm_runtime import AmmError, load
 from amm_runtime.native.devices import detected_architectures

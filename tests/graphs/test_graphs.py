@@ -8,16 +8,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from amm_codegen.amplitude.subtraction import forest_terms
-from amm_codegen.graphs import degrees, published
-from amm_codegen.graphs.codes import parse_code
-from amm_codegen.graphs.enumeration import all_graphs, ladder, number_of
+from amm_codegen.catalogue import published
+from amm_codegen.catalogue.numbering import number_of
+from amm_codegen.graphs import degrees
+from amm_codegen.graphs.enumeration import all_graphs, ladder
 from amm_codegen.graphs.reduced import ReducedGraph
 from amm_codegen.graphs.subgraphs import (
     divergent_subgraphs,
     forests,
     self_energy_chains,
 )
-from amm_runtime.errors import AmmError
+from amm_codegen.inputs.codes import parse_code
+from amm_runtime.support.errors import AmmError
 
 graphs = st.integers(1, 4).flatmap(lambda loops: st.sampled_from(all_graphs(loops)))
 

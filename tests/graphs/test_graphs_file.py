@@ -3,8 +3,10 @@ import json
 import pytest
 
 from amm_codegen import integrate, list_graphs
-from amm_runtime.errors import AmmError
+from amm_codegen.inputs import code_columns
+from amm_codegen.inputs.graphs_file import read_graphs_file
 from amm_runtime.reports.text import to_csv, to_text
+from amm_runtime.support.errors import AmmError
 from support import CROSSED, LADDER, POLARISATION
 
 TEXT = f'My 2-loop graphs\ncode\n\n# a comment\n{CROSSED}  # crossed\n"3; 1–5, 2–4",\n{CROSSED}\n'
@@ -109,3 +111,11 @@ def test_masses_in_a_file_are_not_dropped_in_silence(tmp_path, tree, capsys):
 def test_an_endless_file_is_refused():
     with pytest.raises(AmmError, match="limit of 32 MB"):
         list_graphs(graphs_file="/dev/zero")
+
+
+def test_a_very_long_file_is_read_once_a_line_or_announced(tmp_path, capsys):
+    path = tmp_path / "long.txt"
+    path.write_text("title\n" + "2; 1-3\n" * 999_000)
+    assert len(list(code_columns.entries_in("", path.read_text().split("\n")))) == 2
+    path.write_text("".join(f"2; 1-3  # {number}\n" for number in range(21_000)))
+    assert len(read_graphs_file(path)) == 1 and "21,001 lines" in capsys.readouterr().err

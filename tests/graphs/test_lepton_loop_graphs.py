@@ -13,11 +13,11 @@ from scipy.constants import physical_constants
 
 from amm_codegen import AmmError, list_graphs
 from amm_codegen.amplitude.structure import subgraph_kinds, written_terms
-from amm_codegen.graphs.codes import parse_code
-from amm_codegen.graphs.enumeration import all_with_lepton_loops
-from amm_codegen.graphs.integrals import integral_named
-from amm_codegen.graphs.sets import set_of, set_sizes
+from amm_codegen.catalogue.integrals import integral_with
+from amm_codegen.catalogue.numbering import all_with_lepton_loops
+from amm_codegen.catalogue.sets import set_of, set_sizes
 from amm_codegen.graphs.subgraphs import divergent_subgraphs
+from amm_codegen.inputs.codes import parse_code
 from support import DATA, LIGHT_BY_LIGHT, POLARISATION, integral
 
 graphs = st.integers(2, 4).flatmap(lambda loops: st.sampled_from(all_with_lepton_loops(loops)))
@@ -137,7 +137,7 @@ def test_only_a_vertex_on_the_open_line_takes_the_projector():
 def test_choices(choice, rows):
     found = [entry.integral for entry in list_graphs(**choice)]
     assert len(set(found)) == rows
-    assert [integral_named(each.identity) for each in found] == found
+    assert [integral_with(each.identity) for each in found] == found
 
 
 def test_the_masses_are_codatas():
@@ -153,8 +153,8 @@ def test_the_masses_are_codatas():
         ({"graph": POLARISATION, "masses": "1e-5"}, "limits of 1e-4 to 1e4"),
         ({"graph": POLARISATION, "masses": 10_001}, "limits of 1e-4 to 1e4"),
         ({"graph": POLARISATION, "masses": "-1"}, "not a positive number"),
-        ({"graph": POLARISATION, "masses": "1/0"}, "not a positive number"),
-        ({"graph": LIGHT_BY_LIGHT, "masses": "1,2"}, "one mass for each lepton loop"),
+        ({"graph": POLARISATION, "masses": "1/0"}, "divides by zero"),
+        ({"graph": LIGHT_BY_LIGHT, "masses": "1, 2"}, "one mass for each lepton loop"),
         ({"graph": "2; 1-3", "masses": 2}, "with lepton loops"),
         ({"graph": POLARISATION, "with_": "mu,tau"}, "too few lepton loops"),
         ({"loops": 2, "lepton": "mu", "with_": "mu"}, "the muon is the outer one"),

@@ -10,9 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from amm_runtime import AmmError, locks
-from amm_runtime.locks import Lock, announcing
+from amm_runtime import AmmError
 from amm_runtime.runs.directory import RunDirectory
+from amm_runtime.support import locks
+from amm_runtime.support.locks import Lock, announcing
 
 
 @pytest.fixture(autouse=True, params=["with flock", "without flock"])
@@ -43,7 +44,7 @@ def test_one_holder_at_a_time(tmp_path):
 
 
 def test_a_killed_holder_on_this_machine_is_replaced_at_once(tmp_path):
-    script = """import os, pathlib, amm_runtime.locks as locks
+    script = """import os, pathlib, amm_runtime.support.locks as locks
 with locks.Lock(pathlib.Path("lock")).held(print):
     os._exit(0)"""
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)

@@ -17,25 +17,26 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from amm_codegen.graphs.integrals import integral_named
-from amm_codegen.graphs.selection import chosen_integrals
-from amm_codegen.machines import Machines
+from amm_codegen.catalogue.integrals import integral_with
+from amm_codegen.catalogue.selection import chosen_integrals
+from amm_codegen.jobs.machines import Machines
 from amm_runtime import AmmError
+from amm_runtime.planning.fit_cache import FitCache
+from amm_runtime.planning.integration import Integration
+from amm_runtime.planning.limits import Limits
+from amm_runtime.planning.state import RunState
 from amm_runtime.results.merging import check_independent
 from amm_runtime.results.summary import summarise
 from amm_runtime.runs import directory as runs
 from amm_runtime.runs.directory import RunDirectory
 from amm_runtime.runs.resuming import adopt_kernels
-from amm_runtime.sampling.fit_cache import FitCache
-from amm_runtime.sampling.integration import Integration
-from amm_runtime.sampling.state import Limits, RunState, Sampler
 from support import AMM, CROSSED, DATA, TWO_LOOP_VALUE, agrees, amm_error, amm_json, run_amm
 
 KEYS = ("value", "error", "samples")
 
 
 def read_run(path):
-    return runs.read_run(path, integral_named)
+    return runs.read_run(path, integral_with)
 
 
 def start(*arguments):
@@ -114,10 +115,10 @@ def sitting(tree, tmp_path_factory):
 
     def work(path, samples, stop=lambda run: False):
         with RunDirectory.open(path) as directory:
-            run = directory.stored(integral_named) or RunState.start(compiled, Sampler.TUNED, 0)
+            run = directory.stored(integral_with) or RunState.start(compiled, "tuned", 0)
             interrupt, limits = Event(), Limits(samples=samples)
 
-            def observe(activity):
+            def observe(activity, detail):
                 directory.save_if_due(run)
                 if stop(run):
                     interrupt.set()
@@ -144,12 +145,12 @@ def test_stopping_at_any_moment_changes_no_digit(sitting, tmp_path_factory, stop
 
 
 def test_a_fit_that_is_stored_is_the_one_that_samples(sitting, tmp_path):
-    sitting(tmp_path, 20_000, lambda run: run.states[0].tuned is not None)
+    sitting(tmp_path, 20_000, lambda run: run.states[0].rule.is_ready)
     run = sitting(tmp_path, 800_000)
-    assert all(state.fit_level for state in run.states)
-    stored = RunDirectory(tmp_path).stored(integral_named)
+    assert all(state.rule.level for state in run.states)
+    stored = RunDirectory(tmp_path).stored(integral_with)
     for used, kept in zip(run.states, stored.states, strict=True):
-        assert used.tuned.tolist() == kept.tuned.tolist()
+        assert used.rule.tuned.tolist() == kept.rule.tuned.tolist()
 
 
 def test_a_run_of_format_1_opens_and_extends(stored, in_tree):
@@ -161,7 +162,9 @@ def test_a_run_of_format_1_opens_and_extends(stored, in_tree):
     after = amm_json(*command, "--samples", 3 * before["samples"])
     assert after["error"] < before["error"] / 1.5 and agrees(after, TWO_LOOP_VALUE)
     # A short extension goes on with the same densities and Sobol points.
-    assert {(state.stream, state.lattice) for state in read_run(stored).states} == {(0, False)}
+    assert {
+        (state.sequence.stream, state.sequence.lattice) for state in read_run(stored).states
+    } == {(0, False)}
     far = amm_json(*command, "--error", after["error"] / 6)
     assert agrees(far, TWO_LOOP_VALUE) and far["pilot_samples"] > after["pilot_samples"]
 

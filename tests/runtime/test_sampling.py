@@ -9,12 +9,11 @@ from hypothesis import strategies as st
 from scipy.stats import qmc
 
 from amm_codegen import list_graphs
-from amm_codegen.emit.folder import sobol_directions
 from amm_runtime.native.library import Batch, address
-from amm_runtime.sampling import tuning
-from amm_runtime.sampling.descent import Descent
-from amm_runtime.sampling.tally import SINGLE_PRECISION_ROUNDOFF
-from support import CROSSED, CROSSED_VALUE, LADDER, ROOT, drawn, random_descent
+from amm_runtime.rules.race import native
+from amm_runtime.rules.race.descent import Descent
+from amm_runtime.statistics.tally import SINGLE_PRECISION_ROUNDOFF
+from support import CROSSED, CROSSED_VALUE, LADDER, ROOT, drawn, fit_to, fitted, random_descent
 
 
 def rows_of(log_x):
@@ -23,28 +22,35 @@ def rows_of(log_x):
 
 def log_shares(f, tuned, log_x):
     shares, unused, rows = np.empty(len(log_x)), np.empty(len(tuned)), rows_of(log_x)
-    given = address(tuned), f.tuning_layout.shear_count(tuned), len(rows), address(rows)
-    f.internal.second_moment(*given, 1e30, address(shares), address(unused))
+    given = address(tuned), native.shears_in(tuned, f.dim), len(rows), address(rows)
+    native.tools(f).second_moment(*given, 1e30, address(shares), address(unused))
     return shares
 
 
+def output_of_cpp(header, body, tmp_path):
+    source = f'#include <stdio.h>\n#include "{header}"\nint main() {{ {body} }}'
+    flags = ["-std=c++17", f"-I{ROOT}/runtime/include", "-x", "c++", "-"]
+    subprocess.run(["c++", *flags, "-o", tmp_path / "program"], input=source, text=True, check=True)
+    return subprocess.check_output([tmp_path / "program"], text=True)
+
+
 def test_philox_matches_its_published_test_vector(tmp_path):
-    source = r"""#include <stdio.h>
-    #include "sampling/random.h"
-    int main() {
-        const uint64_t key = 0x299f31d0a4093822, index = 0x85a308d3243f6a88;
+    body = """const uint64_t key = 0x299f31d0a4093822, index = 0x85a308d3243f6a88;
         const auto r = amm::philox(key, index, 0x13198a2e, 0x03707344);
-        printf("%016lx %016lx", r.first, r.second);
-    }"""
-    flags = ["-std=c++17", "-DAMM_VARIABLES=2", f"-I{ROOT}/runtime/include", "-x", "c++", "-"]
-    subprocess.run(["c++", *flags, "-o", tmp_path / "philox"], input=source, text=True, check=True)
-    assert subprocess.check_output([tmp_path / "philox"]) == b"94fdccebd16cfe09 24126ea15001e420"
+        printf("%016lx %016lx", r.first, r.second);"""
+    assert output_of_cpp("sampling/random.h", body, tmp_path) == "94fdccebd16cfe09 24126ea15001e420"
 
 
-def test_direction_numbers_give_scipys_points():
-    directions = np.array(sobol_directions(17)).reshape(17, -1)[:, :10]
-    points = qmc.Sobol(17, scramble=False).random_base2(10)
-    for k in range(10):  # in Gray-code order, point 2^(k+1) − 1 is direction k
+def test_direction_numbers_give_scipys_points(tmp_path):
+    body = """for (int axis = 0; axis < amm::variable_limit; ++axis) {
+            uint64_t directions[amm::sobol_bits];
+            amm::sobol_directions(axis, directions);
+            for (const uint64_t each : directions) printf("%lu ", each);
+        }"""
+    directions = np.array(output_of_cpp("sampling/sobol.h", body, tmp_path).split(), np.uint64)
+    directions = directions.reshape(-1, 40)
+    points = qmc.Sobol(len(directions), scramble=False).random_base2(14)
+    for k in range(14):  # in Gray-code order, point 2^(k+1) − 1 is direction k
         assert (points[2 ** (k + 1) - 1] == directions[:, k] / 2 ** (k + 1)).all()
 
 
@@ -55,7 +61,7 @@ def test_direction_numbers_give_scipys_points():
 def test_samples_do_not_depend_on_the_batches(libraries, first, left, right, kind):
     f, (is_tuned, lattice, single) = libraries[CROSSED], kind
     whole = Batch(9, first, left + right, lattice=lattice, single=single)
-    whole = replace(whole, scrambles=3, tuned=tuning.initial_fit(f).tuned) if is_tuned else whole
+    whole = replace(whole, scrambles=3, rule="race", parameters=fitted(f, 0)) if is_tuned else whole
     parts = replace(whole, count=left), replace(whole, first=first + left, count=right)
     sums, _, weights = drawn(f, whole)
     assert (np.hstack([drawn(f, part)[2] for part in parts]) == weights).all()
@@ -72,7 +78,7 @@ def test_seeds_and_streams_are_apart(libraries):
 def test_integrals_have_separate_streams(libraries):
     """Under one density, two integrals of one dimension would otherwise draw the same points."""
     first, second = libraries[CROSSED], libraries["2; 1-4, 3-5"]
-    batch = Batch(1, 0, 1, 64, tuned=tuning.initial_fit(first).tuned)
+    batch = Batch(1, 0, 1, 64, rule="race", parameters=fitted(first, 0))
     points = [drawn(f, batch)[1] for f in (first, second)]
     assert (np.abs(points[0] - points[1]).max(axis=2) > 1e-3).all()
     entries = list_graphs(loops=[1, 2, 3, 4, 5])
@@ -102,7 +108,17 @@ def test_the_papers_weights_are_f_over_its_mixture(libraries):
 def test_any_tuning_is_unbiased_and_has_the_density_that_the_fit_assumes(libraries, seed):
     f = libraries[CROSSED]
     tuned = random_descent(f, seed, shears=(12, 3, 20)[seed]).tuned()
-    batch = Batch(seed, 0, 8192, 32, tuned=tuned, tolerance=1e-9, lattice=seed > 0, single=seed > 1)
+    batch = Batch(
+        seed,
+        0,
+        8192,
+        32,
+        rule="race",
+        parameters=tuned,
+        tolerance=1e-9,
+        lattice=seed > 0,
+        single=seed > 1,
+    )
     _, log_x, weights = drawn(f, batch)
     means = weights.mean(axis=1)
     assert abs(means.mean() - CROSSED_VALUE) < 4 * means.std(ddof=1) / 32**0.5 < 0.05
@@ -131,13 +147,12 @@ def test_a_density_keeps_its_shape_when_its_parameters_are_recovered(libraries):
     tuned = random_descent(f, 2).tuned()
     again = Descent(f, tuned, 20, np.random.default_rng(0)).tuned()
     assert again[: len(tuned)] == pytest.approx(tuned)
-    assert not f.tuning_layout.views(again)[3][12:].any()
+    assert not native.parts_of(again, f.dim).pushes[12:].any()
 
 
 def test_single_precision_moves_the_mean_by_less_than_its_allowance(libraries):
     f = libraries[CROSSED]
-    fit = tuning.improve(f, tuning.initial_fit(f))
-    batch = Batch(1, 0, 1 << 20, tuned=fit.tuned, tolerance=1e-9, lattice=True)
+    batch = Batch(1, 0, 1 << 20, rule="race", parameters=fitted(f), tolerance=1e-9, lattice=True)
     double, single = f.sample(batch), f.sample(replace(batch, single=True))
     assert 0 < abs(single.sum[0] - double.sum[0]) < SINGLE_PRECISION_ROUNDOFF * double.sum_absolute
 
@@ -145,22 +160,19 @@ def test_single_precision_moves_the_mean_by_less_than_its_allowance(libraries):
 @pytest.mark.parametrize("lattice", [False, True])
 def test_quasi_random_points_beat_independent_ones(libraries, lattice):
     f = libraries[LADDER]
-    fit = tuning.improve(f, tuning.initial_fit(f))
-    weights = drawn(f, Batch(1, 0, 4096, 32, tuned=fit.tuned, lattice=lattice))[2]
+    weights = drawn(f, Batch(1, 0, 4096, 32, rule="race", parameters=fitted(f), lattice=lattice))[2]
     assert weights.mean(axis=1).var() * 4096 < weights.var() / 10
 
 
 def test_a_variant_gives_another_fit(libraries):
     f = libraries[CROSSED]
-    usual, again, other = (tuning.improve(f, tuning.initial_fit(f), None, v) for v in (0, 0, 1))
-    assert (usual.tuned == again.tuned).all() and usual.value != other.value
+    usual, again, other = (fit_to(f, 1, variant=v) for v in (0, 0, 1))
+    assert (usual.rule.tuned == again.rule.tuned).all() and usual.value != other.value
 
 
 @pytest.mark.slow
 def test_fitting_cuts_the_variance(libraries):
     f = libraries["4; 1-7, 2-6, 3-5"]
-    fit = untuned = tuning.initial_fit(f)
-    for _ in range(4):
-        fit = tuning.improve(f, fit)
-    before, after = (drawn(f, Batch(1, 0, 100_000, tuned=t.tuned))[2].var() for t in (untuned, fit))
+    batches = (Batch(1, 0, 100_000, rule="race", parameters=fitted(f, level)) for level in (0, 4))
+    before, after = (drawn(f, batch)[2].var() for batch in batches)
     assert after < before / 10

@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 
 import amm_codegen as amm
 from amm_codegen.amplitude.structure import subgraph_kinds
-from amm_codegen.graphs.selection import chosen_integrals
-from amm_codegen.jobs import Job, Slices
-from amm_codegen.machines import Machines
-from amm_codegen.progress import Progress
-from amm_codegen.running import Interrupted, carry_out
-from amm_runtime.sampling import strata
-from amm_runtime.sampling.state import Limits
+from amm_codegen.catalogue.selection import chosen_integrals
+from amm_codegen.jobs.job import Job, Slices
+from amm_codegen.jobs.machines import Machines
+from amm_codegen.jobs.running import Interrupted, carry_out
+from amm_codegen.support.progress import Progress
+from amm_runtime.planning import strata
+from amm_runtime.planning.limits import Limits
 from support import TWO_LOOP_VALUE, amm_error, amm_json
 
 FIVE_LOOPS = chosen_integrals({"loops": 5, "families": True})
@@ -62,7 +62,9 @@ def test_slices_cost_about_as_much_as_one_run_over_all(integrate):
         for result in results:
             assert result.error <= 4e-3 and abs(result.pull) < 4 and result.stopped_by == "error"
             assert result.roundoff < result.error / 4
-            assert result.error == pytest.approx(hypot(*(row.error for row in result.graphs)))
+            assert result.error == pytest.approx(
+                hypot(*(row.error for row in result.graphs)), abs=0
+            )
         # One lone peak can double a run's cost.
         return median(r.error**2 * sum(g.samples * g.operations for g in r.graphs) for r in results)
 
@@ -106,6 +108,7 @@ def test_an_interrupted_run_resumes_to_the_same_digits(integrate, tree, tmp_path
 def test_a_run_may_change_between_slices_and_none(integrate, tmp_path):
     job = {"loops": 2, "run": tmp_path}
     first = integrate(**job, error=3e-3, slice=1, samples=2000)
+    assert first.samples <= 2000
     assert (first.stopped_by, len(first.missing), first.value) == ("samples", 3, None)
     assert "graphs without samples: 3" in str(amm.read_run(tmp_path))
     for error, size in ((2e-3, None), (3e-4, 3), (2e-4, None), (2e-4, 2)):

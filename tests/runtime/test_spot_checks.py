@@ -5,10 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from amm_runtime.errors import AmmError
 from amm_runtime.native.library import Batch
-from amm_runtime.sampling import tuning
-from support import drawn
+from amm_runtime.support.errors import AmmError
+from support import drawn, fitted
 
 SELF_ENERGY = "2; 1-5, 3-4"
 
@@ -21,9 +20,9 @@ def f(libraries):
 @pytest.fixture(scope="module")
 def batch(f):
     """Its tails are so long that the fast tier often fails."""
-    deep = tuning.initial_fit(f).tuned.copy()
+    deep = fitted(f, 0).copy()
     deep[: 2 << f.dim] *= 4
-    return Batch(3, 0, 1 << 16, 2, tuned=deep, tolerance=1e-13, lattice=True)
+    return Batch(3, 0, 1 << 16, 2, rule="race", parameters=deep, tolerance=1e-13, lattice=True)
 
 
 def test_few_samples_are_checked_and_none_moves_by_more_than_the_stake(f, batch):

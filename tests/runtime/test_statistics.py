@@ -3,12 +3,13 @@ from statistics import fmean
 
 import pytest
 
-from amm_codegen.machines import Machines
+from amm_codegen.jobs.machines import Machines
+from amm_runtime.planning.fit_cache import FitCache
+from amm_runtime.planning.integration import Integration
+from amm_runtime.planning.limits import Limits
+from amm_runtime.planning.state import RunState
 from amm_runtime.results.summary import summarise
-from amm_runtime.sampling import peaks
-from amm_runtime.sampling.fit_cache import FitCache
-from amm_runtime.sampling.integration import Integration
-from amm_runtime.sampling.state import Limits, RunState, Sampler
+from amm_runtime.statistics import peaks
 from support import CROSSED, LADDER, integral
 
 FIVE_LOOP_LADDER = """11 64 393 2300 11891 51840 204817 688060 1885211 4300121 8615210 15701395
@@ -34,7 +35,7 @@ def over_seeds(tree, tmp_path):
     def results(code, sampler, limits):
         with Machines(tree, 2).prepared([integral(code)]) as (compiled, workers):
             for seed in range(100):
-                run = RunState.start(compiled, Sampler(sampler), seed)
+                run = RunState.start(compiled, sampler, seed)
                 Integration(run, limits, workers, FitCache(tmp_path)).execute()
                 yield summarise([run]).to_dict()
 
@@ -62,7 +63,8 @@ def test_pulls_are_honest(over_seeds, code, limits):
 
 
 @pytest.mark.slow
-def test_the_papers_sigma_down_is_honest_and_its_sigma_up_is_larger(over_seeds):
+def test_the_papers_sigma_down_is_honest_and_its_sigma_up_is_cautious(over_seeds):
     results = list(over_seeds(CROSSED, "paper", Limits(error=6e-3)))
-    assert all(result["error"] > result["sigma_down"] for result in results)
+    sigma_up = sqrt(fmean(result["pull"] ** 2 for result in results))
+    assert 0.45 < sigma_up < 0.9  # the allowance for peaks is neither idle nor overwhelming
     assert_honest([result["pull"] * result["error"] / result["sigma_down"] for result in results])

@@ -15,13 +15,13 @@ from amm_codegen.toolchain.tree import Tree
 from amm_runtime import load
 from amm_runtime.native import abi
 from amm_runtime.native.library import Batch, address
-from amm_runtime.sampling.tuning import improve, initial_fit
 from support import (
     LADDER,
     Libraries,
     assert_tiers_hold,
     build_libraries,
     clang_with_fast_math,
+    fitted,
     reference_points,
 )
 
@@ -55,7 +55,9 @@ def test_reference_points(code, libraries, kernel_of):
         assert_tiers_hold(libraries[code], x, value)
         low, high = libraries[code].enclose("mp256", x)
         assert high - low < abs(value) / 10**30
-        assert libraries[code].simplex([list(map(float, x))])[0] == pytest.approx(value, rel=1e-9)
+        assert libraries[code].simplex([list(map(float, x))])[0] == pytest.approx(
+            value, rel=1e-9, abs=0
+        )
 
 
 @settings(max_examples=400)
@@ -92,7 +94,9 @@ def test_each_tier_is_tighter_than_the_one_before(libraries):
 def test_scaling_far_out_neither_overflows_nor_underflows(libraries, exponent):
     x = np.array([[0.3, 0.7, 0.2, 0.9]])
     scaled = libraries[LADDER].simplex(np.ldexp(x, exponent), atol=1e-285)
-    assert scaled == pytest.approx(np.ldexp(libraries[LADDER].simplex(x), -4 * exponent), rel=1e-9)
+    assert scaled == pytest.approx(
+        np.ldexp(libraries[LADDER].simplex(x), -4 * exponent), rel=1e-9, abs=0
+    )
 
 
 def test_a_singular_point_is_reported_not_guessed(libraries):
@@ -134,9 +138,9 @@ def test_a_large_sample_is_checked_again_and_kept(libraries):
 
 def test_a_sample_that_no_tier_resolves_is_counted(libraries):
     f = libraries[TWO_SELF_ENERGIES]
-    tuned = initial_fit(f).tuned
+    tuned = fitted(f, 0)
     tuned[: 2 << f.dim] = 100  # gaps so deep that 256 bits cancel
-    sums = f.sample(Batch(1, 0, 200, tuned=tuned, tolerance=0))
+    sums = f.sample(Batch(1, 0, 200, rule="race", parameters=tuned, tolerance=0))
     assert sums.tier_count[-1] > 0 and np.isfinite(sums.sum[0])
 
 
@@ -147,7 +151,7 @@ def test_other_vector_widths_agree(target, libraries, kernel_of):
     assert other.lanes < libraries[LADDER].lanes
     for x, _ in POINTS[LADDER]:
         assert_tiers_hold(other, x, kernel_of(LADDER).exact_value(x))
-    tuned = Batch(3, 5, 1001, 4, tuned=improve(other, initial_fit(other)).tuned)
+    tuned = Batch(3, 5, 1001, 4, rule="race", parameters=fitted(other))
     for batch in (Batch(3, 5, 1001), tuned, replace(tuned, lattice=True, single=True)):
         expected = libraries[LADDER].sample(batch).sum[:4]
         assert other.sample(batch).sum[:4] == pytest.approx(expected, rel=1e-5)

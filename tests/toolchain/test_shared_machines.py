@@ -47,7 +47,7 @@ def test_a_damaged_library_is_built_again(root, damage):
     library = library_in(root)
     content, half = library.read_bytes(), library.stat().st_size // 2
     library.write_bytes(content[:half] + bytes(len(content) - half) * (damage == "zeroed"))
-    for path in root.glob(".cache/objects/*/*/[dk]e*.o") if "objects" in damage else ():
+    for path in root.glob(".cache/objects/*/*/[bk][ae]*.o") if "objects" in damage else ():
         times = path.stat().st_atime_ns, path.stat().st_mtime_ns
         os.truncate(path, 1000)
         os.utime(path, ns=times)

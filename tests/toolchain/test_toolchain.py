@@ -64,19 +64,21 @@ def test_only_what_a_change_affects_is_rebuilt(checkout):
 
 
 @pytest.mark.slow
-def test_a_change_in_a_subfolder_of_the_generator_is_noticed(checkout):
+def test_a_change_in_anything_that_the_generator_imports_is_noticed(checkout):
     def generator():
-        amm_json("generate", "--graph", ONE_LOOP, cwd=checkout)
+        env = {"PYTHONPATH": str(checkout / "runtime")}
+        amm_json("generate", "--graph", ONE_LOOP, cwd=checkout, env=env)
         kernel = (checkout / "generated/.cache/kernels/g2_1t3.json").read_text()
         manifest = json.loads((checkout / "generated/g2_1t3/manifest.json").read_text())
         return kernel.partition("\n")[0], manifest["generator"]
 
-    before = generator()
-    (checkout / "amm_codegen/ir/passes").mkdir()
-    (checkout / "amm_codegen/ir/passes/new.py").write_text("LIMIT = 1\n")
+    far_away = checkout / "runtime/amm_runtime/support/wording.py"
+    text, before = far_away.read_text(), generator()
+    far_away.write_text(f"{text}LIMIT = 1\n")
     after = generator()
     assert before[0] != after[0] and before[1] != after[1]
-    (checkout / "amm_codegen/ir/passes/new.py").write_text("LIMIT = 1  # a comment\n")
+    far_away.write_text(f"{text}LIMIT = 1  # a comment\n")
+    edit(checkout / "amm_codegen/cli/compile.py", "Built", "Compiled")
     assert generator() == after
 
 
@@ -149,6 +151,29 @@ def test_a_killed_build_and_two_at_once_leave_a_working_library(tmp_path):
 )
 def test_compiler_problems_are_named(tmp_path, env, cause):
     assert cause in amm_error("build", "--graph", ONE_LOOP, "--dir", tmp_path, env=env)
+
+
+@pytest.mark.slow
+def test_relative_paths_and_a_compiler_that_lacks_a_flag(tmp_path):
+    """As GCC 10 lacks -fno-ipa-modref."""
+    (tmp_path / "own headers").mkdir()
+    (tmp_path / "own headers/mine.h").touch()
+    (tmp_path / "cxx").write_text(
+        '#!/bin/sh\ncase "$*" in *-fno-ipa-modref*) exit 1;; esac\nexec c++ "$@" -O0\n'
+    )
+    (tmp_path / "cxx").chmod(0o755)
+    env = {"CXX": "./cxx", "CXXFLAGS": "-I'own headers' -include mine.h"}
+    [row] = amm_json("build", "--graph", ONE_LOOP, "--dir", "a/tree", cwd=tmp_path, env=env)
+    assert "-fno-ipa-sra" in (tmp_path / "a/tree/.cache/build.ninja").read_text()
+    kernel = "build/objects/native/kernel_1.o"
+    subprocess.run(["make", "-s", f"CXX={tmp_path}/cxx", kernel], cwd=row["path"], check=True)
+
+
+def test_the_runtime_is_compiled_once_for_every_dimension(tree, libraries):
+    assert libraries[ONE_LOOP].dim != libraries[LADDER].dim
+    assert (
+        len(list(tree.cache.glob(f"objects/{libraries[LADDER].path.parent.name}/*/entry.o"))) == 1
+    )
 
 
 def test_a_library_for_another_cpu_is_refused(tmp_path, libraries):

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from amm_codegen.emit.manifest import Manifest
 from amm_codegen.emit.recipe import FLAGS, BackendName
-from amm_codegen.hashing import short_hash
+from amm_codegen.support.hashing import short_hash
 from amm_codegen.toolchain.compilers import HostCompiler, name_flag
 from amm_runtime import Integrand
-from amm_runtime.integral import Integral
-from amm_runtime.sampling.workers import Workers
+from amm_runtime.integrals.integral import Integral
+from amm_runtime.planning.workers import Workers
 
 
 @dataclass(frozen=True)

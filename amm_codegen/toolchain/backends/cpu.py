@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from amm_codegen.emit.recipe import FLAGS
 from amm_codegen.toolchain.backends.base import Backend
+from amm_codegen.toolchain.compilers import gcc_kernel_flags
 from amm_runtime import Integrand
-from amm_runtime.integral import Integral
-from amm_runtime.sampling.workers import Threads, Workers
+from amm_runtime.integrals.integral import Integral
+from amm_runtime.planning.workers import Threads, Workers
 
 
 class CpuBackend(Backend):
@@ -23,7 +23,7 @@ class CpuBackend(Backend):
         return super().variables() | {
             "CPU_FLAGS": self.host.target_flags,
             "CXXFLAGS": self.host.user_flags,
-            "IF_GCC_KERNEL_FLAGS": FLAGS["GCC_KERNEL_FLAGS"] if self.host.is_gcc else "",
+            "IF_GCC_KERNEL_FLAGS": gcc_kernel_flags(self.host.command) if self.host.is_gcc else "",
         }
 
     def open(self, library: Path) -> Integrand:

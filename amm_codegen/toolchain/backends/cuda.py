@@ -13,14 +13,14 @@ import msgspec
 
 from amm_codegen.emit.manifest import DeviceUsage, Manifest
 from amm_codegen.emit.recipe import device_log
-from amm_codegen.progress import note
+from amm_codegen.support.progress import note
 from amm_codegen.toolchain.backends.base import Backend, BackendRequest, versioned
 from amm_codegen.toolchain.compilers import find_command, output_of, user_flags
 from amm_runtime import AmmError, Integrand
-from amm_runtime.integral import Integral
+from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.devices import detected_architectures, open_devices
 from amm_runtime.native.gpu import CudaIntegrand, GpuPool
-from amm_runtime.sampling.workers import Threads, Workers
+from amm_runtime.planning.workers import Threads, Workers
 
 # A guess, not a measurement. It only sizes batches and pilots.
 _CORES_PER_GPU = 32.0

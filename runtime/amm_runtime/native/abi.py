@@ -14,11 +14,8 @@ from ctypes import (
     c_void_p,
 )
 
-from numpy import float64
-from numpy.typing import NDArray
-
 ABI_VERSION = 1
-INTERNAL_VERSION = 7
+INTERNAL_VERSION = 8
 MAX_SCRAMBLES = 64
 PARTS = 8
 BINS = 256
@@ -54,11 +51,12 @@ class Batch(Structure):
 
 class Method(Structure):
     _fields_ = (
-        ("shears", c_int32),
+        ("rule", c_char_p),
+        ("parameters", c_void_p),
+        ("size", c_size_t),
         ("lattice", c_int32),
         ("single", c_int32),
         ("stake", c_double),
-        ("smooth", c_void_p),
     )
 
 
@@ -75,40 +73,6 @@ class Sums(Structure):
         ("rechecked", c_uint64),
         ("histogram", c_uint64 * BINS),
     )
-
-
-_SECOND_MOMENT = CFUNCTYPE(
-    c_double, c_void_p, c_int, c_size_t, c_void_p, c_double, c_void_p, c_void_p
-)
-
-
-class Descent(Structure):
-    _fields_ = (
-        *((name, c_void_p) for name in ("parameters", "paces", "mean_gradient", "mean_square")),
-        ("shears", c_int32),
-    )
-
-
-class TuningLayout(Structure):
-    """Where the parts of a tuned density lie, counted in doubles."""
-
-    _fields_ = tuple(
-        (name, c_int32) for name in ("shift", "shears", "push", "offset", "shear_size")
-    )
-
-    def shear_count(self, flat: NDArray[float64]) -> int:
-        return int((len(flat) - self.shears) // self.shear_size)
-
-    def views(self, flat: NDArray[float64]) -> tuple[NDArray[float64], ...]:
-        """The slopes (initial, then tail), the shifts, and the shears' probes, pushes, offsets."""
-        shears = flat[self.shears :].reshape(-1, self.shear_size)
-        return (
-            flat[: self.shift].reshape(2, -1),
-            flat[self.shift : self.shears],
-            shears[:, : self.push],
-            shears[:, self.push : self.offset],
-            shears[:, self.offset],
-        )
 
 
 class DeviceCalls(Structure):
@@ -131,8 +95,6 @@ _SAMPLE_OUTPUTS = (POINTER(Sums), c_void_p, c_void_p)
 class Internal(Structure):
     _fields_ = (
         ("version", c_int32),
-        ("tuning_layout", TuningLayout),
-        ("flat_degree", c_double),
         (
             "sample_on",
             CFUNCTYPE(
@@ -144,10 +106,7 @@ class Internal(Structure):
                 *_SAMPLE_OUTPUTS,
             ),
         ),
-        ("starting_density", CFUNCTYPE(None, c_void_p, c_void_p)),
-        ("second_moment", _SECOND_MOMENT),
-        ("tuned_density", CFUNCTYPE(None, c_void_p, c_int, c_void_p)),
-        ("descend", CFUNCTYPE(c_double, POINTER(Descent), c_size_t, c_void_p, c_double, c_double)),
+        ("tools_of", CFUNCTYPE(c_void_p, c_char_p)),
         ("repeat_bare_kernel", CFUNCTYPE(None, c_size_t)),
     )
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from amm_runtime.errors import AmmError
+from amm_runtime.support.errors import AmmError
 
 _NO_DRIVER = "no NVIDIA driver was found (libcuda.so.1): install it, or use --backend cpu"
 _COMPUTE_CAPABILITY_ATTRIBUTES = (75, 76)

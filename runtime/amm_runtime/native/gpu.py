@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from amm_runtime.errors import AmmError
 from amm_runtime.native import abi
 from amm_runtime.native.devices import Device, pycuda_driver
 from amm_runtime.native.library import Integrand
+from amm_runtime.support.errors import AmmError
 
 _LOADED_MODULES = 512
 

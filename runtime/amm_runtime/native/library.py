@@ -19,13 +19,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from amm_runtime.errors import AmmError
 from amm_runtime.native import abi
 from amm_runtime.native.integrity import is_cut_short
-from amm_runtime.native.masses import Mass, as_array, checked_mass
+from amm_runtime.native.masses import Masses, as_array, read_masses
+from amm_runtime.support.errors import AmmError
+from amm_runtime.support.numerals import Unreadable
+from amm_runtime.support.wording import counted
 
 Reals = NDArray[np.float64]
-SmoothMap = tuple[float, ...]  # laid out like the C++ struct
 
 _TARGETS_BEST_FIRST = ("native", "avx512", "avx2", "neon", "sse2", "generic", "scalar", "cuda")
 # Python sees an interrupt only between calls. This many operations take under a second on a core,
@@ -35,20 +36,20 @@ _OPERATIONS_PER_CALL = {"cpu": 1 << 22, "cuda": 1 << 32}
 
 @dataclass(frozen=True)
 class Batch:
-    """amm_batch and Method. `tuned` is None for the paper's sampler."""
+    """amm_batch and Method. Rule.batch fills in the rule and its parameters."""
 
     seed: int
     first: int
     count: int
     scrambles: int = 1
     stream: int = 0
-    tuned: Reals | None = field(default=None, compare=False)
+    rule: str = "paper"
+    parameters: Reals | None = field(default=None, compare=False)
     tolerance: float = 1e-4
     large: float = float("inf")
     lattice: bool = False
     single: bool = False
     stake: float = 0.0
-    smooth_map: SmoothMap | None = None
 
 
 def address(array: NDArray[Any] | None) -> int | None:
@@ -76,7 +77,7 @@ class Integrand:
         self._graph = graph = pointer.contents
         if graph.abi_version != abi.ABI_VERSION:
             raise AmmError(f"{path} has ABI version {graph.abi_version}: rebuild it")
-        self.path = path
+        self.path = Path(os.path.abspath(path))
         self.code: str = graph.code.decode()
         self.dim: int = graph.variables
         self.loops: int = graph.loops
@@ -85,18 +86,23 @@ class Integrand:
         self.backend: str = graph.backend.decode()
         self.kernel_hash: str = graph.kernel.decode()
         self.integrand_hash: str = graph.integrand.decode()
-        self.masses: tuple[Fraction, ...] = (Fraction(1),) * self.code.count("(")
-        self._masses = as_array(self.masses)
+        # The amm_graph of the first release ends before the count, and its codes have no brackets.
+        count = graph.lepton_loops if "(" in self.code else 0
+        self.masses: tuple[Fraction, ...] = (Fraction(1),) * count
+        self.native_masses = as_array(self.masses)
 
-    def with_masses(self, masses: Sequence[Mass]) -> Integrand:
+    def with_masses(self, masses: Masses) -> Integrand:
         """The same library with these masses in its lepton loops, each over the outer lepton's."""
-        if isinstance(masses, str) or len(masses) != len(self.masses):
-            raise AmmError(
-                f"{self.code} needs a list of {len(self.masses)} masses, one for each loop"
-            )
+        try:
+            values = read_masses(masses, len(self.masses))
+        except Unreadable as error:
+            raise AmmError(f"the mass {error}") from None
+        if len(values) != len(self.masses):
+            needed = counted(len(self.masses), "mass")
+            raise AmmError(f"{self.code} needs {needed}, one for each loop, not {len(values)}")
         other = copy.copy(self)
-        other.masses = tuple(map(checked_mass, masses))
-        other._masses = as_array(other.masses)
+        other.masses = values
+        other.native_masses = as_array(other.masses)
         return other
 
     def __copy__(self) -> Integrand:
@@ -105,13 +111,13 @@ class Integrand:
         return other
 
     def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
-        return load, (self.path.absolute(), self.masses)
+        return load, (self.path, self.masses)
 
     def _function(self, name: str) -> Any:
         """Older libraries have no lepton loops, and their amm_graph ends before the masses."""
         if not self.masses:
             return getattr(self._graph, name)
-        return partial(getattr(self._graph, f"{name}_with"), self._masses)
+        return partial(getattr(self._graph, f"{name}_with"), self.native_masses)
 
     def __repr__(self) -> str:
         return f"<Integrand {self.code}>"
@@ -133,7 +139,9 @@ class Integrand:
 
         if not self.masses:
             return LowLevelCallable(self._graph.scipy)
-        return LowLevelCallable(self._graph.scipy_with, ctypes.cast(self._masses, ctypes.c_void_p))
+        return LowLevelCallable(
+            self._graph.scipy_with, ctypes.cast(self.native_masses, ctypes.c_void_p)
+        )
 
     def _evaluate(self, call: Any, given: ArrayLike, limit: abi.Tolerance, domain: str) -> Reals:
         points = np.atleast_1d(given)
@@ -207,15 +215,9 @@ class Integrand:
             raise AmmError(f"{self.path} is from another release: rebuild it")
         return internal
 
-    @property
-    def tuning_layout(self) -> abi.TuningLayout:
-        return abi.TuningLayout.from_buffer_copy(self.internal.tuning_layout)
-
-    def starting_density(self) -> Reals:
-        """The one behind the unit cube, as a tuned density without shears."""
-        tuned = np.empty(self.tuning_layout.shears)
-        self.internal.starting_density(self._masses, address(tuned))
-        return tuned
+    def tools_of(self, rule: str) -> int:
+        """The address of what that rule's own C++ offers."""
+        return int(self.internal.tools_of(rule.encode()))
 
     def sample(
         self, batch: Batch, log_x: Reals | None = None, weights: Reals | None = None
@@ -223,13 +225,17 @@ class Integrand:
         sums = abi.Sums()
         request = abi.Batch(
             batch.seed, batch.first, batch.count, batch.stream, batch.scrambles,
-            address(batch.tuned), batch.tolerance, batch.large,
+            None, batch.tolerance, batch.large,
         )  # fmt: skip
-        shears = 0 if batch.tuned is None else self.tuning_layout.shear_count(batch.tuned)
-        smooth = np.array(batch.smooth_map) if batch.smooth_map else None
-        method = abi.Method(shears, batch.lattice, batch.single, batch.stake, address(smooth))
+        method = abi.Method(
+            batch.rule.encode(), address(batch.parameters),
+            0 if batch.parameters is None else len(batch.parameters),
+            batch.lattice, batch.single, batch.stake,
+        )  # fmt: skip
         self._check(
-            self._sample(self._masses, request, method, sums, address(log_x), address(weights))
+            self._sample(
+                self.native_masses, request, method, sums, address(log_x), address(weights)
+            )
         )
         return sums
 
@@ -237,7 +243,7 @@ class Integrand:
         return int(self.internal.sample_on(None, *arguments))
 
 
-def load(path: str | os.PathLike[str], masses: Sequence[Mass] | None = None) -> Integrand:
+def load(path: str | os.PathLike[str], masses: Masses | None = None) -> Integrand:
     """Opens a library, or the best one in an integral's folder that this machine can run."""
     integrand = _best_library(Path(os.path.expanduser(path)))
     return integrand if masses is None else integrand.with_masses(masses)
@@ -249,7 +255,7 @@ def _best_library(folder: Path) -> Integrand:
     try:
         manifest = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
         name, kernel = manifest["name"], manifest["kernel"]
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
         raise AmmError(f"{folder} is neither a library nor a folder with a manifest") from None
     problems = []
     for target in _TARGETS_BEST_FIRST:

@@ -1,12 +1,14 @@
 """What every report says of a result: its tables, warnings and headline."""
 
-from collections.abc import Iterable
-from math import sqrt
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
+from amm_runtime.reports.doubts import doubt_lines
 from amm_runtime.reports.table import Table
 from amm_runtime.results.result import Result
-from amm_runtime.results.rows import IntegralRow, Measured, Subtotal, with_error
-from amm_runtime.results.schemes import counted_twice
+from amm_runtime.results.rows import IntegralRow, Measured, Subtotal
+from amm_runtime.results.schemes import counted_twice, ledgers
+from amm_runtime.support.wording import counted, first_few, plural, with_error
 
 _TIER_NAMES = {
     "eia": "EIA",
@@ -30,15 +32,18 @@ def _has_several_orders(result: Result) -> bool:
 
 
 def _in_order(result: Result, label: str, row: IntegralRow | Subtotal) -> str:
-    """Numbers start again in each order, so with several they need it beside them."""
-    return f"{label} ({row.loops}-loop)" if _has_several_orders(result) else label
+    """Labels start again in each order and each scope, so with several they need it beside them."""
+    beside = [f"{row.loops}-loop"] if _has_several_orders(result) else []
+    if isinstance(row, Subtotal) and result.has_several_totals(row.loops):
+        beside.append(row.whose)
+    return f"{label} ({', '.join(beside)})" if beside else label
 
 
 def graph_table(result: Result) -> Table:
     header = ["no.", "graph", *_COMPARISON, "σ↑/σ↓", "samples"]
     rows = [
         [
-            str(row.number) + "!" * bool(row.doubts),
+            f"{row.number}!" if row.doubts else str(row.number),
             row.integral.title,
             *_comparison(row),
             f"{row.error / row.sigma_down:.2f}",
@@ -53,7 +58,7 @@ def graph_table(result: Result) -> Table:
 def set_table(result: Result) -> Table:
     pulls = [row.pull for row in result.sets if row.pull is not None]
     chi_square = sum(pull**2 for pull in pulls)
-    title = "On-shell sets" + f": χ² = {chi_square:.1f} for {len(pulls)}" * bool(pulls)
+    title = f"On-shell sets: χ² = {chi_square:.1f} for {len(pulls)}" if pulls else "On-shell sets"
     rows = [[_in_order(result, row.label, row), *_comparison(row)] for row in result.sets]
     return Table(title, ["graphs", *_COMPARISON], rows)
 
@@ -84,84 +89,93 @@ def tier_table(result: Result) -> Table:
     return Table("Tiers", ["resolved by", "samples", "contribution", "time"], rows)
 
 
-def total_table(result: Result) -> Table:
-    labelled = [(row.label, row) for row in result.classes]
-    labelled += [(_in_order(result, row.label, row), row) for row in result.lepton_loop_sets]
-    labelled += [(_in_order(result, "total", row), row) for row in result.orders]
+def _sum_table(result: Result, title: str, noun: str, parts: Sequence[Subtotal]) -> Table:
+    """Each order's parts, and under them the totals that they add up to."""
+    labelled = [(row.label, row) for row in parts] + [("total", row) for row in result.orders]
     labelled.sort(key=lambda pair: pair[1].loops)
-    rows = [[label, str(row.graphs), *_comparison(row)] for label, row in labelled]
-    title = "Sets" if result.lepton_loop_sets else "Classes" if result.classes else "Totals"
-    return Table(
-        title, ["set" if result.lepton_loop_sets else "class", "graphs", *_COMPARISON], rows
-    )
+    rows = [
+        [_in_order(result, label, row), str(row.graphs), *_comparison(row)]
+        for label, row in labelled
+    ]
+    return Table(title, [noun, "graphs", *_COMPARISON], rows)
+
+
+def total_tables(result: Result) -> list[Table]:
+    """Each way to divide the totals. A table of one total would only repeat the headline."""
+    tables = []
+    if len(result.terms) > len(result.orders):
+        tables.append(_sum_table(result, "Terms", "term", result.terms))
+    if result.lepton_loop_sets:
+        sets = [*result.without_lepton_loops, *result.lepton_loop_sets]
+        tables.append(_sum_table(result, "Sets", "set", sets))
+    if result.classes:
+        # Classes divide only the graphs without lepton loops.
+        own = replace(result, orders=result.without_lepton_loops)
+        tables.append(_sum_table(own, "Classes", "class", result.classes))
+    if not tables:
+        tables.append(_sum_table(result, "Totals", "order", []))
+    return [table for table in tables if len(table.rows) > 1]
 
 
 def all_tables(result: Result, tiers: bool = False) -> list[Table]:
-    """From the whole to its parts. A table of one total would only repeat the headline."""
-    totals = [table for table in [total_table(result)] if len(table.rows) > 1]
-    tables = [*totals, cross_check_table(result), graph_table(result), set_table(result)]
-    tables += [tier_table(result)] * tiers
+    """From the whole to its parts."""
+    tables = [*total_tables(result), cross_check_table(result), graph_table(result)]
+    tables.append(set_table(result))
+    if tiers:
+        tables.append(tier_table(result))
     return [table for table in tables if table.rows and result.graphs]
 
 
-def _weight_of_doubts(result: Result, order: Subtotal) -> str | None:
-    doubtful = [row for row in result.graphs if row.doubts and row.loops == order.loops]
-    if not doubtful or order.graphs == 1:
-        return None
-    variance = sum(row.error**2 for row in doubtful)
-    return (
-        f"The doubtful rows carry {variance / order.error**2:.1%} of the variance of the "
-        f"{_in_order(result, 'total', order)}. If their errors were three times as large, its "
-        f"error would go from {order.error:.2g} to {sqrt(order.error**2 + 8 * variance):.2g}."
-    )
+def _doubts(result: Result) -> list[str]:
+    rows, lines = {row.integral: row for row in result.graphs}, []
+    totals = {(order.loops, order.scope): order for order in result.orders}
+    for scope, members in ledgers(rows):
+        own = [rows[each] for each in members]
+        if order := totals.get((own[0].loops, scope)):
+            lines += doubt_lines(own, _in_order(result, "the total", order), order.error)
+        elif doubtful := sum(bool(row.doubts) for row in own):
+            where = _in_order(result, counted(doubtful, "row"), own[0])
+            lines.append(f"Do not trust the error of {where}, marked ! in the table of graphs.")
+    return lines
 
 
 def warnings(result: Result) -> list[str]:
-    several = _has_several_orders(result)
-    by_doubt: dict[str, list[IntegralRow]] = {}
-    for row in result.graphs:
-        for doubt in row.doubts:
-            by_doubt.setdefault(doubt, []).append(row)
-    lines = []
-    for doubt, rows in by_doubt.items():
-        names = ", ".join(
-            f"'{row.integral.title}'" if several else f"{row.number} {row.integral.detail}".rstrip()
-            for row in rows
-        )
-        lines.append(f"Do not trust the error of graph{'s' * (len(rows) > 1)} {names}: {doubt}.")
-    lines += filter(None, (_weight_of_doubts(result, order) for order in result.orders))
+    lines = _doubts(result)
     if result.missing:
         lines.append(f"There is no total yet: graphs without samples: {len(result.missing)}.")
     if counted_twice([row.integral for row in result.graphs]):
         lines.append("Graphs stand beside their own families, so their order has no total.")
+    if any(result.has_several_totals(order.loops) for order in result.orders):
+        lines.append("The rows belong to different leptons or masses, so each has its own total.")
     return lines
 
 
 def sources(rows: Iterable[Measured]) -> list[str]:
     """A line for each source of these rows' published values."""
-    texts: dict[str, list[str]] = {}
+    texts: dict[tuple[bool, str], list[str]] = {}
     for known in dict.fromkeys(row.known for row in rows if row.known):
-        texts.setdefault(known.source, []).append(known.text)
+        texts.setdefault((known.is_derived, known.source), []).append(known.text)
     return [
-        f"Published: {', '.join(own[:_VALUES_NAMED])}"
-        + f" and {len(own) - _VALUES_NAMED} more" * (len(own) > _VALUES_NAMED)
-        + f" ({source})"
-        for source, own in texts.items()
+        f"{'Derived' if is_derived else 'Published'}: {first_few(own, _VALUES_NAMED)} ({source})"
+        for (is_derived, source), own in texts.items()
     ]
 
 
 def all_sources(result: Result) -> list[str]:
-    return sources(
-        [*result.orders, *result.lepton_loop_sets, *result.classes, *result.sets, *result.graphs]
-    )
+    sums = [*result.orders, *result.terms, *result.without_lepton_loops, *result.lepton_loop_sets]
+    return sources([*sums, *result.classes, *result.sets, *result.graphs])
 
 
 def origin(result: Result) -> str:
     orders = sorted({row.loops for row in result.graphs} | {each.loops for each in result.missing})
-    return (
-        f"Order: {', '.join(map(str, orders))} loop{'s' * (orders != [1])}; "
-        f"lepton: {result.lepton}; amm-codegen {result.version}, {(result.date or '')[:10]}"
-    )
+    parts = [
+        f"Order: {', '.join(map(str, orders))} {plural(max(orders), 'loop')}",
+        f"lepton: {result.lepton}",
+        *(f"constants: {edition}" for edition in result.editions),
+        f"amm-codegen {result.version}, {(result.date or '')[:10]}",
+    ]
+    # Part of this comes from a file, and must not steer a terminal.
+    return "".join(c if c.isprintable() else "?" for c in "; ".join(parts))
 
 
 def effort(result: Result) -> str:

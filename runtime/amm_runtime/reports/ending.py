@@ -1,9 +1,9 @@
 """The last lines of a run: which limit stopped it, and what became of the error asked for."""
 
+from amm_runtime.planning.limits import Limits
 from amm_runtime.results.result import Result
-from amm_runtime.results.rows import with_error
-from amm_runtime.sampling.state import Limits
-from amm_runtime.sampling.tally import Estimate
+from amm_runtime.statistics.estimates import Estimate
+from amm_runtime.support.wording import with_error
 
 
 def error_option(limits: Limits, value: float) -> str:
@@ -18,6 +18,8 @@ def _cause(stopped_by: str, limits: Limits, totals: list[Estimate]) -> str:
         return " and ".join(dict.fromkeys(error_option(limits, t.value) for t in totals))
     if stopped_by == "time":
         return f"--time {limits.seconds:g} s"
+    if stopped_by == "samples" and limits.is_default:
+        return "the default limit on samples"
     return f"the limit of {limits.samples:.3g} samples" if stopped_by == "samples" else "a signal"
 
 
@@ -49,6 +51,6 @@ def ending(result: Result) -> list[str]:
     reached = ", ".join(with_error(total.value, total.error) for total in totals)
     cause = _cause(result.stopped_by, result.limits, totals)
     return [
-        f"Stopped by {cause}" + f", at {reached}" * bool(totals) + ".",
+        f"Stopped by {cause}, at {reached}." if totals else f"Stopped by {cause}.",
         *_remarks(result.limits, totals),
     ]

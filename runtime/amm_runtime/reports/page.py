@@ -10,7 +10,7 @@ from amm_runtime.reports.charts import log_log_chart
 from amm_runtime.reports.ending import ending
 from amm_runtime.reports.table import NOTEBOOK_ROWS
 from amm_runtime.results.result import Result
-from amm_runtime.results.rows import with_error
+from amm_runtime.support.wording import with_error
 
 _TAILS_SHOWN = 5
 
@@ -41,10 +41,8 @@ def to_notebook(result: Result) -> str:
     *totals, effort = map(escape, content.headline(result))
     lines = [f"<b>{total}</b>" for total in totals]
     lines += [effort, *map(escape, [*content.warnings(result), *ending(result)])]
-    tables = (
-        make(result)
-        for make in (content.total_table, content.cross_check_table, content.graph_table)
-    )
+    tables = [*content.total_tables(result), content.cross_check_table(result)]
+    tables.append(content.graph_table(result))
     shown = "".join(table.html(NOTEBOOK_ROWS) for table in tables if table.rows)
     notes = "<br>".join(map(escape, [*content.all_sources(result), content.origin(result)]))
     return f"<div><p>{'<br>'.join(lines)}</p>{shown}<p><small>{notes}</small></p></div>"

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from html import escape
 
-from amm_runtime.integral import Picture
+from amm_runtime.integrals.integral import Picture
 
 _LATEX = str.maketrans(
     {"%": r"\%", "!": r"$^!$", "χ": r"$\chi", "²": "^2$", "σ": r"$\sigma"}
     | {"↑": r"_\uparrow$", "↓": r"_\downarrow$", "&": r"\&", "_": r"\_", "#": r"\#"}
+    | {"$": r"\$", "{": r"\{", "}": r"\}", "\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"}
 )
 _PICTURE_WIDTH = 90
 # A notebook stores every row that it shows, and a picture takes a few kilobytes.

@@ -21,23 +21,42 @@ def to_text(result: Result, tiers: bool = False) -> str:
     return "\n".join([*headline(result), "", *tables, *notes])
 
 
+def _inert(cell: object) -> object:
+    """A spreadsheet would run text that starts like a formula, and a run may be anyone's."""
+    if not isinstance(cell, str):
+        return cell
+    text = "".join(c if c.isprintable() else "?" for c in cell)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
 def to_csv(result: Result) -> str:
     schemes = {row.loops: row.integral.scheme for row in result.graphs if row.integral.scheme}
-    text, of_the_run = io.StringIO(), [result.lepton, result.date, result.version]
+    words = {row.integral.identity.lepton: row.integral.lepton for row in result.graphs}
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["kind", "label", "number", *_CSV_NUMBERS, "doubts", *_CSV_CONTEXT])
 
     def write(
         kind: str, label: str, row: IntegralRow | Subtotal, number: str = "", doubts: str = ""
     ) -> None:
-        numbers = (getattr(row, key) for key in _CSV_NUMBERS)
-        masses = " ".join(map(str, row.integral.masses)) if isinstance(row, IntegralRow) else ""
-        context = [row.loops, schemes.get(row.loops), masses, row.known and row.known.source]
-        writer.writerow([kind, label, number, *numbers, doubts, *context, *of_the_run])
+        scope = row.integral.identity.scope if isinstance(row, IntegralRow) else row.scope
+        masses = row.integral.masses if isinstance(row, IntegralRow) else scope.masses
+        lepton = words[scope.lepton] if scope.lepton else result.lepton
+        source = row.known and (
+            f"derived: {row.known.source}" if row.known.is_derived else row.known.source
+        )
+        cells = [kind, label, number, *(getattr(row, key) for key in _CSV_NUMBERS), doubts]
+        cells += [row.loops, schemes.get(row.loops), " ".join(map(str, masses)), source]
+        writer.writerow(map(_inert, [*cells, lepton, result.date, result.version]))
 
     for row in result.graphs:
         write("graph", row.code, row, str(row.number), "; ".join(row.doubts))
-    for subtotal in (*result.sets, *result.classes, *result.lepton_loop_sets):
+    subtotals = [*result.sets, *result.classes, *result.lepton_loop_sets]
+    if result.lepton_loop_sets:
+        subtotals += result.without_lepton_loops
+    if len(result.terms) > len(result.orders):
+        subtotals += result.terms
+    for subtotal in subtotals:
         write(subtotal.group.kind, subtotal.label, subtotal)
     for check in result.cross_checks:
         write("sum of graphs", check.whole.code, check.parts, str(check.whole.number))

@@ -5,16 +5,15 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from statistics import fmean
 
-from amm_runtime.errors import AmmError
 from amm_runtime.native import abi
-from amm_runtime.results.rows import IntegralRow, TierUse, added, tiers_added
-from amm_runtime.sampling.state import IntegralState, RunState
-from amm_runtime.sampling.tally import Estimate, Tally
+from amm_runtime.planning.doubts import doubts_about
+from amm_runtime.planning.state import IntegralState, RunState
+from amm_runtime.results.rows import IntegralRow, TierUse, tiers_added
+from amm_runtime.statistics.estimates import added
+from amm_runtime.statistics.tally import Tally
+from amm_runtime.support.errors import AmmError
 
 TIER_KEYS = (*abi.TIERS, "unresolved")
-# σ↑/σ↓ beyond which an error is flagged. Scrambled points get a smaller allowance for peaks.
-_SUSPECT_RATIO, _SUSPECT_RATIO_SCRAMBLED = 2.0, 1.25
-_FEW_SAMPLES = 4096
 _OCTAVES_SHOWN = 20
 
 
@@ -36,16 +35,26 @@ def check_independent(runs: Mapping[str, RunState]) -> None:
                 )
 
 
+def _kind(part: IntegralState) -> tuple[str, int, int]:
+    return part.rule.name, part.sequence.planned_level, part.tally.width
+
+
 def _weights(parts: Sequence[IntegralState]) -> list[float]:
-    """By samples among parts of one kind: weighing by each part's own error would favour the
-    parts that missed a peak."""
+    """By the variances that the rules' models expect, which alike parts pool.
+
+    A part's own error is noisy, and smallest when it has missed a peak. Weighing by it would favour
+    the lucky parts, and make the merged error too small.
+    """
     if len(parts) == 1:
         return [1.0]
-    kinds = [(p.scrambles, p.fit_level, p.tally.smooth, p.tally.count.bit_length()) for p in parts]
-    variances = defaultdict(list)
-    for kind, part in zip(kinds, parts, strict=True):
-        variances[kind].append(part.tally.estimate.error**2 * part.tally.samples)
-    weights = [p.tally.samples / fmean(variances[k]) for k, p in zip(kinds, parts, strict=True)]
+    units, evenness = defaultdict(list), {}
+    for part in sorted(parts, key=lambda part: part.rule.level):
+        units[_kind(part)].append(part.rule.unit_variance(part.tally))
+        evenness[part.rule.name] = part.rule.evenness  # the best fit's pilot knows it best
+    weights = [
+        (p.tally.count - p.tally.discounted) ** (1 + evenness[p.rule.name]) / fmean(units[_kind(p)])
+        for p in parts
+    ]
     return [weight / sum(weights) for weight in weights]
 
 
@@ -57,28 +66,15 @@ def _tiers(tally: Tally, weight: float) -> dict[str, TierUse]:
     }
 
 
-def _doubts(parts: Sequence[IntegralState], estimate: Estimate) -> list[str]:
-    scrambled = all(part.scrambles > 1 for part in parts)
-    ratio = _SUSPECT_RATIO_SCRAMBLED if scrambled else _SUSPECT_RATIO
-    unresolved = any(part.tally.tier_counts[-1] for part in parts)
-    checks = {
-        "few samples": sum(part.tally.samples for part in parts) < _FEW_SAMPLES,
-        "its error rests on a few peaks": estimate.error > ratio * estimate.sigma_down,
-        "samples that no tier resolved were taken as 0": unresolved,
-        "the round-off bound exceeds the error": estimate.roundoff > estimate.error,
-    }
-    return [doubt for doubt, applies in checks.items() if applies]
-
-
 def merged_row(parts: Sequence[IntegralState]) -> IntegralRow:
-    weighted = list(zip((part.tally for part in parts), _weights(parts), strict=True))
-    estimate = added(Estimate(*(w * each for each in tally.estimate)) for tally, w in weighted)
-    tiers = [_tiers(*pair) for pair in weighted]
+    weighted = list(zip(parts, _weights(parts), strict=True))
+    estimate = added(part.estimate.times(weight) for part, weight in weighted)
+    tiers = [_tiers(part.tally, weight) for part, weight in weighted]
     histogram: Counter[int] = Counter()
     for part in parts:
         histogram.update(part.tally.histogram)
     return IntegralRow(
-        *estimate,
+        estimate,
         samples=sum(part.tally.samples + part.pilot_samples for part in parts),
         known=parts[0].integral.published,
         integral=parts[0].integral,
@@ -88,5 +84,5 @@ def merged_row(parts: Sequence[IntegralState]) -> IntegralRow:
         rechecked=sum(part.tally.rechecked for part in parts),
         tiers={name: tiers_added(tiers, name) for name in TIER_KEYS},
         histogram=sorted(histogram.items())[-_OCTAVES_SHOWN:],
-        doubts=_doubts(parts, estimate),
+        doubts=[doubt.value for doubt in doubts_about(parts, estimate)],
     )

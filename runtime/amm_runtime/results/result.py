@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from amm_runtime.integral import Integral
-from amm_runtime.results.rows import CrossCheck, IntegralRow, Json, Subtotal, TierUse, added
-from amm_runtime.sampling.state import Limits, Milestone
-from amm_runtime.sampling.tally import Estimate
+from amm_runtime.integrals.constants import Constants
+from amm_runtime.integrals.integral import Integral
+from amm_runtime.planning.limits import Limits
+from amm_runtime.planning.state import Milestone
+from amm_runtime.results.rows import CrossCheck, IntegralRow, Json, Subtotal, TierUse
+from amm_runtime.statistics.estimates import Estimate, added
+from amm_runtime.support.wording import counted
 
 
 @dataclass(frozen=True)
@@ -18,21 +21,29 @@ class RunRecord:
     sampler: str
     history: list[Milestone]
     provenance: list[dict[str, Any]]
+    constants: Constants | None
+
+    def to_dict(self) -> Json:
+        constants = self.constants.to_dict() if self.constants else None
+        return vars(self) | {"history": list(map(list, self.history)), "constants": constants}
 
 
 @dataclass(frozen=True, repr=False)
 class Result:
     """Values are coefficients of (α/π)^loops, so each order has its own total in `orders`.
 
-    `value`, `error` and their like are those of the one order. They are None if there are several,
-    if some integrals have no samples yet, or if graphs stand beside their own families.
+    `value`, `error` and their like are those of the one total. They are None if there are several
+    orders or leptons, if some integrals have no samples yet, or if graphs stand beside their own
+    families.
     """
 
     graphs: list[IntegralRow]
-    orders: list[Subtotal]  # those that have a total
+    orders: list[Subtotal]  # those that have a total; one for each scope, if there are several
+    terms: list[Subtotal]
     classes: list[Subtotal]
     sets: list[Subtotal]
     lepton_loop_sets: list[Subtotal]
+    without_lepton_loops: list[Subtotal]
     cross_checks: list[CrossCheck]  # families that are there together with all their graphs
     missing: list[Integral]
     tiers: Mapping[str, TierUse]
@@ -105,13 +116,28 @@ class Result:
     @property
     def version(self) -> str:
         """Every one that took part."""
-        return ", ".join(dict.fromkeys(s["versions"]["amm-codegen"] for s in self._sittings()))
+        return ", ".join(
+            dict.fromkeys(s["versions"].get("amm-codegen", "unknown") for s in self._sittings())
+        )
+
+    @property
+    def editions(self) -> list[str]:
+        """Of the constants in use."""
+        return list(dict.fromkeys(run.constants.edition for run in self.runs if run.constants))
+
+    def has_several_totals(self, loops: int) -> bool:
+        return sum(order.loops == loops for order in self.orders) > 1
+
+    def title_of(self, order: Subtotal) -> str:
+        return (
+            f"{order.label}, {order.whose}" if self.has_several_totals(order.loops) else order.label
+        )
 
     def limited_totals(self) -> list[Estimate]:
         """Those that the limits apply to: each order's, or the anomaly."""
         if not (coupling := self.limits and self.limits.coupling):
             return [order.estimate for order in self.orders]
-        parts = [Estimate(*(coupling**o.loops * x for x in o.estimate)) for o in self.orders]
+        parts = [order.estimate.times(coupling**order.loops) for order in self.orders]
         return [added(parts)] if parts and not self.missing else []
 
     @property
@@ -130,20 +156,11 @@ class Result:
         return {name: part / busy for name, part in seconds.items()}
 
     def __repr__(self) -> str:
-        totals = "; ".join(f"{order.label}: {order}" for order in self.orders) or "no total"
-        doubtful = sum(bool(row.doubts) for row in self.graphs)
-        rows = f"{len(self.graphs)} row{'s' * (len(self.graphs) != 1)}"
-        return f"<Result, {totals}; {rows}{f', {doubtful} with doubts' * bool(doubtful)}>"
-
-    def __str__(self) -> str:
-        from amm_runtime.reports.text import to_text  # reports import this module
-
-        return to_text(self)
-
-    def _repr_html_(self) -> str:
-        from amm_runtime.reports.page import to_notebook
-
-        return to_notebook(self)
+        totals = "; ".join(f"{self.title_of(order)}: {order}" for order in self.orders)
+        rows = counted(len(self.graphs), "row")
+        if doubtful := sum(bool(row.doubts) for row in self.graphs):
+            rows += f", {doubtful} with doubts"
+        return f"<Result, {totals or 'no total'}; {rows}>"
 
     def to_dict(self) -> Json:
         """The JSON of `amm integrate` and `amm report`."""
@@ -153,7 +170,7 @@ class Result:
         return {
             **{
                 key: total[key]
-                for key in (*keys, "published_text", "published_source")
+                for key in (*keys, "published_text", "published_source", "published_derived")
                 if key in total
             },
             "lepton": self.lepton,
@@ -169,13 +186,15 @@ class Result:
             "tiers": {n: vars(use) | {"time_share": shares[n]} for n, use in self.tiers.items()},
             "missing": [integral.code for integral in self.missing],
             "orders": [row.to_dict() for row in self.orders],
+            "terms": [row.to_dict() for row in self.terms],
             "classes": [row.to_dict() for row in self.classes],
             "sets": [row.to_dict() for row in self.sets],
             "lepton_loop_sets": [row.to_dict() for row in self.lepton_loop_sets],
+            "without_lepton_loops": [row.to_dict() for row in self.without_lepton_loops],
             "cross_checks": [row.to_dict() for row in self.cross_checks],
             "cross_check_chi_square": self.chi_square if self.cross_checks else None,
             "graphs": [row.to_dict() for row in self.graphs],
-            "runs": [vars(run) | {"history": list(map(list, run.history))} for run in self.runs],
+            "runs": [run.to_dict() for run in self.runs],
             **({"stopped_by": self.stopped_by} if self.stopped_by else {}),
             **({"error_reached": self.error_reached} if self.limits else {}),
         }

@@ -2,72 +2,59 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import floor, fsum, hypot, log10
+from math import hypot
 from typing import Any
 
-from amm_runtime.integral import Group, Integral, Published
-from amm_runtime.sampling.tally import Estimate
+from amm_runtime.integrals.identity import EVERY_LEPTON, Scope
+from amm_runtime.integrals.integral import Group, Integral, Published
+from amm_runtime.statistics.estimates import Estimate, added
+from amm_runtime.support.wording import masses_text, with_error
 
 Json = dict[str, Any]
 
 
-def with_error(value: float, error: float) -> str:
-    """As in 0.90485(10), or 1.8380(12)e-9."""
-    if 0 < (size := max(abs(value), error)) < 1e-5:
-        exponent = floor(log10(size))
-        return f"{with_error(value / 10**exponent, error / 10**exponent)}e{exponent}"
-    decimals = max(0, 1 - floor(log10(float(f"{error:.1e}"))))
-    return f"{value:.{decimals}f}({error * 10**decimals:.0f})"
-
-
-def value_and_error(text: str) -> tuple[float, float]:
-    """Reads "1.0898(80)". A plain number is taken to be rounded in its last digit."""
-    mantissa, _, exponent = text.partition("e")
-    number, _, digits = mantissa.rstrip(")").partition("(")
-    unit = 10.0 ** (int(exponent or 0) - len(number.partition(".")[2]))
-    value = float(f"{number}e{exponent or 0}")
-    return value, int(digits) * unit if digits else unit / 12**0.5
-
-
-def added(estimates: Iterable[Estimate]) -> Estimate:
-    """The sum of independent estimates."""
-    values, errors, sigmas_down, roundoffs = zip(*estimates, strict=True)
-    return Estimate(fsum(values), hypot(*errors), hypot(*sigmas_down), fsum(roundoffs))
-
-
 @dataclass(frozen=True, repr=False)
 class Measured:
-    value: float
-    error: float  # σ↑
-    sigma_down: float
-    roundoff: float
+    estimate: Estimate
     samples: int  # pilots included
     known: Published | None
+
+    @property
+    def value(self) -> float:
+        return self.estimate.value
+
+    @property
+    def error(self) -> float:
+        """σ↑."""
+        return self.estimate.error
+
+    @property
+    def sigma_down(self) -> float:
+        return self.estimate.sigma_down
+
+    @property
+    def roundoff(self) -> float:
+        return self.estimate.roundoff
 
     @property
     def published_text(self) -> str | None:
         return self.known.text if self.known else None
 
     @property
-    def estimate(self) -> Estimate:
-        return Estimate(self.value, self.error, self.sigma_down, self.roundoff)
-
-    @property
     def published(self) -> float | None:
-        return value_and_error(self.published_text)[0] if self.published_text else None
+        return self.known.value if self.known else None
 
     @property
     def published_error(self) -> float | None:
-        return value_and_error(self.published_text)[1] if self.published_text else None
+        return self.known.error if self.known else None
 
     @property
     def pull(self) -> float | None:
-        if not self.published_text:
+        if not self.known:
             return None
-        value, error = value_and_error(self.published_text)
-        return (self.value - value) / hypot(self.error, error)
+        return (self.value - self.known.value) / hypot(self.error, self.known.error)
 
     def __str__(self) -> str:
         known = f", published {self.published_text} (pull {self.pull or 0:+.1f})"
@@ -75,12 +62,13 @@ class Measured:
 
     def to_dict(self) -> Json:
         return {
-            **self.estimate._asdict(),
+            **{key: getattr(self, key) for key in ("value", "error", "sigma_down", "roundoff")},
             "samples": self.samples,
             "published": self.published,
             "published_error": self.published_error,
             **({"published_text": self.known.text} if self.known else {}),
             **({"published_source": self.known.source} if self.known else {}),
+            **({"published_derived": self.known.is_derived} if self.known else {}),
             "pull": self.pull,
         }
 
@@ -162,12 +150,13 @@ class Subtotal(Measured):
     group: Group
     graphs: int  # the rows that it adds up
     complete: bool  # whether they are all of the group
+    scope: Scope
 
     @classmethod
-    def of(cls, group: Group, rows: Sequence[IntegralRow]) -> Subtotal:
+    def of(cls, group: Group, rows: Sequence[IntegralRow], scope: Scope = EVERY_LEPTON) -> Subtotal:
         complete = sum(row.integral.share for row in rows) == group.size
         estimate, samples = added(row.estimate for row in rows), sum(row.samples for row in rows)
-        return cls(*estimate, samples, _known_sum(rows), group, len(rows), complete)
+        return cls(estimate, samples, _known_sum(rows), group, len(rows), complete, scope)
 
     @property
     def label(self) -> str:
@@ -177,11 +166,23 @@ class Subtotal(Measured):
     def loops(self) -> int:
         return self.group.loops
 
+    @property
+    def whose(self) -> str:
+        """Its scope, in words."""
+        if self.scope.masses:
+            return masses_text(self.scope.masses)
+        return self.scope.lepton or "any lepton"
+
     def __repr__(self) -> str:
         return f"<{self.group.kind} {self.label}: {self}>"
 
     def to_dict(self) -> Json:
-        return {"loops": self.loops, **self.group.keys, "graphs": self.graphs, **super().to_dict()}
+        keys = {"loops": self.loops, **self.group.keys}
+        if self.scope.lepton:
+            keys["lepton"] = self.scope.lepton
+        if self.scope.masses:
+            keys["masses"] = list(map(float, self.scope.masses))
+        return {**keys, "graphs": self.graphs, **super().to_dict()}
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,9 +1,11 @@
-"""Which integrals may be added up: none counted twice, and all subtracted alike."""
+"""Which integrals may be added up: of one lepton, none counted twice, all subtracted alike."""
 
+from collections import defaultdict
 from collections.abc import Collection
 
-from amm_runtime.errors import AmmError
-from amm_runtime.integral import Integral
+from amm_runtime.integrals.identity import EVERY_LEPTON, Scope
+from amm_runtime.integrals.integral import Integral
+from amm_runtime.support.errors import AmmError
 
 
 def check_one_scheme(integrals: Collection[Integral]) -> None:
@@ -16,6 +18,47 @@ def check_one_scheme(integrals: Collection[Integral]) -> None:
                 "A total that mixes them means nothing: give families --subtraction-point 1 to "
                 "combine or compare them with graphs"
             )
+
+
+def check_one_edition(integrals: Collection[Integral]) -> None:
+    """Two runs of one lepton's integral, at masses of different editions, would be added up."""
+    first: dict[object, Integral] = {}
+    for each in (each for each in integrals if each.identity.lepton):
+        if (
+            first.setdefault((each.name, each.identity.lepton, each.identity.in_loops), each)
+            != each
+        ):
+            raise AmmError(
+                f"the runs have '{each.title}' at different values of the masses, so they cannot "
+                "be merged: report each by itself"
+            )
+
+
+def _ledgers_of_order(integrals: list[Integral]) -> dict[Scope, list[Integral]]:
+    """What holds for every lepton joins each lepton's sum. Beside masses that were given as
+    numbers, an equal-mass loop may be one more point of a scan, so it stays apart from those."""
+    scopes = {each: each.identity.scope for each in integrals}
+    present = {*scopes.values()} - {EVERY_LEPTON}
+    has_equal_masses = any(each.masses and scopes[each] == EVERY_LEPTON for each in integrals)
+    if not present or (has_equal_masses and not any(scope.lepton for scope in present)):
+        present.add(EVERY_LEPTON)
+    found: dict[Scope, list[Integral]] = {scope: [] for scope in sorted(present)}
+    for each, own in scopes.items():
+        if own != EVERY_LEPTON:
+            found[own].append(each)
+            continue
+        for scope, members in found.items():
+            if not (each.masses and scope.masses):
+                members.append(each)
+    return found
+
+
+def ledgers(integrals: Collection[Integral]) -> list[tuple[Scope, list[Integral]]]:
+    """The integrals of each total, order by order."""
+    orders = defaultdict(list)
+    for integral in integrals:
+        orders[integral.loops].append(integral)
+    return [pair for loops in sorted(orders) for pair in _ledgers_of_order(orders[loops]).items()]
 
 
 def counted_twice(integrals: Collection[Integral]) -> dict[Integral, Integral]:

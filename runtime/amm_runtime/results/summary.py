@@ -1,28 +1,53 @@
 """Adds up one run, or several independent ones, into a Result."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from amm_runtime.integral import Group, GroupKind, Integral
+from amm_runtime.integrals.identity import EVERY_LEPTON, Scope
+from amm_runtime.integrals.integral import Group, GroupKind, Integral
+from amm_runtime.planning.limits import Limits
+from amm_runtime.planning.state import IntegralState, RunState
 from amm_runtime.results.merging import TIER_KEYS, merged_row
 from amm_runtime.results.result import Result, RunRecord
 from amm_runtime.results.rows import CrossCheck, IntegralRow, Subtotal, tiers_added
-from amm_runtime.results.schemes import check_one_scheme, counted_twice
-from amm_runtime.sampling.state import IntegralState, Limits, RunState
+from amm_runtime.results.schemes import (
+    check_one_edition,
+    check_one_scheme,
+    counted_twice,
+    ledgers,
+)
+
+Rows = Sequence[IntegralRow]
 
 
-def _subtotals(rows: Sequence[IntegralRow], kind: GroupKind) -> list[Subtotal]:
+def _subtotals(rows: Rows, kind: GroupKind, scope: Scope = EVERY_LEPTON) -> list[Subtotal]:
     members: dict[Group, list[IntegralRow]] = defaultdict(list)
     for row in rows:
         for group in row.integral.groups:
             if group.kind == kind:
                 members[group].append(row)
     groups = sorted(members, key=lambda group: (group.loops, group.rank))
-    return [Subtotal.of(group, members[group]) for group in groups]
+    return [Subtotal.of(group, members[group], scope) for group in groups]
 
 
-def _cross_checks(rows: Sequence[IntegralRow]) -> list[CrossCheck]:
+def _by_scope(rows: Mapping[Integral, IntegralRow], kind: GroupKind) -> list[Subtotal]:
+    return [
+        subtotal
+        for scope, members in ledgers(rows)
+        for subtotal in _subtotals([rows[each] for each in members], kind, scope)
+    ]
+
+
+def _terms(rows: Rows) -> list[Subtotal]:
+    scopes: dict[Scope, list[IntegralRow]] = defaultdict(list)
+    for row in rows:
+        scopes[row.integral.identity.scope].append(row)
+    found = (term for scope in sorted(scopes) for term in _subtotals(scopes[scope], "term", scope))
+    return sorted(found, key=lambda term: term.loops)
+
+
+def _cross_checks(rows: Rows) -> list[CrossCheck]:
     wholes = {row.integral.stands_for: row for row in rows if row.integral.stands_for}
     parts = _subtotals([row for row in rows if wholes and not row.integral.stands_for], "family")
     return [
@@ -39,32 +64,33 @@ def summarise(
     for state in (state for run in runs for state in run.states):
         parts[state.integral] += [state] if state.tally.count else []
     check_one_scheme(parts)
+    check_one_edition(parts)
     rows = [merged_row(found) for found in parts.values() if found]
     if len(runs) > 1:
         rows.sort(key=lambda row: row.integral.place)
+    by_integral = {row.integral: row for row in rows}
     missing = [integral for integral, found in parts.items() if not found]
-    classes = _subtotals(rows, "class")
-    sets = [row for row in _subtotals(rows, "set") if row.complete]
-    doubled = counted_twice(parts)
-    without_total = {integral.loops for integral in (*missing, *doubled)}
-    orders = [order for order in _subtotals(rows, "order") if order.loops not in without_total]
+    without_total = {integral.loops for integral in (*missing, *counted_twice(parts))}
+    summable = {each: row for each, row in by_integral.items() if each.loops not in without_total}
     unfinished = {group for integral in missing for group in integral.groups}
-    lepton_loop_sets = _subtotals(rows, "lepton loop set")
+    orders, sets = _by_scope(summable, "order"), _by_scope(by_integral, "lepton loop set")
     tiers = {name: tiers_added([row.tiers for row in rows], name) for name in TIER_KEYS}
-    if len({row.loops for row in rows}) > 1 or doubled:
+    if len(ledgers(by_integral)) > 1 or counted_twice(parts):
         tiers = {name: replace(use, contribution=None) for name, use in tiers.items()}
     return Result(
         graphs=rows,
         orders=orders,
-        classes=classes,
-        sets=sets,
-        lepton_loop_sets=[row for row in lepton_loop_sets if row.group not in unfinished],
+        terms=_terms(list(summable.values())),
+        classes=_subtotals(rows, "class"),
+        sets=[row for row in _subtotals(rows, "set") if row.complete],
+        lepton_loop_sets=[row for row in sets if row.group not in unfinished],
+        without_lepton_loops=_subtotals(list(summable.values()), "no lepton loops"),
         cross_checks=_cross_checks(rows),
         missing=missing,
         tiers=tiers,
         seconds=sum(run.seconds for run in runs),
         training_seconds=sum(run.training_seconds for run in runs),
-        runs=[RunRecord(r.seed, r.sampler.value, r.history, r.provenance) for r in runs],
+        runs=[RunRecord(r.seed, r.sampler, r.history, r.provenance, r.constants) for r in runs],
         stopped_by=stopped_by,
         limits=limits,
     )

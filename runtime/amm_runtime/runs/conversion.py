@@ -1,70 +1,142 @@
-"""Copies a run between its working state and the stored format."""
+"""Copies a run between its working state and the stored format.
+
+Most parts have the same fields on both sides. One that the schema lacks fails loudly.
+"""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from fractions import Fraction
 from typing import Any
 
-from amm_runtime.integral import Integral
-from amm_runtime.runs.schema import StoredFit, StoredIntegral, StoredRun, StoredTally
-from amm_runtime.sampling.state import Compiled, IntegralState, Milestone, RunState, Sampler
-from amm_runtime.sampling.tally import Tally
+import msgspec
+from msgspec.structs import asdict
 
-# Finds an integral by its name. The compiler's front end supplies it.
-Resolver = Callable[[str], Integral]
+from amm_runtime.integrals.constants import Constants
+from amm_runtime.integrals.identity import Identity
+from amm_runtime.integrals.integral import Compiled, Integral
+from amm_runtime.native.library import Reals
+from amm_runtime.planning.state import (
+    IntegralState,
+    Milestone,
+    Round,
+    RunState,
+    Sequence,
+    SlicePlace,
+)
+from amm_runtime.rules.registry import SAMPLERS, restored_rule
+from amm_runtime.runs import schema
+from amm_runtime.statistics.tally import Tally
+from amm_runtime.support.measurements import Measurement
 
-# These have one name and one type on both sides. A field that the schema lacks fails loudly.
-_OF_TALLY = {field.name for field in fields(Tally)} - {"histogram"}
-_OF_STATE = {f.name for f in fields(IntegralState)} - {"compiled", "tally", "tuned", "history"}
+# Finds the integral that has an identity. The compiler's catalogue supplies it.
+Resolver = Callable[[Identity], Integral]
+TableReader = Callable[[schema.StoredFile], Reals | None]
 
 
-def _copied(source: object, names: set[str]) -> dict[str, Any]:
-    return {name: getattr(source, name) for name in names}
+def _stored_identity(identity: Identity) -> schema.StoredIdentity:
+    return schema.StoredIdentity(
+        code=identity.code,
+        subtraction_point=str(identity.subtraction_point),
+        masses=list(map(str, identity.masses)),
+        lepton=identity.lepton,
+        in_loops=list(identity.in_loops),
+        term=list(identity.term),
+    )
 
 
-def _stored_integral(state: IntegralState, fit: StoredFit | None) -> StoredIntegral:
-    histogram = sorted(state.tally.histogram.items())
-    return StoredIntegral(
-        name=state.integral.identity,
-        code=state.integral.code,
+def _identity(stored: schema.StoredIdentity) -> Identity:
+    return Identity(
+        code=stored.code,
+        subtraction_point=Fraction(stored.subtraction_point),
+        masses=tuple(map(Fraction, stored.masses)),
+        lepton=stored.lepton,
+        in_loops=tuple(stored.in_loops),
+        term=tuple(stored.term),
+    )
+
+
+def _stored_constants(constants: Constants) -> schema.StoredConstants:
+    def stored(found: Measurement) -> schema.StoredMeasurement:
+        return schema.StoredMeasurement(str(found.value), found.relative_error)
+
+    masses = {str(lepton): stored(mass) for lepton, mass in constants.masses.items()}
+    alpha = stored(constants.alpha) if constants.alpha else None
+    return schema.StoredConstants(constants.edition, masses, alpha, constants.alpha_source)
+
+
+def _constants(stored: schema.StoredConstants) -> Constants:
+    def found(each: schema.StoredMeasurement) -> Measurement:
+        return Measurement(Fraction(each.value), each.relative_error)
+
+    masses = {lepton: found(mass) for lepton, mass in stored.masses.items()}
+    alpha = found(stored.alpha) if stored.alpha else None
+    return Constants(stored.edition, masses, alpha, stored.alpha_source)
+
+
+def _stored_integral(
+    state: IntegralState, table: schema.StoredFile | None
+) -> schema.StoredIntegral:
+    tally: dict[str, Any] = {
+        **vars(state.tally),
+        "histogram": sorted(state.tally.histogram.items()),
+    }
+    return schema.StoredIntegral(
+        identity=_stored_identity(state.integral.identity),
         operations=state.compiled.operations,
         integrand=state.compiled.integrand_hash,
         kernel=state.compiled.kernel_hash,
-        fit=fit,
-        tally=StoredTally(histogram=histogram, **_copied(state.tally, _OF_TALLY)),
+        kernels=state.kernels,
+        pilot_samples=state.pilot_samples,
+        tally=schema.StoredTally(**tally),
+        rule=schema.StoredRule(state.rule.name, asdict(state.rule.record()), table),
+        sequence=schema.StoredSequence(**vars(state.sequence)),
+        round=schema.StoredRound(**vars(state.round)),
+        slice=schema.StoredSlicePlace(**vars(state.slice)),
         history=list(state.history),
-        **_copied(state, _OF_STATE),
     )
 
 
-def _integral_state(stored: StoredIntegral, integral: Integral) -> IntegralState:
+def _integral_state(
+    stored: schema.StoredIntegral, resolve: Resolver, read_table: TableReader
+) -> IntegralState:
+    integral, rule = resolve(_identity(stored.identity)), stored.rule
+    tally: dict[str, Any] = {**asdict(stored.tally), "histogram": dict(stored.tally.histogram)}
     return IntegralState(
         compiled=Compiled(integral, stored.operations, stored.integrand, stored.kernel),
-        tally=Tally(histogram=dict(stored.tally.histogram), **_copied(stored.tally, _OF_TALLY)),
+        tally=Tally(**tally),
+        rule=restored_rule(rule.name, rule.record, read_table(rule.table) if rule.table else None),
+        sequence=Sequence(**asdict(stored.sequence)),
+        round=Round(**asdict(stored.round)),
+        slice=SlicePlace(**asdict(stored.slice)),
+        pilot_samples=stored.pilot_samples,
+        kernels=stored.kernels,
         history=list(map(Milestone._make, stored.history)),
-        **_copied(stored, _OF_STATE),
     )
 
 
-def to_stored(run: RunState, fits: Mapping[Integral, StoredFit]) -> StoredRun:
-    return StoredRun(
+def to_stored(run: RunState, tables: Mapping[Integral, schema.StoredFile]) -> schema.StoredRun:
+    return schema.StoredRun(
         seed=run.seed,
-        sampler=run.sampler.value,
+        sampler=run.sampler,
+        constants=_stored_constants(run.constants) if run.constants else None,
         seconds=run.seconds,
         training_seconds=run.training_seconds,
-        provenance=run.provenance,
+        provenance=[schema.StoredSitting(**sitting) for sitting in run.provenance],
         history=list(run.history),
-        integrals=[_stored_integral(state, fits.get(state.integral)) for state in run.states],
+        integrals=[_stored_integral(state, tables.get(state.integral)) for state in run.states],
     )
 
 
-def from_stored(stored: StoredRun, resolve: Resolver) -> RunState:
-    """Without the fits, which lie in files of their own."""
+def from_stored(stored: schema.StoredRun, resolve: Resolver, read_table: TableReader) -> RunState:
+    """Raises msgspec.ValidationError for a sampler, a rule or a field of one that is unknown."""
+    if stored.sampler not in SAMPLERS:
+        raise msgspec.ValidationError(f"the sampler {stored.sampler!r:.40} is unknown")
     return RunState(
         seed=stored.seed,
-        sampler=Sampler(stored.sampler),
-        states=[_integral_state(each, resolve(each.name)) for each in stored.integrals],
+        sampler=stored.sampler,
+        states=[_integral_state(each, resolve, read_table) for each in stored.integrals],
+        constants=_constants(stored.constants) if stored.constants else None,
         seconds=stored.seconds,
         training_seconds=stored.training_seconds,
-        provenance=stored.provenance,
+        provenance=msgspec.to_builtins(stored.provenance),
         history=list(map(Milestone._make, stored.history)),
     )

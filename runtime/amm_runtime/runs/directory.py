@@ -12,15 +12,15 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from amm_runtime.errors import AmmError
-from amm_runtime.files import DRAFT_SUFFIX, write_atomically
-from amm_runtime.integral import Integral
-from amm_runtime.locks import Holder, Lock, announcing
+from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.library import Reals
-from amm_runtime.runs import format_1
+from amm_runtime.planning.state import IntegralState, RunState
+from amm_runtime.runs import format_1, format_2
 from amm_runtime.runs.conversion import Resolver, from_stored, to_stored
-from amm_runtime.runs.schema import FORMAT, Envelope, StoredFit, StoredRun
-from amm_runtime.sampling.state import IntegralState, RunState
+from amm_runtime.runs.schema import FORMAT, Envelope, StoredFile, StoredRun
+from amm_runtime.support.errors import AmmError
+from amm_runtime.support.files import DRAFT_SUFFIX, write_atomically
+from amm_runtime.support.locks import Holder, Lock, announcing
 
 _SAVE_EVERY_SECONDS = 2.0
 
@@ -29,28 +29,44 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _read_stored(directory: Path) -> StoredRun:
+@contextmanager
+def _reading(directory: Path) -> Iterator[None]:
     path = directory / "run.json"
     try:
-        content = path.read_bytes()
-        members = msgspec.json.decode(content, type=dict[str, msgspec.Raw])
-        version = msgspec.json.decode(members["format"], type=int)
-        if version > FORMAT:
-            raise AmmError(f"{path} has format {version}, from a later release: upgrade to read it")
-        envelope = msgspec.json.decode(content, type=Envelope)
-        body = bytes(envelope.run)
-        if _digest(format_1.checked_text(body) if version == 1 else body) != envelope.sha256:
-            raise AmmError(f"{path} is damaged: its checksum does not match")
-        return format_1.upgrade(body) if version == 1 else msgspec.json.decode(body, type=StoredRun)
+        yield
     except (FileNotFoundError, NotADirectoryError):
         raise AmmError(f"{directory} is not a run directory: it has no run.json") from None
-    except (ValueError, KeyError, TypeError, msgspec.MsgspecError):
+    except msgspec.ValidationError as error:
+        raise AmmError(f"{path} is damaged, or from a later release: {error!s:.300}") from None
+    except (
+        ValueError, KeyError, TypeError, AttributeError, ZeroDivisionError, RecursionError,
+        msgspec.MsgspecError,
+    ):  # fmt: skip
         raise AmmError(f"{path} is damaged: it is not a run's JSON") from None
+
+
+def _read_stored(directory: Path) -> StoredRun:
+    path = directory / "run.json"
+    content = path.read_bytes()
+    members = msgspec.json.decode(content, type=dict[str, msgspec.Raw])
+    version = msgspec.json.decode(members["format"], type=int)
+    if version > FORMAT:
+        raise AmmError(f"{path} has format {version}, from a later release: upgrade to read it")
+    envelope = msgspec.json.decode(content, type=Envelope)
+    body = bytes(envelope.run)
+    if _digest(format_1.checked_text(body) if version == 1 else body) != envelope.sha256:
+        raise AmmError(f"{path} is damaged: its checksum does not match")
+    if version == 1:
+        return format_2.upgrade(format_1.upgrade(body))
+    if version == 2:
+        return format_2.upgrade(msgspec.json.decode(body, type=format_2.Run))
+    return msgspec.json.decode(body, type=StoredRun)
 
 
 def read_run(directory: Path, resolve: Resolver) -> RunState:
     """All that a report needs, which leaves out the fits. Safe while the run is being written."""
-    return from_stored(_read_stored(directory), resolve)
+    with _reading(directory):
+        return from_stored(_read_stored(directory), resolve, lambda file: None)
 
 
 class RunDirectory:
@@ -58,7 +74,7 @@ class RunDirectory:
 
     def __init__(self, path: Path) -> None:
         self.path, self._lock = path, Lock(path / "lock")
-        self._fits: dict[Integral, StoredFit] = {}  # those that are on disk
+        self._fits: dict[Integral, StoredFile] = {}  # those that are on disk
         self._next_save = 0.0
 
     @classmethod
@@ -89,14 +105,15 @@ class RunDirectory:
             if (self.path / "fits").exists():
                 raise AmmError(f"{self.path} is damaged: it has fits but no run.json")
             return None
-        stored = _read_stored(self.path)
-        run = from_stored(stored, resolve)
+        with _reading(self.path):
+            stored = _read_stored(self.path)
+            run = from_stored(stored, resolve, self._read_fit)
         for state, entry in zip(run.states, stored.integrals, strict=True):
-            if entry.fit:
-                state.tuned, self._fits[state.integral] = self._read_fit(entry.fit), entry.fit
+            if entry.rule.table:
+                self._fits[state.integral] = entry.rule.table
         return run
 
-    def _read_fit(self, fit: StoredFit) -> Reals:
+    def _read_fit(self, fit: StoredFile) -> Reals:
         path = self.path / "fits" / fit.file
         if not path.is_file() or _digest(content := path.read_bytes()) != fit.sha256:
             raise AmmError(f"{path} is missing or damaged, so the run cannot be continued")
@@ -104,14 +121,17 @@ class RunDirectory:
 
     def store_fit(self, state: IntegralState) -> None:
         """To be called with each new fit, which must be on disk before run.json names it."""
+        if state.rule.table is None:
+            self._fits.pop(state.integral, None)
+            return
         buffer = io.BytesIO()
-        np.save(buffer, np.asarray(state.tuned, "<f4"))
+        np.save(buffer, np.asarray(state.rule.table, "<f4"))
         # A refit gets a file of its own, since the run.json on disk still names the old one.
-        content, file = buffer.getvalue(), f"{state.integral.identity}.{state.stream}.npy"
+        content, file = buffer.getvalue(), f"{state.integral.key}.{state.sequence.stream}.npy"
         with self._writing():
             (self.path / "fits").mkdir(exist_ok=True)
             write_atomically(self.path / "fits" / file, content, durable=True)
-        fit = StoredFit(file=file, sha256=_digest(content))
+        fit = StoredFile(file=file, sha256=_digest(content))
         self._fits[state.integral] = fit
 
     def drop_fits(self, run: RunState, integrals: Sequence[Integral]) -> None:
@@ -120,7 +140,7 @@ class RunDirectory:
             self._fits.pop(integral, None)
         self.save(run)
         for integral in integrals:
-            for path in self.path.glob(f"fits/{integral.identity}.*"):
+            for path in self.path.glob(f"fits/{integral.key}.*npy"):
                 path.unlink()
 
     def save_if_due(self, run: RunState) -> None:

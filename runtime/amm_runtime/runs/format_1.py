@@ -5,12 +5,7 @@ from typing import Any
 
 import msgspec
 
-from amm_runtime.runs.schema import StoredRun
-
-_TALLY_KEYS = (
-    "count", "sums", "squares", "absolute", "radii", "rechecked", "tier_counts", "tier_sums",
-    "tier_seconds", "sampler_seconds", "histogram",
-)  # fmt: skip
+from amm_runtime.runs import format_2
 
 
 def checked_text(body: bytes) -> bytes:
@@ -19,21 +14,17 @@ def checked_text(body: bytes) -> bytes:
 
 
 def _integral(graph: dict[str, Any]) -> dict[str, Any]:
-    info = graph["info"]
-    fit = {"file": f"{info['name']}.npy", "sha256": graph["tuned"]}
-    same = ("kernels", "fit_level", "pilot_samples", "target", "tolerance", "large", "history")
-    return {
-        **{key: info[key] for key in ("name", "code", "operations", "integrand", "kernel")},
-        **{key: graph[key] for key in same},
-        "fit": fit if graph["tuned"] else None,
-        "tally": {key: graph["tally"][key] for key in _TALLY_KEYS},
-    }
+    info, checksum = graph.pop("info"), graph.pop("tuned")
+    fit = {"file": f"{info['name']}.npy", "sha256": checksum} if checksum else None
+    for derived in ("gauge_class", "number", "variables"):  # all follow from the code
+        del info[derived]
+    return {**graph, **info, "fit": fit}
 
 
-def upgrade(body: bytes) -> StoredRun:
+def upgrade(body: bytes) -> format_2.Run:
     run = json.loads(body)
     graphs = run.pop("graphs")
     if len({sum(graph["info"]["gauge_class"]) for graph in graphs}) > 1:
         # Format 1 added up different orders here, which means nothing.
         run["history"] = [(samples, None, error) for samples, _, error in run["history"]]
-    return msgspec.convert(run | {"integrals": list(map(_integral, graphs))}, StoredRun)
+    return msgspec.convert(run | {"integrals": list(map(_integral, graphs))}, format_2.Run)

@@ -2,22 +2,34 @@
 
 from collections.abc import Sequence
 
-from amm_runtime.errors import AmmError
-from amm_runtime.integral import Integral
-from amm_runtime.sampling.state import Compiled, RunState, Sampler
+from amm_runtime.integrals.integral import Compiled, Integral
+from amm_runtime.planning.state import RunState
+from amm_runtime.support.errors import AmmError
+
+
+def _missing_from(others: Sequence[Integral], integrals: Sequence[Integral]) -> list[Integral]:
+    """The same leptons are the same integral, even if their masses have since been revised."""
+
+    def leptons(integral: Integral) -> tuple[object, ...]:
+        return integral.name, integral.identity.lepton, integral.identity.in_loops
+
+    keys = {each.key for each in others}
+    named = {leptons(each) for each in others if each.identity.lepton}
+    return [each for each in integrals if each.key not in keys and leptons(each) not in named]
 
 
 def check_same_job(
-    run: RunState, integrals: Sequence[Integral], sampler: Sampler | None, seed: int | None
+    run: RunState, integrals: Sequence[Integral], sampler: str | None, seed: int | None
 ) -> None:
     """Options that were left out are taken from the stored run."""
     advice = "repeat its options, or choose another --run directory"
     for option, asked, stored in (("sampler", sampler, run.sampler), ("seed", seed, run.seed)):
         if asked is not None and asked != stored:
             raise AmmError(f"the stored run has --{option} {stored}, not {asked}: {advice}")
-    if different := set(integrals) ^ {state.integral for state in run.states}:
+    own = [state.integral for state in run.states]
+    if different := _missing_from(own, integrals) + _missing_from(integrals, own):
         first = min(different, key=lambda integral: integral.place)
-        raise AmmError(f"the stored run has other graphs (see {first.code}): {advice}")
+        raise AmmError(f"the stored run has other graphs (see {first.title}): {advice}")
 
 
 def adopt_kernels(run: RunState, compiled: Sequence[Compiled]) -> None:

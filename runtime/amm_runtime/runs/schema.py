@@ -1,18 +1,21 @@
-"""The stored format, field by field. A change here is a new format, which needs a migration.
+"""The stored format, field by field. A change here is a new format, which needs a migration."""
 
-The defaults are for format 1, which lacks those fields.
-"""
+from typing import Annotated, Any
 
-from typing import Any
+from msgspec import Meta, Raw, Struct
 
-from msgspec import Raw, Struct
+FORMAT = 3
 
-FORMAT = 2
-
+Quotient = Annotated[str, Meta(pattern=r"^-?[0-9]{1,400}(/[1-9][0-9]{0,400})?$")]  # as in "1/207"
+FileName = Annotated[str, Meta(pattern=r"^\w[\w.]*$")]
 StoredHistory = list[tuple[int, float | None, float]]  # samples, value, error
 
 
-class Envelope(Struct):
+class Stored(Struct, forbid_unknown_fields=True):
+    """A field that is not known here would be lost by the next save, so it is refused."""
+
+
+class Envelope(Stored):
     """run.json, in every format."""
 
     format: int
@@ -20,10 +23,20 @@ class Envelope(Struct):
     run: Raw
 
 
-class StoredTally(Struct, kw_only=True):
+class StoredIdentity(Stored):
+    code: str
+    subtraction_point: Quotient
+    masses: list[Quotient]
+    lepton: str
+    in_loops: list[str]
+    term: list[str]
+
+
+class StoredTally(Stored):
+    width: Annotated[int, Meta(ge=1)]
     count: int
-    discounted: float = 0.0
-    discounted_squares: float = 0.0
+    discounted: float
+    discounted_squares: float
     sums: list[float]
     squares: float
     absolute: float
@@ -34,47 +47,85 @@ class StoredTally(Struct, kw_only=True):
     tier_seconds: list[float]
     sampler_seconds: float
     histogram: list[tuple[int, int]]
-    smooth: bool = False
 
 
-class StoredFit(Struct, kw_only=True):
-    file: str
+class StoredFile(Stored):
+    file: FileName
     sha256: str
 
 
-class StoredIntegral(Struct, kw_only=True):
+class StoredRule(Stored):
     name: str
-    code: str
+    record: dict[str, Any]  # by the rule's own schema, its `record_type`
+    table: StoredFile | None
+
+
+class StoredSequence(Stored):
+    lattice: bool
+    stream: int
+    start: int
+    planned_level: int
+    peak_batch: tuple[int, int] | None
+
+
+class StoredRound(Stored):
+    target: int
+    refit: bool
+    single: bool
+    tolerance: float
+    large: float
+    stake: float
+
+
+class StoredSlicePlace(Stored):
+    waiting: bool
+    price: float | None
+
+
+class StoredIntegral(Stored):
+    identity: StoredIdentity
     operations: int
     integrand: str
     kernel: str
     kernels: list[str]
-    fit: StoredFit | None
-    smooth_map: tuple[float, ...] | None = None
-    fit_level: int
-    evenness: float = 0.0
     pilot_samples: int
     tally: StoredTally
-    lattice: bool = False
-    stream: int = 0
-    start: int = 0
-    peak_batch: tuple[int, int] | None = None
-    target: int
-    refit: bool = False
-    single: bool = False
-    tolerance: float
-    large: float
-    stake: float = 0.0
-    waiting: bool = False
-    price: float | None = None
+    rule: StoredRule
+    sequence: StoredSequence
+    round: StoredRound
+    slice: StoredSlicePlace
     history: StoredHistory
 
 
-class StoredRun(Struct, kw_only=True):
+class StoredMeasurement(Stored):
+    value: Quotient
+    relative_error: float
+
+
+class StoredConstants(Stored):
+    edition: str
+    masses: dict[str, StoredMeasurement]
+    alpha: StoredMeasurement | None
+    alpha_source: str
+
+
+class StoredSitting(Stored, omit_defaults=True):
+    started: str
+    backend: str
+    machine: str
+    python: str
+    versions: dict[str, str]
+    # Early sittings lack these two.
+    core_seconds: dict[str, float] | None = None
+    options: dict[str, float | int | bool | str | None] | None = None
+
+
+class StoredRun(Stored):
     seed: int
     sampler: str
+    constants: StoredConstants | None
     seconds: float
     training_seconds: float
-    provenance: list[dict[str, Any]]
+    provenance: list[StoredSitting]
     history: StoredHistory
     integrals: list[StoredIntegral]

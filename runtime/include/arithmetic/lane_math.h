@@ -1,4 +1,7 @@
 // Table look-ups, bit casts and shuffles on every lane at once.
+//
+// The few x86 instructions that the compilers do not find by themselves are written as assembly,
+// since <immintrin.h> would take longer to read than the code that needs it.
 #pragma once
 
 #include <math.h>
@@ -7,10 +10,6 @@
 #include <utility>
 
 #include "arithmetic/lanes.h"
-
-#if AMM_LANES >= 4
-#include <immintrin.h>
-#endif
 
 namespace amm {
 
@@ -60,6 +59,7 @@ AMM_INLINE Real load(const ScalarOf<Real> *aligned) {
 
 #if AMM_LANES == 1
 AMM_INLINE void transpose(real *) {}
+AMM_INLINE void unzip(real &, real &) {}
 AMM_INLINE real minimum_of_each(real *rows) { return rows[0]; }
 #else
 #ifdef __clang__
@@ -75,6 +75,19 @@ AMM_INLINE void exchange(Real &a, Real &b, std::index_sequence<lane...>) {
     const Real first = AMM_SHUFFLE(a, b, (lane & bit ? count + lane - bit : lane)...);
     b = AMM_SHUFFLE(a, b, (lane & bit ? count + lane : lane + bit)...);
     a = first;
+}
+
+template <class Real, size_t... lane>
+AMM_INLINE void unzip(Real &a, Real &b, std::index_sequence<lane...>) {
+    const Real even = AMM_SHUFFLE(a, b, (2 * lane)...);
+    b = AMM_SHUFFLE(a, b, (2 * lane + 1)...);
+    a = even;
+}
+
+// Of all the lanes of both, `a` gets the even ones and `b` the odd ones.
+template <class Real>
+AMM_INLINE void unzip(Real &a, Real &b) {
+    unzip(a, b, std::make_index_sequence<Format<Real>::lanes>{});
 }
 
 // Of a square, with as many rows as lanes.
@@ -125,13 +138,11 @@ AMM_INLINE int leading_zeros(uint64_t nonzero) {
 
 // The 64-bit products of the low 32 bits.
 AMM_INLINE uint64_t multiply_low(uint64_t a, uint32_t b) { return (a & 0xffffffff) * b; }
-#if AMM_LANES == 8
+#if AMM_LANES >= 4
 AMM_INLINE word multiply_low(word a, uint32_t b) {
-    return (word)_mm512_maskz_mul_epu32(0xff, (__m512i)a, _mm512_set1_epi64(b));
-}
-#elif AMM_LANES == 4
-AMM_INLINE word multiply_low(word a, uint32_t b) {
-    return (word)_mm256_mul_epu32((__m256i)a, _mm256_set1_epi64x(b));
+    word product;
+    asm("vpmuludq %2, %1, %0" : "=v"(product) : "v"(a), "v"(word{} + b));
+    return product;
 }
 #elif AMM_LANES == 2
 AMM_INLINE word multiply_low(word a, uint32_t b) { return (a & 0xffffffff) * b; }
@@ -139,9 +150,11 @@ AMM_INLINE word multiply_low(word a, uint32_t b) { return (a & 0xffffffff) * b; 
 
 AMM_INLINE bool any_positive(real a) {
 #if AMM_LANES == 8
-    return _mm512_cmp_pd_mask(a, real{}, _CMP_GT_OQ);
+    uint8_t mask;
+    asm("vcmppd $30, %2, %1, %0" : "=k"(mask) : "v"(a), "v"(real{}));  // greater, and not NaN
+    return mask;
 #elif AMM_LANES == 4
-    return _mm256_movemask_pd(_mm256_cmp_pd(a, real{}, _CMP_GT_OQ));
+    return __builtin_ia32_movmskpd256(bit_cast<real>(a > 0));
 #else
     bool found = false;
     for (int lane = 0; lane < lanes; ++lane) found |= AMM_LANE(a, lane) > 0;
@@ -160,10 +173,9 @@ AMM_INLINE real flip_sign_if(real a, uint32_t flip) {
 
 // a * b + c with a single rounding, whether or not the CPU has an instruction for it.
 AMM_INLINE real fused(real a, real b, real c) {
-#if AMM_LANES == 8
-    return _mm512_fmadd_pd(a, b, c);
-#elif AMM_LANES == 4 && defined(__FMA__)
-    return _mm256_fmadd_pd(a, b, c);
+#if AMM_LANES >= 4 && defined(__FMA__)
+    asm("vfmadd231pd %2, %1, %0" : "+v"(c) : "v"(a), "v"(b));
+    return c;
 #else
 #if defined(__x86_64__) && !defined(__FMA__) && !defined(AMM_CUDA)
     // Under fast-math Clang would split a direct call into a multiply and an add.
@@ -177,10 +189,11 @@ AMM_INLINE real fused(real a, real b, real c) {
 
 template <class Real>
 AMM_INLINE Real square_root(Real a) {
-#if AMM_LANES == 8
-    if constexpr (Format<Real>::lanes == 16) return _mm512_maskz_sqrt_ps(0xffff, a);
-#elif AMM_LANES == 4
-    if constexpr (Format<Real>::lanes == 8) return _mm256_sqrt_ps(a);
+#if AMM_LANES >= 4
+    if constexpr (Format<Real>::lanes > lanes) {
+        asm("vsqrtps %0, %0" : "+v"(a));
+        return a;
+    }
 #endif
     for (int lane = 0; lane < Format<Real>::lanes; ++lane)
         AMM_LANE(a, lane) = sqrt(AMM_LANE(a, lane));

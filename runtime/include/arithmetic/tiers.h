@@ -1,18 +1,19 @@
 // The tiers of the cascade, and the rule by which a tier's answer is accepted.
 #pragma once
 
+#include "amm.h"
 #include "arithmetic/double_double.h"
 #include "arithmetic/pairs.h"
 #include "arithmetic/wide.h"
 #include "kernel_table.h"
 #include "program.h"
-#include "sampling/density.h"
+#include "sampling/point.h"
 
 namespace amm {
 
 AMM_INLINE Interval within_eia_range(const Program &program, const real *x, Interval f) {
     real smallest = x[0], largest = x[0];
-    AMM_UNROLL
+    AMM_ROLLED_ON_CPU
     for (int j = 1; j < variables; ++j) {
         smallest = lesser(smallest, x[j]);
         largest = greater(largest, x[j]);
@@ -22,7 +23,7 @@ AMM_INLINE Interval within_eia_range(const Program &program, const real *x, Inte
     return f;
 }
 
-using KernelInputs = real[variables + most_masses];
+using KernelInputs = real[most_variables + most_masses];
 
 AMM_INLINE void fill_in_masses(const Program &program, real *inputs) {
     for (int i = 0; i < program.mass_count; ++i) {
@@ -33,7 +34,7 @@ AMM_INLINE void fill_in_masses(const Program &program, real *inputs) {
 
 AMM_INLINE Interval eia(const Program &program, const real *x) {
     KernelInputs inputs;
-    AMM_UNROLL
+    AMM_ROLLED_ON_CPU
     for (int j = 0; j < variables; ++j) inputs[j] = x[j];
     fill_in_masses(program, inputs);
     Interval f;
@@ -110,7 +111,7 @@ struct Weight {
 
 // One sample on its way through the slow tiers.
 struct Pending {
-    double x[variables];
+    double x[most_variables];
     Weight<double> fast;  // what the fast tier found
     double chance;        // with which it came here
     double mantissa;      // the weight is F * mantissa * 2^exponent
@@ -120,7 +121,7 @@ struct Pending {
 
 AMM_INLINE Pending pending_lane(const Point &point, [[maybe_unused]] int lane, uint32_t index) {
     Pending sample;
-    AMM_UNROLL
+    AMM_ROLLED_ON_CPU
     for (int j = 0; j < variables; ++j) sample.x[j] = AMM_LANE(point.x[j], lane);
     sample.mantissa = AMM_LANE(point.factor.mantissa, lane);
     sample.exponent = int(AMM_LANE(point.factor.exponent, lane));
@@ -159,11 +160,6 @@ AMM_INLINE Weight<real> vector_weight(const Program &program, const Point &point
                                       Slots<Number> slots) {
     for (int j = 0; j < variables; ++j) slots[first_variable_slot + j] = Number{point.x[j]};
     return weigh(rounded(interpret(program, slots)), point.factor);
-}
-
-// Whether pairs will meet the tolerance, as far as the fast tier can tell. False for a NaN.
-AMM_INLINE bool suits_pairs(Weight<double> fast, amm_tolerance tolerance) {
-    return fast.radius * pair_gain < tolerance.absolute + tolerance.relative * fabs(fast.value);
 }
 
 // Of pair_vectors points. The fast tier's weights are replaced.

@@ -2,7 +2,7 @@
 // docs/sampling.md derives the formulas. Densities are per unit volume of ln x.
 #pragma once
 
-#include "arithmetic/elementary.h"
+#include "sampling/point.h"
 #include "sampling/tuning.h"
 
 namespace amm {
@@ -27,20 +27,40 @@ struct Slopes {
 };
 constexpr float gap_spread = 0.0625;
 
+struct alignas(64) DensityHeader {
+    double normalisation;
+    int shear_count;
+};
+
+// A view of a table: the header, a row for each set, the sets' slopes, the shifts and the shears.
 template <class Scalar>
-struct alignas(64) Density {
-    static constexpr int line = 64 / sizeof(Scalar), width = (variables + line - 1) / line * line;
+struct Density {
+    const char *table;
+
+    // A row is two arrays of this length, each a whole number of cache lines.
+    AMM_INLINE static int width() {
+        constexpr unsigned line = 64 / sizeof(Scalar);
+        return (variables + line - 1) / line * line;
+    }
+
+    AMM_INLINE static size_t bytes(int shears) {
+        const size_t numbers = 2 * width() * set_count() + tuning_size(shears);
+        return sizeof(DensityHeader) + numbers * sizeof(Scalar);
+    }
+
+    AMM_INLINE DensityHeader *header() const { return (DensityHeader *)table; }
 
     // While the set s remains, each member spends its budget at a rate in proportion to T(s \ j).
     // The rates add up to 1. Other variables, and the padding, have rate 0 and a huge inverse.
-    struct {
-        Scalar rate[width], inverse[width];
-    } rows[sets];
-    Slopes<Scalar> slopes[sets];  // both are 1 / Deg(s) in the paper's density
-    Scalar shift[variables];
-    Shear<Scalar> shears[most_shears];
-    int shear_count;
-    double normalisation;
+    AMM_INLINE Scalar *rates(uint64_t set) const {
+        return (Scalar *)(header() + 1) + 2 * width() * set;
+    }
+    AMM_INLINE Scalar *inverses(uint64_t set) const { return rates(set) + width(); }
+
+    // Both are 1 / Deg(s) in the paper's density.
+    AMM_INLINE Slopes<Scalar> *slopes() const { return (Slopes<Scalar> *)rates(set_count()); }
+    AMM_INLINE Scalar *shift() const { return (Scalar *)(slopes() + set_count()); }
+    AMM_INLINE Shear<Scalar> shear(int index) const { return shear_at(shift() + variables, index); }
 };
 
 // The variables from the largest down: who each is, and a value for it.
@@ -48,18 +68,28 @@ template <class Real>
 struct Sector {
     using Word = WordOf<Real>;
 
-    Word variable[variables];
-    Real value[variables];
+    Word variable[most_variables];
+    Real value[most_variables];
 
     AMM_INLINE Word bit(int rank) const { return (Word{} + 1) << variable[rank]; }
 
+    // Several variables at a time, which share the loads and the loop's own cost.
     AMM_INLINE void unsort(const Real *sorted, Real *by_variable) const {
+        constexpr int block = 3;
         AMM_ROLLED_ON_CPU
-        for (BitsOf<Real> j = 0; j < variables; ++j) {
-            Real found = sorted[0];
+        for (int first = 0; first < variables; first += block) {
+            Real found[block];
             AMM_UNROLL
-            for (int k = 1; k < variables; ++k) found = variable[k] == j ? sorted[k] : found;
-            by_variable[j] = found;
+            for (int i = 0; i < block; ++i) found[i] = sorted[0];
+            AMM_ROLLED_ON_CPU
+            for (int k = 1; k < variables; ++k) {
+                AMM_UNROLL
+                for (int i = 0; i < block; ++i)
+                    found[i] = variable[k] == BitsOf<Real>(first + i) ? sorted[k] : found[i];
+            }
+            AMM_UNROLL
+            for (int i = 0; i < block; ++i)
+                if (first + i < most_variables) by_variable[first + i] = found[i];
         }
     }
 
@@ -83,15 +113,5 @@ struct Sector {
         }
     }
 };
-
-// A point, and what turns F there into a weight.
-struct Point {
-    real x[variables];
-    Scaled<real> factor;
-};
-
-// A point of the unit cube, and one more number that picks a mixture's component.
-template <class Real>
-using Uniforms = Real[variables + 2];
 
 }  // namespace amm

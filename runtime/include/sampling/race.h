@@ -15,80 +15,81 @@ class Race {
     using Scalar = ScalarOf<Real>;
     using Bits = BitsOf<Real>;
     using Word = WordOf<Real>;
-    static constexpr int width = Format<Real>::lanes, chunks = (variables + width - 1) / width;
+    static constexpr int width = Format<Real>::lanes;
 
 public:
     // sector.value[k] is the time between departures k - 1 and k.
     Sector<Real> sector;
 
     AMM_INLINE void start(const Real *u) {
-        Real budgets[chunks * width];
         AMM_ROLLED_ON_CPU
-        for (int j = 0; j < chunks * width; ++j)
-            budgets[j] = j < variables ? -logarithm(u[j]) : Real{};
-        AMM_UNROLL
-        for (int chunk = 0; chunk < chunks; ++chunk) {
-            transpose(budgets + chunk * width);
-            AMM_UNROLL
-            for (int lane = 0; lane < width; ++lane)
-                budgets_[lane][chunk] = budgets[chunk * width + lane];
-        }
-        set_ = previous_set_ = Word{} + Bits(all_variables);
+        for (int j = 0; j < (variables + width - 1) / width * width; ++j)
+            budgets_[j] = j < variables ? -logarithm(u[j]) : Real{};
+        AMM_ROLLED_ON_CPU
+        for (int first = 0; first < variables; first += width) transpose(budgets_ + first);
+        set_ = Word{} + Bits(all_variables());
+        row_ = last_row_ = set_ * Bits(2 * Density<Scalar>::width());
         time_ = Real{};
     }
 
     // Charges the last stretch of time, and finds who leaves next.
-    AMM_INLINE void advance(const Density<Scalar> &density, int rank) {
+    AMM_INLINE void advance(Density<Scalar> density, int rank) {
+        const Bits tag = (Bits{1} << tag_bits()) - 1;
         Real soonest[width];
-        AMM_UNROLL
-        for (int lane = 0; lane < width; ++lane) {
-            const Scalar *rate = density.rows[AMM_LANE(previous_set_, lane)].rate;
-            const Scalar *inverse = density.rows[AMM_LANE(set_, lane)].inverse;
-            const Slopes<Scalar> slopes = density.slopes[AMM_LANE(set_, lane)];
-            initial_[rank][lane] = slopes.initial;
-            tail_[rank][lane] = slopes.tail;
+        const auto charge = [&](int first) __attribute__((always_inline)) {
+            const Scalar *rates = density.rates(0) + first, *inverses = density.inverses(0) + first;
             AMM_UNROLL
-            for (int first = 0; first < variables; first += width) {
-                Real &budget = budgets_[lane][first / width];
-                budget -= AMM_LANE(time_, lane) * load<Real>(rate + first);
+            for (int lane = 0; lane < width; ++lane) {
+                Real &budget = budgets_[first + lane];
+                budget -= AMM_LANE(time_, lane) * load<Real>(rates + AMM_LANE(last_row_, lane));
                 // The floor makes the huge inverses keep out those who have left.
-                const Real time =
-                    greater(budget, splat<Real>(0x1p-70)) * load<Real>(inverse + first);
-                const Word tagged =
-                    (bit_cast<Word>(time) & ~tag) | (lane_numbers<Real>() + Bits(first));
-                soonest[lane] =
-                    first ? lesser(soonest[lane], bit_cast<Real>(tagged)) : bit_cast<Real>(tagged);
+                const Real time = greater(budget, splat<Real>(0x1p-70)) *
+                                  load<Real>(inverses + AMM_LANE(row_, lane));
+                const Real tagged = bit_cast<Real>((bit_cast<Word>(time) & ~tag) |
+                                                   (lane_numbers<Real>() + Bits(first)));
+                soonest[lane] = first ? lesser(soonest[lane], tagged) : tagged;
             }
-        }
+        };
+        charge(0);
+        AMM_ROLLED_ON_CPU
+        for (int first = width; first < variables; first += width) charge(first);
+        AMM_UNROLL
+        for (int lane = 0; lane < width; ++lane)
+            slopes_[rank][lane] = density.slopes()[AMM_LANE(set_, lane)];
         const Word earliest = bit_cast<Word>(minimum_of_each(soonest));
         sector.variable[rank] = earliest & tag;
-        sector.value[rank] = time_ = untagged(earliest);
-        previous_set_ = set_;
+        sector.value[rank] = time_ = untagged(earliest, tag);
         set_ &= ~sector.bit(rank);
+        last_row_ = row_;
+        row_ = set_ * Bits(2 * density.width());
     }
 
     // Those of the set that remained before this departure.
     AMM_INLINE Slopes<Real> slopes(int rank) const {
-        return {load<Real>(initial_[rank]), load<Real>(tail_[rank])};
+        const Scalar *pairs = &slopes_[rank][0].initial;
+        Slopes<Real> slopes{load<Real>(pairs), load<Real>(pairs + width)};
+        unzip(slopes.initial, slopes.tail);
+        return slopes;
     }
 
 private:
     // The last bits of a time carry its variable through the minima.
-    static constexpr Bits tag = variables <= 16 ? 15 : 31;
+    AMM_INLINE static int tag_bits() { return variables <= 16 ? 4 : 5; }
 
     // They come back as the middle of their range, which leaves the time's mean as it was.
-    AMM_INLINE static Real untagged(Word time) {
-        return bit_cast<Real>((time & ~tag) + (tag / 2 + (time / (tag + 1) & 1)));
+    AMM_INLINE static Real untagged(Word time, Bits tag) {
+        return bit_cast<Real>((time & ~tag) + (tag / 2 + (time >> tag_bits() & 1)));
     }
 
-    Real budgets_[width][chunks], time_;
-    Word set_, previous_set_;
-    Scalar initial_[variables][width], tail_[variables][width];
+    // Entry first + lane holds that lane's budgets, from the variable `first` on.
+    Real budgets_[(most_variables + width - 1) / width * width], time_;
+    Word set_, row_, last_row_;  // a row is where a set's rates lie
+    Slopes<Scalar> slopes_[most_variables][width];
 };
 
 // One race is a long dependent chain, so `count` of them run side by side.
 template <int count, class Real>
-AMM_INLINE void run_races(const Density<ScalarOf<Real>> &density, const Uniforms<Real> *u,
+AMM_INLINE void run_races(Density<ScalarOf<Real>> density, const Uniforms<Real> *u,
                           Race<Real> *races) {
     AMM_ROLLED
     for (int v = 0; v < count; ++v) races[v].start(u[v]);

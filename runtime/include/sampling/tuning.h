@@ -1,47 +1,47 @@
-// The layout of a tuned density, which is what amm_batch.tuned points to. It holds no vector code,
-// so that the entry points, which run on any CPU, can include it.
+// The layout of a tuned density, which is what amm_batch.tuned points to.
 #pragma once
 
-#include "amm.h"
+#include "arithmetic/lanes.h"
+#include "variables.h"
 
 namespace amm {
 
-// The runtime is compiled once for each N, so that its loops unroll into registers.
-constexpr int variables = AMM_VARIABLES;
-constexpr uint64_t sets = uint64_t{1} << variables, all_variables = sets - 1;  // sets are bit masks
+// A set of variables is a bit mask.
+AMM_INLINE uint64_t set_count() { return uint64_t{1} << variables; }
+AMM_INLINE uint64_t all_variables() { return set_count() - 1; }
 
 // Moves ln x along `push` by a bounded, smooth function of probe . ln x + offset. The probe is
 // orthogonal to the push and to (1, ..., 1), so volumes are kept and the inverse is the opposite
 // move.
-template <class Scalar>
+template <class Number>
 struct Shear {
-    Scalar probe[variables], push[variables], offset;
+    Number *probe, *push, *offset;
 };
 
-// An array holds only as many shears as its Method says.
 constexpr int most_shears = 256;
 
+AMM_INLINE int shear_size() { return 2 * variables + 1; }
+
+template <class Number>
+AMM_INLINE Shear<Number> shear_at(Number *shears, int index) {
+    Number *first = shears + index * shear_size();
+    return {first, first + variables, first + 2 * variables};
+}
+
+AMM_INLINE uint64_t tuning_size(int shears) {
+    return 2 * set_count() + variables + shears * shear_size();
+}
+
+// A view of such an array.
+template <class Number>
 struct Tuning {
-    double initial_slope[sets], tail_slope[sets], shift[variables];
-    Shear<double> shears[most_shears];
-};
+    Number *initial_slope, *tail_slope, *shift, *shears;
 
-// In ln x, with the last variable at 0. The axes are orthonormal.
-struct SmoothMap {
-    double centre[variables - 1], lengths[variables - 1], axes[variables - 1][variables - 1];
+    AMM_INLINE explicit Tuning(Number *first)
+        : initial_slope(first),
+          tail_slope(first + set_count()),
+          shift(first + 2 * set_count()),
+          shears(first + tuning_size(0)) {}
 };
-
-// What amm_runtime may choose beyond an amm_batch. The defaults are those of the C ABI.
-struct Method {
-    int32_t shears = AMM_SHEARS;
-    int32_t lattice = false;  // shifted lattice points, in place of scrambled Sobol points
-    int32_t single = false;   // the points may be placed in single precision
-    double stake = 0;         // a weight with a smaller radius needs only a spot check
-    // If there is one, it takes the place of amm_batch.tuned, in double precision.
-    const SmoothMap *smooth = nullptr;
-};
-
-// The Deg(s) that the paper's g3 gives to every set.
-constexpr double flat_degree = 0.75;
 
 }  // namespace amm

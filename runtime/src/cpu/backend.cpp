@@ -1,8 +1,9 @@
 // The CPU back end.
 #include "arithmetic/strict.h"
 // The rest must follow it.
+#include "../self_test.h"
 #include "sampler.h"
-#include "sampling/points.h"
+#include "sampling/given_points.h"
 
 namespace amm {
 namespace {
@@ -11,32 +12,32 @@ int evaluate(const Program &program, bool on_cube, size_t count, const double *p
              double *values, double *radii, amm_tolerance tolerance) {
     const Domain domain = on_cube ? Domain::cube : Domain::simplex;
     constexpr size_t most_in_span = 4096;
-    const size_t span = std::min(count, most_in_span);
+    const size_t span = lesser(count, most_in_span);
     amm_sums sums{};
     Stopwatch watch;
-    Cascade cascade(program, (span + lanes - 1) / lanes, tolerance, INFINITY, sums);
+    Cascade cascade(program, (span + lanes - 1) / lanes, {tolerance, INFINITY, 0}, sums);
     int status = AMM_OK;
     for (size_t start = 0; start < count; start += span) {
-        const size_t size = std::min(span, count - start);
+        const size_t size = lesser(span, count - start);
         bool is_bad[most_in_span];
         for (size_t first = 0; first < size; first += lanes) {
             Uniforms<real> u[1];
             real wanted{};
             Point point;
             for (int lane = 0; lane < lanes; ++lane) {
-                const size_t index = start + std::min(first + lane, size - 1);
+                const size_t index = start + lesser(first + lane, size - 1);
                 const bool good = load_point(domain, points + index * variables, lane, u[0], point);
                 AMM_LANE(wanted, lane) = good && first + lane < size;
                 is_bad[index - start] = !good;
             }
-            if (on_cube) tuned_points<1>(cube_density(program), u, &point);
+            if (on_cube) RaceRule::place<1>(cube_table(program).data(), u, &point);
             cascade.fast_tier(first / lanes, 1, &point, &wanted);
         }
         const std::vector<Pending> unresolved = cascade.slow_tiers(watch);
         const auto report = [&](size_t index, Weight<double> weight, int outcome) {
             values[index] = weight.value;
             if (radii) radii[index] = weight.radius;
-            status = std::max(status, outcome);
+            status = greater(status, outcome);
         };
         for (size_t i = 0; i < size; ++i) report(start + i, cascade.weight(i), AMM_OK);
         for (const Pending &sample : unresolved)
@@ -49,20 +50,17 @@ int evaluate(const Program &program, bool on_cube, size_t count, const double *p
 
 int enclose_points(const Program &program, int tier, size_t count, const double *x,
                    amm_interval *intervals) {
-    SlotStorage<Interval> doubles;
-    SlotStorage<DoubleDouble> pairs;
-    SlotStorage<Wide<2>> wide128;
-    SlotStorage<Wide<4>> wide256;
+    SlotStorage storage;
     int status = AMM_OK;
     for (size_t i = 0; i < count; ++i, x += variables * AMM_PARTS) {
         if (!in_domain(Domain::simplex, x, AMM_PARTS)) {
             intervals[i] = {{NAN}, NAN, 0};
             status = AMM_BAD_POINT;
         } else {
-            intervals[i] = tier == AMM_MP256   ? enclose(program, x, wide256.slots())
-                           : tier == AMM_MP128 ? enclose(program, x, wide128.slots())
-                           : tier == AMM_DD    ? enclose(program, x, pairs.slots())
-                           : tier == AMM_IA    ? enclose(program, x, doubles.slots())
+            intervals[i] = tier == AMM_MP256   ? enclose(program, x, storage.of<Wide<4>>())
+                           : tier == AMM_MP128 ? enclose(program, x, storage.of<Wide<2>>())
+                           : tier == AMM_DD    ? enclose(program, x, storage.of<DoubleDouble>())
+                           : tier == AMM_IA    ? enclose(program, x, storage.of<Interval>())
                                                : enclose_by_eia(program, x);
         }
     }
@@ -87,7 +85,7 @@ void repeat_bare_kernel(const Program &program, size_t repeats) {
     for (Point &point : points)
         for (int j = 0; j < variables; ++j) point.x[j] = splat(1 / (1.5 + j));
     for (size_t done = 0; done < repeats; done += kernel.vectors)
-        kernel.run_bare(points, std::min(kernel.vectors, repeats - done));
+        kernel.run_bare(points, lesser(kernel.vectors, repeats - done));
 }
 
 constexpr char instruction_sets[] =
@@ -132,7 +130,8 @@ constexpr char instruction_sets[] =
 
 }  // namespace
 
-const Backend backend{"cpu",          lanes,  instruction_sets,  evaluate,
-                      enclose_points, sample, repeat_bare_kernel};
+const Backend backend{
+    "cpu",         lanes,    instruction_sets, arithmetic_fault, Rules::tools_of,
+    Rules::accept, evaluate, enclose_points,   sample,           repeat_bare_kernel};
 
 }  // namespace amm

@@ -1,7 +1,6 @@
 // Runs the generated kernel on a CPU, part by part.
 #pragma once
 
-#include <algorithm>
 #include <vector>
 
 #include "arithmetic/tiers.h"
@@ -39,7 +38,8 @@ private:
     real *slots(size_t vector) { return storage_.data() + vector * kernel_table.slots; }
 
     void run_parts(int parts, const Point *points, size_t count) {
-        for (size_t v = 0; v < count; ++v) std::copy_n(points[v].x, variables, inputs_[v]);
+        for (size_t v = 0; v < count; ++v)
+            for (int j = 0; j < variables; ++j) inputs_[v][j] = points[v].x[j];
         for (int part = 0; part < parts; ++part)
             for (size_t v = 0; v < count; ++v) kernel_table.parts[part](inputs_[v], slots(v));
     }

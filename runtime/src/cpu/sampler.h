@@ -1,8 +1,6 @@
 // Draws one batch on a CPU and adds up its weights.
 #pragma once
 
-#include <algorithm>
-
 #include "cascade.h"
 #include "sources.h"
 
@@ -18,9 +16,10 @@ public:
           weights_(weights),
           end_(batch.first + batch.count),
           source_(source_for(program, batch, method)),
-          cascade_(program, span_vectors, {batch.tolerance, relative_sample_tolerance}, batch.large,
+          cascade_(program, span_vectors,
+                   {{batch.tolerance, relative_sample_tolerance}, batch.large, method.stake},
                    sums) {
-        cascade_.spot_checks = {method.stake, {batch.seed, program.key, batch.stream}};
+        cascade_.spot_checks = {{batch.seed, program.key, batch.stream}};
     }
 
     void run() {
@@ -42,13 +41,13 @@ private:
     }
 
     void run_span(uint32_t scramble, uint64_t start) {
-        const size_t vectors = (std::min<uint64_t>(span, end_ - start) + lanes - 1) / lanes;
+        const size_t vectors = (lesser<uint64_t>(span, end_ - start) + lanes - 1) / lanes;
         Point points[block_vectors];
         real wanted[block_vectors];
         cascade_.spot_checks.scramble = scramble;
         cascade_.spot_checks.start = start;
         for (size_t first = 0; first < vectors; first += block_vectors) {
-            const size_t count = std::min<size_t>(block_vectors, vectors - first);
+            const size_t count = lesser<size_t>(block_vectors, vectors - first);
             const uint64_t block_start = start + first * lanes;
             source_->draw(block_start, (count * lanes + group - 1) / group * group, points);
             if (log_x_) export_points(scramble, block_start, points, count);
@@ -78,7 +77,7 @@ private:
             sums_.sum_absolute += AMM_LANE(absolute, lane);
             sums_.sum_radii += AMM_LANE(radii, lane);
         }
-        const uint64_t from = std::max(start, batch_.first), to = std::min(start + span, end_);
+        const uint64_t from = greater(start, batch_.first), to = lesser(start + span, end_);
         sums_.histogram[0] -= vectors * lanes - (to - from);  // the lanes outside the batch
         for (uint64_t index = from; weights_ && index < to; ++index)
             weights_[position(scramble, index)] = cascade_.weight(index - start).value;

@@ -1,9 +1,10 @@
 // The CUDA back end: splits a call into jobs, and gathers their results.
 #include "arithmetic/strict.h"
 // The rest must follow it.
+#include "../self_test.h"
 #include "driver.h"
 #include "launcher.h"
-#include "sampling/tables.h"
+#include "rules/registry.h"
 
 namespace amm {
 namespace {
@@ -12,12 +13,11 @@ int evaluate(const Program &program, bool on_cube, size_t count, const double *p
              double *values, double *radii, amm_tolerance tolerance) {
     DriverDevice device;
     const size_t span = std::min<size_t>(count, Launcher::capacity(device.calls));
-    Launcher launcher(program, device.calls, span,
-                      {0, 0, 0, 0, 1, on_cube ? Task::cube : Task::simplex, tolerance, INFINITY});
+    Launcher launcher(
+        program, device.calls, span,
+        {0, 0, 0, 0, 1, on_cube ? Task::cube : Task::simplex, {tolerance, INFINITY, 0}});
     Job &job = launcher.job;
-    if (on_cube)
-        job.density =
-            launcher.upload(Buffer::density, &cube_density(program), sizeof(Density<double>));
+    if (on_cube) job.table = launcher.upload(cube_table(program));
     std::vector<double> found(span);
     int status = AMM_OK;
     for (size_t start = 0; start < count; start += span) {
@@ -53,18 +53,14 @@ void sample_on(const Program &program, const DeviceCalls &device, const amm_batc
                const Method &method, amm_sums &sums, double *log_x, double *weights) {
     const uint64_t span = std::min(batch.count, Launcher::capacity(device) / batch.scrambles);
     const uint64_t samples = span * batch.scrambles;
-    const Task task = !batch.tuned ? Task::paper : method.smooth ? Task::smooth : Task::tuned;
-    const amm_tolerance tolerance{batch.tolerance, relative_sample_tolerance};
+    const Demands demands{{batch.tolerance, relative_sample_tolerance}, batch.large, method.stake};
     Launcher launcher(program, device, samples,
-                      {batch.seed, 0, 0, batch.stream, batch.scrambles, task, tolerance,
-                       batch.large, method.lattice != 0, method.stake});
+                      {batch.seed, 0, 0, batch.stream, batch.scrambles, Task::sample, demands,
+                       Rules::index_of(method.rule), method.lattice != 0});
     Job &job = launcher.job;
-    if (task == Task::smooth) {
-        job.density = launcher.upload(Buffer::density, method.smooth, sizeof(SmoothMap));
-    } else {
-        const auto density = make_density<double>(program, batch.tuned, method.shears);
-        job.density = launcher.upload(Buffer::density, density.get(), sizeof *density);
-    }
+    Rules::with(job.rule, [&](auto rule) {
+        job.table = launcher.upload(decltype(rule)::template table<double>(program, method));
+    });
     job.sums = launcher.upload(Buffer::sums, &sums, sizeof sums);
     if (log_x) job.log_x = launcher.reserve(Buffer::log_x, samples * variables * sizeof(double));
     for (uint64_t done = 0; done < batch.count; done += span) {
@@ -93,6 +89,7 @@ void sample(const Program &program, const DeviceCalls *device, const amm_batch &
 
 }  // namespace
 
-const Backend backend{"cuda", 1, " ", evaluate, enclose, sample, nullptr};
+const Backend backend{"cuda",        1,        " ",     arithmetic_fault, Rules::tools_of,
+                      Rules::accept, evaluate, enclose, sample,           nullptr};
 
 }  // namespace amm

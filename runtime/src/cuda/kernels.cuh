@@ -8,12 +8,8 @@
 #include <type_traits>
 
 #include "job.h"
-#include "sampling/mixture.h"
-#include "sampling/points.h"
-#include "sampling/random.h"
-#include "sampling/smooth.h"
-#include "sampling/spot_checks.h"
-#include "sampling/tuned.h"
+#include "rules/registry.h"
+#include "sampling/given_points.h"
 
 namespace amm {
 
@@ -36,42 +32,33 @@ AMM_INLINE Program program_of(const Job &job) {
     return program;
 }
 
-AMM_INLINE bool is_sampled(const Job &job) { return job.task <= Task::smooth; }
-AMM_INLINE bool is_quasi_random(const Job &job) {
-    return job.task == Task::tuned || job.task == Task::smooth;
-}
 AMM_INLINE Domain domain_of(const Job &job) {
     return job.task == Task::simplex ? Domain::simplex : Domain::cube;
+}
+
+template <class Rule>
+AMM_INLINE auto &numbers_of(Rule, const Job &job, uint32_t scramble) {
+    using Numbers = typename Rule::template Numbers<1, real>;
+    static_assert(sizeof(Numbers) <= room_for_numbers);
+    return *reinterpret_cast<Numbers *>(at<Scratch>(job.scratch)->numbers[scramble]);
 }
 
 // Returns false for a caller's point that is outside its domain.
 AMM_FUNCTION bool make_point(const Job &job, uint32_t index, Point &point) {
     const uint32_t scramble = index / uint32_t(job.count);
     const uint64_t sample = job.first + index % uint32_t(job.count);
-    Uniforms<real> u;
-    bool good = true;
-    if (job.task == Task::paper) {
-        philox_point({job.seed, job.key, job.stream}, sample, u);
-    } else if (is_quasi_random(job)) {
-        const Axis *axes = at<Scratch>(job.scratch)->axes[scramble];
-        AMM_UNROLL
-        for (int j = 0; j < variables; ++j)
-            u[j] = uniform(axes[j].cell(job.lattice, sample, axes[j].shift));
-    } else {
-        good = load_point(domain_of(job), at<double>(job.points) + sample * variables, 0, u, point);
+    const char *table = at<char>(job.table);
+    Uniforms<real> u[1];
+    if (job.task == Task::sample) {
+        Rules::with(job.rule, [&](auto rule) {
+            numbers_of(rule, job, scramble).fill(sample, u);
+            decltype(rule)::template place<1>(table, u, &point);
+        });
+        return true;
     }
-    if (job.task == Task::simplex) return good;
-    if (job.task == Task::smooth) {
-        smooth_point(*at<SmoothMap>(job.density), u, point);
-        return good;
-    }
-    const Density<double> &density = *at<Density<double>>(job.density);
-    Race<real> race;
-    run_races<1>(density, &u, &race);
-    if (job.task == Task::paper)
-        finish_mixture_point(density, u, race, point);
-    else
-        finish_points<1>(density, &race, &point);
+    const double *given = at<double>(job.points) + sample * variables;
+    const bool good = load_point(domain_of(job), given, 0, u[0], point);
+    if (job.task == Task::cube) RaceRule::place<1>(table, u, &point);
     return good;
 }
 
@@ -90,12 +77,12 @@ AMM_INLINE void queue_after(const Job &job, uint32_t index, int stage) {
 AMM_INLINE void pass_on(const Job &job, uint32_t index, int stage) {
     if (stage < stages - 1) return queue_after(job, index, stage);
     const Weight<double> unknown =
-        is_sampled(job) ? Weight<double>{} : unresolved_weight(domain_of(job));
+        job.task == Task::sample ? Weight<double>{} : unresolved_weight(domain_of(job));
     record(job, index, AMM_NO_TIER, unknown);
 }
 
 AMM_INLINE bool is_spared(const Job &job, uint32_t index, Weight<double> fast) {
-    const double chance = check_chance(fast, job.tolerance, job.large, job.stake);
+    const double chance = check_chance(fast, job.demands);
     const uint32_t scramble = index / uint32_t(job.count);
     const uint64_t sample = job.first + index % uint32_t(job.count);
     return is_drawn(chance, {job.seed, job.key, job.stream}, scramble, sample) == 0;
@@ -154,9 +141,9 @@ AMM_INLINE void slow_tier(const Job &job, int stage) {
         Point point;
         make_point(job, index, point);
         const Weight<double> fast{at<double>(job.values)[index], at<double>(job.radii)[index]};
-        const double chance = check_chance(fast, job.tolerance, job.large, job.stake);
+        const double chance = check_chance(fast, job.demands);
         const Weight<double> weight = slow_weight(program, point, fast.radius, slots);
-        if (rejected(weight, job.tolerance) > 0)
+        if (rejected(weight, job.demands.tolerance) > 0)
             pass_on(job, index, stage);
         else
             record(job, index, tier_of(stage), checked(fast.value, chance, weight));
@@ -174,16 +161,13 @@ AMM_INLINE uint32_t rows_per_scramble(const Job &job) {
 
 AMM_KERNEL amm_prepare(const Job *job, int) {
     Scratch &scratch = *at<Scratch>(job->scratch);
-    const Program program = compiled_program();
     for (uint32_t stage = thread_number(); stage < stages; stage += thread_count())
         scratch.failures[stage] = 0;
-    if (!is_quasi_random(*job)) return;
-    for (uint32_t i = thread_number(); i < job->scrambles * variables; i += thread_count()) {
-        const uint32_t scramble = i / variables, axis = i % variables;
-        scratch.axes[scramble][axis].scramble(program, job->lattice,
-                                              {job->seed, job->key, job->stream}, scramble, axis,
-                                              job->first + job->count);
-    }
+    if (job->task != Task::sample) return;
+    const Sequence sequence{
+        {job->seed, job->key, job->stream}, job->first + job->count, job->lattice};
+    for (uint32_t i = thread_number(); i < job->scrambles; i += thread_count())
+        Rules::with(job->rule, [&](auto rule) { numbers_of(rule, *job, i).prepare(sequence, i); });
 }
 
 AMM_KERNEL amm_fast_tier(const Job *job, int) {
@@ -202,26 +186,22 @@ AMM_KERNEL amm_fast_tier(const Job *job, int) {
         for (int j = 0; job->log_x && j < variables; ++j)
             at<double>(job->log_x)[uint64_t{i} * variables + j] = logarithm(point.x[j]);
         const Weight<double> weight = weigh(eia(program, point.x), point.factor);
-        const bool too_wide = rejected(weight, job->tolerance) > 0;
-        const bool too_large = !too_wide && magnitude(weight.value) > job->large;
-        if (too_large) count_up(at<amm_sums>(job->sums)->rechecked, 1);
         record(*job, i, AMM_EIA, weight);
-        if (too_wide && is_spared(*job, i, weight))
+        if (is_doubted(weight, job->demands) == 0) continue;
+        if (is_spared(*job, i, weight)) {
             record(*job, i, AMM_EIA, {weight.value, 0});
-        else if (too_wide && suits_pairs(weight, job->tolerance))
-            queue_after(*job, i, fast_stage);
-        else if (too_wide || too_large)
-            pass_on(*job, i, pair_stage);
+            continue;
+        }
+        if (is_recheck(weight, job->demands)) count_up(at<amm_sums>(job->sums)->rechecked, 1);
+        queue_after(*job, i, first_slow_stage(weight, job->demands) - 1);
     }
 }
 
 // One kernel serves them all, since ptxas compiles the sampler anew for each kernel that calls it.
 AMM_KERNEL amm_slow_tier(const Job *job, int stage) {
-    if (stage == pair_stage) slow_tier<Pairs>(*job, stage);
-    if (stage == stage_of(AMM_IA)) slow_tier<Interval>(*job, stage);
-    if (stage == stage_of(AMM_DD)) slow_tier<DoubleDouble>(*job, stage);
-    if (stage == stage_of(AMM_MP128)) slow_tier<Wide<2>>(*job, stage);
-    if (stage == stage_of(AMM_MP256)) slow_tier<Wide<4>>(*job, stage);
+    with_arithmetic(stage, [&](auto arithmetic) {
+        slow_tier<typename decltype(arithmetic)::Type>(*job, stage);
+    });
 }
 
 // Floating-point sums take a fixed order, never atomics, so that a result can be reproduced.

@@ -5,9 +5,8 @@
 #include <chrono>
 #include <stdexcept>
 
-#include "arithmetic/wide.h"
 #include "job.h"
-#include "library.h"
+#include "sampling/tables.h"
 
 namespace amm {
 
@@ -20,7 +19,7 @@ enum class Buffer : int {
     radii,
     tiers,
     failed,
-    density,
+    table,
     points,
     log_x,
     sums,
@@ -62,6 +61,10 @@ public:
         const uint64_t address = reserve(buffer, bytes);
         check(device_.upload(device_.context, address, source, bytes));
         return address;
+    }
+
+    uint64_t upload(const Table &table) {
+        return upload(Buffer::table, table.data(), table.size());
     }
 
     template <class T>

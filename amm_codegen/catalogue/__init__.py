@@ -1,0 +1,1 @@
+"""Leptons, sets, terms and published values, and the integrals that they name."""

@@ -1,0 +1,120 @@
+"""The sums that an integral takes part in, with their published values."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache
+
+from amm_codegen.catalogue import published
+from amm_codegen.catalogue.leptons import Lepton, Term
+from amm_codegen.catalogue.numbering import number_of
+from amm_codegen.catalogue.sets import WITHOUT_LEPTON_LOOPS, set_names, set_of, set_sizes
+from amm_codegen.graphs.enumeration import all_graphs, count_of_self_energies
+from amm_codegen.graphs.graph import GaugeClass, Graph
+from amm_runtime.integrals.identity import Identity, Scope
+from amm_runtime.integrals.integral import Group
+from amm_runtime.support.wording import counted, masses_text
+
+Others = tuple[str, ...]  # the leptons in the loops, beside the outer one
+
+
+@cache
+def _order(loops: int) -> Group:
+    return Group("order", loops, counted(loops, "loop"))
+
+
+def _weights_without_lepton_loops(loops: int) -> int:
+    return (2 * loops - 1) * count_of_self_energies(loops)
+
+
+@cache
+def _classes(loops: int) -> dict[GaugeClass, Group]:
+    sizes: Counter[GaugeClass] = Counter()
+    for graph in all_graphs(loops):
+        sizes[graph.gauge_class] += graph.weight
+    return {
+        label: Group(
+            "class", loops, "({},{},{})".format(*label), size, published.of_class(label),
+            rank, {"class": list(label)},
+        )
+        for rank, (label, size) in enumerate(sizes.items())
+    }  # fmt: skip
+
+
+@cache
+def _on_shell_sets(loops: int) -> dict[int, Group]:
+    """By graph number. They are known only for the orders that the paper lists."""
+    if loops not in published.ON_SHELL_SETS:
+        return {}
+    graphs, listed = all_graphs(loops), published.ON_SHELL_SETS[loops]
+    grouped = {number for label in listed for number in published.members(label)}
+    alone = [str(number) for number in range(1, len(graphs) + 1) if number not in grouped]
+    sets: dict[int, Group] = {}
+    for rank, label in enumerate([*listed, *alone]):
+        numbers, known = published.members(label), published.of_on_shell_set(loops, label)
+        size = sum(graphs[number - 1].weight for number in numbers)
+        group = Group("set", loops, label, size, known, rank, {"numbers": label})
+        sets |= dict.fromkeys(numbers, group)
+    return sets
+
+
+@cache
+def family_sum(family: Graph) -> Group:
+    size = family.weight * len(family.lines)
+    keys = {"code": family.code}
+    return Group("family", family.loops, family.code, size, rank=number_of(family), keys=keys)
+
+
+@cache
+def _lepton_loop_set(loops: int, name: str) -> Group:
+    rank = set_names(loops).index(name)
+    return Group("lepton loop set", loops, name, rank=rank, keys={"set": name})
+
+
+@cache
+def _known_sum(loops: int, term: Term, name: str | None) -> Group | None:
+    """Of one set in this term, or of all sets. None if there is nothing to compare it with."""
+    if not (known := published.of_term(loops, term, name)):
+        return None
+    shapes = [(WITHOUT_LEPTON_LOOPS, 0, _weights_without_lepton_loops(loops)), *set_sizes(loops)]
+    size = sum(w * len(term.assignments(count)) for its, count, w in shapes if name in (its, None))
+    return Group("known sum", loops, f"{term} {name}", size, known)
+
+
+def _known_sums(loops: int, name: str, lepton: str, term: Others) -> Iterator[Group | None]:
+    if lepton:
+        outer = Lepton(lepton)
+        terms = [Term(outer, tuple(map(Lepton, term))), Term(outer, None)]
+    else:  # A₁ is part of every lepton's whole, and is filed under the electron
+        terms = [Term(Lepton.E, ()), *(Term(outer, None) for outer in Lepton)]
+    return (_known_sum(loops, each, of_set) for each in terms for of_set in (name, None))
+
+
+def _term(loops: int, scope: Scope, others: Others) -> Group:
+    if scope.masses:
+        return Group("term", loops, masses_text(scope.masses), keys={"with": None})
+    label = f"A{1 + len(others)} with {', '.join(others)}" if others else "A1"
+    rank = sum(len(Lepton) + list(Lepton).index(Lepton(each)) for each in others)
+    return Group("term", loops, label, rank=rank, keys={"with": list(others)})
+
+
+@cache
+def _shared_groups(loops: int, name: str, scope: Scope, others: Others) -> tuple[Group, ...]:
+    if name == WITHOUT_LEPTON_LOOPS:
+        label = name if loops >= 4 else "no lepton loops"
+        own_set = Group("no lepton loops", loops, label, keys={"set": name})
+    else:
+        own_set = _lepton_loop_set(loops, name)
+    known = () if scope.masses else filter(None, _known_sums(loops, name, scope.lepton, others))
+    return _order(loops), _term(loops, scope, others), own_set, *dict.fromkeys(known)
+
+
+def groups_of(graph: Graph, identity: Identity) -> tuple[Group, ...]:
+    name = set_of(graph) if graph.lepton_loops else WITHOUT_LEPTON_LOOPS
+    shared = _shared_groups(graph.loops, name, identity.scope, identity.term)
+    if graph.lepton_loops:
+        return shared
+    shared += (family_sum(graph.family()),)
+    if graph.is_family:
+        return shared
+    on_shell_set = _on_shell_sets(graph.loops).get(number_of(graph))
+    return (*shared, _classes(graph.loops)[graph.gauge_class], *filter(None, [on_shell_set]))

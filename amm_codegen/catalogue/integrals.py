@@ -1,0 +1,152 @@
+"""Describes a graph or a family as an Integral, which is all that the later stages see of it."""
+
+import re
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from amm_codegen.catalogue import published
+from amm_codegen.catalogue.groups import family_sum, groups_of
+from amm_codegen.catalogue.leptons import Lepton, others_among
+from amm_codegen.catalogue.numbering import number_of
+from amm_codegen.catalogue.pictures import GraphPicture
+from amm_codegen.catalogue.sets import set_of
+from amm_codegen.graphs.graph import Graph
+from amm_codegen.inputs.codes import parse_any, parse_point
+from amm_codegen.support.hashing import short_hash
+from amm_runtime.integrals.identity import Identity
+from amm_runtime.integrals.integral import Integral
+from amm_runtime.native.abi import MASS_LIMIT
+from amm_runtime.support.errors import AmmError
+from amm_runtime.support.wording import masses_text
+
+ON_SHELL = Fraction(1)
+_FOLDER = re.compile(
+    r"(?:g(?P<external>\d+)|f)(?P<photons>[\dt_]+?)(?:_p(?P<point>[\dmo]+))?(?P<loops>(?:_l\d\d?)*)"
+)
+
+
+class Subject(NamedTuple):
+    graph: Graph
+    point: Fraction  # the p² at which U is taken
+
+
+class Filling(NamedTuple):
+    """What is in a graph's lepton loops. Without leptons, the masses were given as numbers."""
+
+    masses: tuple[Fraction, ...] = ()
+    outer: str = ""
+    held: tuple[str, ...] = ()
+
+
+def _identity(graph: Graph, point: Fraction, filling: Filling) -> Identity:
+    masses = filling.masses or (Fraction(1),) * len(graph.lepton_loops)
+    if not (term := others_among(filling.held, filling.outer)):  # then any outer lepton will do
+        return Identity(graph.code, point, masses)
+    held, others = tuple(map(str, filling.held)), tuple(map(str, term))
+    return Identity(graph.code, point, masses, str(filling.outer), held, others)
+
+
+def _name(graph: Graph, point: Fraction) -> str:
+    if not graph.is_family:
+        return graph.name
+    return f"{graph.name}_p" + str(point).replace("-", "m").replace("/", "o")
+
+
+def _stream_key(graph: Graph, name: str) -> int:
+    """Stored runs rely on these."""
+    if graph.is_family or graph.lepton_loops:
+        return int(short_hash(name), 16) | 1 << 31  # a bit that no numbered key has
+    return graph.loops << 24 | number_of(graph)
+
+
+def _keys(graph: Graph, identity: Identity) -> dict[str, Any]:
+    has_a_class = not (graph.is_family or graph.lepton_loops)
+    keys: dict[str, Any] = {"class": list(graph.gauge_class) if has_a_class else None}
+    if graph.is_family:
+        keys["subtraction_point"] = float(identity.subtraction_point)
+    if graph.lepton_loops:
+        keys |= {"set": set_of(graph), "masses": list(map(float, identity.masses))}
+    if identity.lepton:
+        keys |= {"lepton": identity.lepton, "in_loops": list(identity.in_loops)}
+    return keys
+
+
+def _lepton_and_detail(identity: Identity) -> tuple[str, str]:
+    if identity.lepton:
+        return Lepton(identity.lepton).word, "with " + ", ".join(identity.in_loops)
+    if identity.scope.masses:
+        return "given by the masses", masses_text(identity.masses)
+    return "", ""
+
+
+def integral_of(
+    graph: Graph, point: Fraction = ON_SHELL, filling: Filling | None = None
+) -> Integral:
+    """For a canonical graph. Only a family can be subtracted off shell. Masses are 1 by default."""
+    point = point if graph.is_family else ON_SHELL
+    identity, name = _identity(graph, point, filling or Filling()), _name(graph, point)
+    lepton, detail = _lepton_and_detail(identity)
+    return Integral(
+        identity=identity,
+        name=name,
+        loops=graph.loops,
+        number=number_of(graph),
+        weight=graph.weight,
+        difficulty=graph.insertions,
+        variables=tuple(graph.describe_variables()),
+        parameters=tuple(graph.describe_masses()),
+        stream_key=_stream_key(graph, name),
+        groups=groups_of(graph, identity),
+        share=graph.weight * (len(graph.lines) if graph.is_family else 1),
+        keys=_keys(graph, identity),
+        picture=GraphPicture(graph),
+        source=Subject(graph, point),
+        published=published.of_graph(graph, number_of(graph)),
+        # Those with lepton loops add up to the same beside any others.
+        scheme="" if graph.lepton_loops else f"subtraction point {point}",
+        lepton=lepton,
+        detail=detail,
+        stands_for=family_sum(graph) if graph.is_family else None,
+    )
+
+
+def subject_of(integral: Integral) -> Subject:
+    assert isinstance(integral.source, Subject)
+    return integral.source
+
+
+def _is_sound(graph: Graph, identity: Identity) -> bool:
+    leptons = {identity.lepton, *identity.in_loops}
+    return (
+        len(identity.masses) == len(graph.lepton_loops)
+        and all(Fraction(1, MASS_LIMIT) <= mass <= MASS_LIMIT for mass in identity.masses)
+        and (
+            leptons == {""}
+            or (leptons <= {*Lepton} and len(identity.in_loops) == len(identity.masses))
+        )
+    )
+
+
+def integral_with(identity: Identity) -> Integral:
+    """For stored runs, and for workers."""
+    graph = parse_any(identity.code).canonical()
+    if _is_sound(graph, identity):
+        filling = Filling(identity.masses, identity.lepton, identity.in_loops)
+        found = integral_of(graph, parse_point(identity.subtraction_point), filling)
+        if found.identity == identity:
+            return found
+    raise AmmError(f"'{identity.code}' is stored as an integral that this release does not know")
+
+
+def integral_in_folder(name: str) -> Integral:
+    """At equal masses. The name alone serves, since the folder's content may be damaged."""
+    if parts := _FOLDER.fullmatch(name):
+        photons = parts["photons"].replace("_", " ").replace("t", "-")
+        last, loops = 2 * photons.count("-") + 1, ""
+        for size in map(int, reversed(re.findall(r"\d+", parts["loops"]))):
+            last, loops = last - size, f" {list(range(last - size + 1, last + 1))}{loops}"
+        code = f"{parts['external']};{photons}{loops}" if parts["external"] else photons.strip()
+        point = parse_point((parts["point"] or "1").replace("m", "-").replace("o", "/"))
+        if (found := integral_of(parse_any(code).canonical(), point)).name == name:
+            return found
+    raise AmmError(f"{name!r} is not the folder of an integral")

@@ -1,0 +1,153 @@
+"""The graphs that --loops chooses, as the options beside it narrow them."""
+
+import re
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import Any
+
+from amm_codegen.catalogue.numbering import all_with_lepton_loops, number_of
+from amm_codegen.catalogue.sets import WITHOUT_LEPTON_LOOPS, set_names, set_of
+from amm_codegen.graphs.enumeration import all_families, all_graphs, count_of_self_energies
+from amm_codegen.graphs.graph import GaugeClass, Graph
+from amm_codegen.inputs import options
+from amm_codegen.inputs.codes import check_loops
+from amm_runtime.support.errors import AmmError
+from amm_runtime.support.numerals import each_of
+from amm_runtime.support.wording import counted
+
+Given = Mapping[str, list[Any]]  # each option's values
+
+
+class LeptonLoops(StrEnum):
+    NONE = "none"
+    ONLY = "only"
+    ALL = "all"
+
+
+def order_from(option: str, value: object) -> int:
+    loops = options.whole_number(option, value)
+    check_loops(loops)
+    return loops
+
+
+def _in_words(orders: list[int]) -> str:
+    return " or ".join([*map(str, orders[:-1]), counted(orders[-1], "loop")])
+
+
+def _numbers(given: object, largest: int) -> set[int]:
+    chosen: set[int] = set()
+    text = re.sub(r"\s*[-\u2010-\u2015\u2212]\s*", "-", str(given))
+    for item in text.replace(",", " ").split() or [""]:
+        span = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", item)
+        if not span:
+            raise AmmError(f"--number: cannot read {item!r}; write it as in 1-74,80")
+        first, last = int(span[1]), int(span[2] or span[1])
+        if not 1 <= first <= last <= largest:
+            raise AmmError(f"--number: {item} is not a range within 1-{largest}")
+        chosen.update(range(first, last + 1))
+    return chosen
+
+
+def _classes(loops: int) -> list[GaugeClass]:
+    """In the paper's order. An irreducible graph has a photon across the external vertex."""
+    sides = ((m, least) for m in reversed(range(loops)) for least in range(m + 1))
+    return [(loops - m - least, m, least) for m, least in sides if m + least < loops]
+
+
+def _gauge_class(given: object, orders: list[int]) -> GaugeClass:
+    text = ",".join(map(str, each_of(given)))
+    digits = re.fullmatch(r"[\s(\[]*([0-9])[\s,]+([0-9])[\s,]+([0-9])[\s)\]]*", text)
+    if not digits:
+        raise AmmError(f"--class: cannot read {text!r}; write it as in 2,1,1")
+    across, *sides = map(int, digits.groups())
+    wanted = (across, max(sides), min(sides))
+    classes = [label for loops in dict.fromkeys(orders) for label in _classes(loops)]
+    if wanted not in classes:
+        known = "  ".join(",".join(map(str, label)) for label in classes)
+        raise AmmError(f"--class: there is no {text} at {_in_words(orders)}, only  {known}")
+    return wanted
+
+
+def _sets(given: list[Any], orders: list[int]) -> set[str]:
+    def key(name: object) -> str:
+        return re.sub(r"[\W_]", "", str(name)).lower().removeprefix("set")
+
+    names = dict.fromkeys(
+        [*(n for loops in orders for n in set_names(loops)), WITHOUT_LEPTON_LOOPS]
+    )
+    known = {key(name): name for name in names}
+    items = [item for value in given for item in str(value).split(",")]
+    for item in (item for item in items if key(item) not in known):
+        raise AmmError(
+            f"--set: there is no {item!r:.40} at {_in_words(orders)}, only {', '.join(names)}"
+        )
+    return {known[key(item)] for item in items}
+
+
+def _lepton_loops(given: Given, sets: set[str], adds_all_terms: bool) -> LeptonLoops:
+    """Sets and other leptons ask for lepton loops by themselves."""
+    asks_for_them = bool(sets - {WITHOUT_LEPTON_LOOPS} or given["with_"])
+    if not given["lepton_loops"]:
+        both = sets or adds_all_terms
+        return LeptonLoops.NONE if not asks_for_them else LeptonLoops("all" if both else "only")
+    wanted = options.one_of("--lepton-loops", given["lepton_loops"][0], LeptonLoops)
+    if wanted == LeptonLoops.NONE and asks_for_them:
+        raise AmmError("--set and --with choose lepton loops, which --lepton-loops none leaves out")
+    return wanted
+
+
+def graphs_of_orders(given: Given, adds_all_terms: bool) -> list[Graph]:
+    orders = [order_from("--loops", value) for value in given["loops"]]
+    labels, as_families = given["class_"], any(given["families"])
+    if as_families and (labels or not orders):
+        raise AmmError("--families goes with --loops, and not with --class, which splits families")
+    if not orders:
+        if labels or given["number"] or given["set"]:
+            raise AmmError("--class, --number and --set narrow --loops, which is missing")
+        return []
+    sets = _sets(given["set"], orders)
+    lepton_loops = _lepton_loops(given, sets, adds_all_terms)
+    check_loops(max(orders), lepton_loops != LeptonLoops.NONE)
+    if as_families and lepton_loops == LeptonLoops.ONLY:
+        raise AmmError("--families are the graphs without lepton loops, and none are chosen")
+    is_one_class = bool(labels) and all(str(part).isdecimal() for part in labels)
+    classes = {_gauge_class(label, orders) for label in ([labels] if is_one_class else labels)}
+
+    def candidates(loops: int) -> tuple[Graph, ...]:
+        without = all_families(loops) if as_families else all_graphs(loops)
+        with_them = () if lepton_loops == LeptonLoops.NONE else all_with_lepton_loops(loops)
+        return with_them if lepton_loops == LeptonLoops.ONLY else without + with_them
+
+    largest = max(map(number_of, candidates(max(orders))), default=0)
+    numbers = set().union(*(_numbers(value, largest) for value in given["number"]))
+
+    def is_wanted(graph: Graph) -> bool:
+        name = set_of(graph) if graph.lepton_loops else WITHOUT_LEPTON_LOOPS
+        in_class = not classes or (not graph.lepton_loops and graph.gauge_class in classes)
+        return (
+            in_class and name in (sets or {name}) and (not numbers or number_of(graph) in numbers)
+        )
+
+    chosen = []
+    for loops in orders:
+        if not (every := candidates(loops)):
+            raise AmmError("no graph of 1 loop has a lepton loop")
+        if not (graphs := list(filter(is_wanted, every))):
+            raise AmmError(
+                f"none of the graphs at {_in_words([loops])} has that --number, --class and --set; "
+                f"they are numbered up to {max(map(number_of, every))}, from {number_of(every[0])}"
+            )
+        chosen += graphs
+    return chosen
+
+
+def whole_orders(choice: Mapping[str, Any]) -> list[tuple[int, bool, int]]:
+    """Without listing them: each order, whether it is of families, and the least that it holds."""
+    narrowing = ("class_", "number", "set", "with_", "masses", "lepton_loops")
+    if any(choice.get(key) is not None for key in narrowing):
+        return []
+    found, as_families = [], bool(choice.get("families"))
+    for loops in {order_from("--loops", value) for value in each_of(choice.get("loops"))}:
+        members = 1 if as_families else 2 * loops - 1
+        found.append((loops, as_families, members * count_of_self_energies(loops) // 2))
+    return found

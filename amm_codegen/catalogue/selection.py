@@ -1,0 +1,131 @@
+"""Turns the options that choose graphs into integrals."""
+
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+from amm_codegen.catalogue.integrals import Filling, integral_of
+from amm_codegen.catalogue.leptons import Lepton, Term, codata, lepton_from
+from amm_codegen.catalogue.orders import Given, graphs_of_orders, order_from, whole_orders
+from amm_codegen.graphs.enumeration import ladder
+from amm_codegen.graphs.graph import Graph
+from amm_codegen.inputs import options
+from amm_codegen.inputs.choice import Choice
+from amm_codegen.inputs.codes import parse_code, parse_family, parse_point
+from amm_codegen.inputs.graphs_file import read_graphs_file
+from amm_codegen.inputs.masses import parse_masses
+from amm_codegen.inputs.records import options_of
+from amm_codegen.support.progress import note
+from amm_runtime.integrals.constants import Constants
+from amm_runtime.integrals.integral import Integral
+from amm_runtime.support.errors import AmmError
+from amm_runtime.support.numerals import each_of
+
+
+def _term(given: Given) -> Term:
+    lepton = lepton_from("--lepton", given["lepton"][0] if given["lepton"] else Lepton.E)
+    words = " ".join(map(str, given["with_"])).replace(",", " ").lower().split()
+    if words == ["all"]:
+        return Term(lepton, None)
+    others = {lepton_from("--with", word) for word in words}
+    if lepton in others:
+        raise AmmError(
+            f"--with names the other leptons, but the {lepton.word} is the outer one: give "
+            "--lepton, or use --lepton-loops for loops of the outer lepton alone"
+        )
+    return Term(lepton, tuple(each for each in Lepton if each in others))
+
+
+def _canonical(typed: Graph) -> tuple[Graph, list[int]]:
+    """With the typed place of each of its lepton loops."""
+    graph, places = min(typed.images())
+    if graph != typed:
+        relation = "another numbering or direction" if graph.lepton_loops else "the mirror image"
+        note(f"{typed.code} is {relation} of {graph.code}, which is used")
+    return graph, places
+
+
+def _named_graphs(given: Given) -> list[Graph]:
+    graphs = [parse_code(str(code)) for code in given["graph"]]
+    graphs += [parse_family(str(code)) for code in given["family"]]
+    graphs += [ladder(order_from("--ladder", value)) for value in given["ladder"]]
+    for file in given["graphs_file"]:
+        graphs += read_graphs_file(options.path("--graphs-file", file))
+    return graphs
+
+
+def _with_given_masses(given: Given, typed: list[Graph]) -> Iterator[tuple[Graph, Filling]]:
+    """Graphs without lepton loops need none."""
+    if given["with_"] or given["loops"]:
+        raise AmmError("--masses is for --graph, and goes with neither --with nor --loops")
+    if not any(graph.lepton_loops for graph in typed):
+        raise AmmError("--masses is for a --graph with lepton loops, as in '2; 1-4, 3-5; (4 5)'")
+    masses = parse_masses(given["masses"], max(len(graph.lepton_loops) for graph in typed))
+    for graph, places in map(_canonical, typed):
+        if len(places) not in (0, len(masses)):
+            raise AmmError(
+                f"--masses needs one mass for each lepton loop: '{graph.code}' has {len(places)}, "
+                f"not {len(masses)}"
+            )
+        yield graph, Filling(tuple(masses[place] for place in places))
+
+
+def _fillings(term: Term, lepton_loops: int, constants: Constants | None) -> list[Filling]:
+    def ratio(inner: Lepton) -> Fraction:
+        if inner == term.lepton:
+            return Fraction(1)
+        masses = (constants or codata()).masses
+        return masses[inner].value / masses[term.lepton].value
+
+    assignments = term.assignments(lepton_loops)
+    return [Filling(tuple(map(ratio, held)), term.lepton, held) for held in assignments]
+
+
+def _filled_graphs(given: Given, constants: Constants | None) -> list[tuple[Graph, Filling]]:
+    term, typed = _term(given), _named_graphs(given)
+    if given["masses"]:
+        return list(_with_given_masses(given, typed))
+    of_orders = graphs_of_orders(given, term.others is None)
+    named = [_canonical(graph)[0] for graph in typed]
+    if not of_orders + named:
+        raise AmmError("choose graphs with --loops, --graph, --family, --ladder or --graphs-file")
+    fillings = cache(lambda lepton_loops: _fillings(term, lepton_loops, constants))
+    chosen = [(g, each) for g in of_orders + named for each in fillings(len(g.lepton_loops))]
+    if not chosen or not {*named} <= {graph for graph, _ in chosen}:
+        held = " and ".join(term.others or ())
+        raise AmmError(f"--with: the chosen graphs have too few lepton loops to hold {held}")
+    return chosen
+
+
+def _given(choice: Mapping[str, Any]) -> dict[str, list[Any]]:
+    given = {key: each_of(choice.get(key)) for key in options_of(Choice)}
+    # An empty list that meant "all" would start a whole order by accident. A₁ has no other leptons.
+    for key, values in given.items():
+        if choice.get(key) is not None and not values and key != "with_":
+            raise AmmError(f"{key} is empty, so it chooses no graph")
+    return given
+
+
+def chosen_integrals(
+    choice: Mapping[str, Any], constants: Constants | None = None
+) -> list[Integral]:
+    """Everything that the options of Choice name, once each. Masses are CODATA's by default."""
+    given = _given(choice)
+    points = set(map(parse_point, given["subtraction_point"]))
+    if len(points) > 1:
+        raise AmmError("--subtraction-point takes one value")
+    chosen = _filled_graphs(given, constants)
+    if points - {1} and not any(graph.is_family for graph, _ in chosen):
+        raise AmmError("--subtraction-point is for families: graphs are subtracted on shell")
+    point = min(points, default=Fraction(0))
+    return [integral_of(graph, point, filling) for graph, filling in dict.fromkeys(chosen)]
+
+
+def only_integral(choice: Mapping[str, Any]) -> Integral:
+    if any(count > 1 for _, _, count in whole_orders(choice)):
+        raise AmmError("this takes one graph, and --loops chooses many: add --number")
+    integrals = chosen_integrals(choice)
+    if len(integrals) != 1:
+        raise AmmError(f"this takes one graph, and {len(integrals)} were chosen")
+    return integrals[0]

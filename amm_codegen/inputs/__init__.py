@@ -1,0 +1,1 @@
+"""What people type: options, codes, masses, and files of graphs."""

@@ -1,0 +1,127 @@
+"""Finds the text of the codes in lists, spreadsheets, and this program's own output."""
+
+import csv
+import json
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+_LOOKS_LIKE_A_CODE = re.compile(r"\d\s*[-*\u2010-\u2015\u2212]+\s*\d|^\W*\d+\s*;")
+_PIECE_OF_A_CODE = re.compile(r"(\d\d? ?[-*\u2010-\u2015\u2212] ?\d\d?([ ,;].*)?)|[(\[]\d+( .*)?")
+_COLUMN_NAMES = ("code", "graph", "family", "label")
+_ALIGNED = "  "  # the delimiter of tables for the terminal, which a rule follows
+_DELIMITERS = (",", ";", "\t", "|")
+
+
+class Entry(NamedTuple):
+    place: str
+    text: str
+    # A cell is known to be meant as a code. A line may hold other columns too.
+    kind: Literal["cell", "line", "skipped"]
+    has_settings: bool = False  # masses or a subtraction point that are not the default
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == _ALIGNED:
+        return re.split(r"\s{2,}", line.strip())
+    with suppress(csv.Error):
+        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        return [cell.strip() for cell in row]
+    return [line]
+
+
+@dataclass(frozen=True)
+class _Header:
+    delimiter: str
+    names: list[str]
+
+    @classmethod
+    def of(cls, line: str, delimiter: str) -> "_Header":
+        return cls(delimiter, [name.lower() for name in _cells(line, delimiter)])
+
+    @property
+    def column(self) -> str | None:
+        return next((name for name in _COLUMN_NAMES if name in self.names), None)
+
+    def row(self, line: str) -> dict[str, str]:
+        """A code without quotes falls into several cells, which are joined again."""
+        cells, start = _cells(line, self.delimiter), self.names.index(self.column or "")
+        while self.delimiter != _ALIGNED and len(cells) > start + 1:
+            is_cut = cells[start].count("(") > cells[start].count(")")
+            if not (is_cut or _PIECE_OF_A_CODE.fullmatch(cells[start + 1])):
+                break
+            cells[start : start + 2] = [f"{cells[start]}, {cells[start + 1]}"]
+        return dict(zip(self.names, cells, strict=False))
+
+
+def _has_settings(row: dict[str, Any]) -> bool:
+    masses = row.get("masses") or ""
+    point = row.get("subtraction_point") or str(row.get("scheme", "0")).rpartition(" ")[2]
+    words = map(str, masses) if isinstance(masses, list) else str(masses).split()
+    is_family = ";" not in str(row.get("code") or row.get("label"))
+    return bool({*words} - {"1", "1.0"}) or (is_family and point not in ("0", ""))
+
+
+def _in_aligned_tables(lines: Sequence[str], rules: Sequence[int]) -> Iterator[Entry]:
+    """Only tables of graphs count: the others have labels such as 1-2, which read as families."""
+    for rule in rules:
+        header = _Header.of(lines[rule - 1], _ALIGNED)
+        for number in range(rule + 1, len(lines) if header.column else 0):
+            if not lines[number].strip():
+                break
+            row = header.row(lines[number])
+            # After a code, a report names the leptons or the masses in its loops.
+            code, *detail = re.split(" with | mass(?:es)? ", row.get(header.column or "", ""))
+            has_masses = bool(detail) or bool(re.search("with|mass", lines[number]))
+            yield Entry(f"line {number + 1}", code, "cell", has_masses)
+
+
+def _header_in(line: str) -> _Header | None:
+    headers = (_Header.of(line, delimiter) for delimiter in _DELIMITERS)
+    return next((header for header in headers if header.column and header.names[1:]), None)
+
+
+def _in_lines(lines: Sequence[str]) -> Iterator[Entry]:
+    header, has_begun, seen = None, False, set[str]()
+    for number, whole in enumerate(lines, start=1):
+        if whole in seen:
+            continue
+        place, line = f"line {number}", re.sub(r"(^|[\s,;])#.*|(?<=\d)#.*", "", whole)
+        if not re.search(r"[^\s,;|:\"'`=-]", line):
+            continue
+        has_code = bool(_LOOKS_LIKE_A_CODE.search(line))
+        if has_code:
+            seen.add(whole)
+        if not has_code and (found := _header_in(line)):
+            header, seen = found, set()
+        elif not header:
+            is_title = not has_begun and not has_code
+            yield Entry(place, line.strip(), "skipped" if is_title else "line")
+            has_begun |= has_code
+        elif (row := header.row(line)).get("kind", "graph") in ("graph", "family", ""):
+            cell = row.get(header.column or "", "")
+            if _LOOKS_LIKE_A_CODE.search(cell):
+                yield Entry(place, cell, "cell", _has_settings(row))
+            else:
+                yield Entry(place, line.strip(), "line" if has_code else "skipped")
+
+
+def _in_json(document: Any) -> Iterator[Entry]:
+    """A list of codes or of rows, or a result, whose rows without samples are apart."""
+    if isinstance(document, dict):
+        parts = [document.get(key) for key in ("graphs", "missing")]
+        document = [row for part in parts if isinstance(part, list) for row in part] or [document]
+    for number, row in enumerate(document, start=1):
+        fields = row if isinstance(row, dict) else {"code": row}
+        code = str(fields.get("code", row))
+        yield Entry(f"entry {number}", code, "cell", _has_settings(fields))
+
+
+def entries_in(text: str, lines: Sequence[str]) -> Iterator[Entry]:
+    """Raises ValueError for broken JSON."""
+    if re.match(r'\s*(\{\s*"|\[\s*["{\]])', text):
+        return _in_json(json.loads(text))
+    rules = [i for i, line in enumerate(lines) if i and re.fullmatch(r"\s*(─{9,}|\?{9,})\s*", line)]
+    return _in_aligned_tables(lines, rules) if rules else _in_lines(lines)

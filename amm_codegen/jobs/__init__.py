@@ -1,0 +1,1 @@
+"""A job's options, the machines that it runs on, and carrying it out."""

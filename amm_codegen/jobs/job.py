@@ -1,0 +1,105 @@
+"""Turns the options of `integrate` and `anomaly` into a job. A stored run supplies the rest."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from amm_codegen.catalogue.integrals import integral_with
+from amm_codegen.inputs.records import options_of, read_options
+from amm_codegen.support.progress import note
+from amm_runtime.integrals.constants import Constants
+from amm_runtime.integrals.integral import Integral
+from amm_runtime.planning.limits import Limits
+from amm_runtime.planning.state import RunState
+from amm_runtime.runs.directory import read_run
+from amm_runtime.support.errors import AmmError
+
+Options = Mapping[str, Any]  # as `read_options` returns them
+
+_DEFAULT_SAMPLES_EACH = 2_000_000
+_DEFAULT_SLICE = 32
+_LIMITS = ("error", "relative_error", "time", "samples")
+
+
+@dataclass(frozen=True)
+class Slices:
+    size: int
+    drop_builds: bool
+
+
+@dataclass(frozen=True)
+class Job:
+    integrals: Sequence[Integral]
+    limits: Limits
+    # Where these two are None, a stored run's own apply.
+    sampler: str | None
+    seed: int | None
+    directory: Path | None
+    slices: Slices | None = None
+    constants: Constants | None = None  # a stored run keeps its own masses
+    options: dict[str, Any] = field(default_factory=dict)  # kept in the run, to resume it with
+
+
+def stored_run(path: Path | None) -> RunState | None:
+    return read_run(path, integral_with) if path and os.path.exists(path / "run.json") else None
+
+
+def stored_options(record: type, stored: RunState) -> dict[str, Any]:
+    """Those of the last sitting that was such a job. Early releases kept none."""
+    sittings = (sitting.get("options", {}) for sitting in reversed(stored.provenance))
+    known = {key for key, option in options_of(record).items() if option.is_stored}
+    return read_options(record, next((kept for kept in sittings if kept.keys() <= known), {}))
+
+
+def with_stored_limits(options: Options, last: Options) -> dict[str, Any]:
+    """Limits replace the last sitting's as a whole. Slices stay, and keep the error they need."""
+    merged = dict(options)
+    if all(options[key] is None for key in _LIMITS):
+        merged |= {key: last[key] for key in _LIMITS}
+    if not last.get("slice"):
+        return merged
+    if merged["relative_error"]:
+        note("the stored run went by slices, which --relative-error cannot: all is built at once")
+        return merged
+    return merged | {key: merged[key] or last[key] for key in ("error", "slice", "drop_builds")}
+
+
+def limits_of(options: Options) -> Limits:
+    return Limits(
+        error=options["error"],
+        relative_error=options["relative_error"],
+        seconds=options["time"],
+        samples=options["samples"],
+    )
+
+
+def slices_of(options: Options) -> Slices | None:
+    if not options.get("slice") and not options.get("drop_builds"):
+        return None
+    if options["error"] is None or options["relative_error"]:
+        raise AmmError(
+            "--slice and --drop-builds need --error, which decides each slice's samples, "
+            "and cannot take --relative-error"
+        )
+    return Slices(options["slice"] or _DEFAULT_SLICE, options["drop_builds"])
+
+
+def job_from(
+    record: type,
+    options: Options,
+    integrals: Sequence[Integral],
+    constants: Constants | None,
+    coupling: float | None = None,
+) -> Job:
+    limits, slices = replace(limits_of(options), coupling=coupling), slices_of(options)
+    if all(options[key] is None for key in _LIMITS):
+        limits = replace(limits, samples=_DEFAULT_SAMPLES_EACH * len(integrals), is_default=True)
+    limits.check_enough_for(len(integrals))
+    kept = {key: options[key] for key, option in options_of(record).items() if option.is_stored}
+    if slices:
+        kept["slice"] = slices.size
+    kept = {key: value for key, value in kept.items() if value}
+    sampler, seed, run = options["sampler"], options["seed"], options["run"]
+    return Job(integrals, limits, sampler, seed, run, slices, constants, kept)

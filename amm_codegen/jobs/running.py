@@ -1,0 +1,167 @@
+"""One sitting of a run: opens its directory, samples until a limit or a signal, and saves."""
+
+import platform
+import time
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+from amm_codegen.catalogue.integrals import integral_with
+from amm_codegen.jobs.job import Job, Slices
+from amm_codegen.jobs.machines import Machines
+from amm_codegen.jobs.status import Status, announce_sampling
+from amm_codegen.support import signals
+from amm_codegen.support.progress import Progress, note
+from amm_codegen.support.timing import core_seconds
+from amm_runtime.integrals.constants import Constants
+from amm_runtime.integrals.integral import Compiled
+from amm_runtime.planning import slicing
+from amm_runtime.planning.dispatch import Activity
+from amm_runtime.planning.integration import Integration, Stop
+from amm_runtime.planning.limits import FEWEST_SAMPLES, Limits
+from amm_runtime.planning.state import IntegralState, RunState
+from amm_runtime.reports.shown import ShownResult
+from amm_runtime.results.summary import summarise
+from amm_runtime.rules.registry import DEFAULT_SAMPLER
+from amm_runtime.runs.directory import RunDirectory
+from amm_runtime.runs.resuming import adopt_kernels, check_same_job
+
+_COMPILING, _FITTING, _SAMPLING = _STAGES = "compiling", "fitting", "sampling"
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ends a run that was interrupted while it sampled. `result` is what it had by then."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__(f"so far {result!r}")
+        self.result = result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Interrupted, (self.result,)
+
+
+def _provenance(job: Job, machines: Machines) -> dict[str, Any]:
+    return {
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "backend": machines.backend.name.value,
+        "machine": platform.machine(),
+        "python": platform.python_version(),
+        "versions": {name: version(name) for name in ("amm-codegen", "numpy")},
+        "core_seconds": dict.fromkeys(_STAGES, 0.0),
+        "options": job.options,
+    }
+
+
+@dataclass
+class _Sitting:
+    run: RunState
+    directory: RunDirectory | None
+    machines: Machines
+    progress: Progress
+    status: Status
+    charged: float = field(default_factory=core_seconds)
+
+    def result(self, stopped_by: Stop) -> ShownResult:
+        return ShownResult.of(summarise([self.run], stopped_by.value, self.status.limits))
+
+    def _charge(self, stage: str) -> float:
+        before, self.charged = self.charged, core_seconds()
+        self.run.provenance[-1]["core_seconds"][stage] += self.charged - before
+        return self.charged - before
+
+    def _save(self) -> None:
+        if self.directory:
+            self.directory.save(self.run)
+
+    def sample(self, part: RunState, limits: Limits) -> Stop:
+        """Compiles, fits and samples the run, or a slice of it. Returns what stopped that."""
+        run, machines, directory = self.run, self.machines, self.directory
+
+        def observe(activity: Activity, detail: str) -> None:
+            run.seconds, run.training_seconds = part.seconds, part.training_seconds
+            stage = _SAMPLING if activity == Activity.SAMPLING else _FITTING
+            self.progress.stages.add({stage: self._charge(stage)})
+            self.progress.show(self.status.line(activity, detail))
+            if directory:
+                directory.save_if_due(run)
+
+        integrals, started = [state.integral for state in part.states], time.monotonic()
+        with machines.prepared(integrals, self.progress) as (compiled, workers):
+            adopt_kernels(part, compiled)
+            self._charge(_COMPILING)
+            self.status.count_compiling(time.monotonic() - started, len(integrals))
+            announce_sampling(part, limits)
+            with signals.deferred() as interrupt:
+                keep_fit = directory.store_fit if directory else lambda state: None
+                stopped_by = Integration(
+                    part, limits, workers, machines.tree.fits, observe, interrupt, keep_fit
+                ).execute()
+                run.seconds, run.training_seconds = part.seconds, part.training_seconds
+                self._save()
+                if interrupt.is_set():
+                    raise Interrupted(self.result(Stop.INTERRUPT))
+            if part is not run:
+                workers.unload()
+        return stopped_by
+
+    def sample_by_slices(self, limits: Limits, slices: Slices) -> Stop:
+        """A slice that another limit cuts short stays in hand, with its builds."""
+        run = self.run
+        waiting = (state.integral for state in run.states if not state.tally.count)
+        self.machines.announce(waiting, slices.size if slices.drop_builds else None)
+        while part := slicing.next_slice(run, slices.size, limits):
+            if limits.seconds and run.seconds >= limits.seconds:
+                return Stop.TIME
+            needed = run.samples + FEWEST_SAMPLES * len(part.part.states)
+            if limits.samples and needed > limits.samples:
+                return Stop.SAMPLES
+            if (stopped_by := self.sample(part.part, part.limits)) != Stop.ERROR:
+                return stopped_by
+            slicing.finish_slice(run, part)
+            if slices.drop_builds:
+                self._drop_builds(part.part.states)
+            self._save()
+        return Stop.ERROR
+
+    def _drop_builds(self, states: Sequence[IntegralState]) -> None:
+        """A library stays while another integral that shares it is waiting."""
+        integrals = [state.integral for state in states]
+        for state in states:
+            state.rule = state.rule.restored(state.rule.record(), None)
+        if self.directory:
+            self.directory.drop_fits(self.run, integrals)
+        needed = {state.integral.name for state in self.run.states if state.slice.waiting}
+        with (tree := self.machines.tree.writable).locked():
+            tree.drop([integral for integral in integrals if integral.name not in needed])
+            for integral in integrals:
+                tree.fits.drop(integral)
+
+
+def _constants(stored: Constants | None, job: Job) -> Constants | None:
+    """A run keeps its masses, but α only weighs its orders and may change."""
+    if stored and job.constants and job.constants.alpha:
+        return replace(stored, alpha=job.constants.alpha, alpha_source=job.constants.alpha_source)
+    return stored or job.constants
+
+
+def carry_out(job: Job, machines: Machines, progress: Progress) -> ShownResult:
+    with RunDirectory.open(job.directory, note) if job.directory else nullcontext() as directory:
+        run = directory.stored(integral_with) if directory else None
+        if run:
+            check_same_job(run, job.integrals, job.sampler, job.seed)
+        else:
+            unbuilt = list(map(Compiled, job.integrals))
+            run = RunState.start(unbuilt, job.sampler or DEFAULT_SAMPLER, job.seed or 0)
+        run.constants = _constants(run.constants, job)
+        run.provenance.append(_provenance(job, machines))
+        status = Status(run, job.limits, by_slices=bool(job.slices))
+        sitting = _Sitting(run, directory, machines, progress, status)
+        if not job.slices:
+            return sitting.result(sitting.sample(run, job.limits))
+        try:
+            return sitting.result(sitting.sample_by_slices(job.limits, job.slices))
+        except KeyboardInterrupt:  # also while a slice compiles
+            raise Interrupted(sitting.result(Stop.INTERRUPT)) from None

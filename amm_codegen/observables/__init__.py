@@ -1,0 +1,1 @@
+"""What experiments measure, added up from runs."""

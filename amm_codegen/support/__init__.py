@@ -1,0 +1,1 @@
+"""The bottom layer: hashes, progress, timing and signals."""

@@ -1,0 +1,1 @@
+"""Who gets the next samples: rounds, fits and slices."""

@@ -1,0 +1,62 @@
+"""Keeps fits between runs. It only saves time: a missing or damaged entry is fitted again."""
+
+import io
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from zipfile import BadZipFile
+
+import msgspec
+import numpy as np
+
+from amm_runtime.integrals.integral import Compiled, Integral
+from amm_runtime.rules.base import Fit
+from amm_runtime.rules.registry import restored_rule
+from amm_runtime.support.files import write_atomically
+
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile, msgspec.MsgspecError)
+
+
+def _decoded(content: bytes) -> Fit:
+    with np.load(io.BytesIO(content)) as stored:
+        name, record, findings = json.loads(stored["description"].item())
+        table = stored["table"].astype(float) if "table" in stored else None
+    return Fit(restored_rule(name, record, table), **findings)
+
+
+def _encoded(fit: Fit) -> bytes:
+    findings = {key: value for key, value in vars(fit).items() if key != "rule"}
+    description = json.dumps([fit.rule.name, msgspec.to_builtins(fit.rule.record()), findings])
+    buffer = io.BytesIO()
+    if fit.rule.table is None:
+        np.savez(buffer, description=description)
+    else:
+        np.savez(buffer, description=description, table=fit.rule.table.astype("f4"))
+    return buffer.getvalue()
+
+
+@dataclass(frozen=True)
+class FitCache:
+    directory: Path
+    method: str = ""  # changes with the code that fits and samples
+    shared: Path | None = None  # another directory to read from
+
+    def _name(self, compiled: Compiled, sampler: str, level: int) -> str:
+        return f"{compiled.integral.key}-{compiled.kernel_hash}-{self.method}-{sampler}-{level}.npz"
+
+    def get(self, compiled: Compiled, sampler: str, level: int) -> Fit | None:
+        for directory in dict.fromkeys([self.directory, self.shared or self.directory]):
+            with suppress(*_DAMAGE):
+                return _decoded((directory / self._name(compiled, sampler, level)).read_bytes())
+        return None
+
+    def put(self, compiled: Compiled, sampler: str, fit: Fit) -> None:
+        with suppress(OSError):
+            self.directory.mkdir(parents=True, exist_ok=True)
+            path = self.directory / self._name(compiled, sampler, fit.rule.level)
+            write_atomically(path, _encoded(fit))
+
+    def drop(self, integral: Integral) -> None:
+        for path in self.directory.glob(f"{integral.key}-*"):
+            path.unlink(missing_ok=True)

@@ -1,0 +1,112 @@
+"""Drives a run: fits its rules, then samples in rounds until a limit is met."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from enum import StrEnum
+from threading import Event
+
+from amm_runtime.native.abi import Sums
+from amm_runtime.native.library import Batch, Integrand
+from amm_runtime.planning import rounds
+from amm_runtime.planning.dispatch import Activity, Dispatcher, Observer, Stopped
+from amm_runtime.planning.fit_cache import FitCache
+from amm_runtime.planning.limits import Limits
+from amm_runtime.planning.state import IntegralState, Milestone, RunState
+from amm_runtime.planning.training import Training
+from amm_runtime.planning.workers import Workers
+from amm_runtime.rules.base import typical_weight
+
+_FIRST_TOLERANCE = 1e-4  # of a typical weight
+# Workers idle at the end of a round for about one batch. So a run has at least this many, as far
+# as batches can shrink by this factor and keep this many counts.
+_BATCHES_IN_A_RUN, _MOST_SHRINKING, _SHORTEST_BATCH = 256, 16, 32
+
+
+class Stop(StrEnum):
+    """What stopped a run."""
+
+    ERROR = "error"
+    SAMPLES = "samples"
+    TIME = "time"
+    INTERRUPT = "interrupt"
+
+
+def _sample(integrand: Integrand, batch: Batch) -> Sums:
+    return integrand.sample(batch)
+
+
+class Integration:
+    def __init__(
+        self,
+        run: RunState,
+        limits: Limits,
+        workers: Workers,
+        fits: FitCache | None = None,
+        observe: Observer = lambda activity, detail: None,
+        interrupt: Event | None = None,
+        keep_fit: Callable[[IntegralState], None] = lambda state: None,
+        fit_variant: int = 0,
+    ) -> None:
+        """`keep_fit` is called with each new one. Another `fit_variant` gives unrelated fits, for
+        cross-checks, and is not for use with `fits`."""
+        self._run, self._limits, self._workers = run, limits, workers
+        self._interrupt = interrupt or Event()
+        self._dispatcher = Dispatcher(run, workers, limits.seconds, observe, self._interrupt)
+        self.training = Training(run, limits, self._dispatcher, fits, keep_fit, fit_variant)
+
+    def execute(self) -> Stop:
+        run, limits = self._run, self._limits
+        limits.check_enough_for(len(run.states))
+        try:
+            self.training.train()
+            self._set_first_tolerances()
+            while self._round_is_open() or rounds.plan_round(run, limits):
+                self.training.refit_for_peaks()
+                self._sample_round()
+        except Stopped:
+            return Stop.INTERRUPT if self._interrupt.is_set() else Stop.TIME
+        finally:
+            self._dispatcher.update_clock()
+        return Stop.ERROR if rounds.has_reached_its_error(run, limits) else Stop.SAMPLES
+
+    def _set_first_tolerances(self) -> None:
+        """From the weights' size, which can be anything. Later ones come from the errors."""
+        new = (state for state in self._run.states if not state.tally.count)
+        submit = self._workers.submit
+        tasks = ((s, submit(s.integral, typical_weight, s.batch(0, 0, 0))) for s in new)
+        for state, typical in self._dispatcher.completed(tasks, Activity.SAMPLING):
+            state.round.tolerance = _FIRST_TOLERANCE * typical
+
+    def _round_is_open(self) -> bool:
+        """Whether an earlier sitting left a round that today's limits still call for."""
+        run = self._run
+        missing = sum((s.round.target - s.tally.count) * s.tally.width for s in run.states)
+        return missing > 0 and run.samples + missing <= self._limits.most_samples
+
+    def _batches(self) -> Iterator[tuple[tuple[IntegralState, int], Future[Sums]]]:
+        states, most = self._run.states, self._workers.batch_work
+        costs = [state.rule.cost(state.compiled) * state.tally.width for state in states]
+        planned = sum(s.round.target * cost for s, cost in zip(states, costs, strict=True))
+        work = min(most, max(most / _MOST_SHRINKING, planned / _BATCHES_IN_A_RUN))
+        for state, cost in zip(states, costs, strict=True):
+            size = max(_SHORTEST_BATCH, 1 << int(work / cost).bit_length())
+            for first, count in state.rule.pieces(state.tally.count, state.round.target, size):
+                batch = state.batch(self._run.seed, first, count)
+                yield (state, count), self._workers.submit(state.integral, _sample, batch)
+
+    def _sample_round(self) -> None:
+        run = self._run
+        # There is no total until every integral has samples, so the first round ignores the clock.
+        may_time_out = all(state.tally.count for state in run.states)
+        batches = self._dispatcher.completed(self._batches(), Activity.SAMPLING, may_time_out)
+        for (state, count), sums in batches:
+            tally = state.tally
+            first, top = tally.count, max(tally.histogram, default=None)
+            state.rule.add(tally, count, sums, state.round.single)
+            if top is None or tally.maxlog > top:
+                state.sequence.peak_batch = first, count
+            if tally.count == state.round.target:
+                estimate = state.estimate
+                state.history.append(Milestone(tally.samples, estimate.value, estimate.error))
+                if all(s.tally.count >= s.round.target for s in reversed(run.states)):
+                    run.history.append(run.milestone(self._limits))

@@ -1,0 +1,171 @@
+"""Decides how many samples each integral gets next.
+
+Plans depend on the sums alone, never on who finished first. Only a time limit brings in a clock.
+"""
+
+import heapq
+from collections.abc import Sequence
+from math import inf, sqrt
+
+from amm_runtime.planning import doubts
+from amm_runtime.planning.fits import has_lone_peak
+from amm_runtime.planning.limits import FEWEST_SAMPLES, Limits, Total
+from amm_runtime.planning.rates import CORE_SPEED, USUAL_EVENNESS, Rate
+from amm_runtime.planning.state import RunState
+from amm_runtime.rules.base import STAKE
+from amm_runtime.statistics.tally import SINGLE_PRECISION_ROUNDOFF
+
+_FIRST_ROUND = 1 << 13
+# Aiming past the limit by this factor in the variance keeps the stop from hinging on a lucky error.
+_OVERSHOOT = 1.1
+_LEAST_GROWTH = 0.02  # of a round just before a time limit, which would otherwise be empty
+_SAMPLES_PER_REFIT = 8  # that must be left for each sample of its pilot
+# The shares of a total's final error that round-off may take: the tolerances, and single precision.
+_TOLERANCE_SHARE, _SINGLE_SHARE = 1 / 4, 1 / 8
+# A doubt may never clear. So a run gives up on it at this share of the error that was asked for,
+# or a slice at this multiple of its price, once it has done the work of a few core-seconds.
+_GIVING_UP_ERROR, _GIVING_UP_PRICE, _GIVING_UP_WORK = 0.5, 64, 2 * CORE_SPEED
+
+
+def plan_round(run: RunState, limits: Limits) -> bool:
+    """Sets each integral's target. Returns False if a limit is met instead."""
+    states = run.states
+    spare = limits.samples - run.samples if limits.samples else inf
+    if any(not state.tally.count for state in states):
+        each = min(_FIRST_ROUND, max(FEWEST_SAMPLES, spare / len(states) / 2))
+        for state in states:
+            first = state.rule.first_count(each / state.tally.width)
+            state.round.target = max(state.tally.count, first)
+        return True
+
+    totals = run.totals(limits)
+    rates = {state.integral: Rate(state, limits.factor(state.integral)) for state in states}
+    members = {k: [rates[s.integral] for s in own] for k, own in run.members(limits).items()}
+    for state in states:
+        state.round.target = state.tally.count
+    doubtful = [rate for k in totals for rate in _doubtful(members[k], totals[k], limits)]
+    unfinished = [
+        rate
+        for rate in rates.values()
+        if _falls_short(totals[limits.total_of(rate.integral)], limits)
+    ]
+    if not doubtful and not unfinished:
+        return False
+    for key, total in totals.items():
+        _set_precision(members[key], total, limits)
+
+    if _has_more_to_buy(unfinished, limits):
+        work = _growth(run, limits) * sum(r.state.tally.count * r.cost for r in unfinished)
+        _share_out(unfinished, work, _order_refits(unfinished, spare), limits.price or inf)
+    if not _is_planned(run):
+        _double(doubtful, _order_refits(doubtful, limits.most_samples - run.samples))
+    return _is_planned(run)
+
+
+def _is_planned(run: RunState) -> bool:
+    return any(state.round.target > state.tally.count for state in run.states)
+
+
+def has_reached_its_error(run: RunState, limits: Limits) -> bool:
+    """For a slice, that is its price."""
+    if limits.price:
+        return not _has_more_to_buy(list(map(Rate, run.states)), limits)
+    return run.shortfall(limits) <= 1
+
+
+def _falls_short(total: Total, limits: Limits) -> bool:
+    return bool(limits.price) or total.shortfall > 1
+
+
+def _has_more_to_buy(rates: Sequence[Rate], limits: Limits) -> bool:
+    return any(rate.next_gain() >= 1 / (limits.price or inf) for rate in rates)
+
+
+def _growth(run: RunState, limits: Limits) -> float:
+    """Of the work, which at most doubles."""
+    shortfall = inf if limits.price else run.shortfall(limits)
+    reduction = _OVERSHOOT * min(2, shortfall) ** 2
+    growth: float = min(1.0, reduction ** (1 / (1 + USUAL_EVENNESS)) - 1)
+    if limits.seconds:
+        sampling = max(run.seconds - run.training_seconds, 1e-3)
+        growth = min(growth, max(_LEAST_GROWTH, (limits.seconds - run.seconds) / sampling))
+    return growth
+
+
+def _doubtful(rates: Sequence[Rate], total: Total, limits: Limits) -> list[Rate]:
+    """The fewest of one total's integrals without which the doubts would not matter to it."""
+    flagged = [rate for rate in rates if doubts.needs_more_samples(rate.state)]
+    flagged.sort(key=lambda rate: rate.measured_variance)
+    allowed = doubts.SHARE_THAT_MATTERS * sum(rate.measured_variance for rate in rates)
+    while flagged and flagged[0].measured_variance <= allowed:
+        allowed -= flagged.pop(0).measured_variance
+    if sum(rate.state.tally.count * rate.cost for rate in rates) < _GIVING_UP_WORK:
+        return flagged
+    if limits.price:
+        return [rate for rate in flagged if rate.price < _GIVING_UP_PRICE * limits.price]
+    return flagged if total.shortfall > _GIVING_UP_ERROR else []
+
+
+def _order_refits(rates: Sequence[Rate], spare: float) -> float:
+    """Returns the samples that are then left."""
+    for state in (rate.state for rate in rates if has_lone_peak(rate.state)):
+        state.round.refit = _SAMPLES_PER_REFIT * state.rule.refit_samples <= spare
+        if state.round.refit:
+            spare -= state.rule.refit_samples
+    return spare
+
+
+def _final_shares(rates: Sequence[Rate], total: Total, limits: Limits) -> tuple[float, list[float]]:
+    """The error that the whole total should end with, and each one's share of its square."""
+    if limits.price and limits.error:
+        variances = [rate.variance(rate.count_at(limits.price)) for rate in rates]
+        return limits.error, [variance / limits.error**2 for variance in variances]
+    whole = sum(rate.present_variance for rate in rates) / limits.share
+    final = min(total.error, total.wanted or total.error / 2) / sqrt(limits.share)
+    return final, [rate.present_variance / whole for rate in rates]
+
+
+def _set_precision(rates: Sequence[Rate], total: Total, limits: Limits) -> None:
+    """Keeps the round-off of one total far below its final error.
+
+    The radii add up linearly, which costs least with tolerances in proportion to the variances.
+    """
+    of_total, shares = _final_shares(rates, total, limits)
+    for rate, share in zip(rates, shares, strict=True):
+        now, tally, room = rate.state.round, rate.state.tally, of_total / rate.factor * share
+        now.tolerance = room * _TOLERANCE_SHARE
+        now.large = 2.0 ** (tally.maxlog + 0.5)
+        now.stake, now.single = 0.0, False
+        if rate.state.rule.tolerates_noise:
+            now.stake = STAKE * sqrt(rate.present_variance * tally.samples) / rate.factor
+            now.single = SINGLE_PRECISION_ROUNDOFF * tally.mean_size < room * _SINGLE_SHARE
+
+
+def _raise_target(rate: Rate, spare: float) -> int:
+    """By one step, if `spare` samples allow it. Returns the counts that it adds."""
+    now = rate.state.round
+    before, now.target = now.target, rate.state.next_count(now.target + spare / rate.width)
+    return now.target - before
+
+
+def _double(rates: Sequence[Rate], spare: float) -> None:
+    for rate in reversed(rates):  # the largest first
+        state = rate.state
+        while state.round.target < 2 * state.tally.count and (step := _raise_target(rate, spare)):
+            spare -= step * rate.width
+
+
+def _share_out(rates: Sequence[Rate], work: float, spare: float, price: float) -> None:
+    """Raises, again and again, the target that buys the most variance for its cost."""
+
+    def entry(index: int) -> tuple[float, int]:
+        return -rates[index].next_gain(), index
+
+    queue = sorted(map(entry, range(len(rates))))
+    while work > 0 and -queue[0][0] >= 1 / price:
+        index = queue[0][1]
+        if not (step := _raise_target(rates[index], spare)):
+            return
+        spare -= step * rates[index].width
+        work -= step * rates[index].cost
+        heapq.heapreplace(queue, entry(index))

@@ -1,0 +1,182 @@
+"""Everything that a run knows. Saving it and carrying on later gives the same result."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from amm_runtime.integrals.constants import Constants
+from amm_runtime.integrals.integral import Compiled, Integral
+from amm_runtime.native import abi
+from amm_runtime.native.library import Batch
+from amm_runtime.planning.limits import Limits, Total
+from amm_runtime.rules.base import PILOT_STREAM, Rule
+from amm_runtime.rules.registry import SAMPLERS
+from amm_runtime.statistics.estimates import Estimate, added
+from amm_runtime.statistics.tally import Tally
+
+# What a sample costs in each tier after the first, in runs of the kernel.
+_TIER_COSTS = dict(zip(abi.TIERS[1:], (30, 8, 500, 800), strict=True))
+# In octaves. A rule takes over only if it is far better, so the other's samples would spoil it.
+_DISCOUNT_ON_TAKING_OVER = 20
+
+
+class Milestone(NamedTuple):
+    """The state after a round. A run of several orders has no value, and its largest error."""
+
+    samples: int
+    value: float | None
+    error: float
+
+
+@dataclass
+class Sequence:
+    """The points in use. Each new fit starts another sequence, on the next random stream."""
+
+    lattice: bool = True
+    stream: int = 0
+    start: int = 0  # the count at which it began
+    planned_level: int = 0  # that of the fit, had no peak brought a refit
+    peak_batch: tuple[int, int] | None = None  # the first and count that held the largest weight
+
+
+@dataclass
+class Round:
+    """The one in progress: the count to reach, what to do first, and how to sample."""
+
+    target: int = 0
+    refit: bool = False
+    single: bool = False
+    tolerance: float = 1e-4
+    large: float = 1e300
+    stake: float = 0.0
+
+
+@dataclass
+class SlicePlace:
+    """Where an integral stands in a run by slices."""
+
+    waiting: bool = False  # whether this pass has yet to finish it
+    price: float | None = None  # if it is in the slice in hand; 0 in the first
+
+
+@dataclass
+class IntegralState:
+    compiled: Compiled
+    tally: Tally
+    rule: Rule
+    sequence: Sequence = field(default_factory=Sequence)
+    round: Round = field(default_factory=Round)
+    slice: SlicePlace = field(default_factory=SlicePlace)
+    pilot_samples: int = 0
+    kernels: list[str] = field(default_factory=list)  # every one that has contributed samples
+    history: list[Milestone] = field(default_factory=list)
+    _remembered: tuple[object, Estimate] | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def integral(self) -> Integral:
+        return self.compiled.integral
+
+    @property
+    def estimate(self) -> Estimate:
+        """Remembered, since every round and every report asks again for thousands of integrals."""
+        key = self.tally.count, self.tally.discounted, self.rule.name
+        if not self._remembered or self._remembered[0] != key:
+            self._remembered = key, self.rule.estimate(self.tally)
+        return self._remembered[1]
+
+    @property
+    def cost(self) -> float:
+        """Of one sample, with the slow tiers at the rates seen so far."""
+        counts = dict(zip(abi.TIERS, self.tally.tier_counts, strict=False))
+        runs = sum(counts[tier] * cost for tier, cost in _TIER_COSTS.items())
+        slow = self.compiled.operations * runs / max(1, self.tally.samples)
+        return self.rule.cost(self.compiled) + slow
+
+    @property
+    def is_underfitted(self) -> bool:
+        return self.rule.level < self.rule.least_level(self.integral)
+
+    @property
+    def can_restart(self) -> bool:
+        """With a better fit."""
+        return self.rule.can_improve and self.sequence.stream + 1 < PILOT_STREAM
+
+    def next_count(self, most: float = float("inf")) -> int:
+        """The next place to stop after the round's target."""
+        start = self.tally.count if self.round.refit else self.sequence.start
+        return self.rule.next_count(start, self.round.target, most)
+
+    def batch(self, seed: int, first: int, count: int) -> Batch:
+        sequence, now = self.sequence, self.round
+        plain = Batch(
+            seed, first - sequence.start, count, self.tally.width, sequence.stream,
+            tolerance=now.tolerance, large=now.large, stake=now.stake,
+            lattice=sequence.lattice, single=now.single,
+        )  # fmt: skip
+        return self.rule.batch(plain)
+
+    def adopt(self, rule: Rule, pilot_samples: int) -> None:
+        if self.tally.count:
+            self.sequence.stream += 1
+            self.sequence.start = self.tally.count
+        if rule.name != self.rule.name:
+            self.tally.discount(_DISCOUNT_ON_TAKING_OVER)
+        self.rule = rule
+        self.pilot_samples += pilot_samples
+        self.round.refit, self.sequence.peak_batch = False, None
+
+
+@dataclass
+class RunState:
+    seed: int
+    sampler: str
+    states: list[IntegralState]
+    constants: Constants | None = None  # if any lepton's mass or α is in use
+    seconds: float = 0.0
+    training_seconds: float = 0.0
+    provenance: list[dict[str, Any]] = field(default_factory=list)
+    history: list[Milestone] = field(default_factory=list)
+
+    @classmethod
+    def start(cls, compiled: list[Compiled], sampler: str, seed: int) -> RunState:
+        rule, rows = SAMPLERS[sampler].first, Counter(each.integral.loops for each in compiled)
+        states = [
+            IntegralState(each, Tally.empty(rule.width(rows[each.integral.loops])), rule)
+            for each in compiled
+        ]
+        return cls(seed, sampler, states)
+
+    @property
+    def samples(self) -> int:
+        return sum(state.tally.samples + state.pilot_samples for state in self.states)
+
+    def members(self, limits: Limits) -> dict[int, list[IntegralState]]:
+        """Of each total that the limits apply to."""
+        members = defaultdict(list)
+        for state in self.states:
+            members[limits.total_of(state.integral)].append(state)
+        return members
+
+    def totals(self, limits: Limits) -> dict[int, Total]:
+        return {key: total_of(own, limits) for key, own in self.members(limits).items()}
+
+    def shortfall(self, limits: Limits) -> float:
+        """How many times too large the worst error is."""
+        return max(total.shortfall for total in self.totals(limits).values())
+
+    def milestone(self, limits: Limits) -> Milestone:
+        first, *others = totals = self.totals(limits).values()
+        return Milestone(
+            self.samples, None if others else first.value, max(total.error for total in totals)
+        )
+
+
+def total_of(
+    states: Iterable[IntegralState],
+    limits: Limits,
+    estimate: Callable[[IntegralState], Estimate] = lambda state: state.estimate,
+) -> Total:
+    return limits.judged(added(estimate(s).times(limits.factor(s.integral)) for s in states))

@@ -1,0 +1,201 @@
+"""What a rule of integration offers the planner.
+
+A rule's samples are numbered by a *count*, and each count stands for `width` samples. Only the rule
+knows at which counts it has an estimate, and how its sums make one.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from amm_runtime.integrals.integral import Compiled, Integral
+from amm_runtime.native.abi import Sums
+from amm_runtime.native.library import Batch, Integrand, Reals
+from amm_runtime.statistics.estimates import Estimate
+from amm_runtime.statistics.tally import Tally
+
+PILOT_STREAM = 255  # runs use the streams below it
+PILOT_TOLERANCE = 0.03  # as a share of a typical weight: a fit needs weights only roughly
+# Batch.stake, in units of the weights' scatter. Round-off is thousands of times below its bound,
+# so the spot checks add no noise to speak of.
+STAKE = 256
+
+
+class Record(Struct, frozen=True, forbid_unknown_fields=True):
+    """The base of each rule's stored record. A change of fields is a new format of runs."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A rule as pilots have fitted it, and what the last pilot found."""
+
+    rule: Rule
+    samples: int = 0  # of all pilots
+    pilot_size: int = 1  # of the last
+    deviation: float = inf  # the σ√N to expect
+    spread: float = inf  # the weights' root mean square over their mean size: 1 is perfect
+    value: float = 0.0
+    mean_size: float = 0.0  # it estimates ∫|F|
+
+
+class Survey(NamedTuple):
+    """A pilot's samples, from which another rule can be fitted."""
+
+    log_x: NDArray[np.float32]
+    weights: Reals
+    deviation: float  # σ√N
+    seed: int
+
+
+class Rule(ABC):
+    """A rule with its fit. It never changes: a better fit is another object."""
+
+    name: ClassVar[str]  # in stored runs, and in runtime/include/rules
+    record_type: ClassVar[type[Record]] = Record
+    suspect_ratio: ClassVar[float]  # an error is flagged if σ↑/σ↓ is above it
+    # Whether its error is large enough to hide the noise of single precision and of spot checks.
+    tolerates_noise: ClassVar[bool] = True
+
+    level: int = 0  # how far it has been fitted
+    evenness: float = 0.0  # the variance falls like 1/N^(1 + evenness)
+
+    # Its points
+
+    @abstractmethod
+    def width(self, rows: int) -> int:
+        """For an integral that is one of so many in its total."""
+
+    def batch(self, batch: Batch) -> Batch:
+        """The same samples under this rule."""
+        return replace(batch, rule=self.name, parameters=None)
+
+    @abstractmethod
+    def first_count(self, most: float) -> int:
+        """Where the first round stops."""
+
+    @abstractmethod
+    def next_count(self, start: int, count: int, most: float = inf) -> int:
+        """The next place to stop after `count`, in a sequence that began at `start`.
+
+        It is `count` itself if there is none up to `most`.
+        """
+
+    def pieces(self, first: int, end: int, size: int) -> Iterator[tuple[int, int]]:
+        """The first count and the length of each batch, which should be about `size`."""
+        return ((at, min(size, end - at)) for at in range(first, end, size))
+
+    def add(self, tally: Tally, count: int, sums: Sums, single: bool) -> None:
+        tally.add(count, sums, single)
+
+    # Its error and cost
+
+    @abstractmethod
+    def estimate(self, tally: Tally) -> Estimate: ...
+
+    def calm_variance(self, tally: Tally) -> float:
+        """The estimate's variance, judged so that no single weight can move it."""
+        return self.estimate(tally).variance
+
+    @abstractmethod
+    def unit_variance(self, tally: Tally) -> float:
+        """The variance to expect at a count of n is this over n^(1 + evenness)."""
+
+    def cost(self, compiled: Compiled) -> float:
+        """Of one sample in the fast tier."""
+        return compiled.cost
+
+    # Its fit. The defaults are those of a rule that is complete as it is.
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it can sample. If not, it needs `first_fit`."""
+        return True
+
+    @property
+    def can_improve(self) -> bool:
+        return False
+
+    def first_fit(self, integrand: Integrand) -> Fit:
+        return Fit(self)
+
+    def least_level(self, integral: Integral) -> int:
+        """Below it, the error cannot be trusted."""
+        return 0
+
+    def least_samples(self, integral: Integral) -> float:
+        """That an integral must expect in order to be fitted so far."""
+        return 0
+
+    def worth_improving(
+        self, fit: Fit, compiled: Compiled, expected: float, rivals: Rivals = ()
+    ) -> bool:
+        """Whether the next level should save more than it costs, of `expected` samples."""
+        return False
+
+    def improved(
+        self, integrand: Integrand, fit: Fit, rivals: Rivals = (), variant: int = 0
+    ) -> Fit:
+        """The next level, or a rival's fit. Another `variant` gives an unrelated one."""
+        return fit
+
+    def fitting_work(self, compiled: Compiled, spread: float, expected: float) -> float:
+        """A forecast for all the levels that so many samples will be worth."""
+        return 0.0
+
+    @property
+    def refit_samples(self) -> int:
+        """The pilot's, in `refitted`."""
+        return 0
+
+    def refitted(self, integrand: Integrand, peak: Batch, variant: int = 0) -> Rule:
+        """So that it covers the largest weight of this batch."""
+        return self
+
+    # As a rival, which may take over from another rule while that is fitted
+
+    @classmethod
+    def may_take_over(cls, variables: int, fit: Fit) -> bool:
+        """Whether it is likely to save nearly all samples, if the fit goes on."""
+        return False
+
+    @classmethod
+    def tried(cls, integrand: Integrand, fit: Fit, survey: Survey) -> Fit:
+        """Its own fit if it wins, and else `fit` with the trial's samples counted."""
+        return fit
+
+    # Its storage
+
+    def record(self) -> Record:
+        return Record()
+
+    @property
+    def table(self) -> Reals | None:
+        """What is too large for the record. It is kept as singles, and may be dropped."""
+        return None
+
+    @classmethod
+    def restored(cls, record: Any, table: Reals | None) -> Self:
+        return cls()
+
+
+Rivals = Sequence[type[Rule]]
+
+
+def typical_weight(integrand: Integrand, batch: Batch) -> float:
+    """Under that batch's rule. Round-off may at first exceed the weights, so the tolerance is
+    lowered until it does not."""
+    typical, tolerance, weights = inf, inf, np.empty(256)
+    while tolerance >= 3 * PILOT_TOLERANCE * typical > 0:
+        tolerance = PILOT_TOLERANCE * typical
+        probe = Batch(0, 0, len(weights), 1, PILOT_STREAM, batch.rule, batch.parameters, tolerance)
+        integrand.sample(probe, weights=weights)
+        typical = float(np.quantile(np.abs(weights), 0.75))
+    return typical

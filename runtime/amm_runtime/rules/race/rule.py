@@ -1,0 +1,136 @@
+"""The race as a rule: how far it is fitted, and how it is stored.
+
+A fit has levels. Each draws twice the pilot samples of the one before, from that one's density,
+and improves on it. Pilots have their own random stream and a fixed seed, so a fit depends on the
+integral and the level alone, and is independent of every estimate that uses it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import sqrt
+from typing import Self
+
+import numpy as np
+
+from amm_runtime.integrals.integral import Compiled, Integral
+from amm_runtime.native.library import Batch, Integrand, Reals
+from amm_runtime.rules.base import Fit, Record, Rivals, Survey
+from amm_runtime.rules.race import fitting, native
+from amm_runtime.rules.race.fitting import TOP_LEVEL, pilot_size, pilot_total
+from amm_runtime.rules.scrambles import ScrambledRule
+
+# Adam's work for each point of a minibatch and each variable, in Compiled.cost.
+_DESCENT_COST = 700
+_SAMPLES_PER_PILOT = 5  # at least
+_ALWAYS_WORTHWHILE = 2  # this level and those below, if they can be afforded
+# A pilot describes the level before. A fitted density's σ√N is below this share of ∫|F|.
+_FITTED_DEVIATION = 0.7
+# Measured: a level halves the variance of a poor fit, and takes a few per cent off one whose
+# weights have this mean square, in units of their mean size.
+_BEST_MEAN_SQUARE, _LEAST_SAVING = 1.38, 0.02
+
+
+class RaceRecord(Record, frozen=True):
+    level: int
+    evenness: float
+
+
+def _level_cost(compiled: Compiled, level: int) -> float:
+    """Of the pilot and the descent that lead to this level."""
+    descent = fitting.descent_points(level) * len(compiled.integral.variables) * _DESCENT_COST
+    return pilot_size(level) * compiled.cost + descent
+
+
+@dataclass(frozen=True, eq=False)
+class Race(ScrambledRule):
+    name = native.NAME
+    record_type = RaceRecord
+
+    tuned: Reals | None = None  # amm_batch.tuned, with any number of shears
+    level: int = 0
+    evenness: float = 0.0
+
+    def batch(self, batch: Batch) -> Batch:
+        return replace(batch, rule=self.name, parameters=self.tuned)
+
+    @property
+    def is_ready(self) -> bool:
+        return self.tuned is not None
+
+    @property
+    def can_improve(self) -> bool:
+        return True
+
+    def first_fit(self, integrand: Integrand) -> Fit:
+        """Level 0 is the paper's g1, which needs no pilot."""
+        return Fit(Race(fitting.as_stored(native.starting_density(integrand))), 0, pilot_size(0))
+
+    def least_level(self, integral: Integral) -> int:
+        """Masses leave the weights too uneven for an honest error. Heavy ones need most."""
+        if {*integral.masses} <= {1}:
+            return 0
+        heaviest = max(integral.masses)
+        return 4 if heaviest > 100 else 3 if heaviest > 10 else 2
+
+    def least_samples(self, integral: Integral) -> float:
+        return _SAMPLES_PER_PILOT * pilot_total(self.least_level(integral))
+
+    def worth_improving(
+        self, fit: Fit, compiled: Compiled, expected: float, rivals: Rivals = ()
+    ) -> bool:
+        level, integral = self.level + 1, compiled.integral
+        if level > TOP_LEVEL or pilot_total(level) > expected / _SAMPLES_PER_PILOT:
+            return False
+        if level <= max(_ALWAYS_WORTHWHILE, self.least_level(integral)):
+            return True
+        saving = max(_LEAST_SAVING, (1 - _BEST_MEAN_SQUARE / fit.spread**2) / 2)
+        if any(rival.may_take_over(len(integral.variables), fit) for rival in rivals):
+            saving = 1.0
+        return _level_cost(compiled, level) / compiled.cost <= saving * expected
+
+    def improved(
+        self, integrand: Integrand, fit: Fit, rivals: Rivals = (), variant: int = 0
+    ) -> Fit:
+        assert self.tuned is not None
+        level, tuned, pilot = fitting.next_level(integrand, self.tuned, self.level, None, variant)
+        mean_size = float(np.abs(pilot.weights).mean())
+        better = Fit(
+            Race(tuned, level, pilot.evenness),
+            samples=fit.samples + pilot_size(level),
+            pilot_size=pilot_size(level),
+            deviation=min(pilot.deviation, _FITTED_DEVIATION * mean_size),
+            spread=sqrt(np.mean(pilot.weights**2)) / mean_size,
+            value=float(pilot.weights.mean()),
+            mean_size=mean_size,
+        )
+        survey = Survey(pilot.log_x, pilot.weights, pilot.deviation, pilot.seed)
+        for rival in rivals:
+            better = rival.tried(integrand, better, survey)
+        return better
+
+    def fitting_work(self, compiled: Compiled, spread: float, expected: float) -> float:
+        rule = self
+        while rule.worth_improving(Fit(rule, spread=spread), compiled, expected):
+            rule = replace(rule, level=rule.level + 1)
+        return sum(_level_cost(compiled, level) for level in range(1, rule.level + 1))
+
+    @property
+    def refit_samples(self) -> int:
+        return pilot_size(min(self.level + 1, TOP_LEVEL))
+
+    def refitted(self, integrand: Integrand, peak: Batch, variant: int = 0) -> Race:
+        assert self.tuned is not None
+        level, tuned, pilot = fitting.next_level(integrand, self.tuned, self.level, peak, variant)
+        return Race(tuned, level, pilot.evenness)
+
+    def record(self) -> RaceRecord:
+        return RaceRecord(self.level, self.evenness)
+
+    @property
+    def table(self) -> Reals | None:
+        return self.tuned
+
+    @classmethod
+    def restored(cls, record: RaceRecord, table: Reals | None) -> Self:
+        return cls(table, record.level, record.evenness)

@@ -1,1 +1,0 @@
-"""Fits densities, shares out samples, and adds them up."""

@@ -1,0 +1,1 @@
+"""Tallies of samples, their errors, and sums of estimates."""

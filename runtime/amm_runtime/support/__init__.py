@@ -1,0 +1,1 @@
+"""The bottom layer: errors, files, locks, and numbers as people write and read them."""

@@ -1,0 +1,130 @@
+"""Stored runs of every format open whole, and go on with the samples that they would have had."""
+
+import errno
+import hashlib
+import json
+import os
+import shutil
+import stat
+
+import pytest
+
+import amm_codegen as amm
+from support import DATA, amm_error, amm_json, run_amm
+
+KEYS = ("value", "error", "samples")
+# What the release that wrote each run gave for it, and for an extension of it.
+OF_FORMAT_2 = json.loads((DATA / "run-format-2-extended.json").read_text())
+
+
+def copy_of(name, tmp_path):
+    return shutil.copytree(DATA / name, tmp_path / name)
+
+
+def rewritten(path, change):
+    envelope = json.loads((path / "run.json").read_text())
+    change(envelope["run"])
+    body = json.dumps(envelope["run"], sort_keys=True, separators=(",", ":"))
+    checksum = hashlib.sha256(body.encode()).hexdigest()
+    text = f'{{"format":{envelope["format"]},"sha256":"{checksum}","run":{body}}}'
+    (path / "run.json").write_text(text)
+    return path
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", OF_FORMAT_2)
+def test_format_2_goes_on_with_the_same_samples(name, tmp_path, in_tree):
+    case = OF_FORMAT_2[name]
+    command = (case["command"], "--run", copy_of(f"run-format-2-{name}", tmp_path), *in_tree)
+    for options, expected in (([], case["stored"]), (case["extension"], case["extended"])):
+        found = amm_json(*command, *options)
+        assert found["samples"] == expected["samples"]
+        # Other samples would move it by a good part of its error, and another CPU by far less.
+        assert abs(found["value"] - expected["value"]) < 0.005 * expected["error"]
+        assert found["error"] == pytest.approx(expected["error"], rel=0.005, abs=0)
+    assert json.loads((command[2] / "run.json").read_text())["format"] == 3
+
+
+def test_format_2_gets_its_leptons_and_constants():
+    found = amm.read_run(DATA / "run-format-2-anomaly").to_dict()
+    assert [row.get("in_loops") for row in found["graphs"][-3:]] == [["e"], None, ["tau"]]
+    constants = found["runs"][0]["constants"]
+    assert constants["edition"] == "CODATA 2022" and constants["alpha"]["source"] == "given"
+    assert constants["alpha"]["value"] == pytest.approx(1 / 137.036, rel=1e-15, abs=0)
+
+
+def test_format_3_opens_and_extends(tmp_path, tree):
+    expected = json.loads((DATA / "run-format-3.json").read_text())
+    options = {"run": copy_of("run-format-3", tmp_path), "dir": tree.root, "progress": False}
+    found = amm.anomaly(**options).to_dict()
+    assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-12, abs=0)
+    longer = amm.anomaly(**options, samples=3 * expected["samples"])
+    assert longer.error < found["error"] and abs(longer.value - found["value"]) < 4 * found["error"]
+
+
+@pytest.mark.parametrize(
+    ("name", "place"),
+    [
+        ("run-format-1", lambda run: run),
+        ("run-format-1", lambda run: run["graphs"][0]["tally"]),
+        ("run-format-2", lambda run: run["integrals"][0]),
+        ("run-format-3", lambda run: run),
+        ("run-format-3", lambda run: run["constants"]),
+        ("run-format-3", lambda run: run["provenance"][0]),
+        ("run-format-3", lambda run: run["integrals"][0]["sequence"]),
+        ("run-format-3", lambda run: run["integrals"][0]["rule"]["record"]),
+    ],
+)
+def test_an_unknown_field_is_never_dropped(name, place, tmp_path):
+    path = rewritten(copy_of(name, tmp_path), lambda run: place(run).update(novelty=1))
+    with pytest.raises(amm.AmmError, match="unknown field `novelty`"):
+        amm.read_run(path)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"term": ["tau"]},
+        {"lepton": "b"},
+        {"masses": []},
+        {"masses": ["0"]},
+        {"code": "2; 1-3"},
+    ],
+)
+def test_an_identity_that_contradicts_itself_is_refused(change, tmp_path):
+    def edit(run):
+        with_electrons = next(e for e in run["integrals"] if e["identity"]["term"] == ["e"])
+        with_electrons["identity"].update(change)
+
+    with pytest.raises(amm.AmmError, match="does not know"):
+        amm.read_run(rewritten(copy_of("run-format-3", tmp_path), edit))
+
+
+@pytest.mark.parametrize("start", ["", '{"format":1,"sha256":"","run":', '{"format":3,"run":'])
+def test_deep_nesting_is_damage(start, tmp_path):
+    (tmp_path / "run.json").write_text(start + "[" * 200_000 + "]" * 200_000 + "}")
+    assert "is damaged" in amm_error("report", tmp_path)
+
+
+def test_stored_text_is_inert_in_every_report(tmp_path):
+    def edit(run):
+        run["provenance"][0]["versions"]["amm-codegen"] = "=1+1\x1b[2J\\input{x}<b>"
+
+    path = rewritten(copy_of("run-format-2", tmp_path), edit)
+    text = {
+        form: run_amm("report", path, "--format", form, check=True).stdout
+        for form in ("csv", "terminal", "latex", "html")
+    }
+    assert ",'=1+1" in text["csv"] and ",=" not in text["csv"]
+    assert r"\input" not in text["latex"] and "x}<b>" not in text["html"]
+    assert not any("\x1b" in each for each in text.values())
+
+
+def test_a_file_system_that_cannot_sync_a_directory_keeps_runs(tree, tmp_path, monkeypatch):
+    def fsync(descriptor):
+        if stat.S_ISDIR(os.fstat(descriptor).st_mode):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    result = amm.integrate(loops=1, samples=1e4, run=tmp_path, dir=tree.root)
+    assert amm.read_run(tmp_path).value == result.value
