@@ -3,8 +3,8 @@
 # ARGS passes more options to `amm`.
 LOOPS ?=
 FAMILIES ?=
-LEPTON ?= mu
-BACKEND ?= cpu
+LEPTON ?=
+BACKEND ?=
 ARGS ?=
 EXTRAS ?=
 PYTHON ?= python3
@@ -13,22 +13,24 @@ BIN = .venv/bin
 # Choices add up, so the default of 3 loops must give way to one in ARGS.
 CHOSEN = $(filter --loops% --graph% --family% --ladder%,$(ARGS))
 GRAPHS = $(if $(LOOPS),--loops $(LOOPS),$(if $(CHOSEN),,--loops 3)) $(if $(filter-out 0,$(FAMILIES)),--families)
+ON = $(if $(BACKEND),--backend $(BACKEND))
+WHOSE = $(if $(LEPTON),--lepton $(LEPTON),$(if $(filter --lepton%,$(ARGS)),,--lepton mu))
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(FAMILIES)$(if $(wildcard generated/[fg]*),,none),$(GRAPHS))
 
 .PHONY: run anomaly generate build test test-quick test-lowest lint bench bench-samplers bench-long bench-pulls bench-large bench-memory setup clean driver
 
 run: .venv/installed $(if $(filter cuda,$(BACKEND)),driver .venv/installed-cuda)
-	$(BIN)/amm integrate $(GRAPHS) --backend $(BACKEND) $(ARGS)
+	$(BIN)/amm integrate $(GRAPHS) $(ON) $(ARGS)
 
 anomaly: .venv/installed
-	$(BIN)/amm anomaly --lepton $(LEPTON) --loops $(or $(LOOPS),3) --backend $(BACKEND) $(ARGS)
+	$(BIN)/amm anomaly $(WHOSE) $(if $(LOOPS),--loops $(LOOPS)) $(ON) $(ARGS)
 
 generate: .venv/installed
 	$(BIN)/amm generate $(GRAPHS) $(ARGS)
 
 build: .venv/installed
-	$(BIN)/amm build $(BUILT) --backend $(BACKEND) $(ARGS)
+	$(BIN)/amm build $(BUILT) $(ON) $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/pytest $(ARGS)
@@ -79,6 +81,10 @@ clean:
 .venv/installed-%: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
+
+# For the tests of sm_70, which CUDA 13 has dropped.
+.venv/cuda-12: | .venv/installed
+	micromamba create --yes --quiet --prefix $(abspath $@) --channel conda-forge 'cuda-nvcc-impl=12.*' 'cuda-cudart-dev=12.*'
 
 # Checked first, since PyCUDA takes minutes to compile.
 driver:

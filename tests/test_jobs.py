@@ -149,7 +149,7 @@ def fail(samples):
 def test_errors_cross_between_processes(here):
     with (
         multiprocessing.get_context("spawn").Pool(1) as pool,
-        pytest.raises(BadOption, match="1.5"),
+        pytest.raises(BadOption, match="whole"),
     ):
         pool.map_async(fail, [1.5]).get(timeout=120)
     stopped = amm.Interrupted(amm.anomaly(loops=1, samples=1e4, **here))

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import tomllib
 import zlib
 from pathlib import Path
 
@@ -39,11 +40,18 @@ def build_driver(directory):
 def build_module(folder, directory):
     """The graph's device source for the host, under the name that the driver looks for."""
     [fatbin] = folder.glob("build/cuda/*.fatbin")
-    flags = ["-std=c++17", "-O1", "-w", "-shared", "-fPIC", "-pthread", "-fvisibility=hidden"]
+    flags = ["-std=c++17", "-O2", "-w", "-shared", "-fPIC", "-pthread", "-fvisibility=hidden"]
+    flags += ["-march=native", "-ffp-contract=fast"]  # it fuses, as nvcc does
     flags += ["-include", HERE / "emulation.h", "-x", "c++"]
     flags += [f"-I{folder}/runtime/include", f"-I{folder}/runtime/src"]
     module = directory / f"{zlib.crc32(fatbin.read_bytes())}.so"
     subprocess.run(["c++", *flags, folder / "cuda/graph.cu", "-o", module], check=True)
+
+
+def lowest_pycuda():
+    """That the project admits."""
+    project = tomllib.loads((HERE.parent.parent / "pyproject.toml").read_text())["project"]
+    return project["optional-dependencies"]["cuda"][0].replace(">=", "==")
 
 
 def install_pycuda():
@@ -52,7 +60,7 @@ def install_pycuda():
     with tempfile.TemporaryDirectory() as name:
         work = Path(name)
         build_driver(work)
-        download = ["download", "--no-deps", "--no-binary", "pycuda", "-d", work, "pycuda"]
+        download = ["download", "--no-deps", "--no-binary", "pycuda", "-d", work, lowest_pycuda()]
         subprocess.run([*pip, *download], env=environment, check=True)
         with tarfile.open(next(work.glob("pycuda*.tar.gz"))) as archive:
             archive.extractall(work / "source", filter="data")

@@ -1,5 +1,6 @@
 """Stored runs of every format open whole, and go on with the samples that they would have had."""
 
+import csv
 import errno
 import hashlib
 import json
@@ -115,7 +116,7 @@ def test_stored_text_is_inert_in_every_report(tmp_path):
         form: run_amm("report", path, "--format", form, check=True).stdout
         for form in ("csv", "terminal", "latex", "html")
     }
-    assert ",'=1+1" in text["csv"] and ",=" not in text["csv"]
+    assert {row["version"][:5] for row in csv.DictReader(text["csv"].splitlines())} == {"'=1+1"}
     assert r"\input" not in text["latex"] and "x}<b>" not in text["html"]
     assert not any("\x1b" in each for each in text.values())
 

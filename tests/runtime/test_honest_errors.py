@@ -67,7 +67,7 @@ def test_rows_and_sets_of_a_large_run(integrate):
 @pytest.fixture
 def as_a_row_of_many(tree):
     """Runs of one graph with the 8 scrambles that it would have in a large run."""
-    with Machines(tree, 2).prepared([integral(CROSSED)]) as (compiled, workers):
+    with Machines(tree, 1).prepared([integral(CROSSED)]) as (compiled, workers):
 
         def run_to(samples, seed):
             run = RunState.start(compiled, "tuned", seed)
@@ -90,7 +90,7 @@ def test_a_lucky_error_wins_no_weight_in_a_merge(as_a_row_of_many):
 @pytest.mark.slow
 def test_merged_errors_are_honest(as_a_row_of_many):
     sizes, pulls = (130_000, 160_000, 200_000), []
-    for first in range(0, 900, 3):
+    for first in range(0, 2400, 3):
         merged = summarise([as_a_row_of_many(n, first + i) for i, n in enumerate(sizes)])
         pulls.append((merged.value - CROSSED_VALUE) / merged.error)
     assert 0.8 < rms(pulls) < 1.08 and abs(np.mean(pulls)) < 0.2

@@ -1,4 +1,4 @@
-"""A rule is added by its own class and the registry alone, and need not have scrambles that grow."""
+"""A rule is added by its own class and the registry alone, and needs no scrambles that grow."""
 
 from dataclasses import dataclass, replace
 from math import inf

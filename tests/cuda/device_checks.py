@@ -1,0 +1,103 @@
+"""What a device must agree on with exact values and with the CPU."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from amm_codegen.compiler import kernel_of
+from amm_runtime import load
+from amm_runtime.native import abi
+from amm_runtime.native.library import Batch
+from amm_runtime.rules.logistic import Logistic
+from amm_runtime.rules.race import pilots
+from support import (
+    assert_tiers_hold,
+    drawn,
+    family_points,
+    fitted,
+    integral,
+    loop_points,
+    reference_points,
+)
+
+REFERENCE = reference_points() | family_points() | loop_points()
+
+
+class Subject:
+    """One integral at uneven masses, with its CPU library and points from shallow to deep."""
+
+    def __init__(self, tree, code):
+        self.integral, random = integral(code), np.random.default_rng(0)
+        self.masses = [Fraction(1, 207), Fraction(17)][: len(self.integral.masses)]
+        self.cpu = load(tree.folder(self.integral), self.masses)
+        self.library, self.kernel = (
+            tree.library(self.integral, "cuda"),
+            kernel_of(tree, self.integral),
+        )
+        self.shallow = [row[-2] for row in REFERENCE[code]]
+        deep = [np.exp(-depth * random.random(self.cpu.dim)) for depth in (3, 10, 20, 40, 40, 300)]
+        self.points = [*self.shallow, *([Fraction(item) for item in x] for x in deep)]
+
+
+def check_enclosures(subject, device):
+    """They hold the exact value, and are as wide as the CPU's. A bound is a worst case, so one that
+    is many times too small would still hold at every point that we can try."""
+    for x in subject.points:
+        assert_tiers_hold(device, x, subject.kernel.exact_value([*x, *subject.masses]))
+        for tier in abi.TIERS:
+            found, expected = device.enclose(tier, x), subject.cpu.enclose(tier, x)
+            assert (found is None) == (expected is None), (tier, x)
+            # Where a tier has no digit left, its radius follows the noise in its middle.
+            if expected and expected[1] - expected[0] < abs(expected[0]) / 1000:
+                ratio = (found[1] - found[0]) / (expected[1] - expected[0])
+                assert abs(ratio - 1) < 0.01, (
+                    f"the radius of {tier} is {float(ratio):.3g} times the CPU's"
+                )
+
+
+def check_evaluation(subject, device):
+    cpu, x = subject.cpu, np.array(subject.shallow, float)
+    u = np.random.default_rng(0).random((300, cpu.dim))
+    assert device.simplex(x) == pytest.approx(cpu.simplex(x), rel=2e-9, abs=0)
+    assert device(u) == pytest.approx(cpu(u), rel=2e-6, abs=2e-6 / 17**2)
+    with pytest.raises(ValueError, match="point 0"):
+        device(-u)
+    with pytest.warns(RuntimeWarning, match="no tier resolved"):
+        assert np.isnan(device.simplex(x[:1], atol=0, rtol=0))
+
+
+def compare_batch(cpu, device, batch):
+    expected, log_x, weights = drawn(cpu, batch)
+    found, found_log_x, found_weights = drawn(device, batch)
+    allowed = 2 * (batch.tolerance + batch.stake)
+    np.testing.assert_allclose(found_log_x, log_x, 0, 1e-9)
+    np.testing.assert_allclose(found_weights, weights, 1e-8, allowed + 1e-12)
+    assert np.abs(weights).max() > 1000 * allowed
+    for field in ("sum", "sum_squares", "sum_absolute", "rechecked"):
+        np.testing.assert_allclose(getattr(found, field), getattr(expected, field), 1e-6, 1e-9)
+    sizes = np.abs(found_weights.ravel()).clip(2.0**-128)
+    bins = np.floor(np.log2(sizes) + 0.5).astype(int) + 128
+    assert list(found.histogram) == np.bincount(bins, minlength=256).tolist()
+    assert sum(found.tier_count) == weights.size
+    assert sum(found.tier_sum) == pytest.approx(weights.sum())
+    assert np.array(found.tier_count) == pytest.approx(np.array(expected.tier_count), abs=20)
+    return np.array(found.tier_count)
+
+
+def check_samples(subject, device):
+    """Under every rule. Returns how many each tier resolved, and how many spot checks spared."""
+    cpu, density = subject.cpu, fitted(subject.cpu)
+    paper = Batch(5, 3, 700, tolerance=1e-9, large=3.0)
+    race = replace(paper, count=201, scrambles=3, rule="race", parameters=density)
+    on_lattice, pilot = replace(race, lattice=True), pilots.draw_pilot(cpu, density, 4096, 0)
+    logistic = Logistic.along(pilot.log_x.astype(float), pilot.weights).batch(on_lattice)
+    deep = density.copy()
+    deep[: 2 << cpu.dim] *= 6
+    strict = Batch(5, 0, 64, rule="race", parameters=deep, tolerance=1e-200)
+    batches = paper, race, on_lattice, logistic, strict
+    tiers = sum(compare_batch(cpu, device, batch) for batch in batches)
+    in_full = replace(strict, count=400, scrambles=2, tolerance=1e-9, lattice=True)
+    checked = [compare_batch(cpu, device, replace(in_full, stake=stake)) for stake in (0, 1e-7)]
+    return tiers, checked[1][0] - checked[0][0]
