@@ -38,7 +38,8 @@ class Subject:
         )
         self.shallow = [row[-2] for row in REFERENCE[code]]
         deep = [np.exp(-depth * random.random(self.cpu.dim)) for depth in (3, 10, 20, 40, 40, 300)]
-        self.points = [*self.shallow, *([Fraction(item) for item in x] for x in deep)]
+        of_several_doubles = [Fraction(j + 2, 7 * j + 11) for j in range(self.cpu.dim)]
+        self.points = [*self.shallow, of_several_doubles, *([Fraction(item) for item in x] for x in deep)]
 
 
 def check_enclosures(subject, device):
@@ -96,7 +97,8 @@ def check_samples(subject, device):
     deep = density.copy()
     deep[: 2 << cpu.dim] *= 6
     strict = Batch(5, 0, 64, rule="race", parameters=deep, tolerance=1e-200)
-    batches = paper, race, on_lattice, logistic, strict
+    far_on = replace(race, first=2**31 + 5, count=40)
+    batches = paper, race, far_on, on_lattice, logistic, strict
     tiers = sum(compare_batch(cpu, device, batch) for batch in batches)
     in_full = replace(strict, count=400, scrambles=2, tolerance=1e-9, lattice=True)
     checked = [compare_batch(cpu, device, replace(in_full, stake=stake)) for stake in (0, 1e-7)]

@@ -1,0 +1,43 @@
+"""The examples that do physics, run as a reader would."""
+
+import subprocess
+import sys
+
+import pytest
+
+from support import ROOT
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def rows_of(tree, tmp_path):
+    (tmp_path / "generated").symlink_to(tree.root)
+
+    def rows_of(example):
+        command = [sys.executable, ROOT / "examples" / example]
+        printed = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
+        return [line.split() for line in printed.stdout.splitlines()[1:]]
+
+    return rows_of
+
+
+def test_the_polarisation_follows_its_one_dimensional_form_and_its_limits(rows_of):
+    rows = [list(map(float, row)) for row in rows_of("vacuum_polarisation.py")]
+    assert len(rows) == 6
+    for _, value, error, known, _ in rows:
+        assert abs(value - known) < 4 * error < 5e-4 * known
+    for _, value, _, _, limit in (rows[0], rows[-1]):
+        assert value == pytest.approx(limit, rel=2e-3)
+
+
+def test_graphs_cancel_within_each_class(rows_of):
+    rows = rows_of("gauge_classes.py")
+    assert sum(int(row[1]) for row in rows) == 28
+    assert all(0.4 < abs(float(row[3])) < 0.6 < float(row[2]) for row in rows)
+
+
+def test_alpha_settles(rows_of):
+    inverses = [float(row[1]) for row in rows_of("alpha_from_the_electron.py")]
+    misses = [abs(inverse - 137.035999) for inverse in inverses]
+    assert misses[0] > 0.1 > misses[1] > 1e-3 > 5e-5 > misses[2]
