@@ -14,6 +14,7 @@ from amm_codegen.api import (
     list_graphs,
     load,
     plan,
+    plan_anomaly,
     read_run,
 )
 from amm_codegen.jobs.running import Interrupted
@@ -32,5 +33,6 @@ __all__ = [
     "list_graphs",
     "load",
     "plan",
+    "plan_anomaly",
     "read_run",
 ]

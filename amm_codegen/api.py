@@ -11,19 +11,20 @@ from typing import Any, Unpack
 from amm_codegen import compiler
 from amm_codegen.analysis import evaluation, inspection
 from amm_codegen.analysis.doctor import Diagnosis, diagnose
-from amm_codegen.analysis.forecast import Plan, forecast
+from amm_codegen.analysis.forecast import Plan, check_plannable, forecast
 from amm_codegen.analysis.listings import Entry, Folder, Listing
 from amm_codegen.catalogue.integrals import integral_in_folder, integral_with
 from amm_codegen.catalogue.leptons import codata
 from amm_codegen.catalogue.orders import whole_orders
 from amm_codegen.catalogue.selection import chosen_integrals, only_integral
 from amm_codegen.inputs.choice import is_empty, with_code
-from amm_codegen.inputs.options import PathLike, bad_option, path
+from amm_codegen.inputs.options import PathLike, path
 from amm_codegen.inputs.records import read_options, taking
 from amm_codegen.jobs import job
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.jobs.options import (
     AnomalyOptions,
+    AnomalyPlanOptions,
     BuildOptions,
     EvaluateOptions,
     GenerateOptions,
@@ -34,7 +35,7 @@ from amm_codegen.jobs.options import (
     Working,
 )
 from amm_codegen.jobs.running import carry_out
-from amm_codegen.observables.anomaly import compute_anomaly
+from amm_codegen.observables.anomaly import compute_anomaly, forecast_anomaly
 from amm_codegen.observables.anomaly_report import Anomaly
 from amm_codegen.support.progress import Progress, showing_progress
 from amm_codegen.support.signals import interrupting
@@ -43,12 +44,10 @@ from amm_codegen.toolchain.backends import find_backend
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import AmmError, Integrand
 from amm_runtime.integrals.integral import Integral, one_for_each_library
-from amm_runtime.planning.rates import priceable
 from amm_runtime.reports.shown import ShownResult
 from amm_runtime.results.merging import check_independent
 from amm_runtime.results.schemes import check_summable
 from amm_runtime.results.summary import summarise
-from amm_runtime.rules.registry import DEFAULT_SAMPLER
 from amm_runtime.runs import directory
 from amm_runtime.support.errors import explaining_system_errors
 from amm_runtime.support.numerals import each_of
@@ -128,7 +127,7 @@ def load(code: str | Entry | None = None, /, **given: Unpack[BuildOptions]) -> I
     with _working(BuildOptions, with_code(given, code)) as (options, machines, progress):
         integral, backend = only_integral(options), find_backend(machines.backend)
         libraries = compiler.build(machines.tree, [integral], backend, machines.jobs, progress)
-        return Integrand(libraries[integral]).with_masses(integral.masses)
+        return Integrand(libraries[integral]).filled(integral.masses, integral.identity.summed)
 
 
 @taking(IntegrateOptions)
@@ -179,14 +178,19 @@ def plan(**given: Unpack[PlanOptions]) -> Plan:
     """Estimates, from a short pilot, the time and disk that `integrate` needs for `error`."""
     with _working(PlanOptions, given) as (options, machines, progress):
         machines.check_for_sampling()
-        if (error := options["error"]) is None:
-            raise AmmError("--plan needs --error, the total error to plan for")
-        if error != priceable(error):
-            raise bad_option("--error", error, "is outside the limits of a plan, 1e-30 to 1e30")
+        check_plannable(options)
         integrals = chosen_integrals(options)
         check_summable(integrals)
-        sampler, seed = options["sampler"] or DEFAULT_SAMPLER, options["seed"] or 0
-        return forecast(integrals, machines, error, sampler, seed, progress)
+        return forecast(integrals, options, machines, progress)
+
+
+@taking(AnomalyPlanOptions)
+def plan_anomaly(**given: Unpack[AnomalyPlanOptions]) -> Plan:
+    """The same for `anomaly`, with `error` that of a."""
+    with _working(AnomalyPlanOptions, given) as (options, machines, progress):
+        machines.check_for_sampling()
+        check_plannable(options)
+        return forecast_anomaly(options, machines, progress)
 
 
 @taking(EvaluateOptions)

@@ -23,10 +23,13 @@ class BlockBounds:
 
     def _scale(self, block: Block) -> Ref:
         dag, blocks = self._dag, self._blocks
-        if block.kind not in (BlockKind.A, BlockKind.B, BlockKind.Q, BlockKind.I):
+        if block.kind in (BlockKind.Z, BlockKind.R, BlockKind.P):
             return dag.one
-        masses = [blocks.mass(blocks.reduced.groups[group][0]) for group in block.indices]
-        above = dag.one if block.kind == BlockKind.B else blocks.own_mass
+        groups = (
+            map(blocks.slot_group, block.indices) if block.kind == BlockKind.C else block.indices
+        )
+        masses = [blocks.mass(blocks.reduced.groups[group][0]) for group in groups]
+        above = dag.one if len(masses) == 2 else blocks.own_mass
         below = dag.product(masses)
         return dag.one if above == below else dag.mul(above, dag.inverse(below))
 
@@ -65,14 +68,25 @@ class BlockBounds:
             magnitudes.append(dag.mul(magnitudes[-1], value))
         return magnitudes
 
+    def _along_the_track(self, slot: int) -> Ref:
+        """At least Σ_j T_lj for l = slot, with every sign made positive."""
+        dag, blocks = self._dag, self._blocks
+        total = dag.constant(1 if slot in blocks.track else _LEAST_CURRENT)
+        for other, z in blocks.track.items():
+            b = Block(BlockKind.B, *sorted(map(blocks.slot_group, (slot, other))))
+            total = dag.add(total, dag.mul(z, self._size(b)))
+        return total
+
     def _size(self, block: Block) -> Ref:
         """At least the block's value with every sign made positive."""
         dag, blocks, reduced = self._dag, self._blocks, self._blocks.reduced
         if block.kind == BlockKind.B:
             diagonal = (blocks.b(group, group) for group in block.indices)
             return dag.minimum(*diagonal) if blocks[block] else ZERO
-        if block.kind == BlockKind.I:
-            return dag.one
+        if block.kind in (BlockKind.I, BlockKind.P, BlockKind.Z):
+            return abs(blocks[block])
+        if block.kind == BlockKind.C:
+            return dag.product(map(self._along_the_track, block.indices))
         route = reduced.route_of_q if block.kind == BlockKind.Q else reduced.route_of_p
         along = [(group, abs(z)) for group, z in enumerate(blocks.z_along(route)) if z]
         if block.kind == BlockKind.R:

@@ -3,7 +3,7 @@
 All follow from V and B. docs/roundoff.md proves the bounds that are stated here.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, combinations_with_replacement
@@ -20,8 +20,11 @@ from amm_codegen.ir.dag import ZERO, Ref
 
 
 class Blocks:
-    def __init__(self, builder: BoundedDag, reduced: ReducedGraph, point: Fraction) -> None:
-        self.reduced, self._point = reduced, mpq(point)
+    def __init__(
+        self, builder: BoundedDag, reduced: ReducedGraph, point: Fraction, masses: Sequence[Ref]
+    ) -> None:
+        """`masses` are those of the graph's lepton loops."""
+        self.reduced, self._point, self._masses = reduced, mpq(point), masses
         self._builder, self._dag = builder, builder.dag
         dag, groups = builder.dag, range(len(reduced.groups))
         both = reduced.groups, reduced.other_photons
@@ -34,7 +37,9 @@ class Blocks:
             for pair, tree_sum in zip(combinations_with_replacement(groups, 2), sums, strict=True)
         }
         self._currents: dict[int, tuple[list[Ref], list[Ref]]] = {}
-        self.w = self._w([self._add_currents(group) for group in groups])
+        self._open_groups = len({reduced.group_of(line) for line in reduced.open_line})
+        self._open_w = self._w_of_open_line([self._add_currents(group) for group in groups])
+        self.w = self._with_masses(self._open_w)
         for group in groups:
             builder.assume_floor("B_ii ≥ 1/Σz", self.b(group, group), reduced.graph.variables)
 
@@ -50,9 +55,8 @@ class Blocks:
 
     def mass(self, line: Line) -> Ref:
         """1 for the open line, and for photons too, since the numerators divide by it."""
-        graph = self.reduced.graph
-        loop = graph.loop_of(line) if isinstance(line, int) else None
-        return self._dag.one if loop is None else self._dag.input(graph.variables + loop)
+        loop = self.reduced.graph.loop_of(line) if isinstance(line, int) else None
+        return self._dag.one if loop is None else self._masses[loop]
 
     @property
     def own_mass(self) -> Ref:
@@ -96,46 +100,50 @@ class Blocks:
         self._values[Block(BlockKind.A, group)] = dag.add(source, -diverted)
         return diverted
 
-    def _w(self, diverted: list[Ref]) -> Ref:
-        dag, reduced = self._dag, self.reduced
-        on_open_line = len({reduced.group_of(line) for line in reduced.open_line})
-        own = dag.sum(map(dag.mul, self.z[:on_open_line], diverted))
-        self._builder.assume_positive("W cancels by a factor m at most", own, on_open_line)
-        parts = [(self.own_mass, own)]
-        parts += [(self.mass(loop[0]), self._z(loop)) for loop in reduced.closed_loops]
+    def _w_of_open_line(self, diverted: list[Ref]) -> Ref:
+        """At unit mass."""
+        own = self._dag.sum(map(self._dag.mul, self.z[: self._open_groups], diverted))
+        self._builder.assume_positive("W cancels by a factor m at most", own, self._open_groups)
+        return own
+
+    def _with_masses(self, of_open_line: Ref) -> Ref:
+        """The whole of a W."""
+        dag, parts = self._dag, [(self.own_mass, of_open_line)]
+        parts += [(self.mass(loop[0]), self._z(loop)) for loop in self.reduced.closed_loops]
         return dag.sum(dag.mul(dag.mul(mass, mass), part) for mass, part in parts)
 
     @cached_property
     def total_z(self) -> Ref:
-        """Over the lines of a graph without lepton loops."""
-        return self._dag.sum(self.z)
+        """Over the open line."""
+        return self._dag.sum(self.z[: self._open_groups])
 
     @cached_property
     def off_shell_w(self) -> Ref:
-        """W + (1 − P) R, as (1 − P) Σz + P W, in which nothing cancels unless P is negative."""
+        """W + (1 − P) μ² R. The open line's part is written (1 − P) Σz + P W, in which nothing
+        cancels unless P is negative."""
         dag, point = self._dag, self._point
-        w = dag.add(dag.scale(1 - point, self.total_z), dag.scale(point, self.w))
+        w = dag.add(dag.scale(1 - point, self.total_z), dag.scale(point, self._open_w))
         self._builder.assume_positive("W is at most Σz", w, ceil(1 - 2 * min(point, 0)))
-        return w
+        return self._with_masses(w)
+
+    def slot_group(self, slot: int) -> int:
+        return self.reduced.group_of(self.reduced.slots[slot].line)
 
     @cached_property
-    def _slots(self) -> list[tuple[int, Ref]]:
-        """The group and z of each line of a family's string. A shrunk self-energy has z = 0."""
-        reduced, slots = self.reduced, []
-        starts = {child.vertices[0] for child in reduced.children if child.is_self_energy}
-        for line in reduced.lines:
-            group = reduced.group_of(line)
-            slots.append((group, self._z([line])))
-            if line + 1 in starts:
-                slots.append((group, ZERO))
-        return slots
+    def track(self) -> dict[int, Ref]:
+        """The z of each slot on a family's charged line. A shrunk self-energy has z = 0."""
+        slots = enumerate(self.reduced.slots)
+        return {i: self._z([s.line]) if s.is_own else ZERO for i, s in slots if s.is_charged}
 
     def _slot_currents(self, slot: int) -> tuple[list[Ref], list[Ref]]:
-        """T_lj for l = slot, and for each j the sum of T_li before it less the sum after it."""
+        """T_lj for l = slot and j on the track, and for each j the sum of T_li before it less the
+        sum after it."""
         if slot not in self._currents:
-            dag, own = self._dag, self._slots[slot][0]
-            row = [-dag.mul(self.b(own, group), z) for group, z in self._slots]
-            row[slot] = dag.add(dag.one, row[slot])
+            dag, own = self._dag, self.slot_group(slot)
+            shares = {
+                j: -dag.mul(self.b(own, self.slot_group(j)), z) for j, z in self.track.items()
+            }
+            row = [dag.add(dag.one, share) if j == slot else share for j, share in shares.items()]
             before = accumulate(row[:-1], dag.add, initial=ZERO)
             after = list(accumulate(row[:0:-1], dag.add, initial=ZERO))[::-1]
             self._currents[slot] = row, [dag.add(b, -a) for b, a in zip(before, after, strict=True)]
@@ -147,10 +155,10 @@ class Blocks:
             _, differences = self._slot_currents(block.first)
             return dag.sum(map(dag.mul, self._slot_currents(block.second)[0], differences))
         if block.kind == BlockKind.R and reduced.open_line:
-            return dag.add(self.total_z, -self.w)
+            return dag.add(self.total_z, -self._open_w)
         if block.kind == BlockKind.R:
             along = enumerate(self.z_along(reduced.route_of_p))
             return dag.sum(dag.mul(z, self[Block(BlockKind.A, group)]) for group, z in along)
         if block.kind == BlockKind.Z:
-            return self._slots[block.first][1]
+            return self.track[block.first]
         return dag.constant(self._point if block.kind == BlockKind.P else 1)

@@ -140,6 +140,21 @@ class DiracString:
     def open_lines(self) -> int:
         return sum(isinstance(item, Line) for item in self.items)
 
+    @cached_property
+    def odd_loop(self) -> int | None:
+        """Its place in `closed`."""
+        photons = (sum(isinstance(item, Vertex) for item in trace) for trace in self.closed)
+        return next((index for index, count in enumerate(photons) if count % 2), None)
+
+    @property
+    def track(self) -> range:
+        """Of a self-energy, the numbers of the lines that the field acts on."""
+        if self.odd_loop is None:
+            return range(self.open_lines)
+        traces = (self.items, *self.closed[: self.odd_loop + 1])
+        *before, own = (sum(isinstance(item, Line) for item in trace) for trace in traces)
+        return range(sum(before), sum(before) + own)
+
     @property
     def is_single(self) -> bool:
         return not (self.closed or self.tensors)

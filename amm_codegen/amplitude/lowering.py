@@ -15,19 +15,24 @@ from amm_codegen.amplitude.series import Series, SeriesAlgebra, TauPolynomial
 from amm_codegen.amplitude.subtraction import Operator, Term, forest_terms, parts_of
 from amm_codegen.catalogue.integrals import subject_of
 from amm_codegen.graphs.degrees import degrees, mass_scales
-from amm_codegen.graphs.graph import Graph
 from amm_codegen.graphs.reduced import ReducedGraph
+from amm_codegen.graphs.skeletons import Skeleton, skeleton_of
 from amm_codegen.graphs.subgraphs import Forest, Kind, Subgraph, forests
 from amm_codegen.ir.bounds import NOTHING, Bounded, BoundedDag
 from amm_codegen.ir.dag import Ref
 from amm_codegen.ir.kernel import Formula
 from amm_codegen.ir.schedule import Section
+from amm_codegen.ir.spectral import DressedPhoton
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.abi import MASS_LIMIT
 
 _LEGEND = (
     "[a..b] is the subgraph on the vertices a to b; [a..b]/[c..d] has [c..d] shrunk to a point."
 )
+_DRESSING_NOTES = [
+    "It is divided by x + y of each dressed photon, and the runtime multiplies it by their rho(s).",
+    "There the mass of a photon's first bubble is that of the lightest among its bubbles.",
+]
 _EIA_NOTES = [
     "A bound on the round-off in F: a polynomial with positive coefficients, rounded up,",
     "in 1/V, 1/W and the magnitudes h*_pairs<k>, which bound any product of k B's.",
@@ -43,7 +48,8 @@ class Lowered(Formula):
 
 
 def lower(integral: Integral) -> Lowered:
-    return _Lowering(*subject_of(integral)).build()
+    graph, point = subject_of(integral)
+    return _Lowering(skeleton_of(graph), point).build()
 
 
 def _stand_in(reduced: ReducedGraph, term: Term) -> Subgraph | None:
@@ -53,12 +59,24 @@ def _stand_in(reduced: ReducedGraph, term: Term) -> Subgraph | None:
 
 
 class _Lowering:
-    def __init__(self, graph: Graph, point: Fraction) -> None:
-        self.graph, self.point = graph, point
+    def __init__(self, skeleton: Skeleton, point: Fraction) -> None:
+        graph = skeleton.graph
+        self.skeleton, self.graph, self.point = skeleton, graph, point
         self.builder = BoundedDag()
         self.dag = self.builder.dag
-        for loop in range(len(graph.lepton_loops)):
-            self.builder.declare_parameter(graph.variables + loop, MASS_LIMIT)
+        masses = [
+            self.builder.parameter(skeleton.variables + loop, MASS_LIMIT)
+            for loop in range(len(skeleton.whole.lepton_loops))
+        ]
+        self.masses = [masses[loop] for loop in skeleton.loops]
+        self.dressed = [DressedPhoton(*each) for each in skeleton.dressings()]
+        self.spreads = [
+            self.dag.add(self.dag.input(x), self.dag.input(y)) for x, y, _ in self.dressed
+        ]
+        # Each photon's mass² times its parameter is 4 m² (x + y), and every W has it.
+        lightest = (masses[photon.bubbles[0]] for photon in self.dressed)
+        thresholds = (self.dag.scale(4, self.dag.mul(mass, mass)) for mass in lightest)
+        self.photon_masses = self.dag.sum(map(self.dag.mul, thresholds, self.spreads))
         self.algebra = SeriesAlgebra(self.builder)
         self.sections: list[Section] = []
         self.magnitudes: dict[str, Ref] = {}
@@ -76,30 +94,43 @@ class _Lowering:
         graph, builder, dag = self.graph, self.builder, self.dag
         terms = [self._forest(index, forest) for index, forest in enumerate(self.terms)]
         extra_lines = [len(group) - 1 for group in graph.variable_lines]
-        factor = graph.weight * mpq(-1, 4) ** graph.loops / prod(map(factorial, extra_lines))
+        factor = (
+            self.skeleton.whole.weight
+            * mpq(-1, 4) ** graph.loops
+            / prod(map(factorial, extra_lines))
+        )
         measure = dag.product(dag.input(i) for i, n in enumerate(extra_lines) for _ in range(n))
         in_loops = (graph.loop_of(line) for line in graph.lines)
-        masses = dag.product(dag.input(graph.variables + i) for i in in_loops if i is not None)
-        prefactor = builder.mul(
-            builder.constant(factor), builder.positive(dag.mul(measure, masses))
-        )
+        masses = dag.product(self.masses[loop] for loop in in_loops if loop is not None)
+        measure = dag.product([measure, masses, *map(dag.inverse, self.spreads)])
+        prefactor = builder.mul(builder.constant(factor), builder.positive(measure))
         total = builder.mul(prefactor, builder.sum(terms))
         note = "weight * (-1/4)^loops * the measure of the merged lines * the sum over forests"
         if graph.lepton_loops:
             note += " * each line's mass"
+        notes = [note, *(_DRESSING_NOTES if self.dressed else ())]
         radius = builder.radius(total)
         return Lowered(
             builder=builder,
             value=total.value,
             radius=radius,
-            sections=[*self.sections, Section("F", [note], {"F": total.value})],
+            sections=[*self.sections, Section("F", notes, {"F": total.value})],
             eia=Section("EIA polynomial", _EIA_NOTES, {**self.magnitudes, "radius": radius}),
             eia_range=650 // (2 * graph.loops + 2),
-            degrees=[round(degree, 6) for degree in degrees(graph).tolist()],
-            mass_scales=mass_scales(graph),
-            legend=_LEGEND,
+            degrees=[round(degree, 6) for degree in degrees(self.skeleton).tolist()],
+            mass_scales=mass_scales(self.skeleton),
+            dressed=self.dressed,
+            legend=f"Vertices are the skeleton's, {graph.code}.\n{_LEGEND}"
+            if self.dressed
+            else _LEGEND,
             amplitudes=list(self.amplitudes.values()),
         )
+
+    def _most_w(self) -> int:
+        """Where no variable exceeds 1."""
+        most = ceil(self.graph.variables * (1 - min(self.point, Fraction(0))))
+        most += 8 * len(self.dressed)
+        return most * MASS_LIMIT**2 if self.skeleton.whole.lepton_loops else most
 
     def _forest(self, index: int, forest: Forest) -> Bounded:
         builder, dag, terms = self.builder, self.dag, self.terms[forest]
@@ -108,10 +139,10 @@ class _Lowering:
         results: dict[str, Ref] = {}
         for off_shell, coefficients in self._summed(forest, forest[0], terms).items():
             parts = (m.blocks.off_shell_w if m.label in off_shell else m.blocks.w for m in members)
-            inverse_w = builder.positive(dag.inverse(dag.sum(parts)))
-            most = ceil(self.graph.variables * (1 - min(self.point, Fraction(0))))
-            most *= MASS_LIMIT**2 if self.graph.lepton_loops else 1
-            builder.assume_floor("W is at most the sum of all z m²", inverse_w.value, most)
+            inverse_w = builder.positive(dag.inverse(dag.sum([*parts, self.photon_masses])))
+            builder.assume_floor(
+                "W is at most the sum of all z m²", inverse_w.value, self._most_w()
+            )
             results["_".join([name, "inverse_W", *sorted(off_shell)])] = inverse_w.value
             total = builder.add(total, self._over_w(coefficients, inverse_w, forest))
         inverse_v = dag.product(member.blocks.inverse_v for member in members)
@@ -181,7 +212,9 @@ class _Lowering:
         reduced = ReducedGraph.of(self.graph, forest, member)
         if reduced not in self.amplitudes:
             label = f"h{len(self.amplitudes)}"
-            new = ReducedAmplitude(self.algebra, label, reduced, self.uses[reduced], self.point)
+            new = ReducedAmplitude(
+                self.algebra, label, reduced, self.uses[reduced], self.point, self.masses
+            )
             self.amplitudes[reduced] = new
             self.sections += new.sections()
             self.magnitudes |= new.magnitudes

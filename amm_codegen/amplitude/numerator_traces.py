@@ -15,11 +15,17 @@ class NumeratorTraces:
     def __init__(self, string: DiracString, tensors: Sequence[Trace]) -> None:
         self._open, self._others = string.items, [*string.closed, *tensors]
         self._factor: int = (-4) ** len(string.closed)
-        self._line_places = [i for i, item in enumerate(string.items) if isinstance(item, Line)]
+        self._open_lines = string.open_lines
+        self._line_places = [
+            (number, place)
+            for number, trace in enumerate((string.items, *string.closed))
+            for place, item in enumerate(trace)
+            if isinstance(item, Line)
+        ]
 
     def _with_even_loops(self, rows: Rows) -> Integers:
         """The rows that can count: a trace of an odd number of γ's is zero."""
-        kept, line = np.arange(len(rows)), len(self._line_places)
+        kept, line = np.arange(len(rows)), self._open_lines
         for trace in self._others:
             lines = sum(isinstance(item, Line) for item in trace)
             is_odd = np.full(len(kept), (len(trace) - lines) % 2 == 1)
@@ -41,10 +47,13 @@ class NumeratorTraces:
         `outer` stands at the outer photons' vertices, and `extra` just before (False) or after
         (True) the line that `beside` names.
         """
-        gap = self._line_places[beside[0]] + beside[1] if extra else 0
         # The trace is cyclic, so the prefix can go at the end.
-        whole = (*self._open[:gap], *extra, *self._open[gap:], *prefix)
-        traces = [trace for trace in (whole, *self._others) if trace]
+        traces: list[Sequence[Vertex | Line | int]] = [(*self._open, *prefix), *self._others]
+        if extra:
+            number, place = self._line_places[beside[0]]
+            trace, gap = traces[number], place + beside[1]
+            traces[number] = (*trace[:gap], *extra, *trace[gap:])
+        traces = [trace for trace in traces if trace]
         items = [item for trace in traces for item in trace]
         skeleton = np.array([item if isinstance(item, int) else UNIT for item in items], np.int8)
         ends = defaultdict(list)

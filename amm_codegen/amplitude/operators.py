@@ -95,10 +95,11 @@ class Projections:
     def _response(self) -> Iterator[Terms]:
         """τ times A of a self-energy: its response to a constant magnetic field."""
         lines, rows = self._string.lines, self._rows
-        on_shell = -4 * self._on_shell(rows)
-        yield Terms(rows, on_shell, (Block(BlockKind.R),))
-        yield Terms(rows, on_shell * (_a_count(rows) // 2), shift=1)
-        for number in (n for n, line in enumerate(lines) if line.insertion is None):
+        if self._string.odd_loop is None:
+            on_shell = -4 * self._on_shell(rows)
+            yield Terms(rows, on_shell, (Block(BlockKind.R),))
+            yield Terms(rows, on_shell * (_a_count(rows) // 2), shift=1)
+        for number in (n for n in self._string.track if lines[n].insertion is None):
             spin = 2 * self._on_shell(rows, _XQ, extra=_XQ, beside=(number, False))
             # x̂ q̂ commutes with 1 and with p̂, so only a paired line needs the other order.
             paired = rows[:, number] >= 0

@@ -1,7 +1,7 @@
 """One reduced graph under its operators: the blocks, and the numerators as polynomials in τ."""
 
 from collections import defaultdict
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from fractions import Fraction
 from itertools import starmap
 
@@ -32,10 +32,11 @@ class ReducedAmplitude:
         reduced: ReducedGraph,
         uses: Set[Use],
         point: Fraction,
+        masses: Sequence[Ref],
     ) -> None:
         self.label, self.reduced = label, reduced
         self._algebra, self._point = algebra, point
-        self.blocks = Blocks(algebra.builder, reduced, point)
+        self.blocks = Blocks(algebra.builder, reduced, point, masses)
         self._bounds = BlockBounds(algebra.builder, self.blocks)
         self.series: dict[Use, dict[Choice, Series]] = defaultdict(dict)
         self.magnitudes: dict[str, Ref] = {}
@@ -44,8 +45,12 @@ class ReducedAmplitude:
             if operators := tuple(each for each in Operator if (each, stand_in) in uses):
                 self._apply(operators, stand_in)
         if point != 1:
-            for by_parts in self.series.values():
-                self._subtract_on_shell_mass(by_parts)
+            for (_, stand_in), by_parts in self.series.items():
+                self._subtract_on_shell_mass(by_parts, self._kinds_with_parts(stand_in))
+
+    def _kinds_with_parts(self, stand_in: Subgraph | None) -> list[Kind]:
+        """Of the children that have a place in a Choice."""
+        return [c.kind for c in self.reduced.children if c.kind != Kind.VERTEX and c != stand_in]
 
     def _by_majorants(self, found: Numerators, string: DiracString, place: str) -> list[Bounded]:
         builder, dag = self._algebra.builder, self._algebra.builder.dag
@@ -84,7 +89,7 @@ class ReducedAmplitude:
         place = f"_at{stand_in.vertices[0]}" if stand_in else ""
         single = string.is_single
         values = self._by_majorants(found, string, place) if single else self._step_by_step(found)
-        kinds = [c.kind for c in self.reduced.children if c.kind != Kind.VERTEX and c != stand_in]
+        kinds = self._kinds_with_parts(stand_in)
         polynomials: dict[tuple[Operator, Choice], TauPolynomial] = defaultdict(list)
         for key, coefficient in zip(found.coefficients, values, strict=True):
             polynomials[key.operator, key.choice].append(coefficient)
@@ -96,13 +101,13 @@ class ReducedAmplitude:
                 self.magnitudes[f"{name}_bound"] = coefficient.size
         for (operator, parts_chosen), polynomial in polynomials.items():
             off_shell = self._point != 1 and operator in (Operator.U, Operator.SLASH_PART)
-            key_set = frozenset([self.label] * off_shell)
+            key_set = frozenset([self.label] if off_shell else [])
             self.series[operator, stand_in][parts_chosen] = {key_set: polynomial}
 
-    def _subtract_on_shell_mass(self, by_parts: dict[Choice, Series]) -> None:
-        """Off shell a child is m + v (k̂ − 1), so v's cofactor loses m's."""
+    def _subtract_on_shell_mass(self, by_parts: dict[Choice, Series], kinds: list[Kind]) -> None:
+        """Off shell a self-energy is m + v (k̂ − 1), so v's cofactor loses m's."""
         algebra = self._algebra
-        for child in range(len(next(iter(by_parts)))):
+        for child in (place for place, kind in enumerate(kinds) if kind == Kind.SELF_ENERGY):
             for parts in [parts for parts in by_parts if parts[child]]:
                 with_m = by_parts[(*parts[:child], 0, *parts[child + 1 :])]
                 by_parts[parts] = algebra.add(by_parts[parts], algebra.negated(with_m))
@@ -121,5 +126,5 @@ class ReducedAmplitude:
         if reduced.graph.lepton_loops:
             notes.append("The numerators take these divided by their lepton lines' masses.")
         if any(block.kind == BlockKind.C for block in blocks.values):
-            notes.append("z and C count the lines one by one, shrunk self-energies included.")
+            notes.append("z and C count the momenta one by one, those of shrunk children included.")
         return [Section(f"Blocks of {self.label} = {reduced}", notes, results), self._numerators]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from amm_codegen.graphs.graph import Graph
-from amm_codegen.graphs.subgraphs import Forest, Kind, Subgraph
+from amm_codegen.graphs.subgraphs import Forest, Kind, Subgraph, holds_odd_loop, is_open_self_energy
 
 
 class Operator(Enum):
@@ -56,7 +56,10 @@ def forest_terms(graph: Graph, forest: Forest) -> list[Term]:
         if not graph.is_family:
             on_open_line = any(leg in graph.path for leg in member.lepton_legs)
             return on_open_line and member.holds(graph.external)
-        return all(s.is_self_energy for s in forest if s == member or s.contains(member))
+        if graph.charged_loop:
+            return member == [s for s in forest if holds_odd_loop(graph, s)][-1]
+        around = (s for s in forest if s == member or s.contains(member))
+        return all(is_open_self_energy(graph, s) for s in around)
 
     def operator(member: Subgraph, projected: Subgraph) -> Operator:
         if member == projected:

@@ -86,13 +86,13 @@ def evaluate(integral: Integral, at: object, machines: Machines, progress: Progr
     kernel = compiler.kernel_of(machines.tree, integral)
 
     def exact(x: list[Fraction]) -> Fraction:
-        return kernel.exact_value([*x, *integral.masses])
+        return kernel.exact_value([*x, *integral.masses], integral.identity.summed)
 
     try:
         value = exact(point)
     except ZeroDivisionError:
         value = limit_at(exact, point)
         note("a V or a W vanishes there, so the exact value is F's limit, which no tier can give")
-    integrand = load(libraries[integral], integral.masses)
+    integrand = load(libraries[integral]).filled(integral.masses, integral.identity.summed)
     tiers = {tier: _outward(integrand.enclose(tier, point), _INTERVAL_DIGITS) for tier in abi.TIERS}
     return Evaluation(integral.code, _decimal(value, _EXACT_DIGITS, ROUND_HALF_EVEN), tiers)

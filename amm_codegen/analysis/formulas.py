@@ -47,7 +47,7 @@ def block_polynomials(formula: Formula, blocks: Blocks) -> dict[str, Any]:
 
 
 def integrand_terms(formula: Formula) -> dict[str, Any]:
-    """F as a prefactor times a sum of factorised forest terms."""
+    """F as a prefactor times a sum of factorised forest terms, and ρ(s) of each dressed photon."""
     field, *x = sympy.field(_names(formula), sympy.QQ)
     named = {
         name: ref
@@ -58,7 +58,13 @@ def integrand_terms(formula: Formula) -> dict[str, Any]:
     terms = evaluate(formula.dag, list(named.values()), x, lambda c: field(_rational(c)))
     expressions = {n: sympy.factor(term.as_expr()) for n, term in zip(named, terms, strict=True)}
     total = _substituted(formula, formula.value, named, _rational)
-    return {"F": total, **expressions}
+    symbols, masses = sympy.symbols(_names(formula)), {}
+    for index, (x, y, bubbles) in enumerate(formula.dressed):
+        total *= sympy.Symbol(f"rho{index}")
+        masses[f"s{index}"] = (
+            4 * sympy.Symbol(f"m{bubbles[0]}") ** 2 * (1 + symbols[y] / symbols[x])
+        )
+    return {"F": total, **expressions, **masses}
 
 
 def eia_polynomial(formula: Formula) -> dict[str, Any]:
@@ -112,10 +118,10 @@ def written_formulas(
     integral: Integral, blocks: bool, in_full: bool, eia: bool, notation: Notation
 ) -> Formulas:
     """A program needs names that differ between the groups, and each defined before its use."""
-    if in_full and integral.loops > _MOST_LOOPS_IN_FULL:
+    if in_full and integral.kernel_loops > _MOST_LOOPS_IN_FULL:
         raise AmmError(
-            f"--integrand is limited to {_MOST_LOOPS_IN_FULL} loops: beyond that F fills "
-            "many pages. Use --blocks, and read the numerators in the kernel's source"
+            f"--integrand is limited to {_MOST_LOOPS_IN_FULL} loops, bubbles aside: beyond "
+            "that F fills many pages. Use --blocks, and read the numerators in the kernel's source"
         )
     formula, groups, is_a_program = lower(integral), {}, notation.is_a_program
     for amplitude in formula.amplitudes if blocks else ():

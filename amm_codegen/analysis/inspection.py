@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from amm_codegen import compiler
-from amm_codegen.amplitude.structure import subgraph_kinds, written_terms
+from amm_codegen.amplitude.structure import skeleton_drawn, subgraph_kinds, written_terms
 from amm_codegen.analysis.decay import DecayCheck, check_decay
 from amm_codegen.analysis.listings import Entry
 from amm_codegen.analysis.notations import Formulas, Notation, program
@@ -18,7 +18,7 @@ from amm_codegen.jobs.machines import Machines
 from amm_codegen.support.progress import Progress
 from amm_codegen.toolchain.backends import find_backend
 from amm_runtime import AmmError, load
-from amm_runtime.integrals.integral import Integral
+from amm_runtime.integrals.integral import Integral, Picture
 from amm_runtime.reports.table import Table
 
 
@@ -57,6 +57,10 @@ class Inspection:
     notation: Notation
     check: DecayCheck | None
 
+    @property
+    def skeleton(self) -> tuple[str, Picture] | None:
+        return skeleton_drawn(self.integral)
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "code": self.integral.code,
@@ -66,6 +70,7 @@ class Inspection:
             "variables": self.manifest.variables,
             "operations": self.manifest.operations,
             "eia_operations": self.manifest.eia_operations,
+            **({"skeleton": self.skeleton[0]} if self.skeleton else {}),
             "subgraphs": self.subgraphs,
             "forests": self.forests,
             "path": str(self.path),
@@ -73,6 +78,15 @@ class Inspection:
             **({"formulas": self.formulas} if self.formulas else {}),
             **({"check": asdict(self.check)} if self.check else {}),
         }
+
+    def _about_the_skeleton(self) -> list[str]:
+        if not self.skeleton:
+            return []
+        code, picture = self.skeleton
+        return [
+            f"\nIts skeleton is {code}, where each run of bubbles is one massive photon, ≈≈≈.",
+            f"The numbers below are the skeleton's.\n\n{picture.text()}",
+        ]
 
     def __repr__(self) -> str:
         integral, manifest, title = self.integral, self.manifest, Entry(self.integral).description()
@@ -82,6 +96,7 @@ class Inspection:
         terms = [f"forest {i}:  {term}" for i, forest in enumerate(self.forests) for term in forest]
         parts = [
             f"{title}\n\n{integral.picture.text()}",
+            *self._about_the_skeleton(),
             _section("Variables", [f"{x}{i}  {t}" for x in named for i, t in enumerate(named[x])]),
             _section(
                 "Divergent subgraphs", [f"{s:8} {kind}" for s, kind in self.subgraphs.items()]
@@ -118,9 +133,8 @@ def inspect(
     if extras.check:
         backend = find_backend(machines.backend)
         library = compiler.build(tree, [integral], backend, machines.jobs, progress)[integral]
-        check = check_decay(
-            integral, compiler.kernel_of(tree, integral), load(library, integral.masses)
-        )
+        integrand = load(library, integral.masses)
+        check = check_decay(integral, compiler.kernel_of(tree, integral), integrand)
     return Inspection(
         integral, tree.manifest(integral), tree.folder(integral),
         subgraph_kinds(integral), written_terms(integral), formulas, extras.notation, check,

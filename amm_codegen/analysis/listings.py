@@ -56,7 +56,7 @@ class Entry:
         if "masses" in shown:
             is_given = not self.integral.identity.lepton and self.integral.detail
             in_words = self.integral.detail.partition(" ")[2] if is_given else self.integral.detail
-            shown |= {"masses": in_words, "in_loops": ""}
+            shown |= {"masses": in_words, "in_loops": "", "in_bubbles": ""}
         return {key.replace("_", " "): str(value) for key, value in shown.items() if value != ""}
 
 

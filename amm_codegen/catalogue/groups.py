@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from fractions import Fraction
 from functools import cache
+from itertools import permutations
 
 from amm_codegen.catalogue import published
 from amm_codegen.catalogue.leptons import Lepton, Term
@@ -58,10 +60,17 @@ def _on_shell_sets(loops: int) -> dict[int, Group]:
 
 
 @cache
-def family_sum(family: Graph) -> Group:
-    size = family.weight * len(family.lines)
+def _family_sum(family: Graph, masses: tuple[Fraction, ...], whose: tuple[object, ...]) -> Group:
+    size = family.weight * family.members * len({*permutations(masses)})
     keys = {"code": family.code}
-    return Group("family", family.loops, family.code, size, rank=number_of(family), keys=keys)
+    return Group("family", family.loops, f"{family.code} {masses} {whose}", size, keys=keys)
+
+
+def family_sum(graph: Graph, identity: Identity) -> Group:
+    """That of a family, or of a graph's. Which loop has which mass is left open, since a symmetry
+    of the family may exchange them."""
+    family = graph if graph.is_family else graph.family()
+    return _family_sum(family, tuple(sorted(identity.masses)), (identity.lepton, identity.term))
 
 
 @cache
@@ -70,14 +79,33 @@ def _lepton_loop_set(loops: int, name: str) -> Group:
     return Group("lepton loop set", loops, name, rank=rank, keys={"set": name})
 
 
+def _size(loops: int, term: Term, name: str | None) -> int:
+    shapes = [(WITHOUT_LEPTON_LOOPS, 0, _weights_without_lepton_loops(loops)), *set_sizes(loops)]
+    return sum(w * len(term.assignments(count)) for its, count, w in shapes if name in (its, None))
+
+
+@cache
+def _invariant_sum(loops: int, name: str, scope: Scope, others: Others) -> Group:
+    term = Term(Lepton(scope.lepton or Lepton.E), tuple(map(Lepton, others)))
+    size = 0 if scope.masses else _size(loops, term, name)  # no option fills a set with numbers
+    rank = 0 if name == WITHOUT_LEPTON_LOOPS else set_names(loops).index(name)
+    label = f"{name} with {', '.join(others)}" if others else name
+    return Group(
+        "invariant sum", loops, label, size, rank=rank, keys={"set": name, "with": list(others)}
+    )
+
+
+def invariant_sum(graph: Graph, identity: Identity) -> Group:
+    """Its set, within its term."""
+    return _invariant_sum(graph.loops, set_of(graph), identity.scope, identity.term)
+
+
 @cache
 def _known_sum(loops: int, term: Term, name: str | None) -> Group | None:
     """Of one set in this term, or of all sets. None if there is nothing to compare it with."""
     if not (known := published.of_term(loops, term, name)):
         return None
-    shapes = [(WITHOUT_LEPTON_LOOPS, 0, _weights_without_lepton_loops(loops)), *set_sizes(loops)]
-    size = sum(w * len(term.assignments(count)) for its, count, w in shapes if name in (its, None))
-    return Group("known sum", loops, f"{term} {name}", size, known)
+    return Group("known sum", loops, f"{term} {name}", _size(loops, term, name), known)
 
 
 def _known_sums(loops: int, name: str, lepton: str, term: Others) -> Iterator[Group | None]:
@@ -109,12 +137,9 @@ def _shared_groups(loops: int, name: str, scope: Scope, others: Others) -> tuple
 
 
 def groups_of(graph: Graph, identity: Identity) -> tuple[Group, ...]:
-    name = set_of(graph) if graph.lepton_loops else WITHOUT_LEPTON_LOOPS
-    shared = _shared_groups(graph.loops, name, identity.scope, identity.term)
-    if graph.lepton_loops:
-        return shared
-    shared += (family_sum(graph.family()),)
-    if graph.is_family:
+    shared = _shared_groups(graph.loops, set_of(graph), identity.scope, identity.term)
+    shared += (family_sum(graph, identity),)
+    if graph.is_family or graph.lepton_loops:
         return shared
     on_shell_set = _on_shell_sets(graph.loops).get(number_of(graph))
     return (*shared, _classes(graph.loops)[graph.gauge_class], *filter(None, [on_shell_set]))

@@ -5,15 +5,17 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from amm_codegen.catalogue import published
-from amm_codegen.catalogue.groups import family_sum, groups_of
+from amm_codegen.catalogue.fillings import Filling
+from amm_codegen.catalogue.groups import family_sum, groups_of, invariant_sum
 from amm_codegen.catalogue.leptons import Lepton, others_among
 from amm_codegen.catalogue.numbering import number_of
 from amm_codegen.catalogue.pictures import GraphPicture
 from amm_codegen.catalogue.sets import set_of
 from amm_codegen.graphs.graph import Graph
+from amm_codegen.graphs.skeletons import skeleton_of
 from amm_codegen.inputs.codes import parse_any, parse_point
 from amm_codegen.support.hashing import short_hash
-from amm_runtime.integrals.identity import Identity
+from amm_runtime.integrals.identity import SUMMED, Identity
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.abi import MASS_LIMIT
 from amm_runtime.support.errors import AmmError
@@ -21,7 +23,7 @@ from amm_runtime.support.wording import masses_text
 
 ON_SHELL = Fraction(1)
 _FOLDER = re.compile(
-    r"(?:g(?P<external>\d+)|f)(?P<photons>[\dt_]+?)(?:_p(?P<point>[\dmo]+))?(?P<loops>(?:_l\d\d?)*)"
+    r"(?:g(?P<external>\d+)|f)(?P<photons>[\dt_]+?)(?P<loops>(?:_l\d\d?)*)(?:_p(?P<point>[\dmo]+))?"
 )
 
 
@@ -30,20 +32,13 @@ class Subject(NamedTuple):
     point: Fraction  # the p² at which U is taken
 
 
-class Filling(NamedTuple):
-    """What is in a graph's lepton loops. Without leptons, the masses were given as numbers."""
-
-    masses: tuple[Fraction, ...] = ()
-    outer: str = ""
-    held: tuple[str, ...] = ()
-
-
 def _identity(graph: Graph, point: Fraction, filling: Filling) -> Identity:
     masses = filling.masses or (Fraction(1),) * len(graph.lepton_loops)
-    if not (term := others_among(filling.held, filling.outer)):  # then any outer lepton will do
+    leptons = filling.held + filling.summed.leptons if filling.summed else filling.held
+    if not (term := others_among(leptons, filling.outer)):  # then any outer lepton will do
         return Identity(graph.code, point, masses)
     held, others = tuple(map(str, filling.held)), tuple(map(str, term))
-    return Identity(graph.code, point, masses, str(filling.outer), held, others)
+    return Identity(graph.code, point, masses, str(filling.outer), held, others, filling.summed)
 
 
 def _name(graph: Graph, point: Fraction) -> str:
@@ -59,21 +54,33 @@ def _stream_key(graph: Graph, name: str) -> int:
     return graph.loops << 24 | number_of(graph)
 
 
+def _in_bubbles(identity: Identity) -> list[str]:
+    return [each.value for each in Lepton if identity.summed and each in identity.summed.leptons]
+
+
 def _keys(graph: Graph, identity: Identity) -> dict[str, Any]:
     has_a_class = not (graph.is_family or graph.lepton_loops)
     keys: dict[str, Any] = {"class": list(graph.gauge_class) if has_a_class else None}
     if graph.is_family:
         keys["subtraction_point"] = float(identity.subtraction_point)
+    if graph.is_family and graph.lepton_loops:
+        keys["bubbles"] = len(graph.bubbles)
     if graph.lepton_loops:
         keys |= {"set": set_of(graph), "masses": list(map(float, identity.masses))}
     if identity.lepton:
         keys |= {"lepton": identity.lepton, "in_loops": list(identity.in_loops)}
+    if identity.summed:
+        pairs = zip(keys["masses"], identity.in_loops, strict=True)
+        keys["masses"] = [None if held == SUMMED else mass for mass, held in pairs]
+        keys["in_bubbles"] = _in_bubbles(identity)
     return keys
 
 
 def _lepton_and_detail(identity: Identity) -> tuple[str, str]:
     if identity.lepton:
-        return Lepton(identity.lepton).word, "with " + ", ".join(identity.in_loops)
+        summed = "+".join(_in_bubbles(identity))
+        held = (summed if each == SUMMED else each for each in identity.in_loops)
+        return Lepton(identity.lepton).word, "with " + ", ".join(held)
     if identity.scope.masses:
         return "given by the masses", masses_text(identity.masses)
     return "", ""
@@ -86,27 +93,31 @@ def integral_of(
     point = point if graph.is_family else ON_SHELL
     identity, name = _identity(graph, point, filling or Filling()), _name(graph, point)
     lepton, detail = _lepton_and_detail(identity)
+    skeleton, summed = skeleton_of(graph), identity.summed
+    ways = len(summed.assignments(len(graph.bubbles))) if summed else 1
+    scheme = f"subtraction point {point}"
     return Integral(
         identity=identity,
         name=name,
         loops=graph.loops,
+        kernel_loops=skeleton.graph.loops,
         number=number_of(graph),
         weight=graph.weight,
-        difficulty=graph.insertions,
-        variables=tuple(graph.describe_variables()),
+        difficulty=skeleton.graph.insertions,
+        variables=tuple(skeleton.describe_variables()),
         parameters=tuple(graph.describe_masses()),
         stream_key=_stream_key(graph, name),
         groups=groups_of(graph, identity),
-        share=graph.weight * (len(graph.lines) if graph.is_family else 1),
+        share=graph.weight * graph.members * ways,
         keys=_keys(graph, identity),
         picture=GraphPicture(graph),
         source=Subject(graph, point),
         published=published.of_graph(graph, number_of(graph)),
-        # Those with lepton loops add up to the same beside any others.
-        scheme="" if graph.lepton_loops else f"subtraction point {point}",
+        scheme=f"dressed photons and {scheme}" if skeleton.runs else scheme,
+        invariant_sum=invariant_sum(graph, identity),
         lepton=lepton,
         detail=detail,
-        stands_for=family_sum(graph) if graph.is_family else None,
+        stands_for=family_sum(graph, identity) if graph.is_family else None,
     )
 
 
@@ -115,15 +126,27 @@ def subject_of(integral: Integral) -> Subject:
     return integral.source
 
 
+def _is_sound_sum(graph: Graph, identity: Identity) -> bool:
+    places = tuple(loop for loop, held in enumerate(identity.in_loops) if held == SUMMED)
+    if not (summed := identity.summed):
+        return not places
+    return (
+        graph.is_family
+        and () != places == graph.bubbles
+        and len(summed.masses) == len(summed.leptons) == len({*summed.leptons} & {*Lepton})
+        and 0 <= summed.required <= min(len(summed.leptons), len(places))
+        and {identity.masses[loop] for loop in places} == {min(summed.masses, default=None)}
+    )
+
+
 def _is_sound(graph: Graph, identity: Identity) -> bool:
-    leptons = {identity.lepton, *identity.in_loops}
+    has_leptons = identity.lepton in {*Lepton} and len(identity.in_loops) == len(identity.masses)
     return (
         len(identity.masses) == len(graph.lepton_loops)
-        and all(Fraction(1, MASS_LIMIT) <= mass <= MASS_LIMIT for mass in identity.masses)
-        and (
-            leptons == {""}
-            or (leptons <= {*Lepton} and len(identity.in_loops) == len(identity.masses))
-        )
+        and all(Fraction(1, MASS_LIMIT) <= mass <= MASS_LIMIT for mass in identity.all_masses)
+        and (has_leptons or not (identity.lepton or identity.in_loops))
+        and {*identity.in_loops} <= {*Lepton, SUMMED}
+        and _is_sound_sum(graph, identity)
     )
 
 
@@ -131,7 +154,7 @@ def integral_with(identity: Identity) -> Integral:
     """For stored runs, and for workers."""
     graph = parse_any(identity.code).canonical()
     if _is_sound(graph, identity):
-        filling = Filling(identity.masses, identity.lepton, identity.in_loops)
+        filling = Filling(identity.masses, identity.lepton, identity.in_loops, identity.summed)
         found = integral_of(graph, parse_point(identity.subtraction_point), filling)
         if found.identity == identity:
             return found
@@ -142,10 +165,10 @@ def integral_in_folder(name: str) -> Integral:
     """At equal masses. The name alone serves, since the folder's content may be damaged."""
     if parts := _FOLDER.fullmatch(name):
         photons = parts["photons"].replace("_", " ").replace("t", "-")
-        last, loops = 2 * photons.count("-") + 1, ""
+        last, loops = 2 * photons.count("-") + (1 if parts["external"] else 0), ""
         for size in map(int, reversed(re.findall(r"\d+", parts["loops"]))):
             last, loops = last - size, f" {list(range(last - size + 1, last + 1))}{loops}"
-        code = f"{parts['external']};{photons}{loops}" if parts["external"] else photons.strip()
+        code = f"{parts['external']};{photons}{loops}" if parts["external"] else photons + loops
         point = parse_point((parts["point"] or "1").replace("m", "-").replace("o", "/"))
         if (found := integral_of(parse_any(code).canonical(), point)).name == name:
             return found

@@ -10,12 +10,14 @@ from amm_codegen.catalogue.sets import WITHOUT_LEPTON_LOOPS, set_names, set_of
 from amm_codegen.graphs.enumeration import all_families, all_graphs, count_of_self_energies
 from amm_codegen.graphs.graph import GaugeClass, Graph
 from amm_codegen.inputs import options
-from amm_codegen.inputs.codes import check_loops
+from amm_codegen.inputs.codes import MAX_LOOPS, check_loops
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.numerals import each_of
 from amm_runtime.support.wording import counted
 
 Given = Mapping[str, list[Any]]  # each option's values
+
+_RANGES = {"--number": "1-74,80", "--bubbles": "2-5"}
 
 
 class LeptonLoops(StrEnum):
@@ -34,16 +36,16 @@ def _in_words(orders: list[int]) -> str:
     return " or ".join([*map(str, orders[:-1]), counted(orders[-1], "loop")])
 
 
-def _numbers(given: object, largest: int) -> set[int]:
+def _numbers(option: str, given: object, least: int, largest: int) -> set[int]:
     chosen: set[int] = set()
     text = re.sub(r"\s*[-\u2010-\u2015\u2212]\s*", "-", str(given))
     for item in text.replace(",", " ").split() or [""]:
         span = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", item)
         if not span:
-            raise AmmError(f"--number: cannot read {item!r}; write it as in 1-74,80")
+            raise AmmError(f"{option}: cannot read {item!r}; write it as in {_RANGES[option]}")
         first, last = int(span[1]), int(span[2] or span[1])
-        if not 1 <= first <= last <= largest:
-            raise AmmError(f"--number: {item} is not a range within 1-{largest}")
+        if not least <= first <= last <= largest:
+            raise AmmError(f"{option}: {item} is not a range within {least}-{largest}")
         chosen.update(range(first, last + 1))
     return chosen
 
@@ -85,47 +87,65 @@ def _sets(given: list[Any], orders: list[int]) -> set[str]:
 
 
 def _lepton_loops(given: Given, sets: set[str], adds_all_terms: bool) -> LeptonLoops:
-    """Sets and other leptons ask for lepton loops by themselves."""
-    asks_for_them = bool(sets - {WITHOUT_LEPTON_LOOPS} or given["with_"])
+    """Sets, bubbles and other leptons ask for lepton loops by themselves."""
+    asks_for_them = bool(sets - {WITHOUT_LEPTON_LOOPS} or given["with_"] or given["bubbles"])
     if not given["lepton_loops"]:
-        both = sets or adds_all_terms
+        both = sets or adds_all_terms or given["bubbles"]
         return LeptonLoops.NONE if not asks_for_them else LeptonLoops("all" if both else "only")
     wanted = options.one_of("--lepton-loops", given["lepton_loops"][0], LeptonLoops)
     if wanted == LeptonLoops.NONE and asks_for_them:
-        raise AmmError("--set and --with choose lepton loops, which --lepton-loops none leaves out")
+        raise AmmError(
+            "--set, --bubbles and --with choose lepton loops, which --lepton-loops none leaves out"
+        )
     return wanted
 
 
+def _check_combination(given: Given) -> None:
+    for flag, key in (("--families", "families"), ("--all-families", "all_families")):
+        if any(given[key]) and (given["class_"] or not given["loops"]):
+            raise AmmError(f"{flag} goes with --loops, and not with --class, which splits families")
+    if given["bubbles"] and not any(given["all_families"]):
+        raise AmmError("--bubbles narrows --all-families, which is missing")
+    if not given["loops"] and (given["class_"] or given["number"] or given["set"]):
+        raise AmmError("--class, --number and --set narrow --loops, which is missing")
+
+
 def graphs_of_orders(given: Given, adds_all_terms: bool) -> list[Graph]:
-    orders = [order_from("--loops", value) for value in given["loops"]]
-    labels, as_families = given["class_"], any(given["families"])
-    if as_families and (labels or not orders):
-        raise AmmError("--families goes with --loops, and not with --class, which splits families")
-    if not orders:
-        if labels or given["number"] or given["set"]:
-            raise AmmError("--class, --number and --set narrow --loops, which is missing")
+    _check_combination(given)
+    if not (orders := [order_from("--loops", value) for value in given["loops"]]):
         return []
+    labels, all_as_families = given["class_"], any(given["all_families"])
+    as_families = all_as_families or any(given["families"])
     sets = _sets(given["set"], orders)
+    bubbles = {
+        n for each in given["bubbles"] for n in _numbers("--bubbles", each, 0, MAX_LOOPS - 1)
+    }
     lepton_loops = _lepton_loops(given, sets, adds_all_terms)
-    check_loops(max(orders), lepton_loops != LeptonLoops.NONE)
-    if as_families and lepton_loops == LeptonLoops.ONLY:
-        raise AmmError("--families are the graphs without lepton loops, and none are chosen")
+    check_loops(max(orders), lepton_loops != LeptonLoops.NONE, min(bubbles, default=0))
+    if as_families and not all_as_families and lepton_loops == LeptonLoops.ONLY:
+        raise AmmError(
+            "--families are the graphs without lepton loops, and none are chosen: "
+            "--all-families takes the others as families too"
+        )
     is_one_class = bool(labels) and all(str(part).isdecimal() for part in labels)
     classes = {_gauge_class(label, orders) for label in ([labels] if is_one_class else labels)}
 
     def candidates(loops: int) -> tuple[Graph, ...]:
         without = all_families(loops) if as_families else all_graphs(loops)
-        with_them = () if lepton_loops == LeptonLoops.NONE else all_with_lepton_loops(loops)
+        if lepton_loops == LeptonLoops.NONE:
+            return without
+        with_them = all_with_lepton_loops(loops, all_as_families)
         return with_them if lepton_loops == LeptonLoops.ONLY else without + with_them
 
     largest = max(map(number_of, candidates(max(orders))), default=0)
-    numbers = set().union(*(_numbers(value, largest) for value in given["number"]))
+    numbers = {n for each in given["number"] for n in _numbers("--number", each, 1, largest)}
 
     def is_wanted(graph: Graph) -> bool:
-        name = set_of(graph) if graph.lepton_loops else WITHOUT_LEPTON_LOOPS
-        in_class = not classes or (not graph.lepton_loops and graph.gauge_class in classes)
         return (
-            in_class and name in (sets or {name}) and (not numbers or number_of(graph) in numbers)
+            (not classes or (not graph.lepton_loops and graph.gauge_class in classes))
+            and (not bubbles or len(graph.bubbles) in bubbles)
+            and (not sets or set_of(graph) in sets)
+            and (not numbers or number_of(graph) in numbers)
         )
 
     chosen = []
@@ -133,8 +153,11 @@ def graphs_of_orders(given: Given, adds_all_terms: bool) -> list[Graph]:
         if not (every := candidates(loops)):
             raise AmmError("no graph of 1 loop has a lepton loop")
         if not (graphs := list(filter(is_wanted, every))):
+            narrowing = (
+                "--number, --bubbles and --set" if bubbles else "--number, --class and --set"
+            )
             raise AmmError(
-                f"none of the graphs at {_in_words([loops])} has that --number, --class and --set; "
+                f"none of the graphs at {_in_words([loops])} has that {narrowing}; "
                 f"they are numbered up to {max(map(number_of, every))}, from {number_of(every[0])}"
             )
         chosen += graphs
@@ -143,10 +166,10 @@ def graphs_of_orders(given: Given, adds_all_terms: bool) -> list[Graph]:
 
 def whole_orders(choice: Mapping[str, Any]) -> list[tuple[int, bool, int]]:
     """Without listing them: each order, whether it is of families, and the least that it holds."""
-    narrowing = ("class_", "number", "set", "with_", "masses", "lepton_loops")
+    narrowing = ("class_", "number", "set", "with_", "masses", "lepton_loops", "bubbles")
     if any(choice.get(key) is not None for key in narrowing):
         return []
-    found, as_families = [], bool(choice.get("families"))
+    found, as_families = [], bool(choice.get("families") or choice.get("all_families"))
     for loops in {order_from("--loops", value) for value in each_of(choice.get("loops"))}:
         members = 1 if as_families else 2 * loops - 1
         found.append((loops, as_families, members * count_of_self_energies(loops) // 2))

@@ -27,7 +27,8 @@ def _text(graph: Graph) -> str:
         for row in rows:
             for column in (left, right):
                 row[column] = "│"
-        rows.append(list(" " * left + "╭" + "~" * (right - left - 1) + "╮" + " " * (width - right)))
+        wave = ("≈" if (start, end) in graph.dressed else "~") * (right - left - 1)
+        rows.append(list(" " * left + f"╭{wave}╮" + " " * (width - right)))
     leptons = "──" + "───".join("●" * len(graph.path)) + ("─" if graph.lepton_loops else "──")
     numbers = " " + "".join(f"{vertex:>2}  " for vertex in graph.path)[:-1]
     closings = " " * len(leptons)

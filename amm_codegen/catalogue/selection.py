@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from functools import cache
 from typing import Any
 
-from amm_codegen.catalogue.integrals import Filling, integral_of
-from amm_codegen.catalogue.leptons import Lepton, Term, codata, lepton_from
+from amm_codegen.catalogue.fillings import Filling, Fillings
+from amm_codegen.catalogue.integrals import integral_of
+from amm_codegen.catalogue.leptons import Lepton, Term, lepton_from
 from amm_codegen.catalogue.orders import Given, graphs_of_orders, order_from, whole_orders
 from amm_codegen.graphs.enumeration import ladder
 from amm_codegen.graphs.graph import Graph
@@ -39,7 +39,7 @@ def _term(given: Given) -> Term:
 
 def _canonical(typed: Graph) -> tuple[Graph, list[int]]:
     """With the typed place of each of its lepton loops."""
-    graph, places = min(typed.images())
+    graph, places, _ = min(typed.images(), key=lambda image: (image.graph, image.loops))
     if graph != typed:
         relation = "another numbering or direction" if graph.lepton_loops else "the mirror image"
         note(f"{typed.code} is {relation} of {graph.code}, which is used")
@@ -58,9 +58,13 @@ def _named_graphs(given: Given) -> list[Graph]:
 def _with_given_masses(given: Given, typed: list[Graph]) -> Iterator[tuple[Graph, Filling]]:
     """Graphs without lepton loops need none."""
     if given["with_"] or given["loops"]:
-        raise AmmError("--masses is for --graph, and goes with neither --with nor --loops")
+        raise AmmError(
+            "--masses is for --graph and --family, and goes with neither --with nor --loops"
+        )
     if not any(graph.lepton_loops for graph in typed):
-        raise AmmError("--masses is for a --graph with lepton loops, as in '2; 1-4, 3-5; (4 5)'")
+        raise AmmError(
+            "--masses is for a --graph or --family with lepton loops, as in '2; 1-4, 3-5; (4 5)'"
+        )
     masses = parse_masses(given["masses"], max(len(graph.lepton_loops) for graph in typed))
     for graph, places in map(_canonical, typed):
         if len(places) not in (0, len(masses)):
@@ -71,17 +75,6 @@ def _with_given_masses(given: Given, typed: list[Graph]) -> Iterator[tuple[Graph
         yield graph, Filling(tuple(masses[place] for place in places))
 
 
-def _fillings(term: Term, lepton_loops: int, constants: Constants | None) -> list[Filling]:
-    def ratio(inner: Lepton) -> Fraction:
-        if inner == term.lepton:
-            return Fraction(1)
-        masses = (constants or codata()).masses
-        return masses[inner].value / masses[term.lepton].value
-
-    assignments = term.assignments(lepton_loops)
-    return [Filling(tuple(map(ratio, held)), term.lepton, held) for held in assignments]
-
-
 def _filled_graphs(given: Given, constants: Constants | None) -> list[tuple[Graph, Filling]]:
     term, typed = _term(given), _named_graphs(given)
     if given["masses"]:
@@ -90,8 +83,8 @@ def _filled_graphs(given: Given, constants: Constants | None) -> list[tuple[Grap
     named = [_canonical(graph)[0] for graph in typed]
     if not of_orders + named:
         raise AmmError("choose graphs with --loops, --graph, --family, --ladder or --graphs-file")
-    fillings = cache(lambda lepton_loops: _fillings(term, lepton_loops, constants))
-    chosen = [(g, each) for g in of_orders + named for each in fillings(len(g.lepton_loops))]
+    fillings = Fillings(term, constants)
+    chosen = [(g, each) for g in of_orders + named for each in fillings.of(g)]
     if not chosen or not {*named} <= {graph for graph, _ in chosen}:
         held = " and ".join(term.others or ())
         raise AmmError(f"--with: the chosen graphs have too few lepton loops to hold {held}")

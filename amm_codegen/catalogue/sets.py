@@ -1,13 +1,15 @@
 """The gauge-invariant sets of graphs with lepton loops, by their usual names.
 
-From four loops on, the names are those of Aoyama, Hayakawa, Kinoshita and Nio.
+From four loops on, the names are those of Aoyama, Hayakawa, Kinoshita and Nio. Six loops have no
+usual names, so there a family's set is its skeleton's with the number of bubbles, as in LbL+3.
 """
 
 from functools import cache
 from itertools import permutations
 
 from amm_codegen.graphs.graph import Graph
-from amm_codegen.inputs.codes import parse_code
+from amm_codegen.graphs.skeletons import skeleton_of
+from amm_codegen.inputs.codes import LEAST_BUBBLES_BEYOND, MAX_WITH_LEPTON_LOOPS, parse_code
 
 WITHOUT_LEPTON_LOOPS = "V"  # their name from four loops on
 
@@ -83,10 +85,11 @@ def _shape(graph: Graph) -> _Shape:
     """Which lepton lines the photons join, with the loops in the order that makes it least."""
     strand = {vertex: i for i, loop in enumerate(graph.lepton_loops, start=1) for vertex in loop}
     ends = [(strand.get(s, 0), strand.get(f, 0)) for s, f in graph.photons]
+    charged = strand[graph.charged_loop[0]] if graph.charged_loop else 0
     orders = ((0, *order) for order in permutations(range(1, len(graph.lepton_loops) + 1)))
     return min(
         (
-            order[strand.get(graph.external, 0)],
+            order[charged],
             sorted(sorted((order[a], order[b])) for a, b in ends),
         )
         for order in orders
@@ -99,13 +102,28 @@ def _shapes(loops: int) -> list[tuple[_Shape, str]]:
 
 
 def set_of(graph: Graph) -> str:
+    if not graph.lepton_loops:
+        return WITHOUT_LEPTON_LOOPS
+    if graph.loops > MAX_WITH_LEPTON_LOOPS:
+        return f"{set_of(skeleton_of(graph).graph)}+{len(graph.bubbles)}"
     shape = _shape(graph)
     return next(name for its, name in _shapes(graph.loops) if its == shape)
 
 
 @cache
 def set_names(loops: int) -> list[str]:
-    return list(dict.fromkeys(name for name, _, _ in _SETS.get(loops, ())))
+    if loops <= MAX_WITH_LEPTON_LOOPS:
+        return list(dict.fromkeys(name for name, _, _ in _SETS.get(loops, ())))
+    return [
+        f"{name}+{bubbles}"
+        for bubbles in reversed(range(LEAST_BUBBLES_BEYOND, loops))
+        for name in _without_bubbles(loops - bubbles)
+    ]
+
+
+def _without_bubbles(loops: int) -> list[str]:
+    names = (name for name, _, member in _SETS.get(loops, ()) if not parse_code(member).bubbles)
+    return [WITHOUT_LEPTON_LOOPS, *names]
 
 
 @cache

@@ -8,7 +8,12 @@ from typing import Annotated, Any
 from amm_codegen import api
 from amm_codegen.cli import options as opt
 from amm_codegen.inputs.records import flag_of, options_of
-from amm_codegen.jobs.options import AnomalyOptions, IntegrateOptions, PlanOptions
+from amm_codegen.jobs.options import (
+    AnomalyOptions,
+    AnomalyPlanOptions,
+    IntegrateOptions,
+    PlanOptions,
+)
 from amm_codegen.jobs.running import Interrupted
 from amm_codegen.observables.anomaly_report import Anomaly
 from amm_codegen.support.progress import note
@@ -17,6 +22,8 @@ from amm_runtime.reports.content import warnings
 from amm_runtime.reports.ending import ending
 from amm_runtime.reports.text import to_text
 from amm_runtime.results.result import Result
+
+_Plan = Annotated[bool, opt.switch("--plan", "Only estimate what --error will cost.")]
 
 
 def _print(outcome: Result | Anomaly, as_json: bool, tiers: bool) -> None:
@@ -44,29 +51,31 @@ def _carry_out(
         raise
 
 
-def _plan(given: dict[str, Any], as_json: bool) -> None:
+def _plan(function: Callable[..., Any], record: type, given: dict[str, Any], as_json: bool) -> None:
     if "relative_error" in given:
         raise AmmError("--plan takes --error: its pilot does not find the size of the total")
-    known = options_of(PlanOptions)
+    known = options_of(record)
     if unused := [flag_of(key) for key in given if key not in known]:
         note(f"--plan is for a new run to --error, and leaves out {', '.join(unused)}")
-    opt.show(api.plan(**{key: value for key, value in given.items() if key in known}), as_json)
+    opt.show(function(**{key: value for key, value in given.items() if key in known}), as_json)
 
 
 @opt.with_options(IntegrateOptions)
 def integrate_command(
     given: dict[str, Any],
-    plan: Annotated[bool, opt.switch("--plan", "Only estimate what --error will cost.")] = False,
+    plan: _Plan = False,
     tiers: opt.Tiers = False,
     as_json: opt.Json = False,
 ) -> None:
     """Integrate graphs until the first limit is met; without one, for 2e6 samples a graph."""
     if plan:
-        return _plan(given, as_json)
+        return _plan(api.plan, PlanOptions, given, as_json)
     _carry_out(api.integrate, given, as_json, tiers)
 
 
 @opt.with_options(AnomalyOptions)
-def anomaly_command(given: dict[str, Any], as_json: opt.Json = False) -> None:
+def anomaly_command(given: dict[str, Any], plan: _Plan = False, as_json: opt.Json = False) -> None:
     """Add up every QED term of a lepton's anomaly a. The limits apply to a itself."""
+    if plan:
+        return _plan(api.plan_anomaly, AnomalyPlanOptions, given, as_json)
     _carry_out(api.anomaly, given, as_json)

@@ -5,8 +5,7 @@ import platform
 import shutil
 import threading
 import zipfile
-from collections.abc import Callable, Sequence
-from fractions import Fraction
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +25,8 @@ from amm_runtime.integrals.identity import Identity
 class Call:
     """Opaque to Dask, which would otherwise search the arguments and rebuild them."""
 
-    def __init__(
-        self, task: Callable[..., Any], masses: Sequence[Fraction], *arguments: Any
-    ) -> None:
-        self.task, self.masses, self.arguments = task, masses, arguments
+    def __init__(self, task: Callable[..., Any], identity: Identity, *arguments: Any) -> None:
+        self.task, self.identity, self.arguments = task, identity, arguments
 
 
 class _Held(threading.local):
@@ -111,4 +108,5 @@ def compile_bundle(
 
 
 def run_call(backend: BackendName, bundle: bytes, call: Call) -> Any:
-    return call.task(_site(backend).integrand(bundle).with_masses(call.masses), *call.arguments)
+    integrand, identity = _site(backend).integrand(bundle), call.identity
+    return call.task(integrand.filled(identity.masses, identity.summed), *call.arguments)

@@ -79,7 +79,7 @@ class Cluster:
         self, integral: Integral, task: Callable[..., Outcome], *arguments: Any
     ) -> Future[Outcome]:
         errand = Errand(f"the task {task.__name__.strip('_')} on '{integral.title}'")
-        call = tasks.Call(task, integral.masses, *arguments)
+        call = tasks.Call(task, integral.identity, *arguments)
         self._calls[errand] = self._libraries[integral.name], call
         if not self._place(errand):
             self._unplaced.append(errand)

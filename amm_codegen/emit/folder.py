@@ -117,6 +117,7 @@ def render_folder(integral: Integral, kernel: Kernel, generator: str) -> Sources
         "text": text,
         "linkage": "AMM_PART" if len(text.parts) <= _PARTS_IN_GPU_REGISTERS else "AMM_FUNCTION",
         "tape": write_tape(kernel),
+        "dressed": [(x, y, sum(1 << loop for loop in run)) for x, y, run in kernel.dressed],
         "flags": recipe.FLAGS,
         "rules": {b: recipe.rules(b, integral.name, [*files]) for b in recipe.BackendName},
         "kernel_files": list(files),

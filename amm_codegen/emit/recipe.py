@@ -85,6 +85,7 @@ class _Recipe:
         # The first two run before the CPU has been checked, so they must run on any.
         self.compile("${FOLDER}graph.cpp")
         self.compile("${RUNTIME}src/entry.cpp")
+        self.compile("${RUNTIME}src/masses.cpp")
         for source in runtime_files():
             if source.startswith("runtime/src/rules/") and source.endswith(".cpp"):
                 self.compile(source.replace("runtime/", "${RUNTIME}", 1), host_flags)

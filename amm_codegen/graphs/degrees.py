@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from amm_codegen.graphs.cotrees import signed_cotrees
 from amm_codegen.graphs.graph import Graph, Line
 from amm_codegen.graphs.reduced import ReducedGraph
+from amm_codegen.graphs.skeletons import Skeleton
 from amm_codegen.graphs.subgraphs import (
     Kind,
     divergent_subgraphs,
@@ -22,6 +23,8 @@ from amm_codegen.graphs.subgraphs import (
 
 C_BIG_Z, C_BIG_F, C_ADD = 0.256, 0.839, 0.786
 C_SUB_VERTEX, C_SUB_SELF_ENERGY = 0.2, 0.0
+# For a dressed photon, 0.6 of F's true powers: 3/2 towards the threshold, and 1 at a large mass.
+_AT_THRESHOLD, _AT_LARGE_MASS = 0.9, 0.6
 
 Masks = NDArray[np.int64]
 Reals = NDArray[np.float64]
@@ -69,8 +72,7 @@ def _omega_star(reduced: ReducedGraph, sets: Masks) -> Reals:
     return omega
 
 
-def degrees(graph: Graph) -> Reals:
-    """Deg(s), indexed by the bit mask of the variables in s. No density reads the two ends."""
+def _of_lines(graph: Graph) -> Reals:
     sets = np.zeros(1, np.int64)
     for lines in graph.variable_lines:
         sets = np.concatenate([sets, sets | line_mask(graph, lines)])
@@ -92,13 +94,29 @@ def degrees(graph: Graph) -> Reals:
     return np.where(sets & leptons == leptons, infrared, C_ADD + np.min(sums, axis=0))
 
 
-def mass_scales(graph: Graph) -> list[tuple[int, bool]]:
+def degrees(skeleton: Skeleton) -> Reals:
+    """Deg(s), indexed by the bit mask of the variables in s. No density reads the two ends."""
+    of_lines = _of_lines(skeleton.graph)
+    if not skeleton.runs:
+        return of_lines
+    of_lines[0], of_lines[-1] = 0, _AT_LARGE_MASS
+    sets = np.arange(1 << skeleton.variables)
+    found: Reals = of_lines[sets % len(of_lines)]
+    for x, y, _ in skeleton.dressings():
+        found += _AT_THRESHOLD * (sets >> y & ~sets >> x & 1)
+    found[0] = C_ADD
+    return found
+
+
+def mass_scales(skeleton: Skeleton) -> list[tuple[int, bool]]:
     """For each variable, the lepton loop whose mass sets its size (−1 for none), and whether that
     loop is in a polarisation. There a heavy loop shrinks while the rest of the graph stays."""
+    graph = skeleton.graph
     polarisations = [sub for sub in divergent_subgraphs(graph) if sub.kind == Kind.POLARISATION]
     scales = []
     for line, *_ in graph.variable_lines:
         vertex = min(graph.ends(line))
         loop = graph.loop_of(vertex)
-        scales.append((-1 if loop is None else loop, any(p.holds(vertex) for p in polarisations)))
-    return scales
+        is_inside = any(polarisation.holds(vertex) for polarisation in polarisations)
+        scales.append((-1 if loop is None else skeleton.loops[loop], is_inside))
+    return scales + [(run[0], False) for run in skeleton.runs]

@@ -5,6 +5,7 @@ from functools import cache
 from math import prod
 
 from amm_codegen.graphs.graph import Graph, Photon
+from amm_codegen.graphs.skeletons import with_a_bubble
 
 
 def pairings(vertices: tuple[int, ...]) -> Iterator[tuple[Photon, ...]]:
@@ -15,6 +16,14 @@ def pairings(vertices: tuple[int, ...]) -> Iterator[tuple[Photon, ...]]:
             yield ((vertices[0], vertices[index]), *rest)
 
 
+def _loop_sizes(part: Graph, is_family: bool, most: int) -> list[int]:
+    """With 0 for no new loop. A family may have one odd loop, and gets its bubbles afterwards."""
+    if not is_family:
+        return list(range(0, most + 1, 2))
+    has_odd_loop = any(len(loop) % 2 for loop in part.lepton_loops)
+    return [0, *(size for size in range(3, most + 1) if size % 2 == 0 or not has_odd_loop)]
+
+
 def _completions(part: Graph, free: tuple[int, ...], unused: range) -> Iterator[Graph]:
     """Each connected graph in the standard numbering, once. The first free vertex gets a photon,
     to another or to a new loop of `unused` vertices, or else it is the external one."""
@@ -22,9 +31,10 @@ def _completions(part: Graph, free: tuple[int, ...], unused: range) -> Iterator[
         yield from () if unused else (part,)
         return
     vertex, *others = free
-    if not part.external and (len(free) + len(unused)) % 2:
+    lacks_external = (len(free) + len(unused)) % 2 == 1
+    if lacks_external:
         yield from _completions(Graph(vertex, part.photons, part.lepton_loops), free[1:], unused)
-    for size in range(0, len(unused) + 1, 2):
+    for size in _loop_sizes(part, not (part.external or lacks_external), len(unused)):
         loop = tuple(unused[:size])
         loops = (*part.lepton_loops, loop) if loop else part.lepton_loops
         for other in loop[:1] or others:
@@ -34,7 +44,7 @@ def _completions(part: Graph, free: tuple[int, ...], unused: range) -> Iterator[
 
 
 def irreducible(vertices: int, on_path: int) -> list[Graph]:
-    """The canonical ones. With an even number of vertices they are families."""
+    """The canonical ones. With an even number of vertices they are families without bubbles."""
     path, rest = tuple(range(1, on_path + 1)), range(on_path + 1, vertices + 1)
     graphs = _completions(Graph(0, ()), path, rest)
     return [graph for graph in graphs if graph == graph.canonical() and not graph.bridges()]
@@ -52,8 +62,26 @@ def all_graphs(loops: int) -> tuple[Graph, ...]:
 
 
 @cache
+def graphs_with_lepton_loops(loops: int) -> tuple[Graph, ...]:
+    return tuple(g for size in range(3, 2 * loops, 2) for g in irreducible(2 * loops + 1, size))
+
+
+@cache
 def all_families(loops: int) -> tuple[Graph, ...]:
+    """Those without lepton loops."""
     return tuple(sorted(irreducible(2 * loops, 2 * loops)))
+
+
+@cache
+def families_with(loops: int, bubbles: int) -> frozenset[Graph]:
+    """Those with so many bubbles, whatever other lepton loops they have."""
+    if bubbles >= loops:
+        return frozenset()
+    if bubbles:
+        smaller = families_with(loops - 1, bubbles - 1)
+        return frozenset(with_a_bubble(f, photon) for f in smaller for photon in f.photons)
+    with_loops = (f for size in range(2, 2 * loops) for f in irreducible(2 * loops, size))
+    return frozenset([*all_families(loops), *with_loops])
 
 
 @cache

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -21,17 +22,22 @@ def line_name(line: Line) -> str:
     return str(line) if isinstance(line, int) else "{}-{}".format(*line)
 
 
+def loop_name(loop: Sequence[int]) -> str:
+    return f"({' '.join(map(str, loop))})"
+
+
 @dataclass(frozen=True, order=True)
 class Graph:
     """The vertices that are in no lepton loop lie along the open line, in rising order.
 
     Without an external vertex it is a self-energy graph. That stands for its family: the vertex
-    graphs that come from putting the external vertex on any of its lines.
+    graphs that come from putting the external vertex anywhere on its charged line.
     """
 
     external: int  # 0 for none
     photons: tuple[Photon, ...]
     lepton_loops: tuple[tuple[int, ...], ...] = ()
+    dressed: tuple[Photon, ...] = ()  # only a skeleton has any
 
     @property
     def loops(self) -> int:
@@ -51,6 +57,25 @@ class Graph:
         """The vertices of the open line."""
         in_loops = {vertex for loop in self.lepton_loops for vertex in loop}
         return tuple(v for v in range(1, self.last_vertex + 1) if v not in in_loops)
+
+    @cached_property
+    def charged_loop(self) -> tuple[int, ...]:
+        """The one that the external photon ends on, which in a family is the odd one.
+
+        Without one, the charged line is the open line.
+        """
+        loops = self.lepton_loops
+        return next((loop for loop in loops if len(loop) % 2 or self.external in loop), ())
+
+    @property
+    def members(self) -> int:
+        """The vertex graphs that it stands for, apart from its weight."""
+        return (len(self.charged_loop) or len(self.path) - 1) if self.is_family else 1
+
+    @cached_property
+    def bubbles(self) -> tuple[int, ...]:
+        """The indices of its loops of two vertices."""
+        return tuple(index for index, loop in enumerate(self.lepton_loops) if len(loop) == 2)
 
     @cached_property
     def successors(self) -> dict[int, int]:
@@ -86,7 +111,7 @@ class Graph:
     @property
     def code(self) -> str:
         photons = ", ".join(map(line_name, self.photons))
-        loops = " ".join(f"({' '.join(map(str, loop))})" for loop in self.lepton_loops)
+        loops = " ".join(map(loop_name, self.lepton_loops))
         return "; ".join(map(str, filter(None, [self.external, photons, loops])))
 
     @property
@@ -96,24 +121,24 @@ class Graph:
         parts += [f"l{len(loop)}" for loop in self.lepton_loops]
         return ("f" if self.is_family else f"g{self.external}_") + "_".join(parts)
 
-    def images(self) -> Iterator[tuple[Graph, list[int]]]:
+    def images(self) -> Iterator[Numbered]:
         """In the standard numbering, with its lepton lines run each way. See `numbered`."""
         strands = [self.path, *self.lepton_loops]
         for path, *loops in product(*((strand, strand[::-1]) for strand in strands)):
             yield numbered(self.external, self.photons, path, loops)
 
     def canonical(self) -> Graph:
-        return min(image for image, _ in self.images())
+        return min(image.graph for image in self.images())
 
     @cached_property
     def weight(self) -> int:
-        return len({image for image, _ in self.images()})
+        return len({image.graph for image in self.images()})
 
     def family(self) -> Graph:
         """The canonical self-energy graph that is left without the external vertex."""
-        assert not self.lepton_loops
-        path = [vertex for vertex in self.path if vertex != self.external]
-        return numbered(0, self.photons, path, ())[0].canonical()
+        strands = (self.path, *self.lepton_loops)
+        path, *loops = ([v for v in strand if v != self.external] for strand in strands)
+        return numbered(0, self.photons, path, loops).graph.canonical()
 
     @property
     def gauge_class(self) -> GaugeClass:
@@ -148,10 +173,13 @@ class Graph:
 
     @cached_property
     def variable_lines(self) -> tuple[tuple[Line, ...], ...]:
-        """Lines of one kind on the same cycles are one variable. The leptons' come first."""
-        groups: dict[tuple[type, int], list[Line]] = {}
+        """Lines of one kind on the same cycles are one variable, but for dressed photons. The
+        leptons' come first."""
+        groups: dict[object, list[Line]] = {}
         for line, cycles in self.cycles_through.items():
-            groups.setdefault((type(line), cycles), []).append(line)
+            groups.setdefault(line if line in self.dressed else (type(line), cycles), []).append(
+                line
+            )
         return tuple(map(tuple, groups.values()))
 
     @property
@@ -172,13 +200,19 @@ class Graph:
         return list(map(described, self.variable_lines))
 
     def describe_masses(self) -> list[str]:
-        return [f"mass of the loop ({' '.join(map(str, loop))})" for loop in self.lepton_loops]
+        return [f"mass of the loop {loop_name(loop)}" for loop in self.lepton_loops]
+
+
+class Numbered(NamedTuple):
+    graph: Graph
+    loops: list[int]  # which given loop each of its own is
+    vertices: dict[int, int]  # each given one's new number
 
 
 def numbered(
     external: int, photons: Sequence[Photon], path: Sequence[int], loops: Sequence[Sequence[int]]
-) -> tuple[Graph, list[int]]:
-    """A connected graph in the standard numbering, and which given loop each of its own is.
+) -> Numbered:
+    """A connected graph in the standard numbering.
 
     The vertices are visited in order. A photon to a new loop gives that loop the next numbers.
     """
@@ -195,4 +229,4 @@ def numbered(
                 order += [*loop[start:], *loop[:start]]
     new = {vertex: number for number, vertex in enumerate(order, start=1)}
     pairs = sorted((new[s], new[f]) if new[s] < new[f] else (new[f], new[s]) for s, f in photons)
-    return Graph(external and new[external], tuple(pairs), tuple(new_loops)), taken
+    return Numbered(Graph(external and new[external], tuple(pairs), tuple(new_loops)), taken, new)

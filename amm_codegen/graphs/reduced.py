@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -13,6 +14,14 @@ from amm_codegen.graphs.subgraphs import Forest, Kind, Subgraph
 
 # A path or a cycle: each of its lines with 1, or −1 if it runs against that line.
 Route = dict[Line, int]
+
+
+class Slot(NamedTuple):
+    """A place in a family's numerator that holds a momentum."""
+
+    line: Line  # whose momentum it is
+    is_own: bool  # to that line, and not to a shrunk child beside it
+    is_charged: bool
 
 
 @dataclass(frozen=True)
@@ -124,6 +133,21 @@ class ReducedGraph:
     def photon_beside(self, child: Subgraph) -> Photon:
         """One that carries the momentum of this polarisation."""
         return next(photon for photon in self.photons if set(photon) & set(child.photon_legs))
+
+    @cached_property
+    def slots(self) -> list[Slot]:
+        """Every momentum in the numerator, in the order of the string's lines."""
+        found = []
+        charged = {*self.graph.charged_loop} or {*self.open_line}
+        for line in self.lines:
+            found.append(Slot(line, True, line in charged))
+            child = self.child_at(self.graph.successors[line])
+            if child and child.is_self_energy:
+                found.append(Slot(line, False, line in charged))
+        for child in self.children:
+            if child.kind == Kind.POLARISATION:
+                found += [Slot(self.photon_beside(child), False, False)] * 2
+        return found
 
     def _grouped(self, lines: list[Line]) -> list[tuple[Line, ...]]:
         """Each of these with all the lines of its kind that have the same blocks."""

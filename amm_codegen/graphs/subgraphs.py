@@ -79,8 +79,19 @@ def _with_few_legs(graph: Graph) -> list[tuple[int, ...]]:
     return [tuple(v for v in range(graph.last_vertex + 1) if mask >> v & 1) for mask in masks]
 
 
+def holds_odd_loop(graph: Graph, subgraph: Subgraph) -> bool:
+    loop = graph.charged_loop
+    return len(loop) % 2 == 1 and all(map(subgraph.holds, loop))
+
+
+def is_open_self_energy(graph: Graph, subgraph: Subgraph) -> bool:
+    return subgraph.is_self_energy and subgraph.lepton_legs[0] in graph.path
+
+
 @lru_cache(maxsize=16)
 def divergent_subgraphs(graph: Graph) -> tuple[Subgraph, ...]:
+    """One that holds a family's odd loop has the field for one more leg. Once its members are
+    summed it then converges, unless it is a self-energy of the open line."""
     found = []
     for vertices in _with_few_legs(graph):
         part = graph.network.subgraph(vertices).copy()
@@ -91,6 +102,9 @@ def divergent_subgraphs(graph: Graph) -> tuple[Subgraph, ...]:
                 end for photon in graph.photons if part.nodes >= set(photon) for end in photon
             }
             found.append(Subgraph(vertices, legs, tuple(v for v in vertices if v not in paired)))
+    found = [
+        sub for sub in found if is_open_self_energy(graph, sub) or not holds_odd_loop(graph, sub)
+    ]
     return tuple(sorted(found, key=lambda sub: (-len(sub.vertices), sub)))
 
 

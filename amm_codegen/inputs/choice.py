@@ -26,7 +26,9 @@ class Choice(TypedDict, total=False):
     """All that they name are taken together."""
 
     loops: Annotated[Numbers, _many("N", "All graphs of N loops.")]
-    families: Annotated[bool | None, _one("", "Take --loops as families.")]
+    families: Annotated[bool | None, _one("", "Take --loops as families, but for lepton loops.")]
+    all_families: Annotated[bool | None, _one("", "Take all of --loops as families.")]
+    bubbles: Annotated[Numbers, _many("2-5", "Narrows --all-families by their bubbles.")]
     class_: Annotated[
         str | Iterable[int] | Iterable[str | Iterable[int]] | None,
         _many("K,M,M", "Narrows --loops."),
@@ -34,7 +36,7 @@ class Choice(TypedDict, total=False):
     number: Annotated[Numbers, _many("1-74,80", "Narrows --loops.")]
     graph: Annotated[Texts, _many("CODE", "As in '3; 1-4, 2-5'.")]
     ladder: Annotated[Numbers, _many("N", "The N-loop ladder.")]
-    family: Annotated[Texts, _many("CODE", "As in '1-3, 2-4'.")]
+    family: Annotated[Texts, _many("CODE", "As in '1-3, 2-4' or '1-3, 2-4; (3 4)'.")]
     subtraction_point: Annotated[
         Number | Fraction | None, _many("P", "Of families: 0 by default, 1 on shell.")
     ]
@@ -44,7 +46,7 @@ class Choice(TypedDict, total=False):
     with_: Annotated[Texts, _many("e,tau", "The other leptons that the loops must hold, or all.")]
     masses: Annotated[
         Number | Fraction | Iterable[Number | Fraction] | None,
-        _many("1/207,1", "Of each lepton loop of --graph, over the outer mass."),
+        _many("1/207,1", "Of each lepton loop, over the outer mass."),
     ]
     graphs_file: Annotated[
         PathLike | Iterable[PathLike] | None,

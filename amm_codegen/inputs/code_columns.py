@@ -8,6 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from amm_codegen.inputs.codes import looks_like_a_family
+
 _LOOKS_LIKE_A_CODE = re.compile(r"\d\s*[-*\u2010-\u2015\u2212]+\s*\d|^\W*\d+\s*;")
 _PIECE_OF_A_CODE = re.compile(r"(\d\d? ?[-*\u2010-\u2015\u2212] ?\d\d?([ ,;].*)?)|[(\[]\d+( .*)?")
 _COLUMN_NAMES = ("code", "graph", "family", "label")
@@ -60,7 +62,7 @@ def _has_settings(row: dict[str, Any]) -> bool:
     masses = row.get("masses") or ""
     point = row.get("subtraction_point") or str(row.get("scheme", "0")).rpartition(" ")[2]
     words = map(str, masses) if isinstance(masses, list) else str(masses).split()
-    is_family = ";" not in str(row.get("code") or row.get("label"))
+    is_family = looks_like_a_family(str(row.get("code") or row.get("label")))
     return bool({*words} - {"1", "1.0"}) or (is_family and point not in ("0", ""))
 
 

@@ -10,11 +10,12 @@ from typing import Any
 
 import networkx as nx
 
-from amm_codegen.graphs.graph import Graph, Photon
+from amm_codegen.graphs.graph import Graph, Photon, loop_name
 from amm_codegen.inputs.options import bad_option
 from amm_runtime.support.errors import AmmError
 
 MAX_LOOPS, MAX_WITH_LEPTON_LOOPS = 6, 5
+LEAST_BUBBLES_BEYOND = 2  # families with so many may have more loops, since their kernels have not
 
 _JOIN = r"\s*[-*\u2010-\u2015\u2212]+\s*"
 _VERTEX = r"([0-9]{1,6})"
@@ -24,14 +25,20 @@ _LEPTON_LOOP = re.compile(r"[(\[{]\s*([0-9]{1,6}(?:(?:[\s,>→]|->)+[0-9]{1,6})*
 _QUOTES = "\"'`‘’“”„«»$"
 _LATEX = re.compile(r"\\(?:q?quad|left|right|[ ,;:!()\[\]\\])|~|\\(?:text|mbox)\{(?=-)|(?<=-)\}")
 _LONGEST_CODE = 1000
+_FAMILY_EXAMPLE = "a family looks like '1-3, 2-4', or with a lepton loop '1-3, 2-4; (3 4)'"
 _EXAMPLE = "a code looks like '3; 1-4, 2-5', or with a lepton loop '2; 1-4, 3-5; (4 5)'"
 
 
-def check_loops(loops: int, with_lepton_loops: bool = False) -> None:
+def check_loops(loops: int, with_lepton_loops: bool = False, bubbles: int = 0) -> None:
+    """`bubbles` is the least number of them, for families."""
     if not 1 <= loops <= MAX_LOOPS:
         raise AmmError(f"{loops} loops is outside the limit of 1 to {MAX_LOOPS} loops")
-    if with_lepton_loops and loops > MAX_WITH_LEPTON_LOOPS:
-        raise AmmError(f"graphs with lepton loops are limited to {MAX_WITH_LEPTON_LOOPS} loops")
+    if with_lepton_loops and loops > MAX_WITH_LEPTON_LOOPS and bubbles < LEAST_BUBBLES_BEYOND:
+        raise AmmError(
+            f"graphs with lepton loops are limited to {MAX_WITH_LEPTON_LOOPS} loops. Families may "
+            f"have {MAX_LOOPS} if they hold {LEAST_BUBBLES_BEYOND} bubbles or more: choose them "
+            f"with --all-families --bubbles {LEAST_BUBBLES_BEYOND}-{MAX_LOOPS - 1}"
+        )
 
 
 def parse_code(text: str) -> Graph:
@@ -76,7 +83,8 @@ def _parse(text: str, noun: str, read: Callable[[str], Graph]) -> Graph:
         if len(text) > _LONGEST_CODE:
             raise AmmError(f"it is longer than the limit of {_LONGEST_CODE} characters")
         graph = read(tidied(text))
-        check_loops(graph.loops, bool(graph.lepton_loops))
+        bubbles = len(graph.bubbles) if graph.is_family else 0
+        check_loops(graph.loops, bool(graph.lepton_loops), bubbles)
         _check_vertices(graph)
         _check_lepton_loops(graph)
         _check_irreducible(graph)
@@ -93,13 +101,18 @@ def _read_graph(text: str) -> Graph:
         raise AmmError(f"expected the external vertex and then the photons; {_EXAMPLE}{hint}")
     if not int(head[1]):
         raise AmmError("vertex 0 is out of range")
-    loops = (tuple(map(int, re.findall(r"\d+", loop))) for loop in _LEPTON_LOOP.findall(head[2]))
-    photons = _read_photons(_LEPTON_LOOP.sub(" ", head[2]), _EXAMPLE)
-    return Graph(int(head[1]), photons, tuple(loops))
+    return _read_lines(int(head[1]), head[2], _EXAMPLE)
 
 
 def _read_family(text: str) -> Graph:
-    return Graph(0, _read_photons(text, "a family has photons alone, as in '1-3, 2-4'"))
+    if not looks_like_a_family(text) and _HEAD.fullmatch(text):
+        raise AmmError(f"it begins with an external vertex, so it needs --graph; {_FAMILY_EXAMPLE}")
+    return _read_lines(0, text, _FAMILY_EXAMPLE)
+
+
+def _read_lines(external: int, text: str, example: str) -> Graph:
+    loops = (tuple(map(int, re.findall(r"\d+", loop))) for loop in _LEPTON_LOOP.findall(text))
+    return Graph(external, _read_photons(_LEPTON_LOOP.sub(" ", text), example), tuple(loops))
 
 
 def _read_photons(text: str, example: str) -> tuple[Photon, ...]:
@@ -126,12 +139,16 @@ def _check_lepton_loops(graph: Graph) -> None:
         if uses > 1 or not 1 <= vertex <= graph.last_vertex:
             problem = "is repeated" if uses > 1 else "is out of range"
             raise AmmError(f"vertex {vertex} {problem} in the lepton loops")
-    for loop in graph.lepton_loops:
-        if len(loop) % 2:
-            raise AmmError(
-                f"the lepton loop ({' '.join(map(str, loop))}) has an odd number of vertices, so "
-                "it cancels against its reverse (Furry's theorem)"
-            )
+    if not graph.path:
+        raise AmmError("all its vertices are in lepton loops, which leaves no open line")
+    odd = [loop for loop in graph.lepton_loops if len(loop) % 2]
+    # In a family, the external photon makes one of them even.
+    for loop in odd[1:] if graph.is_family else odd:
+        beside = f", as {loop_name(odd[0])} has" if graph.is_family else ""
+        raise AmmError(
+            f"the lepton loop {loop_name(loop)} has an odd number of vertices{beside}, so "
+            "it cancels against its reverse (Furry's theorem)"
+        )
 
 
 def _check_irreducible(graph: Graph) -> None:

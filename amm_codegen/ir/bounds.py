@@ -140,9 +140,11 @@ class BoundedDag:
         self.floors: list[Floor] = []
         self.parameters: dict[Ref, int] = {}
 
-    def declare_parameter(self, index: int, limit: int) -> None:
-        """This input is no variable. It lies between 1/limit and limit."""
-        self.parameters[self.dag.input(index)] = limit
+    def parameter(self, index: int, limit: int) -> Ref:
+        """An input that is no variable. It lies between 1/limit and limit."""
+        ref = self.dag.input(index)
+        self.parameters[ref] = limit
+        return ref
 
     def assume_positive(self, claim: str, ref: Ref, cancellation: int) -> None:
         """Dropping the signs would raise this positive value by that factor at most."""

@@ -1,4 +1,7 @@
-"""A formula as the front end leaves it, and as the scheduled steps that the emitter writes out."""
+"""A formula as the front end leaves it, and as the scheduled steps that the emitter writes out.
+
+Both are rational. F is their value times an outer factor, which spectral.py defines.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,9 @@ from amm_codegen.ir.dag import ZERO, Dag, Op, Rational, Ref, sign_of
 from amm_codegen.ir.exact import apply, evaluate
 from amm_codegen.ir.ranges import widest_range
 from amm_codegen.ir.schedule import Section, Step, schedule
+from amm_codegen.ir.spectral import DressedPhoton, kernel_masses, outer_factor
 from amm_codegen.support.hashing import short_hash
+from amm_runtime.integrals.identity import BubbleSum
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Formula:
     eia_range: int  # the radius is wanted for variables between 2^-this and 1
     degrees: list[float]  # the sampler's first exponents, by the bit mask of a set of inputs
     mass_scales: list[tuple[int, bool]]  # for each variable; see MassScale in library.h
+    dressed: list[DressedPhoton]
     legend: str  # explains the sections' titles
 
     @property
@@ -34,9 +40,13 @@ class Formula:
         return self.builder.dag
 
     def value_hash(self) -> str:
-        """Names F by its exact value at one generic point. Stored runs rely on this."""
+        """Names F by the exact value at one generic point, and by its dressed photons.
+
+        Stored runs rely on this.
+        """
         point = [mpq(101 + 37 * j + j**3) for j in range(len(self.dag.inputs))]
-        return short_hash(str(evaluate(self.dag, [self.value], point)[0]))
+        parts = [evaluate(self.dag, [self.value], point)[0], *map(tuple, self.dressed)]
+        return short_hash(" ".join(map(str, parts)))
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,7 @@ class Kernel:
     eia_range: int
     degrees: list[float]
     mass_scales: list[tuple[int, bool]]
+    dressed: list[DressedPhoton]
     legend: str
     integrand_hash: str
 
@@ -69,6 +80,7 @@ class Kernel:
             eia_range=widest_range(formula.builder, formula.eia_range),
             degrees=formula.degrees,
             mass_scales=formula.mass_scales,
+            dressed=formula.dressed,
             legend=formula.legend,
             integrand_hash=formula.value_hash(),
         )
@@ -77,9 +89,20 @@ class Kernel:
     def value_steps(self) -> list[Step]:
         return [step for _, steps in self.sections[:-1] for step in steps]
 
-    def exact_value(self, x: Sequence[Fraction | float]) -> Fraction:
-        """F in rationals, by the very steps that are emitted. The masses follow the variables."""
-        point = [mpq(*coordinate.as_integer_ratio()) for coordinate in x]
+    def exact_value(
+        self, x: Sequence[Fraction | float], summed: BubbleSum | None = None
+    ) -> Fraction:
+        """F, by the very steps that are emitted. The masses follow the variables in x.
+
+        It is exact but for the outer factor, which has hundreds of digits.
+        """
+        given, count = [Fraction(each) for each in x], len(self.mass_scales)
+        variables, masses = given[:count], given[count:]
+        rational = self._rational_value([*variables, *kernel_masses(self.dressed, masses)])
+        return rational * outer_factor(self.dressed, variables, masses, summed)
+
+    def _rational_value(self, inputs: Sequence[Fraction]) -> Fraction:
+        point = [mpq(*each.as_integer_ratio()) for each in inputs]
         values = {ZERO: mpq(0), **self.constants, **{r: point[i] for r, i in self.inputs.items()}}
 
         def read(ref: Ref) -> Rational:
@@ -104,4 +127,5 @@ class Kernel:
         ]
         fields["inputs"] = {int(ref): index for ref, index in fields["inputs"].items()}
         fields["constants"] = {int(ref): mpq(value) for ref, value in fields["constants"].items()}
+        fields["dressed"] = [DressedPhoton(x, y, tuple(run)) for x, y, run in fields["dressed"]]
         return cls(**fields)

@@ -137,7 +137,7 @@ class IntegrateOptions(Choice, Running, Slicing, total=False):
     pass
 
 
-class AnomalyOptions(Running, total=False):
+class OfAnomaly(TypedDict, total=False):
     lepton: Annotated[
         str | None, Option("e|mu|tau", "Whose anomaly; e by default.", lepton_from, is_stored=True)
     ]
@@ -147,6 +147,14 @@ class AnomalyOptions(Running, total=False):
     alpha: Annotated[
         Number | None, Option("1/137.036(21)", "CODATA's by default.", _alpha, is_stored=True)
     ]
+
+
+class AnomalyOptions(Running, OfAnomaly, Slicing, total=False):
+    pass
+
+
+class AnomalyPlanOptions(Sampling, OfAnomaly, total=False):
+    pass
 
 
 class EvaluateOptions(Choice, OnBackend, total=False):

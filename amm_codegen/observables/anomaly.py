@@ -1,74 +1,25 @@
 """`amm anomaly`: adds up every QED term of one lepton's anomaly, through one order."""
 
-from collections.abc import Sequence
-from concurrent.futures import wait
 from dataclasses import replace
-from fractions import Fraction
-from math import fsum, hypot, log1p, pi
+from math import pi
 
-import numpy as np
-
+from amm_codegen.analysis.forecast import Plan, forecast
 from amm_codegen.catalogue.leptons import Lepton, codata
 from amm_codegen.catalogue.selection import chosen_integrals
+from amm_codegen.inputs.codes import MAX_WITH_LEPTON_LOOPS
+from amm_codegen.inputs.options import bad_option
 from amm_codegen.jobs import job
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.jobs.options import AnomalyOptions
 from amm_codegen.jobs.running import Interrupted, carry_out
 from amm_codegen.observables.anomaly_report import Anomaly
+from amm_codegen.observables.mass_errors import MassErrors
 from amm_codegen.support.progress import Progress
-from amm_runtime import Integrand
 from amm_runtime.integrals.constants import GIVEN, Constants, read_alpha
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.planning.state import RunState
 
 _DEFAULT_LOOPS = 3
-# Higher orders add a few per cent at most to the error that comes from the masses.
-_MOST_LOOPS_FOR_SLOPES = 3
-_SLOPE_POINTS, _SLOPE_STEP = 1 << 14, Fraction(1, 128)
-
-
-def _slope(integrand: Integrand, powers: Sequence[int]) -> float:
-    """Of the integral, in ln r, where each mass goes as r to its power. One set of points serves
-    both ends of the difference, so that their errors cancel."""
-    u = np.random.default_rng(0).random((_SLOPE_POINTS, integrand.dim))
-    moved = [m * (1 + _SLOPE_STEP) ** n for m, n in zip(integrand.masses, powers, strict=True)]
-    return float(np.mean(integrand.with_masses(moved)(u) - integrand(u))) / log1p(_SLOPE_STEP)
-
-
-def _powers(integral: Integral, varied: Lepton) -> list[int]:
-    """With which that lepton's mass enters each of the integral's ratios."""
-    below = int(integral.identity.lepton == varied)
-    return [int(held == varied) - below for held in integral.identity.in_loops]
-
-
-def _mass_error(
-    integrals: Sequence[Integral],
-    constants: Constants,
-    coupling: float,
-    machines: Machines,
-    progress: Progress,
-) -> float:
-    """From the errors of the muon's and the tau's mass over the electron's."""
-    chosen = [
-        each for each in integrals if each.identity.lepton and each.loops <= _MOST_LOOPS_FOR_SLOPES
-    ]
-    if not chosen:
-        return 0.0
-    errors = []
-    with (
-        machines.prepared(chosen, progress) as (_, workers),
-        progress.stages.timing("following the masses"),
-    ):
-        for varied in (Lepton.MU, Lepton.TAU):
-            powers = {each: _powers(each, varied) for each in chosen}
-            slopes = {each: workers.submit(each, _slope, p) for each, p in powers.items() if any(p)}
-            while not all(slope.done() for slope in slopes.values()):
-                progress.show("following the masses")
-                workers.attend()
-                wait(slopes.values(), 0.1)
-            slope = fsum(coupling**each.loops * s.result() for each, s in slopes.items())
-            errors.append(slope * constants.masses[varied].relative_error)
-    return hypot(*errors)
 
 
 def _resumed(options: job.Options, stored: RunState) -> job.Options:
@@ -86,21 +37,50 @@ def _constants(stored: RunState | None, given_alpha: str | None) -> Constants:
     return constants if constants.alpha else replace(codata(), masses=constants.masses)
 
 
-def compute_anomaly(options: job.Options, machines: Machines, progress: Progress) -> Anomaly:
-    if stored := job.stored_run(options["run"]):
-        options = _resumed(options, stored)
-    lepton, loops = options["lepton"] or Lepton.E, options["loops"] or _DEFAULT_LOOPS
-    constants = _constants(stored, options["alpha"])
+def _coupling(constants: Constants) -> float:
     assert constants.alpha
-    coupling = constants.alpha.value / pi
-    choice = {"loops": range(1, loops + 1), "families": True, "lepton": lepton, "with_": "all"}
+    return constants.alpha.value / pi
+
+
+def _with_defaults(options: job.Options) -> job.Options:
+    lepton, loops = options["lepton"] or Lepton.E, options["loops"] or _DEFAULT_LOOPS
+    if loops > MAX_WITH_LEPTON_LOOPS:
+        raise bad_option(
+            "--loops", loops, f"is beyond an anomaly's limit of {MAX_WITH_LEPTON_LOOPS}"
+        )
+    return {**options, "lepton": lepton.value, "loops": loops}
+
+
+def _integrals(
+    options: job.Options, constants: Constants, stored: RunState | None = None
+) -> list[Integral]:
+    """A stored run that has its lepton loops as graphs keeps them."""
+    has_graphs = stored and not all(state.integral.is_family for state in stored.states)
+    choice = {"loops": range(1, options["loops"] + 1), "lepton": options["lepton"], "with_": "all"}
+    return chosen_integrals(
+        choice | {"families" if has_graphs else "all_families": True}, constants
+    )
+
+
+def forecast_anomaly(options: job.Options, machines: Machines, progress: Progress) -> Plan:
+    options, constants = _with_defaults(options), _constants(None, options["alpha"])
+    integrals = _integrals(options, constants)
+    return forecast(integrals, options, machines, progress, _coupling(constants))
+
+
+def compute_anomaly(options: job.Options, machines: Machines, progress: Progress) -> Anomaly:
+    stored = job.stored_run(options["run"])
+    options = _with_defaults(_resumed(options, stored) if stored else options)
+    lepton, loops = Lepton(options["lepton"]), options["loops"]
+    constants = _constants(stored, options["alpha"])
     with progress.stages.timing("listing"):
-        integrals = chosen_integrals(choice, constants)
-    options = {**options, "lepton": lepton.value, "loops": loops}
-    whole = job.job_from(AnomalyOptions, options, integrals, constants, coupling)
+        integrals = _integrals(options, constants, stored)
+    whole = job.job_from(AnomalyOptions, options, integrals, constants, _coupling(constants))
     try:
         result = carry_out(whole, machines, progress)
     except Interrupted as stopped:
         raise Interrupted(Anomaly(lepton, loops, constants, None, stopped.result)) from None
-    from_masses = _mass_error(integrals, constants, coupling, machines, progress)
-    return Anomaly(lepton, loops, constants, from_masses, result)
+    if result.missing:
+        return Anomaly(lepton, loops, constants, None, result)
+    errors = MassErrors(constants, _coupling(constants), machines, progress, options["drop_builds"])
+    return Anomaly(lepton, loops, constants, errors.of(result.graphs), result)

@@ -25,7 +25,7 @@ def _size(loops: int, is_family: bool) -> float:
 
 
 def _total_size(integrals: Iterable[Integral]) -> float:
-    return sum(_size(each.loops, bool(each.stands_for)) for each in integrals)
+    return sum(_size(each.kernel_loops, each.is_family) for each in integrals)
 
 
 def _free_bytes(path: Path) -> int:

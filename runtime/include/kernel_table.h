@@ -5,7 +5,7 @@
 
 namespace amm {
 
-// F with its EIA radius. The masses follow the variables in x.
+// F without its outer factor, and the EIA radius. The masses follow the variables in x.
 AMM_FUNCTION void kernel(const real *x, real &value, real &radius);
 
 // The same in pieces, for a caller that keeps the slots itself.

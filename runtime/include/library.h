@@ -28,6 +28,16 @@ extern const Program compiled_program;
 // entry.cpp, which is compiled for the oldest CPU of its family
 const amm_graph *entry(const char **problem);
 
+// What is in the lepton loops. Beyond the C ABI's masses, a family's bubbles may hold a sum: over
+// all ways to fill them with `summed` in which each of the first `required` comes at least once.
+struct Leptons {
+    const amm_mass *masses, *summed;
+    uint32_t summed_count, required;
+};
+
+// masses.cpp. It returns false if something is out of range.
+bool fill_in(Program &program, const Leptons &leptons);
+
 // How to sample a batch, beyond what an amm_batch says. It takes the place of amm_batch.tuned.
 struct Method {
     const char *rule;  // see rules/registry.h
@@ -55,9 +65,14 @@ struct DeviceCalls {
 // amm_graph.internal. The runtime checks `version`, since this may change in any release.
 struct Internal {
     int32_t version;
-    // amm_graph.sample_with, by another method, and on a device of the caller's unless that is
-    // NULL.
-    int (*sample_on)(const DeviceCalls *device, const amm_mass *masses, const amm_batch *batch,
+    // The functions of amm_graph that end in _with.
+    int (*simplex)(const Leptons *, size_t, const double *, double *, double *,
+                   const amm_tolerance *);
+    int (*cube)(const Leptons *, size_t, const double *, double *, double *, const amm_tolerance *);
+    int (*enclose)(const Leptons *, int, size_t, const double *, amm_interval *);
+    double (*scipy)(int dimension, double *u, void *leptons);
+    // This one takes any method, and a device of the caller's unless that is NULL.
+    int (*sample_on)(const DeviceCalls *device, const Leptons *leptons, const amm_batch *batch,
                      const Method *method, amm_sums *sums, double *log_x, double *weights);
     const void *(*tools_of)(const char *rule);
     // Evaluates F alone on `repeats` vectors, for benchmarks. It needs a CPU kernel.

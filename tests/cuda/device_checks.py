@@ -39,7 +39,11 @@ class Subject:
         self.shallow = [row[-2] for row in REFERENCE[code]]
         deep = [np.exp(-depth * random.random(self.cpu.dim)) for depth in (3, 10, 20, 40, 40, 300)]
         of_several_doubles = [Fraction(j + 2, 7 * j + 11) for j in range(self.cpu.dim)]
-        self.points = [*self.shallow, of_several_doubles, *([Fraction(item) for item in x] for x in deep)]
+        self.points = [
+            *self.shallow,
+            of_several_doubles,
+            *([Fraction(item) for item in x] for x in deep),
+        ]
 
 
 def check_enclosures(subject, device):

@@ -61,7 +61,10 @@ class Backend(ABC):
         """For sampling."""
 
     def opened(self, libraries: Mapping[Integral, Path]) -> dict[Integral, Integrand]:
-        return {each: self.open(path).with_masses(each.masses) for each, path in libraries.items()}
+        return {
+            each: self.open(path).filled(each.masses, each.identity.summed)
+            for each, path in libraries.items()
+        }
 
     @abstractmethod
     def workers(self, libraries: Mapping[Integral, Path], jobs: int) -> Workers:

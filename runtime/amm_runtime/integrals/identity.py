@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import product
 from typing import NamedTuple
 
 
@@ -17,6 +18,23 @@ class Scope(NamedTuple):
 
 
 EVERY_LEPTON = Scope()
+SUMMED = "any"  # stands for the lepton in a bubble of a BubbleSum
+
+
+@dataclass(frozen=True)
+class BubbleSum:
+    """The sum over all ways to put these leptons into a family's bubbles, in which each of the
+    first `required` comes at least once."""
+
+    leptons: tuple[str, ...]
+    masses: tuple[Fraction, ...]  # over the outer lepton's
+    required: int
+
+    def assignments(self, bubbles: int) -> list[tuple[Fraction, ...]]:
+        """Each as the bubbles' masses."""
+        ways = product(range(len(self.masses)), repeat=bubbles)
+        needed = set(range(self.required))
+        return [tuple(self.masses[each] for each in way) for way in ways if needed <= {*way}]
 
 
 @dataclass(frozen=True)
@@ -28,6 +46,16 @@ class Identity:
     lepton: str = ""  # the outer one
     in_loops: tuple[str, ...] = ()
     term: tuple[str, ...] = ()  # the leptons in the loops other than the outer one
+    summed: BubbleSum | None = None  # with one, each bubble has the least of its masses
+
+    @property
+    def all_masses(self) -> tuple[Fraction, ...]:
+        return self.masses + self.summed.masses if self.summed else self.masses
+
+    @property
+    def leptons(self) -> tuple[object, ...]:
+        """Which leptons are where, whatever values their masses are given."""
+        return self.lepton, self.in_loops, self.term
 
     @property
     def scope(self) -> Scope:

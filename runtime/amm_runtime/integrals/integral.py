@@ -4,14 +4,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from hashlib import sha256
 from math import sqrt
 from typing import Any, Literal, NamedTuple, Protocol
 
 from amm_runtime.integrals.identity import Identity
 
 GroupKind = Literal[
-    "order", "term", "class", "set", "family", "lepton loop set", "no lepton loops", "known sum"
-]
+    "order", "term", "class", "set", "family", "lepton loop set", "no lepton loops", "known sum",
+    "invariant sum",
+]  # fmt: skip
 
 
 class Published(NamedTuple):
@@ -50,6 +52,7 @@ class Integral:
     identity: Identity
     name: str  # of its folder and its C entry point, which serve it at any masses
     loops: int
+    kernel_loops: int  # fewer, if it has dressed photons
     number: int
     weight: int
     difficulty: int  # each step roughly doubles the error to expect
@@ -61,8 +64,11 @@ class Integral:
     keys: Mapping[str, Any]  # describe it further in JSON
     picture: Picture
     source: object  # what the front end works from; no later stage looks inside
-    published: Published | None = None
-    scheme: str = ""  # integrals of one order can be added up only if they share it, or have none
+    published: Published | None
+    # Its value depends on its scheme, and that of the whole invariant sum does not. So the members
+    # of one such sum can be added up only if they share a scheme.
+    scheme: str
+    invariant_sum: Group
     lepton: str = ""  # the outer one in words, if the value depends on it
     detail: str = ""  # tells it from others with the same code
     stands_for: Group | None = None  # a group whose other members it replaces
@@ -79,9 +85,16 @@ class Integral:
     @cached_property
     def key(self) -> str:
         """Names the files of its fits. It is never read back."""
-        if all(mass == 1 for mass in self.masses):
+        masses, summed = self.masses, self.identity.summed
+        if summed:  # listed in full, the masses would make too long a name for a file
+            return f"{self.name}_s" + sha256(repr((masses, summed)).encode()).hexdigest()[:16]
+        if all(mass == 1 for mass in masses):
             return self.name
-        return f"{self.name}_m" + "_".join(map(str, self.masses)).replace("/", "o")
+        return f"{self.name}_m" + "_".join(map(str, masses)).replace("/", "o")
+
+    @property
+    def is_family(self) -> bool:
+        return self.stands_for is not None
 
     @property
     def title(self) -> str:
@@ -106,7 +119,7 @@ class Integral:
     @property
     def place(self) -> tuple[int, str, int, tuple[Fraction, ...]]:
         """Sorts integrals by order, then by kind, then by number."""
-        return self.loops, self.name[0], self.number, self.masses
+        return self.loops, self.name[0], self.number, self.identity.all_masses
 
 
 @dataclass(frozen=True)

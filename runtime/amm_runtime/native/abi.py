@@ -15,7 +15,7 @@ from ctypes import (
 )
 
 ABI_VERSION = 1
-INTERNAL_VERSION = 8
+INTERNAL_VERSION = 9
 MAX_SCRAMBLES = 64
 PARTS = 8
 BINS = 256
@@ -30,6 +30,15 @@ class Tolerance(Structure):
 
 class Mass(Structure):
     _fields_ = (("numerator", c_double), ("denominator", c_double))
+
+
+class Leptons(Structure):
+    _fields_ = (
+        ("masses", POINTER(Mass)),
+        ("summed", POINTER(Mass)),
+        ("summed_count", c_uint32),
+        ("required", c_uint32),
+    )
 
 
 class Interval(Structure):
@@ -90,17 +99,23 @@ class DeviceCalls(Structure):
 
 
 _SAMPLE_OUTPUTS = (POINTER(Sums), c_void_p, c_void_p)
+_EVALUATE = (c_size_t, c_void_p, c_void_p, c_void_p, POINTER(Tolerance))
+_ENCLOSE = (c_int, c_size_t, c_void_p, POINTER(Interval))
 
 
 class Internal(Structure):
     _fields_ = (
         ("version", c_int32),
+        ("simplex", CFUNCTYPE(c_int, POINTER(Leptons), *_EVALUATE)),
+        ("cube", CFUNCTYPE(c_int, POINTER(Leptons), *_EVALUATE)),
+        ("enclose", CFUNCTYPE(c_int, POINTER(Leptons), *_ENCLOSE)),
+        ("scipy", CFUNCTYPE(c_double, c_int, POINTER(c_double), c_void_p)),
         (
             "sample_on",
             CFUNCTYPE(
                 c_int,
                 POINTER(DeviceCalls),
-                c_void_p,
+                POINTER(Leptons),
                 POINTER(Batch),
                 POINTER(Method),
                 *_SAMPLE_OUTPUTS,
@@ -109,10 +124,6 @@ class Internal(Structure):
         ("tools_of", CFUNCTYPE(c_void_p, c_char_p)),
         ("repeat_bare_kernel", CFUNCTYPE(None, c_size_t)),
     )
-
-
-_EVALUATE = (c_size_t, c_void_p, c_void_p, c_void_p, POINTER(Tolerance))
-_ENCLOSE = (c_int, c_size_t, c_void_p, POINTER(Interval))
 
 
 class Graph(Structure):

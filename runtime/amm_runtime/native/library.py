@@ -19,9 +19,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from amm_runtime.integrals.identity import BubbleSum
 from amm_runtime.native import abi
 from amm_runtime.native.integrity import is_cut_short
-from amm_runtime.native.masses import Masses, as_array, read_masses
+from amm_runtime.native.masses import Masses, as_leptons, read_masses
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.numerals import Unreadable
 from amm_runtime.support.wording import counted
@@ -89,7 +90,8 @@ class Integrand:
         # The amm_graph of the first release ends before the count, and its codes have no brackets.
         count = graph.lepton_loops if "(" in self.code else 0
         self.masses: tuple[Fraction, ...] = (Fraction(1),) * count
-        self.native_masses = as_array(self.masses)
+        self.summed: BubbleSum | None = None
+        self.leptons = as_leptons(self.masses, None)
 
     def with_masses(self, masses: Masses) -> Integrand:
         """The same library with these masses in its lepton loops, each over the outer lepton's."""
@@ -100,9 +102,16 @@ class Integrand:
         if len(values) != len(self.masses):
             needed = counted(len(self.masses), "mass")
             raise AmmError(f"{self.code} needs {needed}, one for each loop, not {len(values)}")
+        return self.filled(values)
+
+    def filled(self, masses: Sequence[Fraction], summed: BubbleSum | None = None) -> Integrand:
+        """The same library with what an Identity puts in its loops."""
         other = copy.copy(self)
-        other.masses = values
-        other.native_masses = as_array(other.masses)
+        other.masses, other.summed, other.leptons = (
+            tuple(masses),
+            summed,
+            as_leptons(masses, summed),
+        )
         return other
 
     def __copy__(self) -> Integrand:
@@ -111,20 +120,23 @@ class Integrand:
         return other
 
     def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
-        return load, (self.path, self.masses)
+        return _unpickled, (self.path, self.masses, self.summed)
 
     def _function(self, name: str) -> Any:
         """Older libraries have no lepton loops, and their amm_graph ends before the masses."""
         if not self.masses:
             return getattr(self._graph, name)
-        return partial(getattr(self._graph, f"{name}_with"), self.native_masses)
+        if self.summed:
+            return partial(getattr(self.internal, name), self.leptons)
+        return partial(getattr(self._graph, f"{name}_with"), self.leptons.masses)
 
     def __repr__(self) -> str:
         return f"<Integrand {self.code}>"
 
     def __call__(self, u: ArrayLike, *, atol: float | None = None, rtol: float = 1e-6) -> Reals:
         """At points of the closed unit cube. The integral is its contribution."""
-        usual = 1e-6 / prod(max(1.0, float(mass)) for mass in self.masses) ** 2
+        required = self.summed.masses[: self.summed.required] if self.summed else ()
+        usual = 1e-6 / prod(max(1.0, float(mass)) for mass in self.masses + required) ** 2
         tolerance = abi.Tolerance(usual if atol is None else atol, rtol)
         return self._evaluate(self._function("cube"), u, tolerance, "between 0 and 1")
 
@@ -139,9 +151,11 @@ class Integrand:
 
         if not self.masses:
             return LowLevelCallable(self._graph.scipy)
-        return LowLevelCallable(
-            self._graph.scipy_with, ctypes.cast(self.native_masses, ctypes.c_void_p)
-        )
+        if self.summed:
+            function, data = self.internal.scipy, ctypes.pointer(self.leptons)
+        else:
+            function, data = self._graph.scipy_with, self.leptons.masses
+        return LowLevelCallable(function, ctypes.cast(data, ctypes.c_void_p))
 
     def _evaluate(self, call: Any, given: ArrayLike, limit: abi.Tolerance, domain: str) -> Reals:
         points = np.atleast_1d(given)
@@ -233,9 +247,7 @@ class Integrand:
             batch.lattice, batch.single, batch.stake,
         )  # fmt: skip
         self._check(
-            self._sample(
-                self.native_masses, request, method, sums, address(log_x), address(weights)
-            )
+            self._sample(self.leptons, request, method, sums, address(log_x), address(weights))
         )
         return sums
 
@@ -247,6 +259,10 @@ def load(path: str | os.PathLike[str], masses: Masses | None = None) -> Integran
     """Opens a library, or the best one in an integral's folder that this machine can run."""
     integrand = _best_library(Path(os.path.expanduser(path)))
     return integrand if masses is None else integrand.with_masses(masses)
+
+
+def _unpickled(path: Path, masses: Sequence[Fraction], summed: BubbleSum | None) -> Integrand:
+    return Integrand(path).filled(masses, summed)
 
 
 def _best_library(folder: Path) -> Integrand:

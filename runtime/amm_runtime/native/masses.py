@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
+from amm_runtime.integrals.identity import BubbleSum
 from amm_runtime.native import abi
 from amm_runtime.support.measurements import PLUS_MINUS, measurement
 from amm_runtime.support.numerals import Unreadable, each_of, tidied
@@ -55,5 +56,12 @@ def read_masses(given: object, expected: int) -> tuple[Fraction, ...]:
     return tuple(_checked_mass(item) for value in each_of(given) for item in _items(value))
 
 
-def as_array(masses: Sequence[Fraction]) -> Any:
+def _as_array(masses: Sequence[Fraction]) -> Any:
     return (abi.Mass * len(masses))(*(abi.Mass(*mass.as_integer_ratio()) for mass in masses))
+
+
+def as_leptons(masses: Sequence[Fraction], summed: BubbleSum | None) -> abi.Leptons:
+    if not summed:
+        return abi.Leptons(_as_array(masses))
+    arrays = map(_as_array, (masses, summed.masses))
+    return abi.Leptons(*arrays, len(summed.masses), summed.required)

@@ -100,8 +100,8 @@ def is_long_extension(run: RunState, limits: Limits) -> bool:
         return False
     so_far = sum(state.tally.count for state in run.states)
     if limits.price:
-        counts = sum(Rate(state, calm=True).count_at(limits.price) for state in run.states)
-        for_the_error = counts / so_far
+        rates = (Rate(state, limits.factor(state.integral), calm=True) for state in run.states)
+        for_the_error = sum(rate.count_at(limits.price) for rate in rates) / so_far
     elif run.history:
         totals = (total_of(own, limits, _calm) for own in run.members(limits).values())
         for_the_error = min(_LONG_EXTENSION, max(total.shortfall for total in totals)) ** 2

@@ -69,7 +69,8 @@ def _is_planned(run: RunState) -> bool:
 def has_reached_its_error(run: RunState, limits: Limits) -> bool:
     """For a slice, that is its price."""
     if limits.price:
-        return not _has_more_to_buy(list(map(Rate, run.states)), limits)
+        rates = [Rate(state, limits.factor(state.integral)) for state in run.states]
+        return not _has_more_to_buy(rates, limits)
     return run.shortfall(limits) <= 1
 
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 from math import sqrt
 from statistics import fmean
 
+from amm_runtime.integrals.integral import Integral
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.rates import Rate, priceable
-from amm_runtime.planning.state import IntegralState, RunState
-from amm_runtime.planning.strata import evenly_mixed, expected_effort
-from amm_runtime.statistics.estimates import added
+from amm_runtime.planning.state import IntegralState, RunState, total_of
+from amm_runtime.planning.strata import evenly_mixed, expected_effort, stratum_of
 
 # The variance is aimed this far below its limit, since a second pass has to compile again.
 _MARGIN = 1.08
@@ -32,95 +32,101 @@ class Slice:
     limits: Limits
 
 
-def _variance(states: States) -> float:
-    return added(state.estimate for state in states).error ** 2
+@dataclass(frozen=True)
+class _Total:
+    """The integrals of one total that the limits apply to."""
 
+    states: States
+    limits: Limits
 
-def _efforts(states: States) -> list[float]:
-    """Measured where there are samples, and else forecast from the same stratum."""
-    rates = (Rate(state) for state in states if state.tally.count)
-    measured = {rate.integral: rate.measured_variance * sqrt(rate.price) for rate in rates}
-    unit = sum(measured.values()) / sum(map(expected_effort, measured))
-    by_stratum = defaultdict(list)
-    for integral, effort in measured.items():
-        by_stratum[integral.difficulty].append(effort)
-    return [
-        measured.get(each) or fmean([unit * expected_effort(each), *by_stratum[each.difficulty]])
-        for each in (state.integral for state in states)
-    ]
+    def _rate(self, state: IntegralState) -> Rate:
+        return Rate(state, self.limits.factor(state.integral))
 
+    def _guess(self, integral: Integral) -> float:
+        return self.limits.factor(integral) * expected_effort(integral)
 
-def _price(states: States, variance: float) -> float:
-    """The one at which the waiting integrals bring the total to this variance."""
-    efforts = _efforts(states)
-    even = (sum(efforts) / variance) ** 2
-    waiting = sum(
-        effort for effort, state in zip(efforts, states, strict=True) if state.slice.waiting
-    )
-    left = variance - _variance([state for state in states if not state.slice.waiting])
-    needed = (waiting / max(left, 1e-9 * variance)) ** 2
-    return min(max(needed, even / _PRICE_RANGE), even * _PRICE_RANGE)
+    def _variance(self, states: States) -> float:
+        return total_of(states, self.limits).error ** 2
 
+    def _efforts(self) -> list[float]:
+        """Measured where there are samples, and else forecast from the same stratum and term."""
+        rates = (self._rate(state) for state in self.states if state.tally.count)
+        measured = {rate.integral: rate.measured_variance * sqrt(rate.price) for rate in rates}
+        unit = sum(measured.values()) / sum(map(self._guess, measured))
+        alike = defaultdict(list)
+        for integral, effort in measured.items():
+            alike[stratum_of(integral), integral.identity.term].append(effort)
 
-def _begin_another_pass(states: States, variance: float) -> None:
-    """Over the fewest integrals that can bring the total to this variance.
+        def forecast(each: Integral) -> float:
+            return fmean([unit * self._guess(each), *alike[stratum_of(each), each.identity.term]])
 
-    They are chosen by the model, not by their errors, which would leave the lucky ones standing.
-    """
-    price = _SECOND_PASS_PRICE * (sum(_efforts(states)) / variance) ** 2
-    rates = list(map(Rate, states))
-    excess = (1 - variance / _variance(states)) * sum(rate.present_variance for rate in rates)
+        return [measured.get(state.integral) or forecast(state.integral) for state in self.states]
 
-    def gain(rate: Rate) -> float:
-        return rate.present_variance - rate.variance(rate.count_at(price))
+    def _price(self, variance: float) -> float:
+        """The one at which the waiting integrals bring the total to this variance."""
+        efforts, states = self._efforts(), self.states
+        even = (sum(efforts) / variance) ** 2
+        waiting = sum(e for e, state in zip(efforts, states, strict=True) if state.slice.waiting)
+        left = variance - self._variance([state for state in states if not state.slice.waiting])
+        needed = (waiting / max(left, 1e-9 * variance)) ** 2
+        return min(max(needed, even / _PRICE_RANGE), even * _PRICE_RANGE)
 
-    for rate in sorted(rates, key=gain, reverse=True):
-        rate.state.slice.waiting = excess > 0
-        excess -= gain(rate)
+    def _begin_another_pass(self, variance: float) -> None:
+        """Over the fewest integrals that can bring the total to this variance.
 
+        They are chosen by the model. Choosing by their errors would leave the lucky ones standing.
+        """
+        price = _SECOND_PASS_PRICE * (sum(self._efforts()) / variance) ** 2
+        rates = list(map(self._rate, self.states))
+        too_much = 1 - variance / self._variance(self.states)
+        excess = too_much * sum(rate.present_variance for rate in rates)
 
-def _take_in_hand(states: States, size: int, variance: float) -> None:
-    for state in states:
-        state.slice.waiting |= not state.tally.count
-    if not any(state.slice.waiting for state in states):
-        _begin_another_pass(states, variance)
-    by_integral = {state.integral: state for state in states}
-    chosen = [
-        by_integral[each] for each in evenly_mixed(by_integral) if by_integral[each].slice.waiting
-    ]
-    del chosen[size:]
-    price = _price(states, variance) if any(state.tally.count for state in states) else 0.0
-    if all(state.tally.count for state in chosen):
-        # A slice that bought no sample would come up again and again.
-        price = max(price, 1.01 / max(Rate(state).next_gain() for state in chosen))
-    for state in chosen:
-        state.slice.price = price
+        def gain(rate: Rate) -> float:
+            return rate.present_variance - rate.variance(rate.count_at(price))
 
+        for rate in sorted(rates, key=gain, reverse=True):
+            rate.state.slice.waiting = excess > 0
+            excess -= gain(rate)
 
-def _next_of_order(run: RunState, states: States, size: int, whole: Limits) -> Slice | None:
-    error = whole.error
-    assert error
-    if all(state.slice.price is None for state in states):
-        if all(state.tally.count for state in states) and _variance(states) <= error**2:
-            for state in states:
-                state.slice.waiting = False
-            return None
-        _take_in_hand(states, size, priceable(error) ** 2 / _MARGIN)
-    in_hand = [state for state in states if state.slice.price is not None][:size]
-    # Nothing can forecast the first slice's price, so it aims at its likely share of the variance.
-    own, every = (sum(expected_effort(s.integral) for s in each) for each in (in_hand, states))
-    part = replace(run, states=in_hand, history=[])
-    # The slice's clock is the run's, but it counts only its own samples.
-    samples = whole.samples - (run.samples - part.samples) if whole.samples else None
-    price = in_hand[0].slice.price or None
-    return Slice(part, replace(whole, samples=samples, share=own / every, price=price))
+    def _take_in_hand(self, size: int, variance: float) -> None:
+        states = self.states
+        for state in states:
+            state.slice.waiting |= not state.tally.count
+        if not any(state.slice.waiting for state in states):
+            self._begin_another_pass(variance)
+        by_integral = {state.integral: state for state in states}
+        in_order = map(by_integral.__getitem__, evenly_mixed(by_integral))
+        chosen = [state for state in in_order if state.slice.waiting][:size]
+        price = self._price(variance) if any(state.tally.count for state in states) else 0.0
+        if all(state.tally.count for state in chosen):
+            # A slice that bought no sample would come up again and again.
+            price = max(price, 1.01 / max(self._rate(state).next_gain() for state in chosen))
+        for state in chosen:
+            state.slice.price = price
+
+    def next_slice(self, run: RunState, size: int) -> Slice | None:
+        states, whole = self.states, self.limits
+        assert whole.error
+        if all(state.slice.price is None for state in states):
+            if all(s.tally.count for s in states) and self._variance(states) <= whole.error**2:
+                for state in states:
+                    state.slice.waiting = False
+                return None
+            self._take_in_hand(size, priceable(whole.error) ** 2 / _MARGIN)
+        in_hand = [state for state in states if state.slice.price is not None][:size]
+        # Nothing forecasts the first slice's price, so it aims at its likely share of the variance.
+        own, every = (sum(self._guess(s.integral) for s in each) for each in (in_hand, states))
+        part = replace(run, states=in_hand, history=[])
+        # The slice's clock is the run's, but it counts only its own samples.
+        samples = whole.samples - (run.samples - part.samples) if whole.samples else None
+        price = in_hand[0].slice.price or None
+        return Slice(part, replace(whole, samples=samples, share=own / every, price=price))
 
 
 def next_slice(run: RunState, size: int, limits: Limits) -> Slice | None:
-    """The one that was left unfinished, or a new one; None once each order has the error."""
-    for loops in sorted({state.integral.loops for state in run.states}):
-        states = [state for state in run.states if state.integral.loops == loops]
-        if found := _next_of_order(run, states, size, limits):
+    """The one that was left unfinished, or a new one; None once each total has the error."""
+    for _, states in sorted(run.members(limits).items()):
+        if found := _Total(states, limits).next_slice(run, size):
             return found
     return None
 

@@ -74,6 +74,18 @@ def cross_check_table(result: Result) -> Table:
     return Table(title, ["no.", "family", "value", "sum of its graphs", "pull"], rows, labels=2)
 
 
+def set_check_table(result: Result) -> Table:
+    rows = [
+        [_in_order(result, check.families.label, check.families), check.families.whose]
+        + [with_error(side.value, side.error) for side in (check.families, check.graphs)]
+        + [f"{check.pull:+.1f}", check.families.published_text or ""]
+        for check in result.set_checks
+    ]
+    chi_square = sum(check.pull**2 for check in result.set_checks)
+    title = f"Sets as families and as graphs: χ² = {chi_square:.1f} for {len(rows)}"
+    return Table(title, ["set", "of", "families", "graphs", "pull", "published"], rows, labels=2)
+
+
 def tier_table(result: Result) -> Table:
     shares = result.time_shares()
     rows = [
@@ -119,8 +131,8 @@ def total_tables(result: Result) -> list[Table]:
 
 def all_tables(result: Result, tiers: bool = False) -> list[Table]:
     """From the whole to its parts."""
-    tables = [*total_tables(result), cross_check_table(result), graph_table(result)]
-    tables.append(set_table(result))
+    tables = [*total_tables(result), set_check_table(result), cross_check_table(result)]
+    tables += [graph_table(result), set_table(result)]
     if tiers:
         tables.append(tier_table(result))
     return [table for table in tables if table.rows and result.graphs]
@@ -163,6 +175,7 @@ def sources(rows: Iterable[Measured]) -> list[str]:
 
 def all_sources(result: Result) -> list[str]:
     sums = [*result.orders, *result.terms, *result.without_lepton_loops, *result.lepton_loop_sets]
+    sums += [check.families for check in result.set_checks]
     return sources([*sums, *result.classes, *result.sets, *result.graphs])
 
 

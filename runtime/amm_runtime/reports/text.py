@@ -2,7 +2,9 @@
 
 import csv
 import io
+from collections.abc import Sequence
 
+from amm_runtime.integrals.identity import SUMMED, Identity
 from amm_runtime.reports.content import all_sources, all_tables, headline, origin, warnings
 from amm_runtime.reports.ending import ending
 from amm_runtime.reports.table import latex_text
@@ -29,8 +31,16 @@ def _inert(cell: object) -> object:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def _masses(identity: Identity) -> Sequence[object]:
+    """A bubble whose lepton is summed over has their names."""
+    if not identity.summed:
+        return identity.masses
+    pairs = zip(identity.masses, identity.in_loops, strict=True)
+    return ["+".join(identity.summed.leptons) if held == SUMMED else mass for mass, held in pairs]
+
+
 def to_csv(result: Result) -> str:
-    schemes = {row.loops: row.integral.scheme for row in result.graphs if row.integral.scheme}
+    schemes = {row.loops: row.integral.scheme for row in result.graphs if not row.integral.masses}
     words = {row.integral.identity.lepton: row.integral.lepton for row in result.graphs}
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -40,13 +50,14 @@ def to_csv(result: Result) -> str:
         kind: str, label: str, row: IntegralRow | Subtotal, number: str = "", doubts: str = ""
     ) -> None:
         scope = row.integral.identity.scope if isinstance(row, IntegralRow) else row.scope
-        masses = row.integral.masses if isinstance(row, IntegralRow) else scope.masses
+        masses = _masses(row.integral.identity) if isinstance(row, IntegralRow) else scope.masses
+        scheme = row.integral.scheme if isinstance(row, IntegralRow) else schemes.get(row.loops)
         lepton = words[scope.lepton] if scope.lepton else result.lepton
         source = row.known and (
             f"derived: {row.known.source}" if row.known.is_derived else row.known.source
         )
         cells = [kind, label, number, *(getattr(row, key) for key in _CSV_NUMBERS), doubts]
-        cells += [row.loops, schemes.get(row.loops), " ".join(map(str, masses)), source]
+        cells += [row.loops, scheme, " ".join(map(str, masses)), source]
         writer.writerow(map(_inert, [*cells, lepton, result.date, result.version]))
 
     for row in result.graphs:
@@ -60,6 +71,9 @@ def to_csv(result: Result) -> str:
         write(subtotal.group.kind, subtotal.label, subtotal)
     for check in result.cross_checks:
         write("sum of graphs", check.whole.code, check.parts, str(check.whole.number))
+    for both in result.set_checks:
+        write("set by families", both.families.label, both.families)
+        write("set by graphs", both.graphs.label, both.graphs)
     for order in result.orders:
         write("total", "", order)
     return text.getvalue()

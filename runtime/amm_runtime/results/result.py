@@ -10,7 +10,7 @@ from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import Milestone
-from amm_runtime.results.rows import CrossCheck, IntegralRow, Json, Subtotal, TierUse
+from amm_runtime.results.rows import CrossCheck, IntegralRow, Json, SetCheck, Subtotal, TierUse
 from amm_runtime.statistics.estimates import Estimate, added
 from amm_runtime.support.wording import counted
 
@@ -45,6 +45,7 @@ class Result:
     lepton_loop_sets: list[Subtotal]
     without_lepton_loops: list[Subtotal]
     cross_checks: list[CrossCheck]  # families that are there together with all their graphs
+    set_checks: list[SetCheck]  # whole sets that are there both as families and as graphs
     missing: list[Integral]
     tiers: Mapping[str, TierUse]
     seconds: float
@@ -193,6 +194,7 @@ class Result:
             "without_lepton_loops": [row.to_dict() for row in self.without_lepton_loops],
             "cross_checks": [row.to_dict() for row in self.cross_checks],
             "cross_check_chi_square": self.chi_square if self.cross_checks else None,
+            "set_checks": [row.to_dict() for row in self.set_checks],
             "graphs": [row.to_dict() for row in self.graphs],
             "runs": [run.to_dict() for run in self.runs],
             **({"stopped_by": self.stopped_by} if self.stopped_by else {}),

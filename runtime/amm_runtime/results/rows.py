@@ -210,3 +210,33 @@ class CrossCheck:
             "graphs_error": self.parts.error,
             "pull": self.pull,
         }
+
+
+@dataclass(frozen=True, repr=False)
+class SetCheck:
+    """A whole set in its two formulations."""
+
+    families: Subtotal
+    graphs: Subtotal
+
+    @property
+    def pull(self) -> float:
+        ours, other = self.families, self.graphs
+        return (ours.value - other.value) / hypot(ours.error, other.error)
+
+    def __repr__(self) -> str:
+        label = self.families.label
+        return f"<{label}: {self.families} against {self.graphs}, pull {self.pull:+.1f}>"
+
+    def to_dict(self) -> Json:
+        families = self.families
+        return {
+            "loops": families.loops,
+            **families.group.keys,
+            "lepton": families.scope.lepton or None,
+            "value": families.value,
+            "error": families.error,
+            "graphs_value": self.graphs.value,
+            "graphs_error": self.graphs.error,
+            "pull": self.pull,
+        }

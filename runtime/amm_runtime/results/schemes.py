@@ -1,33 +1,43 @@
 """Which integrals may be added up: of one lepton, none counted twice, all subtracted alike."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from amm_runtime.integrals.identity import EVERY_LEPTON, Scope
-from amm_runtime.integrals.integral import Integral
+from amm_runtime.integrals.integral import Group, Integral
 from amm_runtime.support.errors import AmmError
 
 
-def check_one_scheme(integrals: Collection[Integral]) -> None:
-    first: dict[int, Integral] = {}
-    for integral in (each for each in integrals if each.scheme):
-        other = first.setdefault(integral.loops, integral)
-        if other.scheme != integral.scheme:
-            raise AmmError(
-                f"'{other.code}' has {other.scheme} and '{integral.code}' has {integral.scheme}. "
-                "A total that mixes them means nothing: give families --subtraction-point 1 to "
-                "combine or compare them with graphs"
-            )
+def _refuse_mixed_schemes(integrals: Iterable[Integral]) -> None:
+    first: dict[object, Integral] = {}
+    for integral in integrals:
+        other = first.setdefault(sum_of(integral), integral)
+        if other.scheme == integral.scheme:
+            continue
+        advice = "give families --subtraction-point 1 to combine or compare them with graphs"
+        if integral.masses:
+            advice = "take a set in one way, or give each way its own --run, for `amm report`"
+        raise AmmError(
+            f"'{other.code}' has {other.scheme} and '{integral.code}' has {integral.scheme}. "
+            f"A total that mixes them means nothing: {advice}"
+        )
+
+
+def sum_of(integral: Integral) -> tuple[Group, Scope]:
+    """The smallest one with it in whose value is the same in every scheme."""
+    return integral.invariant_sum, integral.identity.scope
+
+
+def check_reportable(integrals: Collection[Integral]) -> None:
+    """A set with lepton loops may stand as graphs beside its families, to be compared."""
+    _refuse_mixed_schemes(each for each in integrals if each.is_family or not each.masses)
 
 
 def check_one_edition(integrals: Collection[Integral]) -> None:
     """Two runs of one lepton's integral, at masses of different editions, would be added up."""
     first: dict[object, Integral] = {}
     for each in (each for each in integrals if each.identity.lepton):
-        if (
-            first.setdefault((each.name, each.identity.lepton, each.identity.in_loops), each)
-            != each
-        ):
+        if first.setdefault((each.name, each.identity.leptons), each) != each:
             raise AmmError(
                 f"the runs have '{each.title}' at different values of the masses, so they cannot "
                 "be merged: report each by itself"
@@ -61,21 +71,28 @@ def ledgers(integrals: Collection[Integral]) -> list[tuple[Scope, list[Integral]
     return [pair for loops in sorted(orders) for pair in _ledgers_of_order(orders[loops]).items()]
 
 
-def counted_twice(integrals: Collection[Integral]) -> dict[Integral, Integral]:
-    """Those that another of them stands for, each with that other."""
+def _with_their_families(integrals: Collection[Integral]) -> dict[Integral, Integral]:
+    """The graphs that another of them stands for, each with that other."""
     wholes = {integral.stands_for: integral for integral in integrals if integral.stands_for}
     return {
         integral: wholes[group]
         for integral in (integrals if wholes else ())
         for group in integral.groups
-        if group in wholes and not integral.stands_for
+        if group in wholes and not integral.is_family
     }
 
 
+def counted_twice(integrals: Collection[Integral]) -> set[Integral]:
+    """The graphs that families stand for, one by one or as a whole set."""
+    schemes = {sum_of(each): each.scheme for each in integrals if each.is_family}
+    in_sets = {each for each in integrals if schemes.get(sum_of(each), each.scheme) != each.scheme}
+    return in_sets | _with_their_families(integrals).keys()
+
+
 def check_summable(integrals: Collection[Integral]) -> None:
-    for part, whole in counted_twice(integrals).items():
+    for part, whole in _with_their_families(integrals).items():
         raise AmmError(
             f"'{part.code}' is in the family '{whole.code}', so a total would count it twice. To "
             "compare them, give each its own --run, and both runs to `amm report`"
         )
-    check_one_scheme(integrals)
+    _refuse_mixed_schemes(integrals)

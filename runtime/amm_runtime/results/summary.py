@@ -10,12 +10,13 @@ from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import IntegralState, RunState
 from amm_runtime.results.merging import TIER_KEYS, merged_row
 from amm_runtime.results.result import Result, RunRecord
-from amm_runtime.results.rows import CrossCheck, IntegralRow, Subtotal, tiers_added
+from amm_runtime.results.rows import CrossCheck, IntegralRow, SetCheck, Subtotal, tiers_added
 from amm_runtime.results.schemes import (
     check_one_edition,
-    check_one_scheme,
+    check_reportable,
     counted_twice,
     ledgers,
+    sum_of,
 )
 
 Rows = Sequence[IntegralRow]
@@ -48,13 +49,30 @@ def _terms(rows: Rows) -> list[Subtotal]:
 
 
 def _cross_checks(rows: Rows) -> list[CrossCheck]:
-    wholes = {row.integral.stands_for: row for row in rows if row.integral.stands_for}
-    parts = _subtotals([row for row in rows if wholes and not row.integral.stands_for], "family")
+    """A family equals the sum of its graphs only if it has their scheme."""
+    graphs = [row for row in rows if not row.integral.is_family]
+    schemes = {row.integral.scheme for row in graphs}
+    wholes = [row for row in rows if row.integral.is_family and row.integral.scheme in schemes]
+    parts = {part.group: part for part in _subtotals(graphs if wholes else [], "family")}
     return [
-        CrossCheck(wholes[part.group], part)
-        for part in parts
-        if part.complete and part.group in wholes
+        CrossCheck(whole, part)
+        for whole in wholes
+        if (group := whole.integral.stands_for) and (part := parts.get(group))
+        if part.complete and whole.integral.share == group.size
     ]
+
+
+def _set_checks(rows: Rows) -> list[SetCheck]:
+    members: dict[tuple[Group, Scope], list[IntegralRow]] = defaultdict(list)
+    for row in rows:
+        members[sum_of(row.integral)].append(row)
+    checks = []
+    for group, scope in sorted(members, key=lambda key: (key[0].loops, key[1], key[0].rank)):
+        families = [row for row in members[group, scope] if row.integral.is_family]
+        graphs = [row for row in members[group, scope] if not row.integral.is_family]
+        if families and graphs:
+            checks.append(SetCheck(*(Subtotal.of(group, own, scope) for own in (families, graphs))))
+    return [check for check in checks if check.families.complete and check.graphs.complete]
 
 
 def summarise(
@@ -63,19 +81,20 @@ def summarise(
     parts: dict[Integral, list[IntegralState]] = defaultdict(list)
     for state in (state for run in runs for state in run.states):
         parts[state.integral] += [state] if state.tally.count else []
-    check_one_scheme(parts)
+    check_reportable(parts)
     check_one_edition(parts)
     rows = [merged_row(found) for found in parts.values() if found]
     if len(runs) > 1:
         rows.sort(key=lambda row: row.integral.place)
     by_integral = {row.integral: row for row in rows}
     missing = [integral for integral, found in parts.items() if not found]
-    without_total = {integral.loops for integral in (*missing, *counted_twice(parts))}
+    twice = counted_twice(parts)
+    without_total = {integral.loops for integral in (*missing, *twice)}
     summable = {each: row for each, row in by_integral.items() if each.loops not in without_total}
-    unfinished = {group for integral in missing for group in integral.groups}
+    without_sum = {group for integral in (*missing, *twice) for group in integral.groups}
     orders, sets = _by_scope(summable, "order"), _by_scope(by_integral, "lepton loop set")
     tiers = {name: tiers_added([row.tiers for row in rows], name) for name in TIER_KEYS}
-    if len(ledgers(by_integral)) > 1 or counted_twice(parts):
+    if len(ledgers(by_integral)) > 1 or twice:
         tiers = {name: replace(use, contribution=None) for name, use in tiers.items()}
     return Result(
         graphs=rows,
@@ -83,9 +102,10 @@ def summarise(
         terms=_terms(list(summable.values())),
         classes=_subtotals(rows, "class"),
         sets=[row for row in _subtotals(rows, "set") if row.complete],
-        lepton_loop_sets=[row for row in sets if row.group not in unfinished],
+        lepton_loop_sets=[row for row in sets if row.group not in without_sum],
         without_lepton_loops=_subtotals(list(summable.values()), "no lepton loops"),
         cross_checks=_cross_checks(rows),
+        set_checks=_set_checks(rows),
         missing=missing,
         tiers=tiers,
         seconds=sum(run.seconds for run in runs),

@@ -197,5 +197,7 @@ def typical_weight(integrand: Integrand, batch: Batch) -> float:
         tolerance = PILOT_TOLERANCE * typical
         probe = Batch(0, 0, len(weights), 1, PILOT_STREAM, batch.rule, batch.parameters, tolerance)
         integrand.sample(probe, weights=weights)
-        typical = float(np.quantile(np.abs(weights), 0.75))
+        # F is 0 below the thresholds of the leptons that its bubbles must hold.
+        sizes = np.abs(weights[weights != 0])
+        typical = float(np.quantile(sizes, 0.75)) if len(sizes) else 0.0
     return typical

@@ -11,7 +11,7 @@ import msgspec
 from msgspec.structs import asdict
 
 from amm_runtime.integrals.constants import Constants
-from amm_runtime.integrals.identity import Identity
+from amm_runtime.integrals.identity import BubbleSum, Identity
 from amm_runtime.integrals.integral import Compiled, Integral
 from amm_runtime.native.library import Reals
 from amm_runtime.planning.state import (
@@ -32,6 +32,15 @@ Resolver = Callable[[Identity], Integral]
 TableReader = Callable[[schema.StoredFile], Reals | None]
 
 
+def _stored_sum(summed: BubbleSum) -> schema.StoredBubbleSum:
+    masses = list(map(str, summed.masses))
+    return schema.StoredBubbleSum(list(summed.leptons), masses, summed.required)
+
+
+def _sum(stored: schema.StoredBubbleSum) -> BubbleSum:
+    return BubbleSum(tuple(stored.leptons), tuple(map(Fraction, stored.masses)), stored.required)
+
+
 def _stored_identity(identity: Identity) -> schema.StoredIdentity:
     return schema.StoredIdentity(
         code=identity.code,
@@ -40,6 +49,7 @@ def _stored_identity(identity: Identity) -> schema.StoredIdentity:
         lepton=identity.lepton,
         in_loops=list(identity.in_loops),
         term=list(identity.term),
+        summed=_stored_sum(identity.summed) if identity.summed else None,
     )
 
 
@@ -51,6 +61,7 @@ def _identity(stored: schema.StoredIdentity) -> Identity:
         lepton=stored.lepton,
         in_loops=tuple(stored.in_loops),
         term=tuple(stored.term),
+        summed=_sum(stored.summed) if stored.summed else None,
     )
 
 

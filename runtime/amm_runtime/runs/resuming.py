@@ -11,7 +11,7 @@ def _missing_from(others: Sequence[Integral], integrals: Sequence[Integral]) -> 
     """The same leptons are the same integral, even if their masses have since been revised."""
 
     def leptons(integral: Integral) -> tuple[object, ...]:
-        return integral.name, integral.identity.lepton, integral.identity.in_loops
+        return integral.name, integral.identity.leptons
 
     keys = {each.key for each in others}
     named = {leptons(each) for each in others if each.identity.lepton}

@@ -23,6 +23,12 @@ class Envelope(Stored):
     run: Raw
 
 
+class StoredBubbleSum(Stored):
+    leptons: list[str]
+    masses: list[Quotient]
+    required: int
+
+
 class StoredIdentity(Stored):
     code: str
     subtraction_point: Quotient
@@ -30,6 +36,7 @@ class StoredIdentity(Stored):
     lepton: str
     in_loops: list[str]
     term: list[str]
+    summed: StoredBubbleSum | None = None
 
 
 class StoredTally(Stored):

@@ -190,13 +190,14 @@ AMM_INLINE real fused(real a, real b, real c) {
 template <class Real>
 AMM_INLINE Real square_root(Real a) {
 #if AMM_LANES >= 4
-    if constexpr (Format<Real>::lanes > lanes) {
+    if constexpr (Format<Real>::lanes > lanes)
         asm("vsqrtps %0, %0" : "+v"(a));
-        return a;
-    }
-#endif
+    else
+        asm("vsqrtpd %0, %0" : "+v"(a));
+#else
     for (int lane = 0; lane < Format<Real>::lanes; ++lane)
         AMM_LANE(a, lane) = sqrt(AMM_LANE(a, lane));
+#endif
     return a;
 }
 

@@ -10,6 +10,7 @@
 #ifdef __CUDACC__
 #define AMM_CUDA
 #define AMM_CONSTEXPR __host__ __device__ constexpr
+#define AMM_EVERYWHERE __host__ __device__ __forceinline__
 #define AMM_INLINE __device__ __forceinline__
 #define AMM_FUNCTION __device__ __noinline__
 #define AMM_PART AMM_INLINE     // of a small kernel
@@ -19,6 +20,7 @@
 #define AMM_ROLLED_ON_CPU AMM_UNROLL  // an index that varies would force an array out of registers
 #else
 #define AMM_CONSTEXPR constexpr
+#define AMM_EVERYWHERE AMM_INLINE
 #define AMM_INLINE inline __attribute__((always_inline))
 #define AMM_FUNCTION __attribute__((noinline))
 #define AMM_PART AMM_FUNCTION

@@ -2,16 +2,23 @@
 #pragma once
 
 #include "amm.h"
-#include "arithmetic/double_double.h"
 #include "arithmetic/pairs.h"
-#include "arithmetic/wide.h"
+#include "arithmetic/spectral.h"
 #include "kernel_table.h"
 #include "program.h"
 #include "sampling/point.h"
 
 namespace amm {
 
-AMM_INLINE Interval within_eia_range(const Program &program, const real *x, Interval f) {
+// In doubles. A variable may be the rounded value of the point that is meant.
+AMM_INLINE Interval times_outer_factor(const Program &program, const real *x, Interval rational) {
+    if (!dressed_photons) return rational;
+    const auto variable = [x](int j) { return Interval{x[j], x[j] * (2 * unit_roundoff) + tiny}; };
+    return Operations<Interval>::product(rational, outer_factor<Interval>(program, variable));
+}
+
+// F, from the kernel's value and EIA radius.
+AMM_INLINE Interval after_the_kernel(const Program &program, const real *x, Interval f) {
     real smallest = x[0], largest = x[0];
     AMM_ROLLED_ON_CPU
     for (int j = 1; j < variables; ++j) {
@@ -20,7 +27,7 @@ AMM_INLINE Interval within_eia_range(const Program &program, const real *x, Inte
     }
     f.radius = smallest >= program.eia_smallest ? f.radius : splat(INFINITY);
     f.radius = largest <= 1 ? f.radius : splat(INFINITY);
-    return f;
+    return times_outer_factor(program, x, f);
 }
 
 using KernelInputs = real[most_variables + most_masses];
@@ -39,7 +46,7 @@ AMM_INLINE Interval eia(const Program &program, const real *x) {
     fill_in_masses(program, inputs);
     Interval f;
     kernel(inputs, f.middle, f.radius);
-    return within_eia_range(program, x, f);
+    return after_the_kernel(program, x, f);
 }
 
 // CUDA threads interleave their slots, so that a warp reads adjacent memory.
@@ -81,9 +88,9 @@ AMM_INLINE Number multiply(const Number &a, const Number &b) {
     return multiply_add(a, b, Number{});
 }
 
-// F, given the variables in their slots.
+// The kernel's value, given the variables in their slots, which it overwrites.
 template <class Number>
-AMM_FUNCTION Number interpret(const Program &program, Slots<Number> slots) {
+AMM_FUNCTION Number interpret_kernel(const Program &program, Slots<Number> slots) {
     slots[zero_slot] = Number::exactly(0);
     slots[one_slot] = Number::exactly(1);
     for (int i = 0; i < program.mass_count + program.constant_count; ++i) {
@@ -101,6 +108,15 @@ AMM_FUNCTION Number interpret(const Program &program, Slots<Number> slots) {
                                   ? inverse(slots[step->left])
                                   : execute(*step, slots);
     return slots[program.result_slot];
+}
+
+// F, likewise.
+template <class Number>
+AMM_INLINE Number interpret(const Program &program, Slots<Number> slots) {
+    if (!dressed_photons) return interpret_kernel(program, slots);
+    const auto variable = [slots](int j) { return slots[first_variable_slot + j]; };
+    const Number outer = outer_factor<Number>(program, variable);
+    return Operations<Number>::product(interpret_kernel(program, slots), outer);
 }
 
 // A weight and its proved round-off, as doubles.
@@ -169,9 +185,11 @@ AMM_INLINE void pair_weights(const Program &program, const Point *points, Weight
         slots[first_variable_slot + j] = {};
         AMM_EACH slots[first_variable_slot + j].high[v] = points[v].x[j];
     }
-    const Pairs f = interpret(program, slots);
+    const Pairs kernel = interpret_kernel(program, slots);
     AMM_EACH {
-        const Weight<real> rounded = weigh({f.high[v], magnitude(f.low[v])}, points[v].factor);
+        const Interval rational{kernel.high[v], magnitude(kernel.low[v])};
+        const Interval f = times_outer_factor(program, points[v].x, rational);
+        const Weight<real> rounded = weigh(f, points[v].factor);
         weights[v] = {rounded.value, (rounded.radius + weights[v].radius * pair_gain) * inflation};
     }
 }

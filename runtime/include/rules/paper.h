@@ -126,7 +126,7 @@ struct PaperRule {
 
     template <class Scalar>
     static Table table(const Program &program, const Method &) {
-        const std::vector<double> start = starting_tuning(program.masses);
+        const std::vector<double> start = starting_tuning(program);
         const Tuning tuning(start.data());
         Table table(Density<double>::bytes(0));
         const Density<double> density{table.data()};

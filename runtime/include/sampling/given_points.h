@@ -107,6 +107,9 @@ AMM_INLINE amm_interval enclose(const Program &program, const double *x, Slots<W
     }
     const Wide<limbs> f = interpret(program, slots);
     if (!isfinite(f.radius)) return {{}, INFINITY, 0};
+    // An exact zero has an exponent of millions, which would be slow to print.
+    constexpr int least_exponent = -20000;
+    if (f.exponent < least_exponent) return {{}, 2 + 2 * f.radius, least_exponent};
     amm_interval interval{{}, f.radius, f.exponent};
     for (int half = 0; half < 2 * limbs; ++half) {
         const double digits = uint32_t(f.digits[half / 2] >> (half % 2 ? 0 : 32));

@@ -112,25 +112,40 @@ Table tuned_table(const double *tuned, int shears) {
     return table;
 }
 
+inline double log_of(Fraction mass) { return log(mass.numerator / mass.denominator); }
+
+// A dressed photon's s matters from its least threshold to its greatest, and at least up to 1. So
+// y / x spreads over that ratio.
+inline double shift_of_y(const Program &program, const DressedPhoton &photon) {
+    const Bubbles &bubbles = program.masses.bubbles;
+    const uint32_t leptons = bubbles.leptons_in(photon);
+    double greatest = 0;
+    for_each_member(leptons, [&](int lepton, uint64_t) {
+        greatest = greater(greatest, log_of(bubbles.masses[lepton]));
+    });
+    return greatest - log_of(bubbles.masses[bubbles.lightest_of(leptons)]);
+}
+
 // Beside the other lines, those of a loop spread over all sizes from 1 to 1 / m^2. A heavy loop
 // that is in no polarisation takes the lines around it along.
-inline double mass_shift(const Masses &masses, int variable) {
+inline double mass_shift(const Program &program, int variable) {
+    if (const int index = variable - (variables - dressed_photons); index >= 0)
+        return shift_of_y(program, program.dressed[index]);
     const MassScale scale = description.mass_scales[variable];
     if (scale.loop < 0) return 0;
-    const Fraction mass = masses.of_loop[scale.loop];
-    const double log_m = log(mass.numerator / mass.denominator);
+    const double log_m = log_of(program.masses.of_loop[scale.loop]);
     return log_m < 0 || scale.in_polarisation ? -log_m : 0;
 }
 
 // A tuning without shears. Its slopes are 1 / Deg, and more for the gaps that span the masses'
 // sizes: the ones that split no shifted loop.
-inline std::vector<double> starting_tuning(const Masses &masses) {
+inline std::vector<double> starting_tuning(const Program &program) {
     std::vector<double> tuned(tuning_size(0));
     const Tuning tuning(tuned.data());
     uint64_t parts[1 + most_masses] = {};
     double widest = 0;
     for (int j = 0; j < variables; ++j) {
-        const double shift = tuning.shift[j] = mass_shift(masses, j);
+        const double shift = tuning.shift[j] = mass_shift(program, j);
         parts[shift ? 1 + description.mass_scales[j].loop : 0] |= uint64_t(1) << j;
         widest = greater(widest, fabs(shift));
     }
@@ -146,9 +161,7 @@ inline std::vector<double> starting_tuning(const Masses &masses) {
 // The starting density, which is what amm_graph.cube maps through. It lasts until the thread asks
 // for that of other masses.
 inline const Table &cube_table(const Program &program) {
-    const auto make = [&] {
-        return tuned_table<double>(starting_tuning(program.masses).data(), 0);
-    };
+    const auto make = [&] { return tuned_table<double>(starting_tuning(program).data(), 0); };
     if (program.key == compiled_program.key) {
         static const Table of_equal_masses = make();
         return of_equal_masses;

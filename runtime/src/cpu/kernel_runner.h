@@ -25,7 +25,7 @@ public:
         run_parts(kernel_table.part_count, points, count);
         for (size_t v = 0; v < count; ++v) {
             kernel_table.read_results(slots(v), found[v].middle, found[v].radius);
-            found[v] = within_eia_range(program_, points[v].x, found[v]);
+            found[v] = after_the_kernel(program_, points[v].x, found[v]);
         }
     }
 

@@ -120,11 +120,10 @@ double descend(const Descent *descent, size_t count, const float *rows, double c
     return total;
 }
 
-void starting_density(const amm_mass *given, double *tuned) {
-    Masses masses{};
-    for (int loop = 0; loop < compiled_program.mass_count; ++loop)
-        masses.of_loop[loop] = {given[loop].numerator, given[loop].denominator};
-    memcpy(tuned, starting_tuning(masses).data(), tuning_size(0) * sizeof(double));
+void starting_density(const Leptons *leptons, double *tuned) {
+    Program program = compiled_program;
+    fill_in(program, *leptons);
+    memcpy(tuned, starting_tuning(program).data(), tuning_size(0) * sizeof(double));
 }
 
 // Python mirrors this in rules/race/native.py.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from amm_runtime.native.abi import Leptons
 from amm_runtime.native.library import Integrand, Reals, address
 
 NAME = "race"
@@ -19,7 +20,7 @@ class Descent(Structure):
 
 class Tools(Structure):
     _fields_ = (
-        ("starting_density", CFUNCTYPE(None, c_void_p, c_void_p)),
+        ("starting_density", CFUNCTYPE(None, POINTER(Leptons), c_void_p)),
         (
             "second_moment",
             CFUNCTYPE(c_double, c_void_p, c_int, c_size_t, c_void_p, c_double, c_void_p, c_void_p),
@@ -57,5 +58,5 @@ def shears_in(tuned: Reals, variables: int) -> int:
 def starting_density(integrand: Integrand) -> Reals:
     """The one behind the unit cube, which has no shears."""
     tuned = np.empty((2 << integrand.dim) + integrand.dim)
-    tools(integrand).starting_density(integrand.native_masses, address(tuned))
+    tools(integrand).starting_density(integrand.leptons, address(tuned))
     return tuned

@@ -68,9 +68,10 @@ class Race(ScrambledRule):
 
     def least_level(self, integral: Integral) -> int:
         """Masses leave the weights too uneven for an honest error. Heavy ones need most."""
-        if {*integral.masses} <= {1}:
+        masses = integral.identity.all_masses
+        if {*masses} <= {1}:
             return 0
-        heaviest = max(integral.masses)
+        heaviest = max(masses)
         return 4 if heaviest > 100 else 3 if heaviest > 10 else 2
 
     def least_samples(self, integral: Integral) -> float:
