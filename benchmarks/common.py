@@ -47,7 +47,9 @@ def libraries_of(tree=TREE, **choice):
     built = amm.build(dir=tree.root, progress=False, **choice)
     paths = {folder.integral.name: folder.library for folder in built}
     chosen = [entry.integral for entry in amm.list_graphs(**choice)]
-    return {integral: load(paths[integral.name], integral.masses) for integral in chosen}
+    return {
+        each: load(paths[each.name]).filled(each.masses, each.identity.summed) for each in chosen
+    }
 
 
 def integrate(libraries, limits, sampler="tuned", seed=0, jobs=None, tree=TREE, **fitting):

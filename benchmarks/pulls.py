@@ -20,7 +20,8 @@ LOOPS = {
     "heavy": {"lepton": "e", "with_": "mu"},
 }
 CASES |= {
-    f"{n} loops, {name} lepton loops": {"loops": n, **choice}
+    f"{n} loops, {name} lepton loops, as {way}": {"loops": n, **choice, **ways}
+    for way, ways in (("graphs", {}), ("families", {"all_families": True}))
     for n in (2, 3)
     for name, choice in LOOPS.items()
 }

@@ -21,7 +21,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 def pytest_addoption(parser):
-    text = "build every graph with lepton loops that has a reference point, not a choice of them"
+    text = "build every integral with lepton loops that has a reference point, not a choice of them"
     parser.addoption("--every-point", action="store_true", help=text)
 
 

@@ -9,10 +9,10 @@ from amm_codegen.catalogue.integrals import integral_in_folder
 from amm_codegen.inputs.options import cores
 from amm_codegen.ir.kernel import Kernel
 from premises import broken_premises, hierarchical_points, worst_round_off_over_radius
-from support import DATA, loop_points
+from support import DATA, loop_family_points, loop_points
 
 RECORD = DATA / "replay.tsv"
-LOOP_POINTS = loop_points()
+LOOP_POINTS = loop_points() | loop_family_points()
 
 
 def recorded():
@@ -28,7 +28,8 @@ def replayed(name):
     faults = {claim for x in points for claim in broken_premises(formula.builder, x)}
     if any(not 0 < worst_round_off_over_radius(formula, x) <= 1 for x in points[:4]):
         faults.add("the radius is below the worst round-off")
-    for masses, x, expected in LOOP_POINTS.get(integral.code, ()):
+    point = f" @ {integral.identity.subtraction_point}" if integral.is_family else ""
+    for masses, x, expected in LOOP_POINTS.get(integral.code + point, ()):
         if abs(kernel.exact_value([*x, *masses]) / expected - 1) > 1e-39:
             faults.add("F differs from its reference value")
     row = {"name": name, "integrand": kernel.integrand_hash}

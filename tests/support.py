@@ -30,6 +30,8 @@ AMM = [sys.executable, "-m", "amm_codegen.cli.main"]
 ONE_LOOP, CROSSED, LADDER = "2; 1-3", "3; 1-4, 2-5", "3; 1-5, 2-4"
 POLARISATION, LIGHT_BY_LIGHT = "2; 1-4, 3-5; (4 5)", "5; 1-4, 2-6, 3-7; (4 5 6 7)"
 CHAIN = "2; 1-4, 3-6, 5-7; (4 5) (6 7)"
+DRESSED, DRESSED_CHAIN = "1-3, 2-4; (3 4)", "1-3, 2-5, 4-6; (3 4) (5 6)"
+TWO_DRESSED, ODD_LOOP = "1-5, 2-7, 3-6, 4-8; (5 6) (7 8)", "1-4, 2-5, 3-6; (4 5 6)"
 CROSSED_VALUE, LADDER_VALUE, TWO_LOOP_VALUE = -0.467645446094, 0.777478022283, -0.344166387438297
 
 
@@ -96,6 +98,15 @@ def loop_points():
         code, *lists, value = line.split("\t")
         masses, x = (list(map(Fraction, each.split(","))) for each in lists)
         points[code].append((masses, x, Fraction(value)))
+    return dict(points)
+
+
+def loop_family_points():
+    points = defaultdict(list)
+    for line in (DATA / "loop_family_points.tsv").read_text().splitlines()[2:]:
+        code, point, *lists, value = line.split("\t")
+        masses, x = (list(map(Fraction, each.split(","))) for each in lists)
+        points[f"{code} @ {point}"].append((masses, x, Fraction(value)))
     return dict(points)
 
 

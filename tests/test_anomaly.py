@@ -1,13 +1,13 @@
 """The whole QED anomaly of a lepton."""
 
-from math import fsum, hypot, pi
+from math import fsum, hypot, log, pi
 
 import pytest
 from scipy.constants import physical_constants
 
 import amm_codegen as amm
 from amm_codegen.catalogue import published
-from support import amm_error, amm_json, run_amm
+from support import amm_error, amm_json, chain_value, run_amm
 
 ALPHA = 1 / physical_constants["inverse fine-structure constant"][0]
 TWO_LOOPS = {"e": -0.32847844400, "mu": 0.765857420}
@@ -43,6 +43,35 @@ def test_the_errors_from_alpha_and_the_masses(anomaly):
         0.63 * error / value * (found.alpha / pi) ** 2, rel=0.15, abs=0
     )
     assert anomaly(loops=1, samples=1e4, alpha=0.01).alpha_error == 0
+
+
+@pytest.mark.slow
+def test_the_error_from_the_masses_covers_the_families(anomaly):
+    """The tau's third order adds about a tenth to it."""
+    two, three = (anomaly(lepton="tau", loops=loops, samples=3e6) for loops in (2, 3))
+    tau, _, error = physical_constants["tau-electron mass ratio"]
+    ratios = [1 / tau, physical_constants["muon-electron mass ratio"][0] / tau]
+    slope = sum(chain_value(m / 1.01) - chain_value(m * 1.01) for m in ratios) / (2 * log(1.01))
+    assert two.mass_error == pytest.approx(slope * error / tau * (ALPHA / pi) ** 2, rel=0.02, abs=0)
+    assert 1.05 < three.mass_error / two.mass_error < 1.13
+
+
+@pytest.mark.slow
+def test_by_slices_it_leaves_no_builds_and_resumes(tmp_path):
+    job = {"dir": tmp_path / "tree", "run": tmp_path / "run", "progress": False}
+    found = amm.anomaly(lepton="mu", loops=2, error=3e-10, slice=3, drop_builds=True, **job)
+    assert found.error <= 3e-10 and all(abs(term.rows.pull) < 4 for term in found.terms)
+    assert found.mass_error == pytest.approx(6.8e-14, rel=0.1, abs=0)
+    assert not list(job["dir"].glob("f*")) and not list(job["run"].glob("fits/*"))
+    assert amm.anomaly(error=1e-10, **job).error <= 1e-10 and not list(job["dir"].glob("f*"))
+
+
+@pytest.mark.slow
+def test_slices_and_plans_agree_with_one_run(anomaly, in_tree):
+    job = {"lepton": "mu", "loops": 3, "error": 2e-10}
+    whole, sliced = anomaly(**job).result.samples, anomaly(**job, slice=12).result.samples
+    plan = amm_json("anomaly", "--lepton", "mu", "--error", 2e-10, "--plan", *in_tree)
+    assert sliced < 2.5 * whole and whole / 4 < plan["samples"] < 4 * whole and plan["graphs"] == 36
 
 
 @pytest.mark.parametrize("loops", [1, 2])
@@ -90,7 +119,11 @@ def test_the_command_at_three_loops(in_tree, tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [(("--alpha", "137.036"), "1/137"), (("--loops", 6), "5 loops"), (("--lepton", "b"), "e, mu")],
+    [
+        (("--alpha", "137.036"), "1/137"),
+        (("--loops", 6), "limit of 5 loops"),
+        (("--lepton", "b"), "e, mu"),
+    ],
 )
 def test_bad_options(options, cause, tmp_path):
     assert cause in amm_error("anomaly", *options, "--dir", tmp_path)

@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 from loopback import loopback
-from support import ROOT, agrees, amm_json, run_amm
+from support import DRESSED_CHAIN, ROOT, agrees, amm_json, chain_value, run_amm
 
 pytestmark = pytest.mark.slow
 COMMANDS = ["graphs", "generate", "build", "evaluate", "integrate", "anomaly", "report", "inspect"]
@@ -29,8 +29,20 @@ def test_the_version_is_the_projects():
     assert run_amm("--version", check=True).stdout == f"amm-codegen {version}\n"
 
 
-def test_a_cluster_integrates_with_masses(tmp_path):
-    job = ("integrate", "--loops", 2, "--lepton", "mu", "--with", "e", "--samples", "1e6")
+def test_a_cluster_integrates_a_sum_over_leptons(tmp_path):
+    job = (
+        "integrate",
+        "--family",
+        DRESSED_CHAIN,
+        "--lepton",
+        "mu",
+        "--with",
+        "e",
+        "--samples",
+        "1e6",
+    )
+    light = 1 / 206.7682827
+    known = chain_value(light, light) + 2 * chain_value(light, 1)
     with loopback(tmp_path) as cluster:
         cluster.worker("only")
-        assert agrees(amm_json(*job, "--scheduler", cluster.address, cwd=tmp_path), 1.0942583)
+        assert agrees(amm_json(*job, "--scheduler", cluster.address, cwd=tmp_path), known)

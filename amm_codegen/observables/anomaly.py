@@ -46,7 +46,7 @@ def _with_defaults(options: job.Options) -> job.Options:
     lepton, loops = options["lepton"] or Lepton.E, options["loops"] or _DEFAULT_LOOPS
     if loops > MAX_WITH_LEPTON_LOOPS:
         raise bad_option(
-            "--loops", loops, f"is beyond an anomaly's limit of {MAX_WITH_LEPTON_LOOPS}"
+            "--loops", loops, f"is beyond an anomaly's limit of {MAX_WITH_LEPTON_LOOPS} loops"
         )
     return {**options, "lepton": lepton.value, "loops": loops}
 

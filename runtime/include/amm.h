@@ -135,7 +135,7 @@ typedef struct {
     const char *(*last_failure)(void);
 
     /* The functions above give every lepton loop the outer lepton's mass. These take the masses,
-     * one for each loop in code order, or NULL for the same. `cube_with` divides its default
+     * one for each loop in code order, bubbles too, or NULL for the same. `cube_with` divides its default
      * absolute tolerance by m^2 for each heavy loop. Older libraries end before these members: if
      * you open libraries of unknown age, read on only where `code` has a "(". */
     int32_t lepton_loops;

@@ -8,6 +8,7 @@ import pytest
 
 from amm_codegen.compiler import kernel_of
 from amm_runtime import load
+from amm_runtime.integrals.identity import BubbleSum
 from amm_runtime.native import abi
 from amm_runtime.native.library import Batch
 from amm_runtime.rules.logistic import Logistic
@@ -18,11 +19,12 @@ from support import (
     family_points,
     fitted,
     integral,
+    loop_family_points,
     loop_points,
     reference_points,
 )
 
-REFERENCE = reference_points() | family_points() | loop_points()
+REFERENCE = reference_points() | family_points() | loop_points() | loop_family_points()
 
 
 class Subject:
@@ -42,7 +44,18 @@ class Subject:
         self.points = [
             *self.shallow,
             of_several_doubles,
+            *self._around_a_threshold(),
             *([Fraction(item) for item in x] for x in deep),
+        ]
+
+    def _around_a_threshold(self):
+        """For a chain of two bubbles: a point for each formula of the heavier one's Π."""
+        if not self.kernel.dressed:
+            return []
+        at_threshold = (self.masses[1] / self.masses[0]) ** 2
+        return [
+            [Fraction(1), Fraction(1), at_threshold / Fraction(r) - 1]
+            for r in ("1/2", 1, "1.1", 3, 9)
         ]
 
 
@@ -62,7 +75,17 @@ def check_enclosures(subject, device):
                 )
 
 
+def check_a_sum_over_leptons(subject, device):
+    summed = BubbleSum(("a", "b", "c"), (Fraction(17), Fraction(1), Fraction(1, 7)), 1)
+    masses = [min(summed.masses)] * len(subject.masses)
+    for x in subject.points[:3]:
+        exact = subject.kernel.exact_value([*x, *masses], summed)
+        assert_tiers_hold(device.filled(masses, summed), x, exact)
+
+
 def check_evaluation(subject, device):
+    if subject.kernel.dressed:
+        check_a_sum_over_leptons(subject, device)
     cpu, x = subject.cpu, np.array(subject.shallow, float)
     u = np.random.default_rng(0).random((300, cpu.dim))
     assert device.simplex(x) == pytest.approx(cpu.simplex(x), rel=2e-9, abs=0)

@@ -19,6 +19,7 @@ from amm_runtime import AmmError, load
 from amm_runtime.native.devices import detected_architectures
 from loopback import loopback
 from support import (
+    DRESSED_CHAIN,
     LADDER,
     ONE_LOOP,
     TWO_LOOP_VALUE,
@@ -36,7 +37,7 @@ pytestmark = [
 ]
 CODES = list(reference_points())
 EMULATED = [*CODES[:5], "4; 1-7, 2-3, 5-6", "4; 1-8, 2-3, 5-9, 6-7", "1-4, 2-3 @ 0"]
-EMULATED += ["2; 1-4, 3-6, 5-7; (4 5) (6 7)"]
+EMULATED += ["2; 1-4, 3-6, 5-7; (4 5) (6 7)", f"{DRESSED_CHAIN} @ 0"]
 
 
 @pytest.fixture(scope="module")

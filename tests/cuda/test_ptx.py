@@ -18,14 +18,14 @@ from ptx_translator import MACHINE
 
 from amm_codegen.emit import recipe
 from amm_codegen.toolchain.backends import BackendName
-from support import CHAIN, ROOT, build_libraries, integral
+from support import CHAIN, DRESSED_CHAIN, ROOT, build_libraries, integral
 
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.skipif(not shutil.which("nvcc"), reason="nvcc is not installed"),
 ]
 GRAPH, FAMILY = "2; 1-5, 3-4", "1-4, 2-3 @ 0"
-CODES = [GRAPH, FAMILY, CHAIN]
+CODES = [GRAPH, FAMILY, CHAIN, f"{DRESSED_CHAIN} @ 0"]
 OLDEST = 70
 COMPILERS = ["nvcc", ROOT / ".venv/cuda-12/bin/nvcc"]  # CUDA 13 has dropped the oldest
 

@@ -59,7 +59,7 @@ def test_codes_as_people_type_them(text):
 
 @given(graphs)
 def test_a_mirror_image_is_the_same_graph(graph):
-    _, (mirrored, _) = graph.images()
+    _, (mirrored, *_) = graph.images()
     assert parse_code(mirrored.code).canonical() == graph
     assert mirrored.gauge_class == graph.gauge_class
 

@@ -63,6 +63,26 @@ def test_format_3_opens_and_extends(tmp_path, tree):
     assert longer.error < found["error"] and abs(longer.value - found["value"]) < 4 * found["error"]
 
 
+def test_format_3_keeps_sums_over_leptons(tmp_path, tree):
+    path = copy_of("run-format-3-bubbles", tmp_path)
+    stored = amm.read_run(path)
+    assert [row.get("in_bubbles") for row in stored.to_dict()["graphs"]].count(["e", "mu"]) == 1
+    longer = amm.integrate(run=path, samples=3 * stored.samples, dir=tree.root)
+    assert longer.error < stored.error and abs(longer.value - stored.value) < 4 * stored.error
+
+
+@pytest.mark.parametrize(
+    "change", [{"required": 3}, {"masses": ["1"]}, {"leptons": ["e", "e"]}, {"masses": ["1", "2"]}]
+)
+def test_a_sum_that_contradicts_itself_is_refused(change, tmp_path):
+    def edit(run):
+        with_electrons = next(e for e in run["integrals"] if e["identity"]["term"] == ["e"])
+        with_electrons["identity"]["summed"].update(change)
+
+    with pytest.raises(amm.AmmError, match="does not know"):
+        amm.read_run(rewritten(copy_of("run-format-3-bubbles", tmp_path), edit))
+
+
 @pytest.mark.parametrize(
     ("name", "place"),
     [
