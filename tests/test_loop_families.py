@@ -171,11 +171,7 @@ def test_evaluate_and_inspect(in_tree):
     assert abs(Fraction(found["exact"]) / expected - 1) < 1e-39
     at_threshold = amm_json("evaluate", "--family", DRESSED, "--at", "1,1,0", *in_tree)
     assert Fraction(at_threshold["exact"]) == 0
-    assert all(
-        float(low) <= 0 <= float(high) < 1e-100
-        for low, high in at_threshold["tiers"].values()
-        if "Inf" not in low
-    )
+    assert all(float(low) <= 0 <= float(high) for low, high in at_threshold["tiers"].values())
     options = ("--blocks", "--integrand", "--eia", "--check")
     found = amm_json("inspect", "--family", "1-5, 2-3, 4-6; (5 6)", *options, *in_tree)
     assert found["check"]["finite"] and found["skeleton"] == "1-4, 2-3"

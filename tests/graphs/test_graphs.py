@@ -13,6 +13,7 @@ from amm_codegen.catalogue.numbering import number_of
 from amm_codegen.graphs import degrees
 from amm_codegen.graphs.enumeration import all_graphs, ladder
 from amm_codegen.graphs.reduced import ReducedGraph
+from amm_codegen.graphs.skeletons import skeleton_of
 from amm_codegen.graphs.subgraphs import (
     divergent_subgraphs,
     forests,
@@ -117,7 +118,7 @@ def test_loop_count_is_the_cycle_rank(graph, random):
 
 def test_degrees_worked_out_by_hand():
     # The variables of 3; 1-5, 2-4 are the outer lines, the inner lines, and the photons.
-    found = degrees.degrees(ladder(2))
+    found = degrees.degrees(skeleton_of(ladder(2)))
     assert found[0b0011] == pytest.approx(0.256)
     assert found[0b1011] == pytest.approx((0.256 + 0.839) / 2)
     assert found[0b0010] == pytest.approx(0.786)  # its I-closure is the inner vertex, with ω = 0

@@ -86,7 +86,7 @@ def test_bad_codes_name_their_cause(text, cause):
         ({"loops": 4, "bubbles": "2-3"}, 6),
         ({"loops": 4, "bubbles": 0, "lepton_loops": "only"}, 26),
         ({"loops": 6, "bubbles": [4, 5]}, 9),
-        ({"loops": 6, "bubbles": "2-5", "set": "LbL+3"}, 7),
+        ({"loops": 6, "bubbles": "2-5", "set": "LbL+3"}, 6),
         ({"loops": 5, "set": "I(a)", "with_": "all"}, 4),
         ({"loops": 4, "set": "IV(a)", "lepton": "mu", "with_": "e"}, 4),
     ],

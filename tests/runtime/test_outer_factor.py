@@ -62,6 +62,10 @@ def test_every_tier_has_its_digits_even_far_below_a_threshold(libraries, kernel_
             assert (tier, ratio) == ("eia", "1e-30")
 
 
+def test_f_vanishes_at_the_lowest_threshold(libraries):
+    assert libraries[DRESSED_CHAIN].simplex([[1, 1, 0]]).tolist() == [0]
+
+
 def test_masses_that_round_alike_are_told_apart(libraries, kernel_of):
     third, x = Fraction(1, 3), [Fraction(1, 2), Fraction(1, 4), Fraction(1, 8)]
     for masses in ([third, Fraction(1 / 3)], [Fraction(1 / 3), third]):

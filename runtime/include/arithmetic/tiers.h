@@ -200,7 +200,11 @@ AMM_INLINE Weight<double> wide_weight(const Program &program, const Pending &sam
     AMM_ROLLED
     for (int j = 0; j < variables; ++j)
         slots[first_variable_slot + j] = Wide<limbs>::exactly(sample.x[j]);
-    return weigh(interpret(program, slots), sample);
+    const Weight<double> weight = weigh(interpret(program, slots), sample);
+    // At y = 0 a dressed photon's density is 0, which no interval around a root can show.
+    for (int j = variables - dressed_photons; j < variables; ++j)
+        if (sample.x[j] == 0 && isfinite(weight.radius)) return {0, 0};
+    return weight;
 }
 
 // round(log2 |w|), as an index into amm_sums.histogram.
