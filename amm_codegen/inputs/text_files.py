@@ -18,7 +18,7 @@ _NOT_TEXT |= {b"%PDF": "a PDF", b"\x1f\x8b": "compressed", b"{\\rtf": "rich text
 
 def _decode(content: bytes) -> str:
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content:
+    if encoding is None and content.count(0) > len(content) / 4:
         encoding = "utf-16-be" if content[0::2].count(0) > content[1::2].count(0) else "utf-16-le"
     try:
         return content.decode(encoding or "utf-8")
@@ -40,6 +40,9 @@ def read_text(path: Path) -> str:
         if content.startswith(mark):
             raise AmmError(f"{path} is {kind}: save it as plain text or CSV")
     text = _decode(content)
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise AmmError(f"{path}, line {line} holds a NUL character: it is damaged, or is not text")
     for invisible in "\ufeff\u200b\x1a":
         text = text.replace(invisible, "")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -108,6 +108,11 @@ def test_masses_in_a_file_are_not_dropped_in_silence(tmp_path, tree, capsys):
         assert "only the codes are read" in capsys.readouterr().err
 
 
+def test_a_stray_nul_is_named(tmp_path):
+    with pytest.raises(AmmError, match="line 2 holds a NUL"):
+        codes_in(tmp_path, "2; 1-3\n3; 1-4, 2-5\0\n")
+
+
 def test_an_endless_file_is_refused():
     with pytest.raises(AmmError, match="limit of 32 MB"):
         list_graphs(graphs_file="/dev/zero")
