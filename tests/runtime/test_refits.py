@@ -16,7 +16,7 @@ from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
 from amm_runtime.rules.base import Fit
 from amm_runtime.rules.race import fitting, pilots
-from support import CROSSED, CROSSED_VALUE, fit_to, integral
+from support import CROSSED, CROSSED_VALUE, drawn, fit_to, integral
 
 
 @pytest.fixture
@@ -109,3 +109,12 @@ def test_a_lone_peak_does_not_make_an_extension_long(run_to):
     state.tally.histogram[round(np.log2(peak))] = 1
     state.tally.count += 1
     assert run.shortfall(limits) > 5 and not fits.is_long_extension(run, limits)
+
+
+@pytest.mark.slow
+def test_a_poor_fit_does_not_forecast_the_error_of_a_good_one(libraries):
+    """Its few forecast samples would never be worth the levels that it needs."""
+    f = libraries["1-3, 2-6, 4-8, 5-9, 7-10; (9 10)"].with_masses("1/207")
+    fit = fit_to(f, 2)
+    weights = drawn(f, fit.rule.batch(Batch(0, 0, 100_000, tolerance=1e-2)))[2]
+    assert weights.std() > 3 * abs(weights).mean() and fit.deviation > weights.std() / 4

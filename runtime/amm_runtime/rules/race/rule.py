@@ -24,8 +24,10 @@ from amm_runtime.rules.scrambles import ScrambledRule
 _DESCENT_COST = 700
 _SAMPLES_PER_PILOT = 5  # at least
 _ALWAYS_WORTHWHILE = 2  # this level and those below, if they can be afforded
-# A pilot describes the level before. A fitted density's σ√N is below this share of ∫|F|.
-_FITTED_DEVIATION = 0.7
+# A pilot describes the level before. A fitted density's σ√N is below this share of ∫|F|, unless
+# the pilot's weights spread more widely than one level can mend. Without that exception, a poor
+# fit would forecast few samples, and so never seem worth improving.
+_FITTED_DEVIATION, _SPREAD_THAT_A_LEVEL_MENDS = 0.7, 3.0
 # Measured: a level halves the variance of a poor fit, and takes a few per cent off one whose
 # weights have this mean square, in units of their mean size.
 _BEST_MEAN_SQUARE, _LEAST_SAVING = 1.38, 0.02
@@ -96,12 +98,14 @@ class Race(ScrambledRule):
         assert self.tuned is not None
         level, tuned, pilot = fitting.next_level(integrand, self.tuned, self.level, None, variant)
         mean_size = float(np.abs(pilot.weights).mean())
+        spread = sqrt(np.mean(pilot.weights**2)) / mean_size
+        unmended = max(1.0, spread / _SPREAD_THAT_A_LEVEL_MENDS)
         better = Fit(
             Race(tuned, level, pilot.evenness),
             samples=fit.samples + pilot_size(level),
             pilot_size=pilot_size(level),
-            deviation=min(pilot.deviation, _FITTED_DEVIATION * mean_size),
-            spread=sqrt(np.mean(pilot.weights**2)) / mean_size,
+            deviation=min(pilot.deviation, _FITTED_DEVIATION * mean_size * unmended),
+            spread=spread,
             value=float(pilot.weights.mean()),
             mean_size=mean_size,
         )
