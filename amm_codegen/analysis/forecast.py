@@ -143,7 +143,10 @@ def _of_one_total(
         pilot(replace(limits, share=share)).training.train(_PILOT_TOP_LEVEL)
         samples = run.samples + _PILOT_SAMPLES_EACH * len(libraries)
         pilot(replace(limits, error=None, samples=samples)).execute()
-    rates = {Rate(s, limits.factor(s.integral)): stands_for[s.integral] for s in run.states}
+    rates = {
+        Rate(s, limits.factor(s.integral)).by_its_pilots(): stands_for[s.integral]
+        for s in run.states
+    }
     rows = list(zip(run.states, rates.values(), growths_for(rates, limits.error), strict=True))
     core_hours = sum(many * growth * state.tally.seconds for state, many, growth in rows) / 3600
     fitting = sum(many * _fit_seconds(s, growth * s.tally.samples) for s, many, growth in rows)

@@ -15,7 +15,7 @@
 namespace amm {
 namespace {
 
-constexpr int internal_version = 9;
+constexpr int internal_version = 10;
 constexpr int cuba_abort = -999;
 
 const char *missing_instruction_set() {

@@ -2,8 +2,10 @@
 
 import io
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -42,19 +44,21 @@ class FitCache:
     method: str = ""  # changes with the code that fits and samples
     shared: Path | None = None  # another directory to read from
 
-    def _name(self, compiled: Compiled, sampler: str, level: int) -> str:
-        return f"{compiled.integral.key}-{compiled.kernel_hash}-{self.method}-{sampler}-{level}.npz"
+    def _name(self, compiled: Compiled, steps: Sequence[str]) -> str:
+        """`steps` are the rules of the pilots that led to the fit."""
+        path = "-".join(f"{rule}{len([*same])}" for rule, same in groupby(steps))
+        return f"{compiled.integral.key}-{compiled.kernel_hash}-{self.method}-{path}.npz"
 
-    def get(self, compiled: Compiled, sampler: str, level: int) -> Fit | None:
+    def get(self, compiled: Compiled, steps: Sequence[str]) -> Fit | None:
         for directory in dict.fromkeys([self.directory, self.shared or self.directory]):
             with suppress(*_DAMAGE):
-                return _decoded((directory / self._name(compiled, sampler, level)).read_bytes())
+                return _decoded((directory / self._name(compiled, steps)).read_bytes())
         return None
 
-    def put(self, compiled: Compiled, sampler: str, fit: Fit) -> None:
+    def put(self, compiled: Compiled, steps: Sequence[str], fit: Fit) -> None:
         with suppress(OSError):
             self.directory.mkdir(parents=True, exist_ok=True)
-            path = self.directory / self._name(compiled, sampler, fit.rule.level)
+            path = self.directory / self._name(compiled, steps)
             write_atomically(path, _encoded(fit))
 
     def drop(self, integral: Integral) -> None:

@@ -14,9 +14,8 @@ from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import IntegralState, Milestone, RunState
 from amm_runtime.planning.training import Training
 from amm_runtime.planning.workers import Workers
-from amm_runtime.rules.base import typical_weight
+from amm_runtime.rules.base import Rule
 
-_FIRST_TOLERANCE = 1e-4  # of a typical weight
 # Workers idle at the end of a round for about one batch. So a run has at least this many, as far
 # as batches can shrink by this factor and keep this many counts.
 _BATCHES_IN_A_RUN, _MOST_SHRINKING, _SHORTEST_BATCH = 256, 16, 32
@@ -33,6 +32,10 @@ class Stop(StrEnum):
 
 def _sample(integrand: Integrand, batch: Batch) -> Sums:
     return integrand.sample(batch)
+
+
+def _first_tolerance(integrand: Integrand, rule: Rule, batch: Batch) -> float:
+    return rule.first_tolerance(integrand, batch)
 
 
 class Integration:
@@ -70,12 +73,11 @@ class Integration:
         return Stop.ERROR if rounds.has_reached_its_error(run, limits) else Stop.SAMPLES
 
     def _set_first_tolerances(self) -> None:
-        """From the weights' size, which can be anything. Later ones come from the errors."""
         new = (state for state in self._run.states if not state.tally.count)
         submit = self._workers.submit
-        tasks = ((s, submit(s.integral, typical_weight, s.batch(0, 0, 0))) for s in new)
-        for state, typical in self._dispatcher.completed(tasks, Activity.SAMPLING):
-            state.round.tolerance = _FIRST_TOLERANCE * typical
+        tasks = ((s, submit(s.integral, _first_tolerance, s.rule, s.batch(0, 0, 0))) for s in new)
+        for state, tolerance in self._dispatcher.completed(tasks, Activity.SAMPLING):
+            state.round.tolerance = tolerance
 
     def _round_is_open(self) -> bool:
         """Whether an earlier sitting left a round that today's limits still call for."""

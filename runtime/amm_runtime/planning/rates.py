@@ -5,7 +5,6 @@ from statistics import fmean
 
 from amm_runtime.planning.state import IntegralState
 
-USUAL_EVENNESS = 0.25  # over a run of 4 loops
 # A rough speed of one core, in Compiled.cost a second. It sizes batches and pilots.
 CORE_SPEED = 1e10
 
@@ -34,10 +33,14 @@ class Rate:
             unit = rule.unit_variance(tally)
         self.factor, self._scale = factor, factor**2 * unit
         self.present_variance = self.variance(tally.count)
+        self.measured_variance = factor**2 * state.estimate.variance_in_sums
 
-    @property
-    def measured_variance(self) -> float:
-        return self.factor**2 * self.state.estimate.variance_in_sums
+    def by_its_pilots(self) -> "Rate":
+        """For a forecast far beyond its samples."""
+        if (foreseen := self.state.rule.foreseen_variance(self.state.tally)) is not None:
+            self.present_variance = self.measured_variance = self.factor**2 * foreseen
+            self._scale = self.present_variance * self._counted**self.power
+        return self
 
     def variance(self, count: float) -> float:
         return float(self._scale / (count - self.state.tally.discounted) ** self.power)

@@ -6,11 +6,12 @@ Plans depend on the sums alone, never on who finished first. Only a time limit b
 import heapq
 from collections.abc import Sequence
 from math import inf, sqrt
+from statistics import fmean
 
 from amm_runtime.planning import doubts
 from amm_runtime.planning.fits import has_lone_peak
 from amm_runtime.planning.limits import FEWEST_SAMPLES, Limits, Total
-from amm_runtime.planning.rates import CORE_SPEED, USUAL_EVENNESS, Rate
+from amm_runtime.planning.rates import CORE_SPEED, Rate
 from amm_runtime.planning.state import RunState
 from amm_runtime.rules.base import STAKE
 from amm_runtime.statistics.tally import SINGLE_PRECISION_ROUNDOFF
@@ -55,7 +56,9 @@ def plan_round(run: RunState, limits: Limits) -> bool:
         _set_precision(members[key], total, limits)
 
     if _has_more_to_buy(unfinished, limits):
-        work = _growth(run, limits) * sum(r.state.tally.count * r.cost for r in unfinished)
+        work = _growth(run, limits, unfinished) * sum(
+            r.state.tally.count * r.cost for r in unfinished
+        )
         _share_out(unfinished, work, _order_refits(unfinished, spare), limits.price or inf)
     if not _is_planned(run):
         _double(doubtful, _order_refits(doubtful, limits.most_samples - run.samples))
@@ -82,11 +85,13 @@ def _has_more_to_buy(rates: Sequence[Rate], limits: Limits) -> bool:
     return any(rate.next_gain() >= 1 / (limits.price or inf) for rate in rates)
 
 
-def _growth(run: RunState, limits: Limits) -> float:
+def _growth(run: RunState, limits: Limits, rates: Sequence[Rate]) -> float:
     """Of the work, which at most doubles."""
     shortfall = inf if limits.price else run.shortfall(limits)
     reduction = _OVERSHOOT * min(2, shortfall) ** 2
-    growth: float = min(1.0, reduction ** (1 / (1 + USUAL_EVENNESS)) - 1)
+    variances = [rate.present_variance for rate in rates]
+    evenness = fmean([rate.state.rule.sure_evenness for rate in rates], variances)
+    growth: float = min(1.0, reduction ** (1 / (1 + evenness)) - 1)
     if limits.seconds:
         sampling = max(run.seconds - run.training_seconds, 1e-3)
         growth = min(growth, max(_LEAST_GROWTH, (limits.seconds - run.seconds) / sampling))

@@ -19,8 +19,6 @@ from amm_runtime.statistics.tally import Tally
 
 # What a sample costs in each tier after the first, in runs of the kernel.
 _TIER_COSTS = dict(zip(abi.TIERS[1:], (30, 8, 500, 800), strict=True))
-# In octaves. A rule takes over only if it is far better, so the other's samples would spoil it.
-_DISCOUNT_ON_TAKING_OVER = 20
 
 
 class Milestone(NamedTuple):
@@ -122,11 +120,15 @@ class IntegralState:
         if self.tally.count:
             self.sequence.stream += 1
             self.sequence.start = self.tally.count
-        if rule.name != self.rule.name:
-            self.tally.discount(_DISCOUNT_ON_TAKING_OVER)
         self.rule = rule
         self.pilot_samples += pilot_samples
         self.round.refit, self.sequence.peak_batch = False, None
+
+    def start_afresh(self, rule: Rule, pilot_samples: int) -> None:
+        """The samples so far are given up, and count as a pilot."""
+        self.adopt(rule, pilot_samples + self.tally.samples)
+        self.tally, self.round, self._remembered = Tally.empty(rule.width(1)), Round(), None
+        self.sequence.start, self.sequence.planned_level = 0, rule.level
 
 
 @dataclass
@@ -139,6 +141,7 @@ class RunState:
     training_seconds: float = 0.0
     provenance: list[dict[str, Any]] = field(default_factory=list)
     history: list[Milestone] = field(default_factory=list)
+    keeps_its_rules: bool = False  # as one of format 1 or 2 does, which no rival may take over
 
     @classmethod
     def start(cls, compiled: list[Compiled], sampler: str, seed: int) -> RunState:

@@ -1,34 +1,58 @@
-"""Fits the rules of a run: before it samples, and again when it meets a lone peak."""
+"""Fits a run's rules before it samples, and again when it meets a lone peak."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass
-from itertools import count
+from dataclasses import dataclass, field, replace
+from math import inf
 
-from amm_runtime.integrals.integral import Integral
+from amm_runtime.integrals.integral import Compiled
 from amm_runtime.native.library import Batch, Integrand
-from amm_runtime.planning import fits
+from amm_runtime.planning import fits, forecasts
 from amm_runtime.planning.dispatch import Activity, Dispatcher
 from amm_runtime.planning.fit_cache import FitCache
+from amm_runtime.planning.forecasts import Choice
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.rates import CORE_SPEED
 from amm_runtime.planning.state import IntegralState, RunState
-from amm_runtime.rules.base import Fit, Rivals, Rule
-from amm_runtime.rules.registry import SAMPLERS
+from amm_runtime.rules.base import Fit, Rule
+from amm_runtime.rules.registry import SAMPLERS, Sampler
 
 _SHARE_OF_TIME = 0.4  # of a time limit. The levels that an honest error needs may take all of it
+_SAMPLES_PER_TRIAL = 8  # that an integral must expect for each of a rival's first trial
+_GROWTH_WORTH_A_NEW_START = 4
 
 
 def _first_fit(integrand: Integrand, rule: Rule) -> Fit:
     return rule.first_fit(integrand)
 
 
-def _improve(integrand: Integrand, fit: Fit, rivals: Rivals, variant: int) -> Fit:
-    return fit.rule.improved(integrand, fit, rivals, variant)
+def _improve(integrand: Integrand, fit: Fit, rule: type[Rule], variant: int) -> Fit:
+    """Its next level, or another rule's first trial."""
+    if isinstance(fit.rule, rule):
+        return fit.rule.improved(integrand, fit, variant)
+    return rule.tried(integrand, fit, variant)
 
 
 def _refit(integrand: Integrand, rule: Rule, peak: Batch, variant: int) -> Rule:
     return rule.refitted(integrand, peak, variant)
+
+
+@dataclass
+class _Candidates:
+    """One integral's fits so far."""
+
+    own: Fit
+    rival: Fit | None = None
+    samples: int = 0  # of all their pilots
+    steps: list[str] = field(default_factory=list)  # the rule of each. They name it in the cache
+
+    def add(self, before: Fit, fit: Fit) -> None:
+        self.samples += fit.samples - before.samples
+        self.steps.append(fit.rule.name)
+        if fit.rule.name == self.own.rule.name:
+            self.own = fit
+        else:
+            self.rival = fit
 
 
 @dataclass
@@ -40,7 +64,7 @@ class Training:
     keep_fit: Callable[[IntegralState], None]
     variant: int
 
-    def train(self, top_level: int | None = None) -> None:
+    def train(self, top_level: float = inf) -> None:
         """Fits the rules as far as the limits make worthwhile, unless that is done."""
         states = self.run.states
         if not any(state.rule.can_improve for state in states):
@@ -51,7 +75,7 @@ class Training:
             with self.dispatcher.training():
                 found = self._fitted(top_level)
                 for state in (state for state in states if state.rule.can_improve):
-                    self._adopt(state, found[state.integral], is_long)
+                    self._adopt(state, found[state.compiled], is_long)
 
     def refit_for_peaks(self) -> None:
         """The peak stays in the sums at its full weight, so the estimate is not biased."""
@@ -69,46 +93,92 @@ class Training:
                     state.adopt(rule, state.rule.refit_samples)
                     self.keep_fit(state)
 
-    def _fitted(self, top_level: int | None) -> dict[Integral, Fit]:
-        """They depend on pilots and limits alone, never on the run's own samples."""
-        states, workers = self.run.states, self.dispatcher.workers
-        first, rivals = SAMPLERS[self.run.sampler]
-        starts = ((s, workers.submit(s.integral, _first_fit, first)) for s in states)
-        found = {s.integral: fit for s, fit in self.dispatcher.completed(starts, Activity.TRAINING)}
-        speed = workers.count * workers.relative_speed * CORE_SPEED
-        compiled = [state.compiled for state in states]
-        for level in range(1, top_level + 1) if top_level else count(1):
-            expected = fits.expected_samples(compiled, found.values(), self.limits, speed)
-            chosen = [
-                state
-                for state, fit, samples in zip(states, found.values(), expected, strict=True)
-                if fit.rule.level == level - 1
-                and fit.rule.worth_improving(fit, state.compiled, samples, rivals)
-            ]
-            if not chosen:
-                break
-            tasks, detail = self._improvements(chosen, found, rivals), f"level {level}"
-            for state, fit in self.dispatcher.completed(tasks, Activity.TRAINING, detail=detail):
-                found[state.integral] = fit
-                if self.cache:
-                    self.cache.put(state.compiled, self.run.sampler, fit)
-        return found
+    @property
+    def _sampler(self) -> Sampler:
+        sampler = SAMPLERS[self.run.sampler]
+        return Sampler(sampler.first) if self.run.keeps_its_rules else sampler
 
-    def _improvements(
-        self, states: list[IntegralState], found: dict[Integral, Fit], rivals: Rivals
-    ) -> Iterator[tuple[IntegralState, Future[Fit]]]:
-        seconds, workers = self.limits.seconds, self.dispatcher.workers
-        for state in states:
-            fit = found[state.integral]
-            level = fit.rule.level + 1
-            share = 1.0 if level <= fit.rule.least_level(state.integral) else _SHARE_OF_TIME
-            if self.cache and (cached := self.cache.get(state.compiled, self.run.sampler, level)):
-                found[state.integral] = cached
-                self.dispatcher.tick(Activity.TRAINING, detail=f"level {level}")
-            elif not seconds or self.run.seconds < share * seconds:
-                yield state, workers.submit(state.integral, _improve, fit, rivals, self.variant)
+    def _fitted(self, top_level: float) -> dict[Compiled, Fit]:
+        """They depend on pilots and limits alone, never on the run's own samples."""
+        workers, first = self.dispatcher.workers, self._sampler.first
+        compiled = (state.compiled for state in self.run.states)
+        starts = ((each, workers.submit(each.integral, _first_fit, first)) for each in compiled)
+        started = self.dispatcher.completed(starts, Activity.TRAINING)
+        found = {each: _Candidates(fit) for each, fit in started}
+        speed = workers.count * workers.relative_speed * CORE_SPEED
+        for step in range(1, 1000):
+            open_to = {each: self._open_to(own) for each, own in found.items()}
+            chosen = forecasts.choices(open_to, self.limits, speed)
+            steps = {
+                each: rule
+                for each, choice in chosen.items()
+                if len(found[each].steps) == step - 1
+                and (rule := self._next_step(each, found[each], choice, top_level))
+            }
+            if not steps:
+                break
+            self._take(steps, chosen, found, f"level {step}")
+        return {
+            each: replace(fit, rule=fit.rule.planned_for(samples), samples=found[each].samples)
+            for each, (fit, samples) in chosen.items()
+        }
+
+    def _open_to(self, found: _Candidates) -> list[Fit]:
+        if not found.rival:
+            return [found.own]
+        return [found.rival] if self._sampler.insists else [found.own, found.rival]
+
+    def _next_step(
+        self, compiled: Compiled, found: _Candidates, choice: Choice, top_level: float
+    ) -> type[Rule] | None:
+        """The rule that gets the next pilot, if any is worth one."""
+        (fit, expected), (_, rival, insists) = choice, self._sampler
+        seconds, level = self.limits.seconds, fit.rule.level
+        share = 1.0 if level < fit.rule.least_level(compiled.integral) else _SHARE_OF_TIME
+        has_time = not seconds or self.run.seconds < share * seconds
+        goes_on = (
+            has_time and level < top_level and fit.rule.worth_improving(fit, compiled, expected)
+        )
+        if rival and not found.rival and (rival.starts_from(fit) or not goes_on):
+            trial = rival.trial_samples(fit, len(compiled.integral.variables))
+            if insists or (has_time and expected >= _SAMPLES_PER_TRIAL * trial):
+                return rival
+        return type(fit.rule) if goes_on else None
+
+    def _take(
+        self,
+        steps: dict[Compiled, type[Rule]],
+        chosen: dict[Compiled, Choice],
+        found: dict[Compiled, _Candidates],
+        detail: str,
+    ) -> None:
+        def name_of(compiled: Compiled) -> list[str]:
+            return [*found[compiled].steps, steps[compiled].name]
+
+        def tasks() -> Iterator[tuple[Compiled, Future[Fit]]]:
+            for each, rule in steps.items():
+                if self.cache and (cached := self.cache.get(each, name_of(each))):
+                    found[each].add(chosen[each].fit, cached)
+                    self.dispatcher.tick(Activity.TRAINING, detail=detail)
+                elif self._next_step(each, found[each], chosen[each], inf):  # time may be up
+                    arguments = chosen[each].fit, rule, self.variant
+                    yield each, self.dispatcher.workers.submit(each.integral, _improve, *arguments)
+
+        for each, fit in self.dispatcher.completed(tasks(), Activity.TRAINING, detail=detail):
+            if self.cache:
+                self.cache.put(each, name_of(each), fit)
+            found[each].add(chosen[each].fit, fit)
 
     def _adopt(self, state: IntegralState, fit: Fit, is_long: bool) -> None:
+        if fit.rule.joins_earlier_samples and state.rule.joins_earlier_samples:
+            is_new = self._joined(state, fit, is_long)
+        else:
+            is_new = self._replaced(state, fit, is_long)
+        if is_new:
+            self.keep_fit(state)
+            self.dispatcher.tick(Activity.TRAINING)
+
+    def _joined(self, state: IntegralState, fit: Fit, is_long: bool) -> bool:
         gain = fit.rule.level - state.sequence.planned_level
         if gain > 0:
             # The poorer fit's samples would otherwise dominate the error for a long time. Refits
@@ -116,9 +186,23 @@ class Training:
             if is_long or state.is_underfitted:
                 state.tally.discount(gain)
             state.sequence.planned_level = fit.rule.level
-        is_better = fit.rule.level > state.rule.level or fit.rule.name != state.rule.name
-        if not state.rule.is_ready or (is_better and state.can_restart):
-            state.round.target = state.tally.count
-            state.adopt(fit.rule, max(0, fit.samples - state.pilot_samples))
-            self.keep_fit(state)
-            self.dispatcher.tick(Activity.TRAINING)
+        if state.rule.is_ready and not (fit.rule.level > state.rule.level and state.can_restart):
+            return False
+        state.round.target = state.tally.count
+        state.adopt(fit.rule, max(0, fit.samples - state.pilot_samples))
+        return True
+
+    def _replaced(self, state: IntegralState, fit: Fit, is_long: bool) -> bool:
+        """Whether to start afresh depends on counts and limits, and never on the sums."""
+        is_same_rule = fit.rule.name == state.rule.name
+        grows = fit.rule.planned_samples >= _GROWTH_WORTH_A_NEW_START * state.tally.samples
+        is_better = is_long and not fit.rule.joins_earlier_samples and (grows or not is_same_rule)
+        if not state.tally.count or (is_better and state.can_restart):
+            state.start_afresh(fit.rule, max(0, fit.samples - state.pilot_samples))
+        elif state.rule.is_ready:
+            return False
+        elif state.rule.joins_earlier_samples:
+            state.start_afresh(fit.rule, 0)
+        else:  # its table was dropped, and any other serves
+            state.rule = state.rule.restored(state.rule.record(), fit.rule.table)
+        return True

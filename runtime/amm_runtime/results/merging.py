@@ -23,12 +23,13 @@ def _begun(run: RunState) -> list[IntegralState]:
 
 def check_independent(runs: Mapping[str, RunState]) -> None:
     for (name, run), (other_name, other) in combinations(runs.items(), 2):
-        hashes = {state.integral: state.compiled.integrand_hash for state in _begun(run)}
-        for state in (state for state in _begun(other) if state.integral in hashes):
+        firsts = {state.integral: state for state in _begun(run)}
+        for state in (state for state in _begun(other) if state.integral in firsts):
             refusal, code = f"{name} and {other_name} cannot be merged", state.integral.code
-            if hashes[state.integral] != state.compiled.integrand_hash:
+            first = firsts[state.integral]
+            if first.compiled.integrand_hash != state.compiled.integrand_hash:
                 raise AmmError(f"{refusal}: their integrands for {code} differ")
-            if (run.seed, run.sampler) == (other.seed, other.sampler):
+            if run.seed == other.seed and first.rule.numbers == state.rule.numbers:
                 raise AmmError(
                     f"{refusal}: both sample {code} with seed {run.seed}, so they share "
                     "random streams. Give each run its own --seed"
@@ -51,10 +52,13 @@ def _weights(parts: Sequence[IntegralState]) -> list[float]:
     for part in sorted(parts, key=lambda part: part.rule.level):
         units[_kind(part)].append(part.rule.unit_variance(part.tally))
         evenness[part.rule.name] = part.rule.evenness  # the best fit's pilot knows it best
-    weights = [
-        (p.tally.count - p.tally.discounted) ** (1 + evenness[p.rule.name]) / fmean(units[_kind(p)])
-        for p in parts
-    ]
+
+    def variance(part: IntegralState) -> float:
+        counted = part.tally.count - part.tally.discounted
+        pooled: float = fmean(units[_kind(part)]) / counted ** (1 + evenness[part.rule.name])
+        return part.rule.foreseen_variance(part.tally) or pooled
+
+    weights = [1 / variance(part) for part in parts]
     return [weight / sum(weights) for weight in weights]
 
 

@@ -7,14 +7,13 @@ knows at which counts it has an estimate, and how its sums make one.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from msgspec import Struct
-from numpy.typing import NDArray
 
 from amm_runtime.integrals.integral import Compiled, Integral
 from amm_runtime.native.abi import Sums
@@ -27,6 +26,9 @@ PILOT_TOLERANCE = 0.03  # as a share of a typical weight: a fit needs weights on
 # Batch.stake, in units of the weights' scatter. Round-off is thousands of times below its bound,
 # so the spot checks add no noise to speak of.
 STAKE = 256
+USUAL_EVENNESS = 0.25  # over a run of 4 loops
+_FIRST_TOLERANCE = 1e-4  # of a typical weight
+_UNKNOWN_DEVIATION = 1e9  # before any pilot; infinity would not share out
 
 
 class Record(Struct, frozen=True, forbid_unknown_fields=True):
@@ -43,29 +45,30 @@ class Fit:
     deviation: float = inf  # the σ√N to expect
     spread: float = inf  # the weights' root mean square over their mean size: 1 is perfect
     value: float = 0.0
-    mean_size: float = 0.0  # it estimates ∫|F|
+    error: float = inf  # of that value
 
 
-class Survey(NamedTuple):
-    """A pilot's samples, from which another rule can be fitted."""
+class Forecast(NamedTuple):
+    """For each number of samples."""
 
-    log_x: NDArray[np.float32]
-    weights: Reals
-    deviation: float  # σ√N
-    seed: int
+    variance: Reals
+    cost: Reals  # of one sample
 
 
 class Rule(ABC):
     """A rule with its fit. It never changes: a better fit is another object."""
 
     name: ClassVar[str]  # in stored runs, and in runtime/include/rules
+    numbers: ClassVar[str] = ""  # rules that share this get the same numbers from one seed
     record_type: ClassVar[type[Record]] = Record
     suspect_ratio: ClassVar[float]  # an error is flagged if σ↑/σ↓ is above it
     # Whether its error is large enough to hide the noise of single precision and of spot checks.
     tolerates_noise: ClassVar[bool] = True
+    joins_earlier_samples: ClassVar[bool] = True  # those of another fit, in one sum
 
     level: int = 0  # how far it has been fitted
     evenness: float = 0.0  # the variance falls like 1/N^(1 + evenness)
+    sure_evenness: float = USUAL_EVENNESS  # what a last round may count on
 
     # Its points
 
@@ -76,6 +79,10 @@ class Rule(ABC):
     def batch(self, batch: Batch) -> Batch:
         """The same samples under this rule."""
         return replace(batch, rule=self.name, parameters=None)
+
+    def first_tolerance(self, integrand: Integrand, batch: Batch) -> float:
+        """From the weights' size, which can be anything. Later ones come from the errors."""
+        return _FIRST_TOLERANCE * typical_weight(integrand, batch)
 
     @abstractmethod
     def first_count(self, most: float) -> int:
@@ -108,6 +115,16 @@ class Rule(ABC):
     def unit_variance(self, tally: Tally) -> float:
         """The variance to expect at a count of n is this over n^(1 + evenness)."""
 
+    def foreseen_variance(self, tally: Tally) -> float | None:
+        """By its pilots alone, if they tell more of a longer run than its first samples do."""
+        return None
+
+    def forecast(self, fit: Fit, compiled: Compiled, samples: Reals) -> Forecast:
+        """In few dimensions σ√N goes on falling far beyond the pilot, which this allows for."""
+        gain = np.maximum(1, samples / fit.pilot_size) ** max(0, self.evenness - USUAL_EVENNESS)
+        variance = min(fit.deviation, _UNKNOWN_DEVIATION) ** 2 / gain / samples
+        return Forecast(variance, np.full(len(samples), float(self.cost(compiled))))
+
     def cost(self, compiled: Compiled) -> float:
         """Of one sample in the fast tier."""
         return compiled.cost
@@ -134,17 +151,21 @@ class Rule(ABC):
         """That an integral must expect in order to be fitted so far."""
         return 0
 
-    def worth_improving(
-        self, fit: Fit, compiled: Compiled, expected: float, rivals: Rivals = ()
-    ) -> bool:
+    def worth_improving(self, fit: Fit, compiled: Compiled, expected: float) -> bool:
         """Whether the next level should save more than it costs, of `expected` samples."""
         return False
 
-    def improved(
-        self, integrand: Integrand, fit: Fit, rivals: Rivals = (), variant: int = 0
-    ) -> Fit:
-        """The next level, or a rival's fit. Another `variant` gives an unrelated one."""
+    def improved(self, integrand: Integrand, fit: Fit, variant: int = 0) -> Fit:
+        """The next level. Another `variant` gives an unrelated one."""
         return fit
+
+    def planned_for(self, samples: float) -> Rule:
+        """With whatever it has that depends on the size of the run."""
+        return self
+
+    @property
+    def planned_samples(self) -> float:
+        return 0
 
     def fitting_work(self, compiled: Compiled, spread: float, expected: float) -> float:
         """A forecast for all the levels that so many samples will be worth."""
@@ -152,24 +173,28 @@ class Rule(ABC):
 
     @property
     def refit_samples(self) -> int:
-        """The pilot's, in `refitted`."""
+        """The pilot's, in `refitted`. With 0 it is never refitted."""
         return 0
 
     def refitted(self, integrand: Integrand, peak: Batch, variant: int = 0) -> Rule:
         """So that it covers the largest weight of this batch."""
         return self
 
-    # As a rival, which may take over from another rule while that is fitted
+    # As a rival, which starts from another rule's fit and may take over from it
 
     @classmethod
-    def may_take_over(cls, variables: int, fit: Fit) -> bool:
-        """Whether it is likely to save nearly all samples, if the fit goes on."""
-        return False
+    def starts_from(cls, fit: Fit) -> bool:
+        """Whether further levels of that fit would be of no use to it."""
+        return True
 
     @classmethod
-    def tried(cls, integrand: Integrand, fit: Fit, survey: Survey) -> Fit:
-        """Its own fit if it wins, and else `fit` with the trial's samples counted."""
-        return fit
+    def trial_samples(cls, fit: Fit, variables: int) -> int:
+        """Those that `tried` takes."""
+        return 0
+
+    @classmethod
+    def tried(cls, integrand: Integrand, fit: Fit, variant: int = 0) -> Fit:
+        return Fit(cls(), fit.samples)
 
     # Its storage
 
@@ -184,9 +209,6 @@ class Rule(ABC):
     @classmethod
     def restored(cls, record: Any, table: Reals | None) -> Self:
         return cls()
-
-
-Rivals = Sequence[type[Rule]]
 
 
 def typical_weight(integrand: Integrand, batch: Batch) -> float:

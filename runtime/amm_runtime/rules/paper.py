@@ -12,7 +12,7 @@ from amm_runtime.statistics.tally import Tally
 
 @dataclass(frozen=True)
 class Paper(GrowingRule):
-    name = "paper"
+    name = numbers = "paper"
     suspect_ratio = 2.0
 
     def width(self, rows: int) -> int:

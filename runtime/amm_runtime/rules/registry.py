@@ -5,19 +5,26 @@ from typing import Any, NamedTuple
 import msgspec
 
 from amm_runtime.native.library import Reals
-from amm_runtime.rules.base import Rivals, Rule
+from amm_runtime.rules.base import Rule
 from amm_runtime.rules.logistic import Logistic
 from amm_runtime.rules.paper import Paper
 from amm_runtime.rules.race.rule import Race
+from amm_runtime.rules.smooth.rule import Smooth
 
 
 class Sampler(NamedTuple):
     first: Rule  # what every integral starts with
-    rivals: Rivals = ()  # what may take over while that is fitted
+    rival: type[Rule] | None = None  # what takes over once that is fitted, if it costs less
+    insists: bool = False  # or in any case
 
 
-RULES: dict[str, type[Rule]] = {rule.name: rule for rule in (Paper, Race, Logistic)}
-SAMPLERS = {"tuned": Sampler(Race(), [Logistic]), "paper": Sampler(Paper())}
+RULES: dict[str, type[Rule]] = {rule.name: rule for rule in (Paper, Race, Smooth, Logistic)}
+SAMPLERS = {
+    "tuned": Sampler(Race(), Smooth),
+    "race": Sampler(Race()),
+    "smooth": Sampler(Race(), Smooth, insists=True),
+    "paper": Sampler(Paper()),
+}
 DEFAULT_SAMPLER = "tuned"
 
 

@@ -26,6 +26,7 @@ class GrowingRule(Rule):
 
 
 class ScrambledRule(GrowingRule):
+    numbers = "scrambles"
     suspect_ratio = 1.25  # its allowance for peaks is smaller than the paper's
 
     def width(self, rows: int) -> int:

@@ -134,6 +134,7 @@ def to_stored(run: RunState, tables: Mapping[Integral, schema.StoredFile]) -> sc
         provenance=[schema.StoredSitting(**sitting) for sitting in run.provenance],
         history=list(run.history),
         integrals=[_stored_integral(state, tables.get(state.integral)) for state in run.states],
+        keeps_its_rules=run.keeps_its_rules,
     )
 
 
@@ -149,5 +150,6 @@ def from_stored(stored: schema.StoredRun, resolve: Resolver, read_table: TableRe
         seconds=stored.seconds,
         training_seconds=stored.training_seconds,
         provenance=msgspec.to_builtins(stored.provenance),
+        keeps_its_rules=stored.keeps_its_rules,
         history=list(map(Milestone._make, stored.history)),
     )

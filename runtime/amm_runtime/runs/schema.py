@@ -136,3 +136,4 @@ class StoredRun(Stored):
     provenance: list[StoredSitting]
     history: StoredHistory
     integrals: list[StoredIntegral]
+    keeps_its_rules: bool = True  # earlier formats do

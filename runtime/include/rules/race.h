@@ -77,23 +77,11 @@ struct RaceRule {
     }
 
 #ifndef AMM_CUDA
-    static int shears_in(const Method &method) {
-        return (method.size - tuning_size(0)) / shear_size();
-    }
-
-    static bool accepts(const Method &method) {
-        if (method.size < tuning_size(0) || method.size > tuning_size(most_shears)) return false;
-        bool is_sound = method.size == tuning_size(shears_in(method));
-        for (size_t i = 0; i < method.size; ++i) {
-            const double least = i < 2 * set_count() ? 1e-3 : -1e3;
-            is_sound &= method.parameters[i] >= least && method.parameters[i] <= 1e3;
-        }
-        return is_sound;
-    }
+    static bool accepts(const Method &method) { return is_sound_tuning(method); }
 
     template <class Scalar>
     static Table table(const Program &, const Method &method) {
-        return tuned_table<Scalar>(method.parameters, shears_in(method));
+        return tuned_table<Scalar>(method.parameters, shears_in(method.size));
     }
 
     static const void *tools();  // src/rules/race_fit.cpp

@@ -100,6 +100,18 @@ void orthogonalise(Shear<const double> given, Shear<Scalar> shear) {
     *shear.offset = *given.offset;
 }
 
+inline int shears_in(size_t size) { return (size - tuning_size(0)) / shear_size(); }
+
+inline bool is_sound_tuning(const Method &method) {
+    if (method.size < tuning_size(0) || method.size > tuning_size(most_shears)) return false;
+    bool is_sound = method.size == tuning_size(shears_in(method.size));
+    for (size_t i = 0; i < method.size; ++i) {
+        const double least = i < 2 * set_count() ? 1e-3 : -1e3;
+        is_sound &= method.parameters[i] >= least && method.parameters[i] <= 1e3;
+    }
+    return is_sound;
+}
+
 template <class Scalar>
 Table tuned_table(const double *tuned, int shears) {
     const Tuning tuning(tuned);

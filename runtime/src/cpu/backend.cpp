@@ -69,9 +69,9 @@ int enclose_points(const Program &program, int tier, size_t count, const double 
 
 void sample(const Program &program, const DeviceCalls *, const amm_batch &batch,
             const Method &method, amm_sums &sums, double *log_x, double *weights) {
-    BatchSampler(program, batch, method, sums, log_x, weights).run();
+    const uint64_t evaluated = BatchSampler(program, batch, method, sums, log_x, weights).run();
     // The cascade counts the slow tiers only; the fast tier has the rest.
-    sums.tier_count[AMM_EIA] = batch.count * batch.scrambles;
+    sums.tier_count[AMM_EIA] = evaluated;
     for (const double sum : sums.sum) sums.tier_sum[AMM_EIA] += sum;
     for (int tier = AMM_IA; tier <= AMM_NO_TIER; ++tier) {
         sums.tier_count[AMM_EIA] -= sums.tier_count[tier];
@@ -131,7 +131,7 @@ constexpr char instruction_sets[] =
 }  // namespace
 
 const Backend backend{
-    "cpu",         lanes,    instruction_sets, arithmetic_fault, Rules::tools_of,
-    Rules::accept, evaluate, enclose_points,   sample,           repeat_bare_kernel};
+    "cpu",    lanes,          instruction_sets, arithmetic_fault,  tools_of_rule, some_rule_accepts,
+    evaluate, enclose_points, sample,           repeat_bare_kernel};
 
 }  // namespace amm

@@ -14,7 +14,6 @@ public:
           sums_(sums),
           log_x_(log_x),
           weights_(weights),
-          end_(batch.first + batch.count),
           source_(source_for(program, batch, method)),
           cascade_(program, span_vectors,
                    {{batch.tolerance, relative_sample_tolerance}, batch.large, method.stake},
@@ -22,12 +21,22 @@ public:
         cascade_.spot_checks = {{batch.seed, program.key, batch.stream}};
     }
 
-    void run() {
+    // Returns how many points it has evaluated.
+    uint64_t run() {
+        if (!source_->can_export()) log_x_ = weights_ = nullptr;
+        uint64_t evaluated = 0;
         for (uint32_t scramble = 0; scramble < batch_.scrambles; ++scramble) {
             source_->start_scramble(scramble);
-            for (uint64_t start = batch_.first / group * group; start < end_; start += span)
-                run_span(scramble, start);
+            for (Range wanted{batch_.first, batch_.first + batch_.count};
+                 wanted.first < wanted.end;) {
+                range_ = source_->take(wanted);
+                evaluated += range_.end - range_.first;
+                for (uint64_t start = range_.first / group * group; start < range_.end;
+                     start += span)
+                    run_span(scramble, start);
+            }
         }
+        return evaluated;
     }
 
 private:
@@ -37,11 +46,12 @@ private:
     static constexpr size_t span = 16384, span_vectors = span / lanes;
 
     real in_batch(uint64_t start) const {
-        return lane_numbers() + (start - batch_.first) < batch_.count ? splat(1) : real{};
+        return lane_numbers() + (start - range_.first) < range_.end - range_.first ? splat(1)
+                                                                                   : real{};
     }
 
     void run_span(uint32_t scramble, uint64_t start) {
-        const size_t vectors = (lesser<uint64_t>(span, end_ - start) + lanes - 1) / lanes;
+        const size_t vectors = (lesser<uint64_t>(span, range_.end - start) + lanes - 1) / lanes;
         Point points[block_vectors];
         real wanted[block_vectors];
         cascade_.spot_checks.scramble = scramble;
@@ -77,7 +87,7 @@ private:
             sums_.sum_absolute += AMM_LANE(absolute, lane);
             sums_.sum_radii += AMM_LANE(radii, lane);
         }
-        const uint64_t from = greater(start, batch_.first), to = lesser(start + span, end_);
+        const uint64_t from = greater(start, range_.first), to = lesser(start + span, range_.end);
         sums_.histogram[0] -= vectors * lanes - (to - from);  // the lanes outside the batch
         for (uint64_t index = from; weights_ && index < to; ++index)
             weights_[position(scramble, index)] = cascade_.weight(index - start).value;
@@ -101,7 +111,7 @@ private:
     const amm_batch &batch_;
     amm_sums &sums_;
     double *log_x_, *weights_;
-    uint64_t end_;
+    Range range_{};  // of the indices in hand
     Stopwatch watch_;
     std::unique_ptr<PointSource> source_;
     Cascade cascade_;

@@ -6,7 +6,7 @@
 
 namespace amm {
 
-enum class Task : int32_t { sample, simplex, cube, enclose };
+enum class Task : int32_t { sample, listed, simplex, cube, enclose };
 
 constexpr int threads_per_block = 128;
 constexpr uint32_t partial_rows = 1 << 14;
@@ -32,10 +32,12 @@ struct Job {
     Demands demands;
     int32_t rule;  // its place in Rules
     bool lattice;
+    uint32_t first_scramble;
     uint64_t key;  // these two are the Program's
     Masses masses;
     // Device addresses. `table` is the rule's, or the cube's.
-    // `sums` is added to; `log_x` may be 0; `points` are the caller's.
+    // `sums` is added to; `log_x` may be 0; `points` are the caller's, or a PointList's
+    // rows, each followed by its index.
     uint64_t table, points, log_x, sums, intervals, scratch;
     // For each sample: its weight and radius, the tier that resolved it, and two places in the
     // lists of failures.

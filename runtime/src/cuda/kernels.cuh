@@ -43,6 +43,10 @@ AMM_INLINE auto &numbers_of(Rule, const Job &job, uint32_t scramble) {
     return *reinterpret_cast<Numbers *>(at<Scratch>(job.scratch)->numbers[scramble]);
 }
 
+AMM_INLINE const double *listed_row(const Job &job, uint32_t index) {
+    return at<double>(job.points) + uint64_t{index} * (variables + 2);
+}
+
 // Returns false for a caller's point that is outside its domain.
 AMM_FUNCTION bool make_point(const Job &job, uint32_t index, Point &point) {
     const uint32_t scramble = index / uint32_t(job.count);
@@ -54,6 +58,11 @@ AMM_FUNCTION bool make_point(const Job &job, uint32_t index, Point &point) {
             numbers_of(rule, job, scramble).fill(sample, u);
             decltype(rule)::template place<1>(table, u, &point);
         });
+        return true;
+    }
+    if (job.task == Task::listed) {
+        const double *row = listed_row(job, index);
+        finish_point(row, 0., row[variables], 1, &point);
         return true;
     }
     const double *given = at<double>(job.points) + sample * variables;
@@ -77,14 +86,16 @@ AMM_INLINE void queue_after(const Job &job, uint32_t index, int stage) {
 AMM_INLINE void pass_on(const Job &job, uint32_t index, int stage) {
     if (stage < stages - 1) return queue_after(job, index, stage);
     const Weight<double> unknown =
-        job.task == Task::sample ? Weight<double>{} : unresolved_weight(domain_of(job));
+        job.task <= Task::listed ? Weight<double>{} : unresolved_weight(domain_of(job));
     record(job, index, AMM_NO_TIER, unknown);
 }
 
 AMM_INLINE bool is_spared(const Job &job, uint32_t index, Weight<double> fast) {
     const double chance = check_chance(fast, job.demands);
-    const uint32_t scramble = index / uint32_t(job.count);
-    const uint64_t sample = job.first + index % uint32_t(job.count);
+    const uint32_t scramble = job.first_scramble + index / uint32_t(job.count);
+    const uint64_t sample = job.task == Task::listed
+                                ? bit_cast<uint64_t>(listed_row(job, index)[variables + 1])
+                                : job.first + index % uint32_t(job.count);
     return is_drawn(chance, {job.seed, job.key, job.stream}, scramble, sample) == 0;
 }
 
@@ -245,7 +256,7 @@ AMM_KERNEL amm_finish(const Job *job, int) {
         double total = 0;
         for (uint32_t row = 0; row < (whole ? rows * job->scrambles : rows); ++row)
             total += partial[row];
-        (!whole                 ? sums.sum[i - columns]
+        (!whole                 ? sums.sum[job->first_scramble + i - columns]
          : i == squares_column  ? sums.sum_squares
          : i == absolute_column ? sums.sum_absolute
          : i == radii_column    ? sums.sum_radii

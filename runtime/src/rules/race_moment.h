@@ -3,33 +3,10 @@
 // slopes taken as logarithms. Floats are exact enough.
 #pragma once
 
-#include "sampling/tables.h"
+#include "race_density.h"
 
 namespace amm {
 namespace {
-
-using Scalar = ScalarOf<single>;
-constexpr int width = Format<single>::lanes, interleaved = 4;
-
-// What one gap adds to -ln density, and how that responds to the gap and to the two slopes.
-struct GapCost {
-    single spent, stretch, by_gap, by_initial, by_tail;
-
-    GapCost() = default;
-    GapCost(single gap, single initial, single tail) {
-        const single excess = gap - initial;
-        const single t = (excess + square_root(excess * excess + 4 * tail * gap)) / (2 * tail);
-        const single widening = square_root(1 + 4 * gap_spread * t), per_widening = 1 / widening;
-        const single damping = 1 / (1 + t), damping2 = damping * damping;
-        const single slope = tail + (initial - tail) * damping2, per_slope = 1 / slope;
-        spent = (widening - 1) * (0.5f / gap_spread);
-        stretch = slope * widening / initial;
-        by_gap = per_slope * (per_widening * (1 + 2 * gap_spread * per_widening) -
-                              2 * (initial - tail) * damping2 * damping * per_slope);
-        by_initial = initial * (damping2 * per_slope - by_gap * t * damping) - 1;
-        by_tail = tail * ((1 - damping2) * per_slope - by_gap * t * (1 - damping));
-    }
-};
 
 double sum_of_lanes(single vector) {
     double sum = 0;
@@ -37,30 +14,18 @@ double sum_of_lanes(single vector) {
     return sum;
 }
 
-// Some vectors of points, which go through the shears side by side.
 struct Group {
-    single log_x[interleaved][most_variables], by_log_x[interleaved][most_variables];
+    LogPoints log_x, by_log_x;
     single log_weight[interleaved], log_share[interleaved], positions[most_shears][interleaved];
 };
 
-class Moment {
+class Moment : RaceDensity {
 public:
     Moment(const double *tuned, int shears, Scalar cap, double *gradient)
-        : tuning_(tuned),
-          gradient_(gradient),
-          shear_count_(shears),
-          cap_(cap),
-          slopes_(set_count()),
-          shears_(tuning_.shears, tuning_.shears + shears * shear_size()),
-          by_shears_(shears_.size()) {
-        shorten_slopes(tuning_, slopes_.data());
-        mass_ = set_masses(slopes_.data());
-        log_normalisation_ = log(mass_.back());
-    }
+        : RaceDensity(tuned, shears), gradient_(gradient), cap_(cap), by_shears_(shears_.size()) {}
 
     void add(Group &group, bool with_gradient) {
-        for (int k = 0; k < shear_count_; ++k)
-            apply_shear(shear_at(shears_.data(), k), group, group.positions[k]);
+        apply_shears(group.log_x, group.positions);
         for (int v = 0; v < interleaved; ++v)
             group.log_share[v] = add_gaps(group.log_x[v], group.log_weight[v], group.by_log_x[v]);
         for (int k = shear_count_ - 1; with_gradient && k >= 0; --k) undo_shear(k, group);
@@ -87,42 +52,11 @@ public:
     }
 
 private:
-    static void apply_shear(Shear<Scalar> shear, Group &group, single *positions) {
-        single probed[interleaved] = {};
-        for (int j = 0; j < variables; ++j) {
-            AMM_UNROLL
-            for (int v = 0; v < interleaved; ++v) probed[v] += shear.probe[j] * group.log_x[v][j];
-        }
-        single amounts[interleaved];
-        AMM_UNROLL
-        for (int v = 0; v < interleaved; ++v)
-            amounts[v] = shear_amount(positions[v] = shear_position(probed[v] + *shear.offset));
-        for (int j = 0; j < variables; ++j) {
-            const Scalar push = shear.push[j];
-            AMM_UNROLL
-            for (int v = 0; v < interleaved; ++v) group.log_x[v][j] += push * amounts[v];
-        }
-    }
-
     // Returns ln share. In the gradient no share counts for more than the cap.
     single add_gaps(const single *log_x, single log_weight, single *by_log_x) {
-        single shifted[most_variables];
-        for (int j = 0; j < variables; ++j) shifted[j] = log_x[j] - Scalar(tuning_.shift[j]);
-        Sector<single> sector;
-        sector.sort(shifted);
-        GapCost costs[most_variables];
-        WordOf<single> below[most_variables];
-        below[0] = WordOf<single>{} + BitsOf<single>(all_variables());
-        single stretch = splat<single>(1), spent = splat<single>(log_normalisation_);
-        for (int k = 1; k < variables; ++k) {
-            below[k] = below[k - 1] & ~sector.bit(k - 1);
-            costs[k] = GapCost(sector.value[k - 1] - sector.value[k],
-                               gather<single>(&slopes_[0].initial, 2 * below[k]),
-                               gather<single>(&slopes_[0].tail, 2 * below[k]));
-            spent += costs[k].spent;
-            stretch *= costs[k].stretch;
-        }
-        const single log_share = log_weight + spent + logarithm(stretch);
+        Gaps gaps;
+        const auto &[sector, costs, below] = gaps;
+        const single log_share = RaceDensity::log_share(log_x, log_weight, gaps);
         // Shares far below the others would only make slow subnormal numbers.
         const single share =
             lesser(exponential(greater(log_share, splat<single>(-30))), cap_ - single{});
@@ -179,14 +113,8 @@ private:
         }
     }
 
-    Tuning<const double> tuning_;
     Tuning<double> gradient_;
-    int shear_count_;
     Scalar cap_;
-    std::vector<Slopes<Scalar>> slopes_;
-    std::vector<double> mass_;
-    double log_normalisation_;
-    std::vector<Scalar> shears_;
     std::vector<single> by_shears_;
     single total_{}, by_shift_[most_variables] = {};
 };
@@ -204,8 +132,7 @@ double second_moment(const double *tuned, int shears, size_t count, const float 
             const float *row = rows + (first + lesser(i, used - 1)) * (variables + 1);
             for (int j = 0; j < variables; ++j)
                 AMM_LANE(group.log_x[i / width][j], i % width) = row[j];
-            AMM_LANE(group.log_weight[i / width], i % width) =
-                i < used ? row[variables] : -1e4;
+            AMM_LANE(group.log_weight[i / width], i % width) = i < used ? row[variables] : -1e4;
         }
         moment.add(group, !log_shares);
         for (size_t i = 0; log_shares && i < used; ++i)

@@ -15,7 +15,7 @@ import numpy as np
 
 from amm_runtime.integrals.integral import Compiled, Integral
 from amm_runtime.native.library import Batch, Integrand, Reals
-from amm_runtime.rules.base import Fit, Record, Rivals, Survey
+from amm_runtime.rules.base import Fit, Record
 from amm_runtime.rules.race import fitting, native
 from amm_runtime.rules.race.fitting import TOP_LEVEL, pilot_size, pilot_total
 from amm_runtime.rules.scrambles import ScrambledRule
@@ -79,40 +79,31 @@ class Race(ScrambledRule):
     def least_samples(self, integral: Integral) -> float:
         return _SAMPLES_PER_PILOT * pilot_total(self.least_level(integral))
 
-    def worth_improving(
-        self, fit: Fit, compiled: Compiled, expected: float, rivals: Rivals = ()
-    ) -> bool:
+    def worth_improving(self, fit: Fit, compiled: Compiled, expected: float) -> bool:
         level, integral = self.level + 1, compiled.integral
         if level > TOP_LEVEL or pilot_total(level) > expected / _SAMPLES_PER_PILOT:
             return False
         if level <= max(_ALWAYS_WORTHWHILE, self.least_level(integral)):
             return True
         saving = max(_LEAST_SAVING, (1 - _BEST_MEAN_SQUARE / fit.spread**2) / 2)
-        if any(rival.may_take_over(len(integral.variables), fit) for rival in rivals):
-            saving = 1.0
         return _level_cost(compiled, level) / compiled.cost <= saving * expected
 
-    def improved(
-        self, integrand: Integrand, fit: Fit, rivals: Rivals = (), variant: int = 0
-    ) -> Fit:
+    def improved(self, integrand: Integrand, fit: Fit, variant: int = 0) -> Fit:
         assert self.tuned is not None
         level, tuned, pilot = fitting.next_level(integrand, self.tuned, self.level, None, variant)
         mean_size = float(np.abs(pilot.weights).mean())
         spread = sqrt(np.mean(pilot.weights**2)) / mean_size
         unmended = max(1.0, spread / _SPREAD_THAT_A_LEVEL_MENDS)
-        better = Fit(
+        deviation = min(pilot.deviation, _FITTED_DEVIATION * mean_size * unmended)
+        return Fit(
             Race(tuned, level, pilot.evenness),
             samples=fit.samples + pilot_size(level),
             pilot_size=pilot_size(level),
-            deviation=min(pilot.deviation, _FITTED_DEVIATION * mean_size * unmended),
+            deviation=deviation,
             spread=spread,
             value=float(pilot.weights.mean()),
-            mean_size=mean_size,
+            error=deviation / sqrt(pilot_size(level)),
         )
-        survey = Survey(pilot.log_x, pilot.weights, pilot.deviation, pilot.seed)
-        for rival in rivals:
-            better = rival.tried(integrand, better, survey)
-        return better
 
     def fitting_work(self, compiled: Compiled, spread: float, expected: float) -> float:
         rule = self
