@@ -2,6 +2,7 @@
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
 from math import hypot, sqrt
 from statistics import fmean
 
@@ -30,6 +31,14 @@ LARGE_RUNS = {
     "3 loops, the muon's 50 rows": {"loops": 3, "families": True, "lepton": "mu", "with_": "all"},
     "3 loops, 40 graphs": {"loops": 3, "lepton_loops": "all"},
 }
+# For the smooth rule, with the errors at which its runs stop.
+MANY_DIGITS = {
+    "2 loops, all sets": ({"loops": 2, "all_families": True, "lepton_loops": "all"}, (1e-4, 1e-7, 1e-9)),
+    "3 loops, by families": ({"loops": 3, "families": True}, (1e-2, 2e-3, 5e-4)),
+    "3 loops, the muon with electrons": (
+        {"loops": 3, "all_families": True, "lepton": "mu", "with_": "e"}, (3e-2, 1e-2, 3e-3),
+    ),
+}  # fmt: skip
 SMALL, LARGE = 10_000, 1_000_000
 
 
@@ -47,12 +56,12 @@ def row_pulls(results, kind):
     return pulls
 
 
-def measure(name, seeds):
+def measure(name, seeds, sampler):
     libraries = libraries_of(**CASES[name])
 
     def results(limits, column):
         return [
-            summarise([integrate(libraries, limits, seed=seed, jobs=1, fits=TREE.fits)])
+            summarise([integrate(libraries, limits, sampler, seed=seed, jobs=1, fits=TREE.fits)])
             for seed in range(column * seeds, (column + 1) * seeds)
         ]
 
@@ -75,11 +84,11 @@ def tails(pulls):
     return f"{cell(pulls)}, {fmean(abs(pull) > 3 for pull in pulls):.2%}"
 
 
-def measure_large(name, seeds):
+def measure_large(name, seeds, sampler):
     libraries = libraries_of(**LARGE_RUNS[name])
 
     def run(limits, seed):
-        return integrate(libraries, limits, seed=seed, jobs=1, fits=TREE.fits)
+        return integrate(libraries, limits, sampler, seed=seed, jobs=1, fits=TREE.fits)
 
     by_samples = [run(Limits(samples=10 * LARGE), seed) for seed in range(seeds)]
     error = 1.5 * summarise(by_samples[:1]).error
@@ -93,10 +102,28 @@ def measure_large(name, seeds):
     ]
 
 
-def print_table(header, measurement, names, seeds):
+def measure_digits(name, seeds, sampler):
+    choice, errors = MANY_DIGITS[name]
+    libraries = libraries_of(**choice)
+
+    def result(error, seed):
+        limits = Limits(error=error)
+        return summarise([integrate(libraries, limits, sampler, seed=seed, jobs=1, fits=TREE.fits)])
+
+    columns = [[result(e, at * seeds + s) for s in range(seeds)] for at, e in enumerate(errors)]
+    totals = (cell([each.pull for each in column]) for column in columns)
+    return [
+        f"| {name}, to {', '.join(map(str, errors))} | {' | '.join(totals)} |",
+        f"| … family by family | {' | '.join(tails(row_pulls(c, 'graphs')) for c in columns)} |",
+    ]
+
+
+def print_table(header, measurement, names, seeds, sampler):
+    if not names:
+        return
     print(f"\n| | {' | '.join(header)} |\n|---|---|---|---|")
     with ProcessPoolExecutor(cores()) as pool:
-        for lines in pool.map(measurement, names, [seeds] * len(names)):
+        for lines in pool.map(measurement, names, repeat(seeds), repeat(sampler)):
             print(*lines, sep="\n", flush=True)
 
 
@@ -104,8 +131,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--only", default="", help="the cases whose names hold this")
+    parser.add_argument("--sampler", default="race")
     arguments = parser.parse_args()
-    seeds, every = arguments.seeds, CASES | LARGE_RUNS
+    seeds, sampler, every = arguments.seeds, arguments.sampler, CASES | LARGE_RUNS
+    every |= {f"smooth: {name}": choice for name, (choice, _) in MANY_DIGITS.items()}
     chosen = [name for name in every if arguments.only in name]
     for name in chosen:
         libraries_of(**every[name])
@@ -113,9 +142,13 @@ def main():
     print("For large runs, the share beyond 3σ follows.")
     by_error = "stopped by `--error`"
     header = [f"N = {10 * LARGE:.0e}", by_error, "the two merged"]
-    print_table(header, measure_large, [name for name in chosen if name in LARGE_RUNS], seeds)
+    print_table(
+        header, measure_large, [name for name in chosen if name in LARGE_RUNS], seeds, sampler
+    )
     header = [f"N = {SMALL:.0e}", f"N = {LARGE:.0e}", by_error]
-    print_table(header, measure, [name for name in chosen if name in CASES], seeds)
+    print_table(header, measure, [name for name in chosen if name in CASES], seeds, sampler)
+    names = [name for name in MANY_DIGITS if f"smooth: {name}" in chosen]
+    print_table(["coarse", "finer", "finest"], measure_digits, names, seeds, "smooth")
 
 
 if __name__ == "__main__":

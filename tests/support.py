@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections import defaultdict
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from amm_runtime import load
 from amm_runtime.native import abi
 from amm_runtime.rules.race.descent import Descent
 from amm_runtime.rules.race.rule import Race
+from amm_runtime.rules.smooth.rule import Smooth
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -161,16 +163,21 @@ def drawn(f, batch):
     return f.sample(batch, log_x, weights), log_x, weights
 
 
-def fit_to(f, level, rivals=(), variant=0):
+def fit_to(f, level, variant=0):
     fit = Race().first_fit(f)
     while fit.rule.level < level:
-        fit = fit.rule.improved(f, fit, rivals, variant)
+        fit = fit.rule.improved(f, fit, variant)
     return fit
 
 
 def fitted(f, level=1):
     """A race's density."""
     return fit_to(f, level).rule.tuned
+
+
+@cache
+def smooth_rule(f):
+    return Smooth.tried(f, fit_to(f, 3)).rule
 
 
 def random_descent(f, seed, shears=12):

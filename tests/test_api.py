@@ -73,7 +73,7 @@ def test_choices_as_python_writes_them(choice, numbers):
         ({"loops": 2, "number": []}, "number is empty"),
         ({"loops": [1, 2], "number": 3}, "none of the graphs at 1 loop has"),
         ({"loops": 1, "error": 0}, "not a positive number"),
-        ({"loops": 1, "sampler": "best"}, "not one of tuned, paper"),
+        ({"loops": 1, "sampler": "best"}, "not one of tuned, race, smooth, paper"),
         ({"loops": 1, "backend": "gpu"}, "not one of cpu, cuda"),
         ({"loops": 1, "run": 7}, "not a path"),
         ({"loops": 1, "run": os.devnull + "/run"}, "Not a directory"),

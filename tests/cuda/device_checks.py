@@ -12,7 +12,6 @@ from amm_runtime.integrals.identity import BubbleSum
 from amm_runtime.native import abi
 from amm_runtime.native.library import Batch
 from amm_runtime.rules.logistic import Logistic
-from amm_runtime.rules.race import pilots
 from support import (
     assert_tiers_hold,
     drawn,
@@ -22,6 +21,7 @@ from support import (
     loop_family_points,
     loop_points,
     reference_points,
+    smooth_rule,
 )
 
 REFERENCE = reference_points() | family_points() | loop_points() | loop_family_points()
@@ -114,19 +114,34 @@ def compare_batch(cpu, device, batch):
     return np.array(found.tier_count)
 
 
+def compare_listed(cpu, device):
+    """Their hosts round the roulette's chances differently, so here every chance is 1."""
+    rule = smooth_rule(cpu)
+    batch = rule.batch(Batch(5, rule.first_count(1), rule.first_count(1), 3, tolerance=1e-9))
+    parameters = batch.parameters.copy()
+    parameters[3] = -60
+    expected, found = (each.sample(replace(batch, parameters=parameters)) for each in (cpu, device))
+    np.testing.assert_allclose(found.sum, expected.sum, 1e-6, 1e-6 * expected.sum_absolute)
+    assert sum(found.tier_count) == pytest.approx(sum(expected.tier_count), abs=3)
+    assert sum(found.histogram) == sum(found.tier_count) > batch.count
+
+
 def check_samples(subject, device):
     """Under every rule. Returns how many each tier resolved, and how many spot checks spared."""
     cpu, density = subject.cpu, fitted(subject.cpu)
     paper = Batch(5, 3, 700, tolerance=1e-9, large=3.0)
     race = replace(paper, count=201, scrambles=3, rule="race", parameters=density)
-    on_lattice, pilot = replace(race, lattice=True), pilots.draw_pilot(cpu, density, 4096, 0)
-    logistic = Logistic.along(pilot.log_x.astype(float), pilot.weights).batch(on_lattice)
+    on_lattice, axes = replace(race, lattice=True), cpu.dim - 1
+    logistic = Logistic((*np.zeros(axes), *np.full(axes, 2), *np.eye(axes).ravel())).batch(
+        on_lattice
+    )
     deep = density.copy()
     deep[: 2 << cpu.dim] *= 6
     strict = Batch(5, 0, 64, rule="race", parameters=deep, tolerance=1e-200)
     far_on = replace(race, first=2**31 + 5, count=40)
     batches = paper, race, far_on, on_lattice, logistic, strict
     tiers = sum(compare_batch(cpu, device, batch) for batch in batches)
+    compare_listed(cpu, device)
     in_full = replace(strict, count=400, scrambles=2, tolerance=1e-9, lattice=True)
     checked = [compare_batch(cpu, device, replace(in_full, stake=stake)) for stake in (0, 1e-7)]
     return tiers, checked[1][0] - checked[0][0]

@@ -86,7 +86,7 @@ def test_kernels_agree_with_exact_values_and_with_the_cpu(tree, emulated):
     assert done.decode().splitlines() == EMULATED
 
 
-@pytest.mark.parametrize("sampler", ["paper", "tuned"])
+@pytest.mark.parametrize("sampler", ["paper", "race", "smooth"])
 def test_two_loops_on_two_devices(in_tree, emulated, sampler):
     job = ("integrate", "--loops", 2, "--samples", "4e5", "--sampler", sampler, *in_tree)
     result = amm_json(*job, "--backend", "cuda", env=emulated | {"FAKE_CUDA_DEVICES": "2"})

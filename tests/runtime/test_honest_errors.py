@@ -70,7 +70,7 @@ def as_a_row_of_many(tree):
     with Machines(tree, 1).prepared([integral(CROSSED)]) as (compiled, workers):
 
         def run_to(samples, seed):
-            run = RunState.start(compiled, "tuned", seed)
+            run = RunState.start(compiled, "race", seed)
             run.states[0].tally = Tally.empty(8)
             Integration(run, Limits(samples=samples), workers, tree.fits).execute()
             return run

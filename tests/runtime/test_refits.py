@@ -24,7 +24,7 @@ def run_to(tree, tmp_path):
     with Machines(tree, 2).prepared([integral(CROSSED)]) as (compiled, workers):
 
         def run_to(samples, run=None, seed=0):
-            run = run or RunState.start(compiled, "tuned", seed)
+            run = run or RunState.start(compiled, "race", seed)
             Integration(run, Limits(samples=samples), workers, FitCache(tmp_path)).execute()
             return run
 

@@ -168,10 +168,11 @@ def _share_out(rates: Sequence[Rate], work: float, spare: float, price: float) -
         return -rates[index].next_gain(), index
 
     queue = sorted(map(entry, range(len(rates))))
-    while work > 0 and -queue[0][0] >= 1 / price:
+    while queue and work > 0 and -queue[0][0] >= 1 / price:
         index = queue[0][1]
         if not (step := _raise_target(rates[index], spare)):
-            return
+            heapq.heappop(queue)  # another's next step may be smaller
+            continue
         spare -= step * rates[index].width
         work -= step * rates[index].cost
         heapq.heapreplace(queue, entry(index))

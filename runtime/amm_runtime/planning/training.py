@@ -118,8 +118,16 @@ class Training:
             if not steps:
                 break
             self._take(steps, chosen, found, f"level {step}")
+        spent = sum(
+            max(found[state.compiled].samples, state.pilot_samples) + state.tally.samples
+            for state in self.run.states
+        )
+        spare = (self.limits.samples or inf) - spent
+        share = min(1.0, spare / sum(choice.samples for choice in chosen.values()))
         return {
-            each: replace(fit, rule=fit.rule.planned_for(samples), samples=found[each].samples)
+            each: replace(
+                fit, rule=fit.rule.planned_for(share * samples), samples=found[each].samples
+            )
             for each, (fit, samples) in chosen.items()
         }
 

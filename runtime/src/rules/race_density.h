@@ -32,13 +32,6 @@ struct GapCost {
 // Some vectors of points, which go through the shears side by side.
 using LogPoints = single[interleaved][most_variables];
 
-// A point's sector, and what each of its gaps adds to -ln density.
-struct Gaps {
-    Sector<single> sector;
-    GapCost costs[most_variables];
-    WordOf<single> below[most_variables];  // the set under each gap
-};
-
 class RaceDensity {
 public:
     RaceDensity(const double *tuned, int shears)
@@ -57,21 +50,24 @@ public:
             apply_shear(shear_at(shears_.data(), k), log_x, positions[k]);
     }
 
-    // Of `weight` over the density, at a point that has been through `apply_shears`.
-    AMM_INLINE single log_share(const single *log_x, single log_weight, Gaps &gaps) const {
-        auto &[sector, costs, below] = gaps;
+    // Of `weight` over the density, at a point that has been through `apply_shears`. It calls
+    // visit(rank, the set below, cost) for each gap.
+    template <class Visit>
+    AMM_INLINE single log_share(const single *log_x, single log_weight, Sector<single> &sector,
+                                Visit visit) const {
         single shifted[most_variables];
         for (int j = 0; j < variables; ++j) shifted[j] = log_x[j] - Scalar(tuning_.shift[j]);
         sector.sort(shifted);
-        below[0] = WordOf<single>{} + BitsOf<single>(all_variables());
+        WordOf<single> below = WordOf<single>{} + BitsOf<single>(all_variables());
         single stretch = splat<single>(1), spent = splat<single>(log_normalisation_);
         for (int k = 1; k < variables; ++k) {
-            below[k] = below[k - 1] & ~sector.bit(k - 1);
-            costs[k] = GapCost(sector.value[k - 1] - sector.value[k],
-                               gather<single>(&slopes_[0].initial, 2 * below[k]),
-                               gather<single>(&slopes_[0].tail, 2 * below[k]));
-            spent += costs[k].spent;
-            stretch *= costs[k].stretch;
+            below &= ~sector.bit(k - 1);
+            const GapCost cost(sector.value[k - 1] - sector.value[k],
+                               gather<single>(&slopes_[0].initial, 2 * below),
+                               gather<single>(&slopes_[0].tail, 2 * below));
+            spent += cost.spent;
+            stretch *= cost.stretch;
+            visit(k, below, cost);
         }
         return log_weight + spent + logarithm(stretch);
     }

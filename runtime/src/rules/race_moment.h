@@ -54,9 +54,13 @@ public:
 private:
     // Returns ln share. In the gradient no share counts for more than the cap.
     single add_gaps(const single *log_x, single log_weight, single *by_log_x) {
-        Gaps gaps;
-        const auto &[sector, costs, below] = gaps;
-        const single log_share = RaceDensity::log_share(log_x, log_weight, gaps);
+        Sector<single> sector;
+        GapCost costs[most_variables];
+        WordOf<single> below[most_variables];
+        const auto note = [&](int k, WordOf<single> set, const GapCost &cost) {
+            below[k] = set, costs[k] = cost;
+        };
+        const single log_share = RaceDensity::log_share(log_x, log_weight, sector, note);
         // Shares far below the others would only make slow subnormal numbers.
         const single share =
             lesser(exponential(greater(log_share, splat<single>(-30))), cap_ - single{});

@@ -2,8 +2,7 @@
 // the unit ball. Any 2^k pieces from the first on are a finer lattice.
 #include "arithmetic/strict.h"
 // The rest must follow it.
-#include <stdlib.h>
-
+#include "ball_grid.h"
 #include "race_density.h"
 #include "rules/smooth.h"
 
@@ -14,6 +13,8 @@ constexpr int generator_bits = 36;
 constexpr double most_in_a_piece = 1 << 16;  // on average
 // Beyond this spread of ln x about the centre, F has fallen by e^-40 at least.
 constexpr Scalar cut_off = 80;
+// So it has beyond this |t|^2, where the radial map is too steep for floats.
+constexpr Scalar outermost = 0.9999;
 // The draws of a scramble's stream. The other rules' are below them.
 enum Draw : uint32_t { shift_draw = 0x100, turn_draw, roulette_draw };
 
@@ -47,12 +48,22 @@ Method race_in(const Method &method) {
             method.size - Parameters::size_without_race()};
 }
 
-// A grid point in some of the axes: its part of |t|^2, of ln x before the radial map, and last of
-// t . lean.
-struct Part {
-    double square, along[most_variables];
+// Takes t to ln x = centre + (t * stretch + lean * (stretch - 1)) * axes.
+template <class Real>
+struct RadialMap {
+    Real stretch, volume;
+
+    template <class Root>
+    AMM_INLINE RadialMap(Real square, Real t_dot_lean, Real flatness, Root root) {
+        const Real squared = 1 / ((1 - square) * (1 + flatness * square));
+        stretch = root(squared);
+        volume = 1 + (square + t_dot_lean) * (1 - flatness + 2 * flatness * square) * squared;
+        for (int j = 0; j < (variables - 1) / 2; ++j) volume *= squared;
+        if (variables % 2 == 0) volume *= stretch;
+    }
 };
 
+// A point's image on the grid is its ln x before the radial map, with t . lean in the last place.
 class SmoothPoints final : public PointList {
 public:
     SmoothPoints(const Stream &stream, const Method &method)
@@ -60,6 +71,7 @@ public:
           parameters_(method.parameters),
           density_(parameters_.race, shears_in(race_in(method).size)) {
         to_log_x(parameters_.lean, lean_);
+        memcpy(centre_, parameters_.centre, axis_count_ * sizeof(double));
     }
 
     uint64_t samples_of_a_piece() const override { return parameters_.samples; }
@@ -69,63 +81,45 @@ public:
         double turn[most_variables][most_variables];
         draw_rotation(turn);
         for (int i = 0; i < axis_count_; ++i) {
-            to_log_x(turn[i], axes_[i]);
+            to_log_x(turn[i], grid_.axes[i]);
             for (int k = 0; k < axis_count_; ++k)
-                axes_[i][axis_count_] += turn[i][k] * parameters_.lean[k];
+                grid_.axes[i][axis_count_] += turn[i][k] * parameters_.lean[k];
         }
     }
 
-    // The axes are split in two. Each grid point of the first half goes with those of the second
-    // that leave it inside the ball, and these come first once they are sorted.
     size_t list(uint64_t piece, const double *&rows) override {
-        find_parts(piece, 0, axis_count_ / 2, firsts_);
-        find_parts(piece, axis_count_ / 2, axis_count_, seconds_);
-        sort_seconds();
-        rows_.clear();
-        luck_ = random(piece, roulette_draw);
-        for (uint32_t first = 0; first < firsts_.size(); ++first) {
-            const uint32_t count = seconds_inside(1 - firsts_[first].square);
+        double shifts[most_variables];
+        for (int axis = 0; axis < axis_count_; ++axis) shifts[axis] = offset(piece, axis);
+        grid_.lay_out(parameters_.spacing, shifts);
+        copy_seconds();
+        listed_ = 0;
+        luck_ = random(piece, roulette_draw) * certain;
+        for (uint32_t first = 0; first < grid_.first_count(); ++first) {
+            const uint32_t count = grid_.seconds_beside(first);
             for (uint32_t second = 0; second < count; second += width) {
                 propose(first, second, lesser<uint32_t>(width, count - second));
                 if (waiting_ >= block) play_roulette();
             }
         }
         while (waiting_) play_roulette();
-        const size_t count = rows_.size() / (variables + 1);
-        rows_.resize(rows_.size() + padding * (variables + 1));
+        memset(room_for(padding), 0, padding * (variables + 1) * sizeof(double));
         rows = rows_.data();
-        return count;
+        return listed_;
     }
 
 private:
     static constexpr uint32_t block = interleaved * width;
+    static constexpr uint32_t certain = 1 << 30;  // as a chance
+
+    struct Pair {
+        uint32_t first, second;
+    };
 
     void to_log_x(const double *in_ball, double *log_x) const {
         for (int j = 0; j < variables; ++j) log_x[j] = 0;
         for (int k = 0; k < axis_count_; ++k)
             for (int j = 0; j < axis_count_; ++j)
                 log_x[j] += in_ball[k] * parameters_.axes[k * axis_count_ + j];
-    }
-
-    template <class Real>
-    struct Radial {
-        Real stretch, volume;
-    };
-
-    // The radial map at a point with this |t|^2 and t . lean.
-    template <class Real>
-    AMM_INLINE Radial<Real> radial(Real square, Real leaning) const {
-        using Own = std::conditional_t<std::is_same_v<Real, double>, double, Scalar>;
-        const Own flatness = parameters_.flatness;
-        const Real squared = 1 / ((1 - square) * (1 + flatness * square));
-        Real stretch;
-        if constexpr (std::is_same_v<Real, double>)
-            stretch = sqrt(squared);
-        else
-            stretch = square_root(squared);
-        Real volume = 1 + (square + leaning) * (1 - flatness + 2 * flatness * square) * squared;
-        for (int j = 0; j < axis_count_ / 2; ++j) volume *= squared;
-        return {stretch, axis_count_ % 2 ? volume * stretch : volume};
     }
 
     double random(uint64_t index, Draw draw) const {
@@ -159,127 +153,106 @@ private:
         return (cell << 12 >> 12) * 0x1p-52;
     }
 
-    void find_parts(uint64_t piece, int first_axis, int end_axis, std::vector<Part> &parts) {
-        const double spacing = parameters_.spacing;
-        parts.assign(1, Part{});
-        for (int axis = first_axis; axis < end_axis; ++axis) {
-            const double shift = offset(piece, axis);
-            parts.swap(spare_);
-            parts.clear();
-            for (const Part &shorter : spare_)
-                for (double step = ceil(-sqrt(1 - shorter.square) / spacing - shift);; ++step) {
-                    const double t = (step + shift) * spacing, square = shorter.square + t * t;
-                    if (square >= 1 && t > 0) break;
-                    if (square >= 1) continue;
-                    Part &part = parts.emplace_back(shorter);
-                    part.square = square;
-                    for (int j = 0; j < variables; ++j) part.along[j] += t * axes_[axis][j];
-                }
-        }
-    }
-
-    // Also copies them into columns of floats, with |t|^2 in the last.
-    void sort_seconds() {
-        order_.clear();
-        for (const Part &part : seconds_) order_.push_back(&part);
-        qsort(order_.data(), order_.size(), sizeof(Part *), [](const void *a, const void *b) {
-            const auto square = [](const void *p) { return (*(const Part *const *)p)->square; };
-            return (square(a) > square(b)) - (square(a) < square(b));
-        });
-        column_ = order_.size() + width;
+    // Into columns of floats, with |t|^2 in the last.
+    void copy_seconds() {
+        column_ = grid_.second_count() + width;
         columns_.assign(column_ * (variables + 1), 0);
-        for (size_t i = 0; i < order_.size(); ++i)
-            for (int j = 0; j <= variables; ++j)
-                columns_[j * column_ + i] = j < variables ? order_[i]->along[j] : order_[i]->square;
-    }
-
-    uint32_t seconds_inside(double room) const {
-        uint32_t inside = 0;
-        for (uint32_t step = uint32_t{1} << (63 - leading_zeros(order_.size() | 1)); step;
-             step /= 2)
-            if (inside + step <= order_.size() && order_[inside + step - 1]->square < room)
-                inside += step;
-        return inside;
+        for (uint32_t i = 0; i < grid_.second_count(); ++i) {
+            for (int j = 0; j < variables; ++j)
+                columns_[j * column_ + i] = grid_.second(i).image[j];
+            columns_[variables * column_ + i] = grid_.second(i).square;
+        }
     }
 
     void propose(uint32_t first, uint32_t second, uint32_t count) {
-        const Part &part = firsts_[first];
+        const BallGrid::Part &part = grid_.first(first);
+        const Scalar *from = &columns_[second];
+        const size_t column = column_, at = waiting_;
         for (int j = 0; j <= variables; ++j) {
-            const Scalar own = j < variables ? part.along[j] : part.square;
-            const single sum = load<single>(&columns_[j * column_ + second]) + own;
-            memcpy(&proposed_[j][waiting_], &sum, sizeof sum);
+            const Scalar own = j < variables ? part.image[j] : part.square;
+            const single sum = load<single>(from + j * column) + own;
+            memcpy(&proposed_[j][at], &sum, sizeof sum);
         }
-        for (uint32_t lane = 0; lane < width; ++lane)
-            pairs_[waiting_ + lane] = {first, second + lane};
+        for (uint32_t lane = 0; lane < width; ++lane) pairs_[at + lane] = {first, second + lane};
         waiting_ += count;
     }
 
-    // For a block of proposed points. A chance only has to be positive, so floats will do.
+    // For a block of proposed points. Any chance above 0 is fair, so floats will do.
     void find_chances(single *chances) {
         LogPoints log_x;
-        single log_ours[interleaved], spreads[interleaved];
+        single log_ours[interleaved], is_wanted[interleaved];
         for (int v = 0; v < interleaved; ++v) {
             const single square = load<single>(&proposed_[variables][v * width]);
-            const single leaning = load<single>(&proposed_[axis_count_][v * width]);
-            const auto [stretch, volume] = radial(lesser(square, splat<single>(0.9995)), leaning);
+            const RadialMap<single> radial(lesser(square, splat<single>(outermost)),
+                                           load<single>(&proposed_[axis_count_][v * width]),
+                                           splat<single>(parameters_.flatness),
+                                           [](single a) { return square_root(a); });
             single top{}, bottom{};
             for (int j = 0; j < axis_count_; ++j) {
-                const single away = load<single>(&proposed_[j][v * width]) * stretch +
-                                    Scalar(lean_[j]) * (stretch - 1);
+                const single away = load<single>(&proposed_[j][v * width]) * radial.stretch +
+                                    Scalar(lean_[j]) * (radial.stretch - 1);
                 top = greater(top, away), bottom = lesser(bottom, away);
-                log_x[v][j] = away + Scalar(parameters_.centre[j]);
+                log_x[v][j] = away + Scalar(centre_[j]);
             }
             log_x[v][axis_count_] = single{};
-            spreads[v] = top - bottom;
-            log_ours[v] = -logarithm(volume);
+            is_wanted[v] = greater(top - bottom - cut_off, square - outermost) < 0
+                               ? splat<single>(1)
+                               : single{};
+            log_ours[v] = log_threshold_over_volume_ - logarithm(radial.volume);
         }
         density_.apply_shears(log_x, positions_);
         for (int v = 0; v < interleaved; ++v) {
-            Gaps gaps;
-            const single needed = log_ours[v] + log_threshold_over_volume_;
-            const single shortfall = density_.log_share(log_x[v], needed, gaps);
-            const single bounded = lesser(greater(shortfall, single{}), splat<single>(60));
-            chances[v] = spreads[v] < cut_off ? exponential(-bounded) : single{};
+            Sector<single> sector;
+            const single shortfall =
+                density_.log_share(log_x[v], log_ours[v], sector, [](auto...) {});
+            const single bounded = lesser(greater(shortfall, single{}), splat<single>(20));
+            chances[v] = is_wanted[v] * exponential(-bounded) * Scalar(certain);
         }
     }
 
     // The chances are added up from a random start, and a point is kept whenever the sum passes a
-    // whole number. Each is then kept with just its own chance.
+    // multiple of `certain`. Each is then kept with just its own chance.
     void play_roulette() {
-        single chances[interleaved];
-        find_chances(chances);
+        single found[interleaved];
+        find_chances(found);
+        Scalar rough[block];
+        memcpy(rough, found, sizeof rough);
         const uint32_t count = lesser(waiting_, block);
-        uint32_t kept[block], kept_count = 0;
+        uint32_t chances[block], kept[block], kept_count = 0, luck = luck_;
         for (uint32_t i = 0; i < count; ++i) {
-            luck_ += AMM_LANE(chances[i / width], i % width);
-            const int passed = luck_;
-            luck_ -= passed;
+            luck += chances[i] = lesser(uint32_t(rough[i]), certain);
             kept[kept_count] = i;
-            kept_count += passed;
+            kept_count += luck / certain;
+            luck %= certain;
         }
-        for (uint32_t i = 0; i < kept_count; ++i)
-            keep(pairs_[kept[i]], AMM_LANE(chances[kept[i] / width], kept[i] % width));
-        waiting_ -= count;
+        double *row = room_for(kept_count);
+        for (uint32_t i = 0; i < kept_count; ++i, row += variables + 1)
+            write(pairs_[kept[i]], chances[kept[i]], row);
+        listed_ += kept_count, waiting_ -= count, luck_ = luck;
         for (int j = 0; j <= variables; ++j)
             memcpy(proposed_[j], proposed_[j] + block, sizeof(single));
         memcpy(pairs_, pairs_ + block, width * sizeof *pairs_);
     }
 
-    struct Pair {
-        uint32_t first, second;
-    };
+    double *room_for(size_t rows) {
+        const size_t needed = (listed_ + rows) * (variables + 1) + lanes;
+        if (rows_.size() < needed) rows_.resize(2 * needed);
+        return &rows_[listed_ * (variables + 1)];
+    }
 
-    void keep(Pair pair, double chance) {
-        const Part &first = firsts_[pair.first], &second = *order_[pair.second];
-        const auto [stretch, volume] = radial(first.square + second.square,
-                                              first.along[axis_count_] + second.along[axis_count_]);
-        double row[most_variables + 1];
-        for (int j = 0; j < axis_count_; ++j)
-            row[j] = parameters_.centre[j] + (first.along[j] + second.along[j]) * stretch +
-                     lean_[j] * (stretch - 1);
+    AMM_INLINE void write(Pair pair, uint32_t chance, double *row) const {
+        const BallGrid::Part &first = grid_.first(pair.first), &second = grid_.second(pair.second);
+        const RadialMap<double> radial(first.square + second.square,
+                                       first.image[axis_count_] + second.image[axis_count_],
+                                       parameters_.flatness, [](double a) { return sqrt(a); });
+        for (int j = 0; j < axis_count_; j += lanes) {
+            const real image = load(first.image + j) + load(second.image + j);
+            const real log_x =
+                load(centre_ + j) + image * radial.stretch + load(lean_ + j) * (radial.stretch - 1);
+            memcpy(row + j, &log_x, sizeof log_x);
+        }
         row[axis_count_] = 0;
-        row[variables] = parameters_.volume * volume / chance;
-        rows_.insert(rows_.end(), row, row + variables + 1);
+        row[variables] = parameters_.volume * radial.volume * certain / chance;
     }
 
     const int axis_count_ = variables - 1;
@@ -287,21 +260,18 @@ private:
     const Parameters parameters_;
     const Scalar log_threshold_over_volume_ = parameters_.log_threshold - log(parameters_.volume);
     RaceDensity density_;
-    double lean_[most_variables];  // in ln x
+    Row centre_ = {}, lean_ = {};  // in ln x
     uint32_t scramble_ = 0;
-    double axes_[most_variables][most_variables];  // turned for this scramble
+    BallGrid grid_;
 
-    std::vector<Part> firsts_, seconds_, spare_;
-    std::vector<const Part *> order_;  // of the seconds
     std::vector<Scalar> columns_;
     size_t column_ = 0;
-
     Scalar proposed_[most_variables + 1][block + width] = {};  // laid out like the columns
     Pair pairs_[block + width];
-    uint32_t waiting_ = 0;
+    uint32_t waiting_ = 0, luck_ = 0;
     single positions_[most_shears][interleaved];
-    double luck_ = 0;
     std::vector<double> rows_;
+    size_t listed_ = 0;
 };
 
 }  // namespace

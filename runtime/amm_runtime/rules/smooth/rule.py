@@ -108,7 +108,7 @@ class Smooth(Rule):
         return float(self._cost(compiled, self.fitted.planned))
 
     def planned_for(self, samples: float) -> Smooth:
-        return Smooth(changed(self.fitted, planned=max(16, round(samples / _REPLICAS))), self.race)
+        return Smooth(changed(self.fitted, planned=max(16, int(samples / _REPLICAS))), self.race)
 
     @property
     def planned_samples(self) -> float:
@@ -126,8 +126,10 @@ class Smooth(Rule):
 
     @property
     def _piece(self) -> int:
-        """Large enough to be listed quickly, and small enough to stay in the cache."""
-        return 1 << max(4, min(self._axes + 5, 13, self.fitted.planned.bit_length() - 3))
+        """Large enough to be listed quickly, and small enough to stay in the cache. Some power of
+        two of them is the planned size."""
+        planned = self.fitted.planned
+        return planned >> max(0, planned.bit_length() - min(self._axes + 6, 14))
 
     @cached_property
     def _parameters(self) -> Reals:
@@ -163,19 +165,20 @@ class Smooth(Rule):
         )  # fmt: skip
 
     def first_count(self, most: float) -> int:
-        return max(self._piece, self._whole(int(most)))
+        return self._whole(max(self._piece, int(most)))
 
     def next_count(self, start: int, count: int, most: float = inf) -> int:
         return longer if (longer := 2 * self._whole(count)) <= most else count
 
-    @staticmethod
-    def _whole(count: int) -> int:
+    def _whole(self, count: int) -> int:
         """The part of a count that is a lattice."""
-        return 1 << count.bit_length() - 1
+        return self._piece << (count // self._piece).bit_length() - 1
 
     def pieces(self, first: int, end: int, size: int) -> Iterator[tuple[int, int]]:
+        """None reaches from one lattice into the next."""
         while first < end:
-            length = max(self._piece, min(size, first & -first))
+            done = first // self._piece
+            length = self._whole(max(self._piece, min(size, (done & -done) * self._piece)))
             yield first, length
             first += length
 
@@ -290,7 +293,7 @@ class Smooth(Rule):
 
     def _replicas(self, integrand: Integrand, seed: int) -> Reals:
         """The values of a trial of the planned size."""
-        sums, points = np.zeros(_TRIAL_REPLICAS), self.fitted.planned
+        sums, points = np.zeros(_TRIAL_REPLICAS), self._whole(self.fitted.planned)
         for first, count in self.pieces(0, points, 1 << 13):
             leave_if_abandoned()
             batch = Batch(
