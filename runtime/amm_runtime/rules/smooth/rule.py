@@ -32,7 +32,7 @@ from amm_runtime.support.cancellation import leave_if_abandoned
 _REPLICAS, _TRIAL_REPLICAS, _LEAST_POINTS = 8, 12, 1024
 _RACE_LEVEL = 5  # a better race would spare few more points
 _FIRST_RESOLUTION, _LARGEST_FIRST_TRIAL = 3.5, 1 << 15
-_TRIAL_GROWTH, _LARGEST_TRIAL, _POINTS_PER_TRIAL = 8, 1 << 24, 12
+_TRIAL_GROWTH, _LARGEST_TRIAL, _POINTS_PER_TRIAL, _SMALL_TRIAL = 8, 1 << 24, 12, 30_000
 # ln σ falls by this for each unit of resolution, as measured at two and three loops. Two trials
 # correct it, and count as much as this guess when they are so far apart.
 _USUAL_STEEPNESS, _RESOLUTION_THAT_TELLS = 3.3, 0.4
@@ -249,9 +249,9 @@ class Smooth(Rule):
     def worth_improving(self, fit: Fit, compiled: Compiled, expected: float) -> bool:
         points = _TRIAL_GROWTH * self.fitted.trial.points
         is_exact = self.fitted.trial.variance < (16 * _ROUNDOFF * self.fitted.mean_size) ** 2
-        return not is_exact and points <= min(
-            _LARGEST_TRIAL, expected / _POINTS_PER_TRIAL / _TRIAL_REPLICAS
-        )
+        # One that is small beside the pilots is always worth it. It shows up a kink in F.
+        affordable = max(expected / _POINTS_PER_TRIAL, min(fit.samples / 2, _SMALL_TRIAL))
+        return not is_exact and points <= min(_LARGEST_TRIAL, affordable / _TRIAL_REPLICAS)
 
     def improved(self, integrand: Integrand, fit: Fit, variant: int = 0) -> Fit:
         points = _TRIAL_GROWTH * self.fitted.trial.points
