@@ -177,7 +177,7 @@ def fitted(f, level=1):
 
 @cache
 def smooth_rule(f):
-    return Smooth.tried(f, fit_to(f, 3)).rule
+    return Smooth.tried(f, fit_to(f, 3), None).rule
 
 
 def random_descent(f, seed, shears=12):
@@ -187,15 +187,21 @@ def random_descent(f, seed, shears=12):
     return descent
 
 
+@cache
 def chain_value(*masses):
     """Polarisations in a row are one integral over the photon's spacelike momentum."""
 
     def polarisation(x, mass):
         ratio = x * x / (1 - x) / mass**2
-        return quad(lambda y: 4 * y * (1 - y) * np.log1p(ratio * y * (1 - y)), 0, 0.5, epsabs=0)[0]
+
+        def by_log_y(log_y):
+            y = np.exp(log_y)
+            return 4 * y * y * (1 - y) * np.log1p(ratio * y * (1 - y))
+
+        return quad(by_log_y, -20, np.log(0.5), epsabs=0, epsrel=1e-13)[0]
 
     def integrand(t):
         x = 1 / (1 + np.exp(-t))
         return x * (1 - x) ** 2 * np.prod([polarisation(x, mass) for mass in masses])
 
-    return quad(integrand, -30, 30, epsabs=0, epsrel=1e-7, limit=200)[0]
+    return quad(integrand, -30, 30, epsabs=0, epsrel=1e-13, limit=200)[0]

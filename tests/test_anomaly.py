@@ -26,10 +26,12 @@ def test_two_loops_reach_an_error_in_a_itself(anomaly, lepton):
     others = [[each] for each in ("e", "mu", "tau") if each != lepton]
     terms = found["terms"]
     assert [(t["loops"], t["with"]) for t in terms] == [(1, []), (2, []), *((2, o) for o in others)]
-    for key, add in (("value", fsum), ("error", lambda parts: hypot(*parts))):
-        assert found[key] == pytest.approx(
-            add([t[key] * (ALPHA / pi) ** t["loops"] for t in terms]), rel=1e-9, abs=0
-        )
+    values, errors = (
+        [term[key] * (ALPHA / pi) ** term["loops"] for term in terms] for key in ("value", "error")
+    )
+    assert found["value"] == pytest.approx(fsum(values), rel=1e-12, abs=0)
+    # A term's error has Student's factor, which the sum needs less.
+    assert 0.75 < found["error"] / hypot(*errors) < 1 + 1e-9
     assert all(abs(term["pull"]) < 4 for term in terms)
 
 

@@ -71,7 +71,7 @@ def test_the_total_does_not_depend_on_the_subtraction_point(tree, point, sampler
 
 @pytest.mark.parametrize("loops", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_on_shell_a_family_is_the_sum_of_its_graphs(tree, tmp_path, loops):
-    job = {"loops": loops, "samples": 10 ** (loops + 4), "dir": tree.root}
+    job = {"loops": loops, "samples": 10 ** (loops + 4), "sampler": "race", "dir": tree.root}
     runs = tmp_path / "graphs", tmp_path / "families"
     graphs = amm.integrate(**job, run=runs[0])
     families = amm.integrate(**job, families=True, subtraction_point=1, run=runs[1])

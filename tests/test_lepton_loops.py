@@ -77,7 +77,9 @@ def test_one_library_serves_terms_of_any_size(integrate, mass, sampler, precisio
     # A heavy loop's F spreads over ln m² orders of size, and cancels within each of them.
     precision *= 1 + 2 * log(max(1, mass))
     assert agrees(result, chain_value(mass)) and result["error"] < precision * result["value"]
-    assert result["roundoff"] < result["error"] / 2 and not result["unresolved"]
+    assert not result["unresolved"]
+    # The smooth rule can leave an error that is only round-off.
+    assert result["roundoff"] < max(result["error"] / 2, 1e-11 * result["value"])
 
 
 @pytest.mark.slow

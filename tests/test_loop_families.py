@@ -59,7 +59,9 @@ def test_reference_points(loops, libraries, kernel_of, request):
 def test_one_library_serves_any_mass(integrate, mass, sampler, precision):
     result = integrate(family=DRESSED, masses=mass, samples=1e6, sampler=sampler).to_dict()
     assert agrees(result, chain_value(mass)) and result["error"] < precision * result["value"]
-    assert result["roundoff"] < result["error"] / 2 and not result["unresolved"]
+    assert not result["unresolved"]
+    # The smooth rule can leave an error that is only round-off.
+    assert result["roundoff"] < max(result["error"] / 2, 1e-11 * result["value"])
 
 
 @pytest.mark.slow

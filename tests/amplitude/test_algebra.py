@@ -63,7 +63,7 @@ def test_products_of_traces_match_explicit_matrices(vectors, contractions, cuts,
 def whole_graph_blocks(graph, random):
     builder = BoundedDag()
     reduced = ReducedGraph(graph, divergent_subgraphs(graph)[0], ())
-    blocks = Blocks(builder, reduced, Fraction(1))
+    blocks = Blocks(builder, reduced, Fraction(1), ())
     x = [mpq(random.randrange(1, 99), 2 ** random.randrange(40)) for _ in range(graph.variables)]
     return reduced, blocks, x, lambda ref: evaluate(builder.dag, [ref], x)[0]
 

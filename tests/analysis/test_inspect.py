@@ -77,7 +77,7 @@ def test_check_catches_a_missing_subtraction_and_too_steep_a_density(libraries, 
 @pytest.mark.slow
 def test_doctor_checks_the_cpu(in_tree):
     report = amm_json("doctor", *in_tree)
-    assert report["ok"] and len(report["backends"]["cpu"]) == 4
+    assert report["ok"] and len(report["backends"]["cpu"]) == 6
 
 
 @pytest.mark.slow

@@ -22,8 +22,8 @@ enum class Code : int32_t {
     branch, call, leave, load, store, atomic_add, copy, scramble, convert, to_real, to_integer,
     select, compare, add, add_carry, subtract, multiply, multiply_high, divide, remainder, negate,
     absolute, minimum, maximum, bit_and, bit_or, bit_xor, bit_not, shift_left, shift_right,
-    funnel_left, leading_zeros, extract_bits, insert_bits, permute, real_compare, real_add,
-    real_subtract, real_multiply, real_fused, real_divide, real_negate, real_absolute,
+    funnel_left, leading_zeros, extract_bits, insert_bits, permute, count_ones, real_compare,
+    real_add, real_subtract, real_multiply, real_fused, real_divide, real_negate, real_absolute,
     real_minimum, real_maximum
 };
 enum Rounding { unspecified, nearest, upward, downward, toward_zero };
@@ -132,6 +132,7 @@ Wide integer_result(const Step &step, bool &carry) {
     case Code::shift_right: return a >> (shift < 64 ? shift : 64);
     case Code::funnel_left: return (b << 32 | a) << (r[step.c] & 31) >> 32;
     case Code::leading_zeros: return a ? __builtin_clzll(a) - (64 - bits) : bits;
+    case Code::count_ones: return __builtin_popcountll(a);
     case Code::extract_bits: return integer(a >> (b & 63), r[step.c], step.is_signed);
     case Code::insert_bits: {
         const Wide field = Wide{low_bits(-1, r[step.d])} << r[step.c];

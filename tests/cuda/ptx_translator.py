@@ -28,7 +28,7 @@ OF_INTEGERS = {
     "abs": "absolute", "min": "minimum", "max": "maximum", "and": "bit_and", "or": "bit_or",
     "xor": "bit_xor", "not": "bit_not", "shl": "shift_left", "shr": "shift_right",
     "shf.l.wrap": "funnel_left", "clz": "leading_zeros", "bfe": "extract_bits",
-    "bfi": "insert_bits", "prmt": "permute",
+    "bfi": "insert_bits", "prmt": "permute", "popc": "count_ones",
 }  # fmt: skip
 OF_REALS = {
     "add": "real_add", "sub": "real_subtract", "mul": "real_multiply", "fma": "real_fused",
@@ -175,7 +175,9 @@ class Module:
         elif "f64" in kinds and name not in ("mov", "selp"):
             self._real(name, kinds, operands, rounding)
         else:
-            result_bits = 32 if name == "clz" else bits_of(kinds[0]) * (2 if "wide" in words else 1)
+            result_bits = (
+                32 if name in ("clz", "popc") else bits_of(kinds[0]) * (2 if "wide" in words else 1)
+            )
             takes_carry = words[0] == "addc"
             self._emit(OF_INTEGERS[name], operands, kinds[-1], result_bits, takes_carry)
 

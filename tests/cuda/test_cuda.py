@@ -115,7 +115,7 @@ def test_a_dask_worker_with_a_gpu(in_tree, emulated, cuda_libraries, tmp_path):
 
 def test_doctor_checks_the_device(in_tree, emulated):
     report = amm_json("doctor", *in_tree, env=emulated)
-    assert report["ok"] and len(report["backends"]["cuda"]) == 4
+    assert report["ok"] and len(report["backends"]["cuda"]) == 6
     assert "sm_80" in report["machine"]["devices"]["found"]
 
 

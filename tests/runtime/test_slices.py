@@ -62,9 +62,8 @@ def test_slices_cost_about_as_much_as_one_run_over_all(integrate):
         for result in results:
             assert result.error <= 4e-3 and abs(result.pull) < 4 and result.stopped_by == "error"
             assert result.roundoff < result.error / 4
-            assert result.error == pytest.approx(
-                hypot(*(row.error for row in result.graphs)), rel=1e-9, abs=0
-            )
+            # A row's error has Student's factor, which a total needs less.
+            assert 0.75 < result.error / hypot(*(row.error for row in result.graphs)) < 1 + 1e-9
         # One lone peak can double a run's cost.
         return median(r.error**2 * sum(g.samples * g.operations for g in r.graphs) for r in results)
 

@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 import amm_codegen as amm
 from amm_codegen.catalogue.integrals import integral_with
 from amm_runtime.native.library import Batch
-from amm_runtime.rules.race import pilots
-from amm_runtime.rules.smooth import frame
+from amm_runtime.rules.smooth import roulette
 from amm_runtime.runs.directory import read_run
 from amm_runtime.statistics.tally import Tally
 from support import (
@@ -61,24 +60,17 @@ def test_its_sums_do_not_depend_on_the_batches(libraries, first, left, right):
     assert parts == pytest.approx(sums(first, left + right), rel=1e-11) and parts.all()
 
 
-@pytest.mark.parametrize("log_threshold", [-20, 0, 3])
-def test_one_piece_is_unbiased_whatever_the_roulette_skips(libraries, log_threshold):
+@pytest.mark.parametrize("margin", [0, 0.2, 0.5])
+def test_one_piece_is_unbiased_whatever_the_roulette_skips(libraries, margin):
     f, rule = libraries[CROSSED], smooth_rule(libraries[CROSSED])
     batch = rule.batch(Batch(0, 0, rule.first_count(1), 64))
     parameters = batch.parameters.copy()
-    parameters[3] = log_threshold
+    parameters[2] = margin
     found = [f.sample(replace(batch, seed=seed, parameters=parameters)) for seed in range(20)]
     means = np.array([each.sum[:64] for each in found]) / batch.count
     assert abs(means.mean() - CROSSED_VALUE) < 4 * means.std() / sqrt(means.size) < 0.04
     kept = sum(sum(each.tier_count) for each in found) / means.size / batch.count
-    assert kept == pytest.approx(rule.fitted.roulette.share_kept(log_threshold), rel=0.25)
-
-
-def test_the_frames_density_has_unit_mass(libraries):
-    f, rule = libraries[CROSSED], smooth_rule(libraries[CROSSED])
-    pilot = pilots.draw_pilot(f, rule.table, 1 << 16, 1)
-    ours = 1 / rule.fitted.frame.inverse_density(frame.scale_for(4, 10), pilot.log_x.astype(float))
-    assert 0.85 < np.mean(ours / np.exp(pilot.rows[:, -1])) < 1.05  # the race misses its far tails
+    assert kept == pytest.approx(roulette.share_kept(4, margin), rel=0.1)
 
 
 def test_an_unfinished_lattice_does_not_count(libraries):
@@ -94,7 +86,7 @@ def test_an_unfinished_lattice_does_not_count(libraries):
 def test_a_library_refuses_parameters_that_would_exhaust_it(libraries):
     f, rule = libraries[CROSSED], smooth_rule(libraries[CROSSED])
     batch = rule.batch(Batch(0, 0, rule.first_count(1)))
-    for place, value in ((0, 2.0**30), (1, 1e-9), (2, -1), (12, np.nan)):
+    for place, value in ((0, 2.0**30), (1, -1), (2, 1), (9, 1e-9), (14, np.nan)):
         parameters = batch.parameters.copy()
         parameters[place] = value
         with pytest.raises(ValueError, match="out of range"):

@@ -48,18 +48,18 @@ def assert_honest(pulls):
 
 
 @pytest.mark.parametrize(
-    ("code", "limits"),
+    ("code", "sampler", "limits"),
     [
-        (LADDER, Limits(samples=4000)),
-        (CROSSED, Limits(samples=100_000)),
-        ("4; 1-7, 2-6, 3-5", Limits(samples=100_000)),
-        (LADDER, Limits(error=4e-4)),
-        ("1-2", Limits(samples=100_000)),
+        (LADDER, "tuned", Limits(samples=4000)),
+        (CROSSED, "tuned", Limits(samples=100_000)),
+        ("4; 1-7, 2-6, 3-5", "tuned", Limits(samples=100_000)),
+        (LADDER, "tuned", Limits(error=4e-4)),
+        ("1-2", "race", Limits(samples=100_000)),  # the smooth rule would leave only rounding
     ],
 )
 @pytest.mark.slow
-def test_pulls_are_honest(over_seeds, code, limits):
-    assert_honest([result["pull"] for result in over_seeds(code, "tuned", limits)])
+def test_pulls_are_honest(over_seeds, code, sampler, limits):
+    assert_honest([result["pull"] for result in over_seeds(code, sampler, limits)])
 
 
 @pytest.mark.slow

@@ -58,7 +58,11 @@ def test_only_what_a_change_affects_is_rebuilt(checkout):
     assert compiled_by(checkout) == {"graph.cpp"}
     (checkout / "generated/g2_1t3/kernel_1.cpp").write_text("damaged")
     assert compiled_by(checkout) == {"kernel_1.cpp"}
-    assert compiled_by(checkout, CXXFLAGS="-g") == everything - {"graph.cpp", "entry.cpp"}
+    assert compiled_by(checkout, CXXFLAGS="-g") == everything - {
+        "graph.cpp",
+        "entry.cpp",
+        "masses.cpp",
+    }
     (checkout / "version").write_text("two\n")
     assert compiled_by(checkout, CXXFLAGS="-g") == everything
 

@@ -158,6 +158,16 @@ class Integrand:
         return LowLevelCallable(function, ctypes.cast(data, ctypes.c_void_p))
 
     def _evaluate(self, call: Any, given: ArrayLike, limit: abi.Tolerance, domain: str) -> Reals:
+        values, unresolved = self._values(call, given, limit, domain)
+        if unresolved:
+            message = f"no tier resolved {unresolved} of the points of {self.code}"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return values
+
+    def _values(
+        self, call: Any, given: ArrayLike, limit: abi.Tolerance, domain: str
+    ) -> tuple[Reals, int]:
+        """With the number that no tier resolved."""
         points = np.atleast_1d(given)
         if points.shape[-1] != self.dim:
             raise ValueError(
@@ -179,10 +189,7 @@ class Integrand:
             self._check(status)
             if status == abi.UNRESOLVED:
                 unresolved += int(np.isinf(radii).sum())
-        if unresolved:
-            message = f"no tier resolved {unresolved} of the points of {self.code}"
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
-        return values.reshape(points.shape[:-1])
+        return values.reshape(points.shape[:-1]), unresolved
 
     def _check(self, status: int) -> None:
         if status == abi.FAILED:
@@ -228,6 +235,11 @@ class Integrand:
         if internal.version != abi.INTERNAL_VERSION:
             raise AmmError(f"{self.path} is from another release: rebuild it")
         return internal
+
+    def rough_values(self, x: Reals, tolerance: float) -> Reals:
+        """F for a fit, where a point that no tier resolves may count as 0."""
+        limit = abi.Tolerance(tolerance, 1e-12)
+        return np.nan_to_num(self._values(self._function("simplex"), x, limit, "finite")[0])
 
     def tools_of(self, rule: str) -> int:
         """The address of what that rule's own C++ offers."""

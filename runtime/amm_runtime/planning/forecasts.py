@@ -28,15 +28,20 @@ Candidates = Mapping[Compiled, Sequence[Fit]]
 class Choice(NamedTuple):
     fit: Fit
     samples: float
+    handicap: float  # its work and the price of its variance, over those of the best candidate
 
 
 class _Outcome(NamedTuple):
-    """For each integral, by its best candidate."""
+    """For each integral and each of its candidates, or for its best one alone."""
 
-    best: Reals
     samples: Reals
     work: Reals
     variance: Reals  # in its total
+    log_burden: Reals  # the work and the price of the variance
+
+    def of_the_best(self) -> "_Outcome":
+        best = self.log_burden.argmin(axis=1)
+        return _Outcome(*(each[np.arange(len(best)), best] for each in self))
 
 
 class _Curves:
@@ -71,11 +76,8 @@ class _Curves:
             (first + share * (second - first))[..., 0]
             for first, second in map(ends, (np.log(_SAMPLES), self._costs, self._variances))
         )
-        best = np.logaddexp(samples + cost, variance + 2 * wanted[..., 0]).argmin(axis=1)
-        chosen = (
-            np.exp(each[np.arange(len(best)), best]) for each in (samples, samples + cost, variance)
-        )
-        return _Outcome(best.astype(float), *chosen)
+        log_burden = np.logaddexp(samples + cost, variance + 2 * wanted[..., 0])
+        return _Outcome(np.exp(samples), np.exp(samples + cost), np.exp(variance), log_burden)
 
 
 def _bisected(is_too_small: Callable[[Reals], Reals], count: int) -> Reals:
@@ -107,12 +109,12 @@ def _log_scales(candidates: Candidates, curves: _Curves, limits: Limits, speed: 
     totals = np.array([[*wanted].index(limits.total_of(each.integral)) for each in candidates])
 
     def is_affordable(log_scale: Reals) -> Reals:
-        found = curves.at(log_scale.repeat(count))
+        found = curves.at(log_scale.repeat(count)).of_the_best()
         in_time = found.work.sum() < (limits.seconds or inf) * speed
         return np.array(in_time and found.samples.sum() < (limits.samples or inf))
 
     def falls_short(log_scales: Reals) -> Reals:
-        variances = np.bincount(totals, curves.at(log_scales[totals]).variance)
+        variances = np.bincount(totals, curves.at(log_scales[totals]).of_the_best().variance)
         return np.asarray(variances > np.square([*wanted.values()]))
 
     if limits.price:
@@ -123,15 +125,18 @@ def _log_scales(candidates: Candidates, curves: _Curves, limits: Limits, speed: 
     return found
 
 
-def choices(candidates: Candidates, limits: Limits, speed: float) -> dict[Compiled, Choice]:
-    """`speed` is that of all workers, in Compiled.cost a second."""
+def choices(candidates: Candidates, limits: Limits, speed: float) -> dict[Compiled, list[Choice]]:
+    """The best comes first. `speed` is that of all workers, in Compiled.cost a second."""
     curves = _Curves(candidates, limits)
     found = curves.at(_log_scales(candidates, curves, limits, speed))
+    handicaps = np.exp(found.log_burden - found.log_burden.min(axis=1, keepdims=True))
     most, chosen = (limits.samples or inf) / len(candidates), {}
-    for (compiled, fits), best, samples in zip(
-        candidates.items(), found.best, found.samples, strict=True
-    ):
-        # An integral that matters little to the total is still reported with its own error.
-        least = fits[int(best)].rule.least_samples(compiled.integral)
-        chosen[compiled] = Choice(fits[int(best)], max(float(samples), min(least, most)))
+    for row, (compiled, fits) in enumerate(candidates.items()):
+        own = []
+        for column, fit in enumerate(fits):
+            # An integral that matters little to the total is still reported with its own error.
+            least = min(most, fit.rule.least_samples(compiled.integral))
+            samples = max(least, float(found.samples[row, column]))
+            own.append(Choice(fit, samples, float(handicaps[row, column])))
+        chosen[compiled] = sorted(own, key=lambda choice: choice.handicap)
     return chosen

@@ -161,18 +161,25 @@ def _double(rates: Sequence[Rate], spare: float) -> None:
             spare -= step * rate.width
 
 
+def _owed(rate: Rate) -> float:
+    """The samples that are kept for it. A rule that can only double would else go without."""
+    return max(0, rate.state.rule.planned_samples - rate.state.round.target * rate.width)
+
+
 def _share_out(rates: Sequence[Rate], work: float, spare: float, price: float) -> None:
     """Raises, again and again, the target that buys the most variance for its cost."""
 
     def entry(index: int) -> tuple[float, int]:
         return -rates[index].next_gain(), index
 
-    queue = sorted(map(entry, range(len(rates))))
+    queue, owed = sorted(map(entry, range(len(rates)))), sum(map(_owed, rates))
     while queue and work > 0 and -queue[0][0] >= 1 / price:
         index = queue[0][1]
-        if not (step := _raise_target(rates[index], spare)):
+        to_others = owed - _owed(rates[index])
+        if not (step := _raise_target(rates[index], max(0, spare - to_others))):
             heapq.heappop(queue)  # another's next step may be smaller
             continue
+        owed = to_others + _owed(rates[index])
         spare -= step * rates[index].width
         work -= step * rates[index].cost
         heapq.heapreplace(queue, entry(index))

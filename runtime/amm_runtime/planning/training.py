@@ -18,7 +18,7 @@ from amm_runtime.rules.base import Fit, Rule
 from amm_runtime.rules.registry import SAMPLERS, Sampler
 
 _SHARE_OF_TIME = 0.4  # of a time limit. The levels that an honest error needs may take all of it
-_SAMPLES_PER_TRIAL = 8  # that an integral must expect for each of a rival's first trial
+_WORK_PER_TRIAL = 8  # an integral must expect so many times the work of a rival's first trial
 _GROWTH_WORTH_A_NEW_START = 4
 
 
@@ -26,11 +26,13 @@ def _first_fit(integrand: Integrand, rule: Rule) -> Fit:
     return rule.first_fit(integrand)
 
 
-def _improve(integrand: Integrand, fit: Fit, rule: type[Rule], variant: int) -> Fit:
-    """Its next level, or another rule's first trial."""
-    if isinstance(fit.rule, rule):
-        return fit.rule.improved(integrand, fit, variant)
-    return rule.tried(integrand, fit, variant)
+def _improve(
+    integrand: Integrand, own: Fit, rival: Fit | None, rule: type[Rule], variant: int
+) -> Fit:
+    """The next level of its own rule, or the rival's next trial."""
+    if isinstance(own.rule, rule):
+        return own.rule.improved(integrand, own, variant)
+    return rule.tried(integrand, own, rival, variant)
 
 
 def _refit(integrand: Integrand, rule: Rule, peak: Batch, variant: int) -> Rule:
@@ -46,12 +48,13 @@ class _Candidates:
     samples: int = 0  # of all their pilots
     steps: list[str] = field(default_factory=list)  # the rule of each. They name it in the cache
 
-    def add(self, before: Fit, fit: Fit) -> None:
-        self.samples += fit.samples - before.samples
+    def add(self, fit: Fit) -> None:
         self.steps.append(fit.rule.name)
         if fit.rule.name == self.own.rule.name:
+            self.samples += fit.samples - self.own.samples
             self.own = fit
         else:
+            self.samples += fit.samples - (self.rival or self.own).samples
             self.rival = fit
 
 
@@ -76,6 +79,8 @@ class Training:
                 found = self._fitted(top_level)
                 for state in (state for state in states if state.rule.can_improve):
                     self._adopt(state, found[state.compiled], is_long)
+                # Not before, since a run that is saved half way would resume on other fits.
+                self.dispatcher.tick(Activity.TRAINING)
 
     def refit_for_peaks(self) -> None:
         """The peak stays in the sums at its full weight, so the estimate is not biased."""
@@ -111,9 +116,9 @@ class Training:
             chosen = forecasts.choices(open_to, self.limits, speed)
             steps = {
                 each: rule
-                for each, choice in chosen.items()
+                for each, own in chosen.items()
                 if len(found[each].steps) == step - 1
-                and (rule := self._next_step(each, found[each], choice, top_level))
+                and (rule := self._next_step(each, found[each], own, top_level))
             }
             if not steps:
                 break
@@ -123,12 +128,13 @@ class Training:
             for state in self.run.states
         )
         spare = (self.limits.samples or inf) - spent
-        share = min(1.0, spare / sum(choice.samples for choice in chosen.values()))
+        best = {each: own[0] for each, own in chosen.items()}
+        share = min(1.0, spare / sum(choice.samples for choice in best.values()))
         return {
             each: replace(
                 fit, rule=fit.rule.planned_for(share * samples), samples=found[each].samples
             )
-            for each, (fit, samples) in chosen.items()
+            for each, (fit, samples, _) in best.items()
         }
 
     def _open_to(self, found: _Candidates) -> list[Fit]:
@@ -137,26 +143,32 @@ class Training:
         return [found.rival] if self._sampler.insists else [found.own, found.rival]
 
     def _next_step(
-        self, compiled: Compiled, found: _Candidates, choice: Choice, top_level: float
+        self, compiled: Compiled, found: _Candidates, chosen: list[Choice], top_level: float
     ) -> type[Rule] | None:
         """The rule that gets the next pilot, if any is worth one."""
-        (fit, expected), (_, rival, insists) = choice, self._sampler
-        seconds, level = self.limits.seconds, fit.rule.level
-        share = 1.0 if level < fit.rule.least_level(compiled.integral) else _SHARE_OF_TIME
+        (best, expected, _), (_, rival, insists) = chosen[0], self._sampler
+        seconds, least = self.limits.seconds, best.rule.least_level(compiled.integral)
+        share = 1.0 if best.rule.level < least else _SHARE_OF_TIME
         has_time = not seconds or self.run.seconds < share * seconds
-        goes_on = (
-            has_time and level < top_level and fit.rule.worth_improving(fit, compiled, expected)
-        )
-        if rival and not found.rival and (rival.starts_from(fit) or not goes_on):
-            trial = rival.trial_samples(fit, len(compiled.integral.variables))
-            if insists or (has_time and expected >= _SAMPLES_PER_TRIAL * trial):
+        worthwhile = [
+            type(fit.rule)
+            for fit, samples, handicap in chosen
+            if has_time
+            and handicap <= fit.rule.promise
+            and fit.rule.level < top_level
+            and fit.rule.worth_improving(fit, compiled, samples / handicap)
+        ]
+        if rival and not found.rival and (rival.starts_from(best) or not worthwhile):
+            trial = _WORK_PER_TRIAL * rival.trial_work(best, compiled)
+            if insists or (has_time and expected * best.rule.cost(compiled) >= trial):
                 return rival
-        return type(fit.rule) if goes_on else None
+        # The rival goes first: if it wins, the other's further levels are wasted.
+        return rival if rival in worthwhile else next(iter(worthwhile), None)
 
     def _take(
         self,
         steps: dict[Compiled, type[Rule]],
-        chosen: dict[Compiled, Choice],
+        chosen: dict[Compiled, list[Choice]],
         found: dict[Compiled, _Candidates],
         detail: str,
     ) -> None:
@@ -166,16 +178,16 @@ class Training:
         def tasks() -> Iterator[tuple[Compiled, Future[Fit]]]:
             for each, rule in steps.items():
                 if self.cache and (cached := self.cache.get(each, name_of(each))):
-                    found[each].add(chosen[each].fit, cached)
+                    found[each].add(cached)
                     self.dispatcher.tick(Activity.TRAINING, detail=detail)
                 elif self._next_step(each, found[each], chosen[each], inf):  # time may be up
-                    arguments = chosen[each].fit, rule, self.variant
+                    arguments = found[each].own, found[each].rival, rule, self.variant
                     yield each, self.dispatcher.workers.submit(each.integral, _improve, *arguments)
 
         for each, fit in self.dispatcher.completed(tasks(), Activity.TRAINING, detail=detail):
             if self.cache:
                 self.cache.put(each, name_of(each), fit)
-            found[each].add(chosen[each].fit, fit)
+            found[each].add(fit)
 
     def _adopt(self, state: IntegralState, fit: Fit, is_long: bool) -> None:
         if fit.rule.joins_earlier_samples and state.rule.joins_earlier_samples:
@@ -184,7 +196,6 @@ class Training:
             is_new = self._replaced(state, fit, is_long)
         if is_new:
             self.keep_fit(state)
-            self.dispatcher.tick(Activity.TRAINING)
 
     def _joined(self, state: IntegralState, fit: Fit, is_long: bool) -> bool:
         gain = fit.rule.level - state.sequence.planned_level
@@ -203,14 +214,13 @@ class Training:
     def _replaced(self, state: IntegralState, fit: Fit, is_long: bool) -> bool:
         """Whether to start afresh depends on counts and limits, and never on the sums."""
         is_same_rule = fit.rule.name == state.rule.name
-        grows = fit.rule.planned_samples >= _GROWTH_WORTH_A_NEW_START * state.tally.samples
+        so_far = max(state.tally.samples, state.rule.planned_samples)
+        grows = fit.rule.planned_samples >= _GROWTH_WORTH_A_NEW_START * so_far
         is_better = is_long and not fit.rule.joins_earlier_samples and (grows or not is_same_rule)
         if not state.tally.count or (is_better and state.can_restart):
             state.start_afresh(fit.rule, max(0, fit.samples - state.pilot_samples))
         elif state.rule.is_ready:
             return False
-        elif state.rule.joins_earlier_samples:
+        else:  # its table was dropped
             state.start_afresh(fit.rule, 0)
-        else:  # its table was dropped, and any other serves
-            state.rule = state.rule.restored(state.rule.record(), fit.rule.table)
         return True

@@ -155,6 +155,11 @@ class Rule(ABC):
         """Whether the next level should save more than it costs, of `expected` samples."""
         return False
 
+    @property
+    def promise(self) -> float:
+        """The factor by which further levels may yet cut its work."""
+        return 1.0
+
     def improved(self, integrand: Integrand, fit: Fit, variant: int = 0) -> Fit:
         """The next level. Another `variant` gives an unrelated one."""
         return fit
@@ -180,21 +185,22 @@ class Rule(ABC):
         """So that it covers the largest weight of this batch."""
         return self
 
-    # As a rival, which starts from another rule's fit and may take over from it
+    # As a rival, which is guided by another rule's fit and may take over from it
 
     @classmethod
-    def starts_from(cls, fit: Fit) -> bool:
+    def starts_from(cls, guide: Fit) -> bool:
         """Whether further levels of that fit would be of no use to it."""
         return True
 
     @classmethod
-    def trial_samples(cls, fit: Fit, variables: int) -> int:
-        """Those that `tried` takes."""
+    def trial_work(cls, guide: Fit, compiled: Compiled) -> float:
+        """Of its first trial, in Compiled.cost."""
         return 0
 
     @classmethod
-    def tried(cls, integrand: Integrand, fit: Fit, variant: int = 0) -> Fit:
-        return Fit(cls(), fit.samples)
+    def tried(cls, integrand: Integrand, guide: Fit, before: Fit | None, variant: int = 0) -> Fit:
+        """Its first trial, or the one after `before`."""
+        return Fit(cls(), guide.samples)
 
     # Its storage
 

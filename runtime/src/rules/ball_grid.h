@@ -1,4 +1,4 @@
-// The points of a shifted cubic grid that lie in the unit ball, under a linear map.
+// The points of a shifted rectangular grid that lie in a ball.
 //
 // The axes are split in two. Each grid point of the first half goes with those of the second that
 // leave it inside the ball, and these come first once they are sorted. So no point is rejected.
@@ -14,70 +14,60 @@
 namespace amm {
 namespace {
 
-// An array with one entry for each variable, and room for whole vectors.
-using Row = double[(most_variables + lanes) / lanes * lanes];
-
 class BallGrid {
 public:
-    // A grid point in one half of the axes: its part of |t|^2, and of the image of t.
-    struct Part {
+    // A grid point in one half of the axes, with its part of |t|^2.
+    struct Half {
         double square;
-        Row image;
+        double t[most_variables / 2];
     };
 
-    Row axes[most_variables] = {};  // the image of each unit vector
+    const int axis_count = variables - 1, split = axis_count / 2;
+    std::vector<Half> firsts, seconds;
 
-    // The shifts are in units of the spacing.
-    void lay_out(double spacing, const double *shifts) {
-        const int axis_count = variables - 1;
-        find_parts(spacing, shifts, 0, axis_count / 2, firsts_);
-        find_parts(spacing, shifts, axis_count / 2, axis_count, seconds_);
-        order_.resize(seconds_.size());
-        for (size_t i = 0; i < order_.size(); ++i) order_[i] = &seconds_[i];
-        qsort(order_.data(), order_.size(), sizeof(Part *), [](const void *a, const void *b) {
-            const auto square = [](const void *p) { return (*(const Part *const *)p)->square; };
+    // The shifts are in units of the spacings.
+    void lay_out(const double *spacings, const double *shifts, double squared_radius) {
+        squared_radius_ = squared_radius;
+        find_halves(spacings, shifts, split, firsts);
+        find_halves(spacings + split, shifts + split, axis_count - split, seconds);
+        if (seconds.empty()) return;
+        qsort(seconds.data(), seconds.size(), sizeof(Half), [](const void *a, const void *b) {
+            const auto square = [](const void *half) { return ((const Half *)half)->square; };
             return (square(a) > square(b)) - (square(a) < square(b));
         });
     }
 
-    uint32_t first_count() const { return firsts_.size(); }
-    uint32_t second_count() const { return order_.size(); }
-    const Part &first(uint32_t index) const { return firsts_[index]; }
-    const Part &second(uint32_t index) const { return *order_[index]; }
-
-    uint32_t seconds_beside(uint32_t index) const {
-        const double room = 1 - first(index).square;
-        uint32_t inside = 0;
-        for (uint32_t step = 1u << (63 - leading_zeros(order_.size() | 1)); step; step /= 2) {
-            const uint32_t more = lesser(inside + step, second_count());
-            inside = more && second(more - 1).square < room ? more : inside;
+    size_t seconds_beside(const Half &first) const {
+        const double room = squared_radius_ - first.square;
+        size_t inside = 0;
+        for (size_t step = size_t{1} << (63 - leading_zeros(seconds.size() | 1)); step; step /= 2) {
+            const size_t more = lesser(inside + step, seconds.size());
+            inside = more && seconds[more - 1].square < room ? more : inside;
         }
         return inside;
     }
 
 private:
-    void find_parts(double spacing, const double *shifts, int from, int to,
-                    std::vector<Part> &parts) {
-        parts.assign(1, Part{});
-        for (int axis = from; axis < to; ++axis) {
-            parts.swap(spare_);
-            parts.clear();
-            for (const Part &shorter : spare_) {
-                const double reach = sqrt(1 - shorter.square) / spacing;
-                for (double step = ceil(-reach - shifts[axis]); step + shifts[axis] < reach;
-                     ++step) {
-                    const double t = (step + shifts[axis]) * spacing;
-                    Part part = shorter;
-                    part.square += t * t;
-                    for (int j = 0; j < variables; ++j) part.image[j] += t * axes[axis][j];
-                    if (part.square < 1) parts.push_back(part);
+    void find_halves(const double *spacings, const double *shifts, int count,
+                     std::vector<Half> &halves) {
+        halves.assign(1, Half{});
+        for (int axis = 0; axis < count; ++axis) {
+            halves.swap(shorter_);
+            halves.clear();
+            for (Half half : shorter_) {
+                const double before = half.square, shift = shifts[axis];
+                const double reach = sqrt(squared_radius_ - before) / spacings[axis];
+                for (double step = ceil(-reach - shift); step + shift < reach; ++step) {
+                    half.t[axis] = (step + shift) * spacings[axis];
+                    half.square = before + half.t[axis] * half.t[axis];
+                    if (half.square < squared_radius_) halves.push_back(half);
                 }
             }
         }
     }
 
-    std::vector<Part> firsts_, seconds_, spare_;
-    std::vector<const Part *> order_;
+    double squared_radius_ = 1;
+    std::vector<Half> shorter_;
 };
 
 }  // namespace

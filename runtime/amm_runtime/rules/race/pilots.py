@@ -47,7 +47,8 @@ class Pilot:
         return min(1.0, max(0.0, log(gain) / log(len(self.weights) / _BLOCKS)))
 
 
-def _rows(integrand: Integrand, tuned: Reals, log_x: Reals) -> Rows:
+def rows_at(integrand: Integrand, tuned: Reals, log_x: Reals) -> Rows:
+    """With the density as the term."""
     rows = np.zeros((len(log_x), integrand.dim + 1), np.float32)
     rows[:, :-1] = log_x
     inverse, unused = np.empty(len(rows)), np.empty(len(tuned))
@@ -84,7 +85,7 @@ def draw_pilot(integrand: Integrand, tuned: Reals, size: int, seed: int) -> Pilo
         batch, seed=seed, count=size // SCRAMBLES, scrambles=SCRAMBLES, stream=PILOT_STREAM,
         tolerance=PILOT_TOLERANCE * typical, single=True, stake=STAKE * typical,
     )  # fmt: skip
-    pieces = [(_rows(integrand, tuned, x), weights) for x, weights in _pieces(integrand, batch)]
+    pieces = [(rows_at(integrand, tuned, x), weights) for x, weights in _pieces(integrand, batch)]
     rows, weights = map(_by_scramble, zip(*pieces, strict=True))
     return Pilot(rows, weights, seed)
 
@@ -97,6 +98,6 @@ def find_peak(integrand: Integrand, batch: Batch) -> Rows:
         for log_x, weights in _pieces(integrand, batch)
     )
     weight, log_x = max(peaks, key=lambda peak: peak[0])
-    row = _rows(integrand, batch.parameters, log_x)
+    row = rows_at(integrand, batch.parameters, log_x)
     row[:, -1] += np.log(weight)
     return row

@@ -31,6 +31,7 @@ _FITTED_DEVIATION, _SPREAD_THAT_A_LEVEL_MENDS = 0.7, 3.0
 # Measured: a level halves the variance of a poor fit, and takes a few per cent off one whose
 # weights have this mean square, in units of their mean size.
 _BEST_MEAN_SQUARE, _LEAST_SAVING = 1.38, 0.02
+_USUAL_GAIN = 1.15  # of one of the higher levels
 
 
 class RaceRecord(Record, frozen=True):
@@ -87,6 +88,10 @@ class Race(ScrambledRule):
             return True
         saving = max(_LEAST_SAVING, (1 - _BEST_MEAN_SQUARE / fit.spread**2) / 2)
         return _level_cost(compiled, level) / compiled.cost <= saving * expected
+
+    @property
+    def promise(self) -> float:
+        return float(_USUAL_GAIN ** (TOP_LEVEL - self.level))
 
     def improved(self, integrand: Integrand, fit: Fit, variant: int = 0) -> Fit:
         assert self.tuned is not None

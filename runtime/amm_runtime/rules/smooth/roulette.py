@@ -1,41 +1,52 @@
-"""What the roulette saves and what it adds to the variance, by its threshold.
+"""The roulette, which thins out the points near the sphere, where the weights are small.
 
-Let r be the race's density over the smooth rule's. A point is kept with the chance r / threshold.
+A point is kept with the chance ((1 − |t|²) / margin)⁴, if that is below 1.
 """
 
-from __future__ import annotations
+from functools import cache
 
 import numpy as np
 
-from amm_runtime.native.library import Reals
-from amm_runtime.rules.base import Record
+from amm_runtime.native.library import Integrand, Reals
+from amm_runtime.rules.smooth.flow import Flow, at_radii, ball_volume
+from amm_runtime.rules.smooth.passage import Passage
+from amm_runtime.rules.smooth.weights import rough_weights
 
-_LOG_THRESHOLDS = np.arange(-14.0, 5.0)
-_UNSEEN = 3  # a pilot may have missed a region that deserves so many of its samples
+_MARGINS = np.geomspace(0.02, 0.6, 12)
+_LEAST_DEPTH = 0.01  # 1 − |t|². Nearer to the sphere the weights are below any round-off
+_CAUTION = 3  # the weights out there are uneven, so most pilots find too little noise
+_TOLERANCE = 1e-3  # of ∫|F|. Round-off is far below its bound, and could only add to the noise
 
 
-class Roulette(Record, frozen=True):
-    """At each of the thresholds."""
+def _chances(squares: Reals) -> Reals:
+    """For each margin."""
+    return np.minimum(1, (1 - squares) / _MARGINS[:, None]) ** 4
 
-    kept: tuple[float, ...]  # the share of the points
-    log_noise: tuple[float, ...]  # of N σ²
 
-    @classmethod
-    def of(cls, ratios: Reals, weights: Reals) -> Roulette:
-        """From a pilot of the race."""
-        squares, kept, noise = weights**2, [], []
-        for threshold in np.exp(_LOG_THRESHOLDS):
-            kept.append(min(1.0, float(np.mean(1 / np.maximum(ratios, threshold)))))
-            unseen = threshold * _UNSEEN * squares.mean() / len(squares)
-            noise.append(float(np.mean(squares * np.maximum(0, threshold - ratios)) + unseen))
-        return cls(tuple(kept), tuple(np.log(noise).tolist()))
+def log_noises(
+    integrand: Integrand, flow: Flow, scale: float, mean_size: float, size: int, seed: int
+) -> tuple[float, ...]:
+    """What each margin adds to N σ², by a pilot of this size that is spread evenly in depth."""
+    axes, squares = flow.axes, 1 - np.linspace(_LEAST_DEPTH, _MARGINS[-1], size)
+    in_ball = at_radii(squares, axes, np.random.default_rng(seed))
+    passage, unmoved = Passage(flow, scale, in_ball), np.ones((1, axes + 1))
+    log_factors, tolerance = passage.log_volume + np.log(ball_volume(axes)), _TOLERANCE * mean_size
+    weights = rough_weights(integrand, flow, passage.log_x, log_factors, tolerance, unmoved)[:, 0]
+    volumes = np.abs(np.gradient(squares ** (axes / 2)))
+    noises = _CAUTION * (1 / _chances(squares) - 1) @ (weights**2 * volumes)
+    return tuple(np.log(noises + 1e-300).round(3).tolist())
 
-    def log_threshold(self, noise: Reals | float) -> Reals:
-        """The highest that adds no more. Below the table, the noise falls in proportion."""
-        wanted = np.log(noise)
-        within = np.interp(wanted, self.log_noise, _LOG_THRESHOLDS)
-        found: Reals = within + np.minimum(0, wanted - self.log_noise[0])
-        return found
 
-    def share_kept(self, log_threshold: Reals | float) -> Reals:
-        return np.asarray(np.interp(log_threshold, _LOG_THRESHOLDS, self.kept, left=1.0))
+def margin_for(noises: tuple[float, ...], allowed: Reals | float) -> Reals:
+    """The widest that adds no more."""
+    return np.asarray(np.interp(np.log(allowed), noises, _MARGINS))
+
+
+@cache
+def _shares_kept(axes: int) -> Reals:
+    found: Reals = _chances(np.linspace(0.0005, 0.9995, 1000) ** (2 / axes)).mean(axis=1)
+    return found
+
+
+def share_kept(axes: int, margin: Reals | float) -> Reals:
+    return np.asarray(np.interp(margin, _MARGINS, _shares_kept(axes)))

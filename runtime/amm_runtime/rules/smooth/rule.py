@@ -1,7 +1,6 @@
-"""The smooth rule as the planner sees it: its trials, its forecast and its error.
+"""The smooth rule as the planner sees it: its forecast, its points and its error.
 
-It starts from a fitted race, whose pilot gives the frame and whose density plays the roulette. Each
-level is a larger trial. Trials have the pilots' stream, and never enter an estimate.
+Trials have the pilots' stream, and never enter an estimate.
 """
 
 from __future__ import annotations
@@ -9,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import fsum, inf, log, log2, sqrt
+from math import exp, fsum, inf, log, log2, sqrt
 from statistics import variance
 from typing import Self
 
@@ -20,22 +19,21 @@ from amm_runtime.integrals.integral import Compiled, Integral
 from amm_runtime.native.abi import Sums
 from amm_runtime.native.library import Batch, Integrand, Reals
 from amm_runtime.rules.base import PILOT_STREAM, STAKE, Fit, Forecast, Record, Rule
-from amm_runtime.rules.race import fitting, pilots
 from amm_runtime.rules.race.rule import Race
-from amm_runtime.rules.smooth import frame as frames
+from amm_runtime.rules.smooth import levels, roulette
+from amm_runtime.rules.smooth.flow import Flow, ball_volume
 from amm_runtime.rules.smooth.generators import generator
-from amm_runtime.rules.smooth.roulette import Roulette
+from amm_runtime.rules.smooth.levels import TRIAL_REPLICAS, Level
+from amm_runtime.rules.smooth.trials import COSETS, Trial
 from amm_runtime.statistics.estimates import Estimate
 from amm_runtime.statistics.tally import Tally
 from amm_runtime.support.cancellation import leave_if_abandoned
 
-_REPLICAS, _TRIAL_REPLICAS, _LEAST_POINTS = 8, 12, 1024
-_RACE_LEVEL = 5  # a better race would spare few more points
-_FIRST_RESOLUTION, _LARGEST_FIRST_TRIAL = 3.5, 1 << 15
-_TRIAL_GROWTH, _LARGEST_TRIAL, _POINTS_PER_TRIAL, _SMALL_TRIAL = 8, 1 << 24, 12, 30_000
-# ln σ falls by this for each unit of resolution, as measured at two and three loops. Two trials
-# correct it, and count as much as this guess when they are so far apart.
-_USUAL_STEEPNESS, _RESOLUTION_THAT_TELLS = 3.3, 0.4
+_REPLICAS, _LEAST_POINTS = 8, 1024
+_RACE_LEVEL = 4  # a better race would give no better pilots
+_LARGEST_TRIAL, _WORK_PER_LEVEL = 1 << 24, 5  # a run must expect so many times a level's work
+# Bending is expected to divide the work by this. Later levels gain less.
+_FIRST_LOG_PROMISE, _STEPS_THAT_HALVE_IT = log(10), 100
 _NOISE = 0.4  # the roulette's variance over the lattice's. Near this the cost is least
 _ROUNDOFF = 2.0**-47  # of the points and the sums, as a share of ∫|F|. Not proved
 _ALWAYS_TOLERATED = 2.0**-40  # of each weight: relative_sample_tolerance in library.h
@@ -43,18 +41,14 @@ _TOLERANCE = 1 / 16  # of the planned error
 _MOST_EVENNESS = 3.0
 
 
-class Trial(Record, frozen=True):
-    points: int  # of one replica
-    variance: float  # likewise, without the roulette's
-
-
 class SmoothRecord(Record, frozen=True):
     level: int
-    frame: frames.Frame
-    roulette: Roulette
+    axes: int
+    flow: bytes
+    log_noises: tuple[float, ...]  # of the roulette
     mean_size: float  # ∫|F|
-    trial: Trial  # the last
-    steepness: float
+    steps: int  # of the last level's descent
+    trial: Trial
     planned: int  # the points of one replica that its map and roulette are set for
 
 
@@ -66,7 +60,6 @@ class Smooth(Rule):
     joins_earlier_samples = False
 
     fitted: SmoothRecord
-    race: Reals | None
 
     def __post_init__(self) -> None:
         variances = self._variance(self.fitted.planned * np.array([1.0, 2.0]))
@@ -79,24 +72,30 @@ class Smooth(Rule):
 
     @property
     def _axes(self) -> int:
-        return len(self.fitted.frame.mean)
+        return self.fitted.axes
+
+    @cached_property
+    def flow(self) -> Flow:
+        return Flow.unpacked(self.fitted.flow, self._axes)
 
     def _variance(self, points: Reals | float) -> Reals:
-        """Of one replica, from the lattice alone. It falls at least as for random points."""
-        trial, fitted = self.fitted.trial, self.fitted
-        finer = frames.resolution(self._axes, points) - frames.resolution(self._axes, trial.points)
-        falls = 2 * fitted.steepness * finer, np.log(np.asarray(points) / trial.points)
-        fall = np.where(finer > 0, np.maximum(*falls), np.minimum(*falls))
-        found: Reals = trial.variance * np.exp(-np.minimum(fall, 200))
-        return found + (_ROUNDOFF * fitted.mean_size) ** 2
+        """Of one replica, from the lattice alone."""
+        floor = (_ROUNDOFF * self.fitted.mean_size) ** 2
+        return self.fitted.trial.variance_at(self._axes, points) + floor
 
-    def _log_threshold(self, points: Reals | float) -> Reals:
-        return self.fitted.roulette.log_threshold(_NOISE * self._variance(points) * points)
+    def _margin(self, points: Reals | float) -> Reals:
+        """The noise was measured at another scale. It goes with the distance in ln x."""
+        flow, allowed = self.flow, _NOISE * self._variance(points) * points
+        margin = roulette.margin_for(self.fitted.log_noises, allowed)
+        measured_at = flow.scale(levels.AHEAD * self.fitted.trial.points)
+        distance = flow.distance_at(1 - margin, measured_at)
+        return 1 - flow.square_at(distance, flow.scale(points))
 
     def _cost(self, compiled: Compiled, points: Reals | float) -> Reals:
-        """Listing a point and finding its chance takes about half as long as a race."""
-        kept = self.fitted.roulette.share_kept(self._log_threshold(points))
-        return (compiled.cost - compiled.operations) / 2 + kept * compiled.cost
+        placing = levels.placing_cost(self._axes, len(self.flow.offsets))
+        return (compiled.operations + placing) * roulette.share_kept(
+            self._axes, self._margin(points)
+        )
 
     def forecast(self, fit: Fit, compiled: Compiled, samples: Reals) -> Forecast:
         points = samples / _REPLICAS
@@ -108,11 +107,11 @@ class Smooth(Rule):
         return float(self._cost(compiled, self.fitted.planned))
 
     def planned_for(self, samples: float) -> Smooth:
-        return Smooth(changed(self.fitted, planned=max(16, int(samples / _REPLICAS))), self.race)
+        return Smooth(changed(self.fitted, planned=max(16, int(samples / _REPLICAS))))
 
     @property
     def planned_samples(self) -> float:
-        return self.fitted.planned * _REPLICAS
+        return self._whole(self.fitted.planned) * _REPLICAS
 
     @property
     def _planned_variance(self) -> float:
@@ -129,25 +128,18 @@ class Smooth(Rule):
         """Large enough to be listed quickly, and small enough to stay in the cache. Some power of
         two of them is the planned size."""
         planned = self.fitted.planned
-        return planned >> max(0, planned.bit_length() - min(self._axes + 6, 14))
+        return planned >> max(3, planned.bit_length() - min(self._axes + 6, 14))
 
     @cached_property
     def _parameters(self) -> Reals:
-        assert self.race is not None
-        frame, axes, planned = self.fitted.frame, self._axes, self.fitted.planned
-        scale, spacing = (
-            frames.scale_for(axes, planned),
-            (frames.ball_volume(axes) / self._piece) ** (1 / axes),
-        )
-        head = [
-            self._piece,
-            spacing,
-            frame.volume(scale),
-            self._log_threshold(planned),
-            frames.FLATNESS,
-        ]
-        shape = frame.centre(scale), frame.lean, frame.axes(scale).ravel()
-        return np.concatenate([head, generator(axes), *shape, self.race])
+        flow, axes, planned = self.flow, self._axes, self.fitted.planned
+        scale = float(flow.scale(planned))
+        spacings = flow.spacings * (ball_volume(axes) / self._piece) ** (1 / axes)
+        volume = self._piece * spacings.prod() * scale**axes * abs(np.linalg.det(flow.frame))
+        head = [self._piece, volume, self._margin(planned), scale, flow.flatness]
+        bends = np.column_stack([flow.probes, flow.pushes, flow.offsets])
+        tables = generator(axes), spacings, flow.centre, flow.frame.ravel(), bends.ravel()
+        return np.concatenate([head, *tables])
 
     def width(self, rows: int) -> int:
         return _REPLICAS
@@ -210,10 +202,6 @@ class Smooth(Rule):
     # Its fit
 
     @property
-    def is_ready(self) -> bool:
-        return self.race is not None
-
-    @property
     def can_improve(self) -> bool:
         return True
 
@@ -227,79 +215,59 @@ class Smooth(Rule):
     def starts_from(cls, fit: Fit) -> bool:
         return fit.rule.level >= _RACE_LEVEL
 
-    @staticmethod
-    def _first_points(axes: int, level: int) -> int:
-        wanted = frames.ball_volume(axes) * _FIRST_RESOLUTION ** (1.5 * axes)
-        return min(_LARGEST_FIRST_TRIAL, 256 << 2 * level, 2 << int(log2(wanted)))
-
-    @staticmethod
-    def _pilot_size(level: int) -> int:
-        return fitting.pilot_size(min(level, _RACE_LEVEL - 1))
-
     @classmethod
-    def trial_samples(cls, fit: Fit, variables: int) -> int:
-        level = fit.rule.level
-        return cls._pilot_size(level) + _TRIAL_REPLICAS * cls._first_points(variables - 1, level)
+    def trial_work(cls, guide: Fit, compiled: Compiled) -> float:
+        axes = len(compiled.integral.variables) - 1
+        return Level.first(guide.rule.level, axes, compiled.operations).work
 
-    @classmethod
-    def tried(cls, integrand: Integrand, fit: Fit, variant: int = 0) -> Fit:
-        points = cls._first_points(integrand.dim - 1, fit.rule.level)
-        return cls._tried(integrand, fit, fit.rule.level, points, variant)
+    @property
+    def promise(self) -> float:
+        return exp(_FIRST_LOG_PROMISE / sqrt(1 + 3 * self.fitted.steps / _STEPS_THAT_HALVE_IT))
+
+    def _next_level(self, operations: int) -> Level:
+        points = levels.GROWTH * self.fitted.trial.points
+        return Level(self.level + 1, points, self._axes, operations)
 
     def worth_improving(self, fit: Fit, compiled: Compiled, expected: float) -> bool:
-        points = _TRIAL_GROWTH * self.fitted.trial.points
+        level = self._next_level(compiled.operations)
         is_exact = self.fitted.trial.variance < (16 * _ROUNDOFF * self.fitted.mean_size) ** 2
-        # One that is small beside the pilots is always worth it. It shows up a kink in F.
-        affordable = max(expected / _POINTS_PER_TRIAL, min(fit.samples / 2, _SMALL_TRIAL))
-        return not is_exact and points <= min(_LARGEST_TRIAL, affordable / _TRIAL_REPLICAS)
-
-    def improved(self, integrand: Integrand, fit: Fit, variant: int = 0) -> Fit:
-        points = _TRIAL_GROWTH * self.fitted.trial.points
-        return self._tried(integrand, fit, self.level + 1, points, variant)
+        work = expected * float(self._cost(compiled, expected / _REPLICAS))
+        is_cheap = _WORK_PER_LEVEL * level.work <= work
+        has_room = _WORK_PER_LEVEL * level.samples <= expected and level.points <= _LARGEST_TRIAL
+        return is_cheap and has_room and not is_exact
 
     @classmethod
-    def _tried(cls, integrand: Integrand, fit: Fit, level: int, points: int, variant: int) -> Fit:
-        race, seed = fit.rule.table, (variant + 1) * 1000 + level
+    def tried(cls, integrand: Integrand, guide: Fit, before: Fit | None, variant: int = 0) -> Fit:
+        race, last = guide.rule.table, before.rule if before else None
         assert race is not None
-        pilot = pilots.draw_pilot(integrand, race, cls._pilot_size(level), seed)
-        log_x, sizes = pilot.log_x.astype(float), np.abs(pilot.weights) + 1e-300
-        frame, axes, mean_size = (
-            frames.Frame.of(log_x, sizes),
-            integrand.dim - 1,
-            float(sizes.mean()),
-        )
-        ratios = np.exp(pilot.rows[:, -1]) * frame.inverse_density(
-            frames.scale_for(axes, points), log_x
-        )
-        before = fit.rule.fitted if isinstance(fit.rule, Smooth) else None
-        # The roulette is set for a far smaller variance than is expected, so that it adds little.
-        expected = (
-            float(fit.rule._variance(points))
-            if isinstance(fit.rule, Smooth)
-            else 1e-9 * mean_size**2
-        )
-        record = SmoothRecord(
-            level, frame, Roulette.of(ratios, pilot.weights), mean_size,
-            Trial(points, expected / 30), _USUAL_STEEPNESS, points,
-        )  # fmt: skip
-        means = cls(record, race)._replicas(integrand, seed)
-        trial = Trial(points, float(means.var(ddof=1)) + (_ROUNDOFF * mean_size) ** 2)
-        steepness = _steepness(axes, before.trial, trial) if before else _USUAL_STEEPNESS
-        rule = cls(changed(record, trial=trial, steepness=steepness), race)
-        samples = fit.samples + len(sizes) + _TRIAL_REPLICAS * points
+        if isinstance(last, Smooth):
+            level, flow = last._next_level(integrand.operations), last.flow
+        else:
+            level = Level.first(guide.rule.level, integrand.dim - 1, integrand.operations)
+            flow = None
+        seed = (variant + 1) * 1000 + level.number
+        fitted = levels.fitted_map(integrand, race, flow, level, seed)
+        floor = (_ROUNDOFF * fitted.mean_size) ** 2
+        # Its variance is set far too low, so that neither roulette nor round-off adds to it.
+        guess = float(last._variance(level.points)) if isinstance(last, Smooth) else 1e18 * floor
+        trial = Trial(level.points, guess / 1000, 0)
+        record = SmoothRecord(level.number, level.axes, *fitted, level.steps, trial, level.points)
+        means = cls(record)._coset_means(integrand, seed)
+        trial = Trial.of(means, level.points, level.axes, floor)
         return Fit(
-            rule, samples, value=float(means.mean()), error=sqrt(trial.variance / len(means))
+            cls(changed(record, trial=trial)),
+            samples=(before or guide).samples + level.samples,
+            value=float(means.mean()),
+            error=sqrt(trial.variance / TRIAL_REPLICAS),
         )
 
-    def _replicas(self, integrand: Integrand, seed: int) -> Reals:
-        """The values of a trial of the planned size."""
-        sums, points = np.zeros(_TRIAL_REPLICAS), self._whole(self.fitted.planned)
-        for first, count in self.pieces(0, points, 1 << 13):
+    def _coset_means(self, integrand: Integrand, seed: int) -> Reals:
+        """Of a trial of the planned size, with a row for each replica."""
+        sums, points = np.zeros((TRIAL_REPLICAS, COSETS)), self.fitted.planned // COSETS
+        for first, count in self.pieces(0, self.fitted.planned, min(points, 1 << 13)):
             leave_if_abandoned()
-            batch = Batch(
-                seed, first, count, _TRIAL_REPLICAS, PILOT_STREAM, tolerance=inf, stake=inf
-            )
-            sums += integrand.sample(self.batch(batch)).sum[:_TRIAL_REPLICAS]
+            batch = Batch(seed, first, count, len(sums), PILOT_STREAM, tolerance=inf, stake=inf)
+            sums[:, first // points] += integrand.sample(self.batch(batch)).sum[: len(sums)]
         return sums / points
 
     # Its storage
@@ -307,16 +275,6 @@ class Smooth(Rule):
     def record(self) -> SmoothRecord:
         return self.fitted
 
-    @property
-    def table(self) -> Reals | None:
-        return self.race
-
     @classmethod
     def restored(cls, record: SmoothRecord, table: Reals | None) -> Self:
-        return cls(record, table)
-
-
-def _steepness(axes: int, before: Trial, after: Trial) -> float:
-    finer = float(frames.resolution(axes, after.points) - frames.resolution(axes, before.points))
-    fall, doubt = log(before.variance / after.variance) / 2, _RESOLUTION_THAT_TELLS**2
-    return max(0.0, (fall * finer + _USUAL_STEEPNESS * doubt) / (finer**2 + doubt))
+        return cls(record)

@@ -1,0 +1,85 @@
+"""Fits a flow to one integral, by Adam's descent on the roughness of its weights."""
+
+from math import cos, pi, sqrt
+
+import numpy as np
+
+from amm_runtime.native.library import Integrand, Reals
+from amm_runtime.rules.smooth.flow import Flow, at_radii
+from amm_runtime.rules.smooth.roughness import Centres, roughness
+from amm_runtime.support.cancellation import leave_if_abandoned
+
+LINES = 64  # in each step
+_RATE, _SLOW_PACE = 0.03, 0.25  # the second is for the parameters that move every point
+_MOMENTUM, _MEMORY = 0.9, 0.98
+# A bend stays invertible below an overlap of 1, and the stretch stays monotonic in this range.
+_MOST_OVERLAP, _FLATNESSES = 0.9, (0.0, 1.5)
+_SMOOTHEST = 1e-9  # of ∫|F|. Round-off would hide a smaller difference
+_MOST_ELONGATION = 2.5  # of the cell along one axis
+
+
+def with_bends(flow: Flow, count: int, random: np.random.Generator) -> Flow:
+    """The new ones do not push yet."""
+    shape = max(0, count - len(flow.offsets)), flow.axes
+    return flow._replace(
+        probes=np.vstack([flow.probes, random.normal(0, 0.5 / sqrt(flow.axes), shape)]),
+        pushes=np.vstack([flow.pushes, np.zeros(shape)]),
+        offsets=np.append(flow.offsets, random.normal(0, 0.7, shape[0])),
+    )
+
+
+def _kept_sound(flow: Flow) -> Flow:
+    overlaps = np.einsum("ij,ij->i", flow.probes, flow.pushes)
+    excess = overlaps - overlaps.clip(-_MOST_OVERLAP, _MOST_OVERLAP)
+    pushes = flow.pushes - flow.probes * (excess / (flow.probes**2).sum(axis=1))[:, None]
+    return flow._replace(pushes=pushes, flatness=np.clip(flow.flatness, *_FLATNESSES))
+
+
+def _turned_to_its_cell(flow: Flow) -> Flow:
+    """The same map, with the ball turned so that the cell's axes are its own."""
+    _, lengths, turn = np.linalg.svd(flow.cell)
+    lengths /= lengths.prod() ** (1 / flow.axes)
+    return flow._replace(
+        cell=np.diag(lengths.clip(1 / _MOST_ELONGATION, _MOST_ELONGATION)),
+        probes=flow.probes @ turn.T,
+        pushes=flow.pushes @ turn.T,
+        frame=turn @ flow.frame,
+    )
+
+
+def bent(
+    integrand: Integrand,
+    flow: Flow,
+    points: float,
+    pilot: Centres,
+    steps: int,
+    mean_size: float,
+    random: np.random.Generator,
+) -> Flow:
+    """For a lattice of so many points. `mean_size` is ∫|F|."""
+    paces = Flow(*[np.array(_SLOW_PACE)] * len(flow))
+    paces = paces._replace(**dict.fromkeys(("probes", "pushes", "offsets", "centre"), np.ones(())))
+    means: list[Reals] = [np.zeros(part.shape) for part in flow]
+    squares: list[Reals] = [np.zeros(part.shape) for part in flow]
+    frame, typical = flow.frame, mean_size**2
+    for step in range(1, steps + 1):
+        leave_if_abandoned()
+        chosen = random.integers(len(pilot.log_x), size=LINES)
+        ways = at_radii(np.ones(LINES), flow.axes, random)
+        centres = Centres(pilot.log_x[chosen], pilot.log_density[chosen])
+        found, gradient = roughness(integrand, flow, points, centres, ways, typical)
+        share = max(0.1, 1 / step)
+        typical = (1 - share) * typical + share * max(found, (_SMOOTHEST * mean_size) ** 2)
+
+        # The frame and the centre move in units of the first frame, whose axes differ tenfold.
+        gradient = gradient._replace(frame=gradient.frame @ frame.T, centre=frame @ gradient.centre)
+        for index, part in enumerate(gradient):
+            means[index] += (1 - _MOMENTUM) * (part / typical - means[index])
+            squares[index] += (1 - _MEMORY) * ((part / typical) ** 2 - squares[index])
+        warm_up = min(1.0, 10 * step / steps) * sqrt(1 - _MEMORY**step) / (1 - _MOMENTUM**step)
+        rate = _RATE * warm_up * (1 + cos(pi * step / steps)) / 2
+        moments = zip(paces, means, squares, strict=True)
+        move = Flow(*(rate * pace * mean / np.sqrt(own + 1e-20) for pace, mean, own in moments))
+        move = move._replace(frame=move.frame @ frame, centre=move.centre @ frame)
+        flow = _kept_sound(Flow(*map(np.subtract, flow, move)))
+    return _turned_to_its_cell(flow)
