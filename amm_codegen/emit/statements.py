@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import ceil
 
@@ -28,6 +29,7 @@ class Passage:
 class Part:
     name: str
     passages: list[Passage]
+    banks: list[int] = field(default_factory=list)  # those that it uses
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class KernelText:
     named_slots: dict[str, int]
     value: str
     radius: str
+    result_banks: list[int]
 
 
 def literal(value: Rational) -> str:
@@ -72,10 +75,14 @@ def write_kernel(kernel: Kernel) -> KernelText:
         writer.declared.clear()
         for passage in part.passages:
             passage.statements = writer.statements(passage.steps)
+        part.banks = _banks_in(line for each in part.passages for line in each.statements)
     value, radius = writer.signed(kernel.value), writer.signed(kernel.radius)
-    return KernelText(
-        parts, len(value_parts), writer.storage.size, writer.named_slots, value, radius
-    )
+    slots, banks = writer.storage.size, _banks_in([value, radius])
+    return KernelText(parts, len(value_parts), slots, writer.named_slots, value, radius, banks)
+
+
+def _banks_in(lines: Iterable[str]) -> list[int]:
+    return sorted(map(int, {*re.findall(r"\bs(\d+)\[", " ".join(lines))}))
 
 
 class _Writer:
@@ -137,10 +144,10 @@ class _Writer:
         return f"real {name} = "
 
     def _into_memory(self, ref: Ref) -> str:
-        slot, title = self.storage.slots[ref], self.titles.get(ref)
+        (bank, slot), title = self.storage.places[ref], self.titles.get(ref)
         if title:
             self.named_slots[title] = slot
-        self.text[ref] = self.homes[ref] = f"s[at::{title}]" if title else f"s[{slot}]"
+        self.text[ref] = self.homes[ref] = f"s{bank}[at::{title}]" if title else f"s{bank}[{slot}]"
         return f"{self.homes[ref]} = "
 
     def statements(self, steps: list[Step]) -> list[str]:
@@ -155,7 +162,7 @@ class _Writer:
             for operand in operands:
                 if (index, operand) not in held and operand in homes:
                     text[operand] = homes[operand]
-            target = self._into_memory(ref) if ref in self.storage.slots else ""
+            target = self._into_memory(ref) if ref in self.storage.places else ""
             private = not target and self.uses[ref] == 1 and ref not in self.titles
             short = len(expression) < _LONGEST_NESTED
             if private and short and following and ref in following.operands:

@@ -4,10 +4,11 @@ Left to itself, a compiler is slow at this on long straight code, and spreads th
 several times the memory, which then misses the cache.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from amm_codegen.ir.dag import Ref
 from amm_codegen.ir.schedule import Step, assign_slots
@@ -15,13 +16,21 @@ from amm_codegen.ir.schedule import Step, assign_slots
 # Of the 32 of AVX-512 and NEON. With only 16, the compiler spills the rest at no measurable cost.
 _REGISTERS = 24
 _LONGEST_HOLD = 200
+# AVX-512 reaches 256 slots from a pointer with one byte, and any others with four. Large kernels
+# wait for their instructions, so a pointer for each bank makes them a third faster.
+_BANK_SIZE, _MOST_BANKS = 256, 12
 _PLUS_ONE = bytes(range(1, 256)) + b"\0"
+
+
+class Place(NamedTuple):
+    bank: int
+    slot: int  # from the middle of that bank
 
 
 @dataclass(frozen=True)
 class Storage:
     held: set[tuple[int, Ref]]  # after this step, the value stays in a register until its next use
-    slots: dict[Ref, int]  # of the results that are not held all their life
+    places: dict[Ref, Place]  # of the results that are not held all their life
     size: int
 
 
@@ -53,4 +62,14 @@ def plan_storage(
 
     unstored = {ref for ref, count in holds.items() if count == len(touches[ref]) - 1}
     slots = assign_slots(steps, [], kept, unstored.difference(kept))
-    return Storage(held, slots, max(slots.values()) + 1)
+    # The busiest slots come first, since the last bank takes all that are left over.
+    traffic: Counter[int] = Counter()
+    for ref, slot in slots.items():
+        traffic[slot] += len(touches[ref]) - holds[ref]
+    ranks = {slot: rank for rank, (slot, _) in enumerate(traffic.most_common())}
+    return Storage(held, {ref: _place(ranks[slot]) for ref, slot in slots.items()}, len(ranks))
+
+
+def _place(slot: int) -> Place:
+    bank = min(slot // _BANK_SIZE, _MOST_BANKS - 1)
+    return Place(bank, slot - bank * _BANK_SIZE - _BANK_SIZE // 2)

@@ -24,7 +24,8 @@ def test_three_loops_match_every_published_set(in_tree):
     assert sum(row["value"] for row in result["classes"]) == pytest.approx(result["value"])
     assert 0.999 * 2e7 < result["samples"] == sum(g["samples"] for g in result["graphs"]) <= 2e7
     counted = sum(tier["samples"] for tier in result["tiers"].values())
-    assert counted + result["pilot_samples"] == result["samples"]
+    assert counted + result["pilot_samples"] + result["skipped"] == result["samples"]
+    assert 0 < result["skipped"] < result["samples"] / 2
     assert sum(t["contribution"] for t in result["tiers"].values()) == pytest.approx(
         result["value"]
     )

@@ -1,6 +1,5 @@
 """The smooth rule's map, and the fit that bends it."""
 
-
 import numpy as np
 import pytest
 from hypothesis import given, settings

@@ -182,6 +182,7 @@ class Result:
             "training_seconds": self.training_seconds,
             "pilot_samples": self.pilot_samples,
             "rechecked": sum(row.rechecked for row in self.graphs),
+            "skipped": sum(row.skipped for row in self.graphs),
             "unresolved": self.unresolved,
             "sampler_time_share": shares["sampler"],
             "tiers": {n: vars(use) | {"time_share": shares[n]} for n, use in self.tiers.items()},

@@ -112,6 +112,11 @@ class IntegralRow(Measured):
     def loops(self) -> int:
         return self.integral.loops
 
+    @property
+    def skipped(self) -> int:
+        """The points of the smooth rule's lattices at which F was not evaluated."""
+        return self.samples - self.pilot_samples - sum(use.samples for use in self.tiers.values())
+
     def __repr__(self) -> str:
         return f"<{self.integral.title}: {self}>"
 
@@ -129,6 +134,7 @@ class IntegralRow(Measured):
             "pilot_samples": self.pilot_samples,
             "sampler_seconds": self.sampler_seconds,
             "rechecked": self.rechecked,
+            "skipped": self.skipped,
             "tiers": {name: dict(vars(use)) for name, use in self.tiers.items()},
             "histogram": list(map(list, self.histogram)),
             "doubts": list(self.doubts),
