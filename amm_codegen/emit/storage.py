@@ -14,8 +14,8 @@ from amm_codegen.ir.dag import Ref
 from amm_codegen.ir.schedule import Step, assign_slots
 
 # Of the 32 of AVX-512 and NEON. With only 16, the compiler spills the rest at no measurable cost.
-_REGISTERS = 24
-_LONGEST_HOLD = 200
+_REGISTERS = 28
+_LONGEST_HOLD = 400
 # AVX-512 reaches 256 slots from a pointer with one byte, and any others with four. Large kernels
 # wait for their instructions, so a pointer for each bank makes them a third faster.
 _BANK_SIZE, _MOST_BANKS = 256, 12

@@ -14,7 +14,7 @@ public:
 
     // Code beyond this size outgrows the second-level cache, so each part is fetched once for
     // several vectors. A smaller kernel would only lose by spreading its values.
-    const size_t vectors = description.operations > 42000 ? most_vectors : 1;
+    const size_t vectors = description.operations > (lanes == 8 ? 56000 : 42000) ? most_vectors : 1;
 
     explicit KernelRunner(const Program &program) : program_(program) {
         for (KernelInputs &inputs : inputs_) fill_in_masses(program, inputs);
