@@ -18,7 +18,7 @@ WHOSE = $(if $(LEPTON),--lepton $(LEPTON),$(if $(filter --lepton%,$(ARGS)),,--le
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(FAMILIES)$(if $(wildcard generated/[fg]*),,none),$(GRAPHS))
 
-.PHONY: run anomaly generate build test test-quick test-lowest lint bench bench-samplers bench-long bench-pulls bench-large bench-memory setup clean driver
+.PHONY: run anomaly generate build test test-quick test-lowest lint bench bench-samplers bench-rules bench-long bench-pulls bench-large bench-memory setup clean driver
 
 run: .venv/installed $(if $(filter cuda,$(BACKEND)),driver .venv/installed-cuda)
 	$(BIN)/amm integrate $(GRAPHS) $(ON) $(ARGS)
@@ -55,6 +55,9 @@ bench: .venv/installed-dev
 
 bench-samplers: .venv/installed-dev
 	$(BIN)/python benchmarks/samplers.py $(ARGS)
+
+bench-rules: .venv/installed-dev
+	$(BIN)/python benchmarks/rules.py
 
 bench-long: .venv/installed-dev
 	$(BIN)/python benchmarks/convergence.py $(ARGS)

@@ -15,13 +15,12 @@ from threading import Event
 
 import amm_codegen as amm
 from amm_runtime.native.library import Batch
-from amm_runtime.planning import training
+from amm_runtime.planning import integration, training
 from amm_runtime.planning.integration import Integration
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
 from amm_runtime.reports.text import to_text
 from amm_runtime.results.summary import summarise
-from amm_runtime.rules.base import typical_weight
 from amm_runtime.rules.race.rule import Race
 from amm_runtime.runs.directory import RunDirectory
 from common import TREE, libraries_of
@@ -44,7 +43,7 @@ class Replay:
             level = arguments[0].rule.level + 1 if task is training._improve else 0
             rule = replace(self.fit.rule, level=level, tuned=self.fit.rule.tuned.copy())
             future.set_result(replace(self.fit, rule=rule))
-        elif task is typical_weight:
+        elif task is integration._first_tolerance:
             future.set_result(1.0)
         else:
             self.batches += 1
@@ -59,7 +58,7 @@ def main():
     [(model, library)] = libraries_of(graph=MODEL).items()
     workers = Replay(library)
     compiled = [TREE.manifest(model).compiled(each.integral) for each in amm.list_graphs(loops=5)]
-    run, interrupt, ticks = RunState.start(compiled, "tuned", 0), Event(), []
+    run, interrupt, ticks = RunState.start(compiled, "race", 0), Event(), []
     with tempfile.TemporaryDirectory(dir=TREE.cache) as path, RunDirectory.open(Path(path)) as kept:
 
         def observe(activity, detail):

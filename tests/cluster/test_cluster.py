@@ -9,7 +9,7 @@ import pytest
 from amm_codegen import read_run
 from amm_codegen.toolchain.compilers import HostCompiler
 from loopback import loopback
-from support import AMM, LADDER, agrees, amm_error, amm_json
+from support import AMM, LADDER, LADDER_VALUE, agrees, amm_error, amm_json
 
 pytest.importorskip("distributed", reason="the cluster extra is not installed")
 pytestmark = pytest.mark.slow
@@ -71,6 +71,13 @@ def test_a_later_run_compiles_only_what_is_damaged(disturbed, in_tree):
     bundle.write_bytes(bundle.read_bytes()[:-100])
     again = amm_json(*job, "--scheduler", cluster.address, cwd=directory)
     assert again["value"] == result["value"]
+
+
+def test_the_smooth_rule_is_fitted_and_sampled_on_workers(disturbed):
+    cluster, directory, _ = disturbed
+    job = ("integrate", "--graph", LADDER, "--sampler", "smooth", "--error", "1e-8")
+    result = amm_json(*job, "--scheduler", cluster.address, cwd=directory)
+    assert result["skipped"] and result["error"] <= 1e-8 and agrees(result, LADDER_VALUE)
 
 
 def test_a_cluster_of_only_faulty_workers_is_an_error(tmp_path):

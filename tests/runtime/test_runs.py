@@ -57,10 +57,10 @@ def wait_for_progress(process, path):
         time.sleep(0.02)
 
 
-@pytest.fixture(scope="module")
-def long_job(in_tree):
+@pytest.fixture(scope="module", params=["race", "smooth"])
+def long_job(in_tree, request):
     """A job of several checkpoints, and its result when nothing disturbs it."""
-    command = ("integrate", "--loops", 2, "--samples", "9e7", *in_tree)
+    command = ("integrate", "--loops", 2, "--samples", "9e7", "--sampler", request.param, *in_tree)
     result = amm_json(*command)
     return (*command, "--jobs", 1), [result[key] for key in KEYS]
 
