@@ -36,7 +36,7 @@ MANY_DIGITS = {
     "2 loops, all sets": (
         {"loops": 2, "all_families": True, "lepton_loops": "all"}, (1e-4, 1e-7, 1e-9),
     ),
-    "3 loops, by families": ({"loops": 3, "families": True}, (1e-2, 2e-3, 5e-4)),
+    "3 loops, by families": ({"loops": 3, "families": True}, (3e-3, 5e-4, 1e-4)),
     "3 loops, the muon with electrons": (
         {"loops": 3, "all_families": True, "lepton": "mu", "with_": "e"}, (3e-2, 1e-2, 3e-3),
     ),
