@@ -204,4 +204,4 @@ def chain_value(*masses):
         x = 1 / (1 + np.exp(-t))
         return x * (1 - x) ** 2 * np.prod([polarisation(x, mass) for mass in masses])
 
-    return quad(integrand, -30, 30, epsabs=0, epsrel=1e-12, limit=200)[0]
+    return quad(integrand, -30, 30, epsabs=0, epsrel=1e-11, limit=200)[0]

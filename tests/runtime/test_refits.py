@@ -79,7 +79,7 @@ def test_a_refit_covers_the_peak_that_it_is_shown(libraries):
     batch = holed.batch(Batch(1, 0, 1 << 20))
     peak = pilots.find_peak(f, batch)
     refits = holed.refitted(f, batch), holed.improved(f, Fit(holed)).rule
-    shown, plain = (pilots._rows(f, each.tuned, peak[:, :-1])[0, -1] for each in refits)
+    shown, plain = (pilots.rows_at(f, each.tuned, peak[:, :-1])[0, -1] for each in refits)
     assert np.exp(shown - plain) > 2
 
 

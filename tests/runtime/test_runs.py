@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import replace
 from threading import Event
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -150,7 +151,8 @@ def test_a_fit_that_is_stored_is_the_one_that_samples(sitting, tmp_path):
     assert all(state.rule.level for state in run.states)
     stored = RunDirectory(tmp_path).stored(integral_with)
     for used, kept in zip(run.states, stored.states, strict=True):
-        assert used.rule.tuned.tolist() == kept.rule.tuned.tolist()
+        assert used.rule.record() == kept.rule.record()
+        assert np.array_equal(used.rule.table, kept.rule.table)
 
 
 def test_a_run_of_format_1_opens_and_extends(stored, in_tree):
@@ -216,7 +218,9 @@ def test_independent_runs_merge_and_dependent_ones_do_not(stored, in_tree, tmp_p
     first, merged = amm_json("report", stored), amm_json("report", stored, tmp_path / "other")
     assert merged["samples"] == first["samples"] + other["samples"]
     assert merged["error"] < min(first["error"], other["error"]) and agrees(merged, TWO_LOOP_VALUE)
-    amm_json(*command, "--graph", CROSSED, "--seed", 7, "--run", tmp_path / "same")
+    amm_json(
+        *command, "--graph", CROSSED, "--seed", 7, "--sampler", "race", "--run", tmp_path / "same"
+    )
     assert "share random streams" in amm_error("report", stored, tmp_path / "same")
     assert "share its random streams" in amm_error("report", stored, stored)
 

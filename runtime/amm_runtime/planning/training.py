@@ -74,7 +74,8 @@ class Training:
             return
         is_long = fits.is_long_extension(self.run, self.limits)
         can_mend = not self.limits.samples and any(state.is_underfitted for state in states)
-        if is_long or can_mend or not all(state.rule.is_ready for state in states):
+        has_begun = any(state.tally.count for state in states)
+        if is_long or can_mend or not has_begun or not all(s.rule.is_ready for s in states):
             with self.dispatcher.training():
                 found = self._fitted(top_level)
                 for state in (state for state in states if state.rule.can_improve):
