@@ -49,20 +49,19 @@ def kernels():
 
 def overhead(f, state):
     """The seconds of a whole sample and of the bare kernel, measured by turns."""
-    count = max(2**14, int(3e8 / f.operations))
+    count = state.rule.first_count(max(2**14, 3e8 / f.operations))
     batch = replace(state.batch(1, state.sequence.start, count), scrambles=1)
     pairs = [(timed(f.sample, batch) / batch.count, bare_seconds(f)) for _ in range(7)]
     bare = median(bare for _, bare in pairs)
     return median(whole / bare for whole, bare in pairs) * bare, bare
 
 
-def four_loops():
+def four_loops(error):
     tree, started = emptied("total"), time.perf_counter()
     run, job = tree.root / "run", {"loops": 4, "families": True}
-    result = amm.integrate(**job, error=0.01, dir=tree.root, run=run, progress=False)
-    show(
-        "seconds from an empty tree to 4 loops at σ = 0.01", f"{time.perf_counter() - started:.0f}"
-    )
+    result = amm.integrate(**job, error=error, dir=tree.root, run=run, progress=False)
+    elapsed = time.perf_counter() - started
+    show(f"seconds from an empty tree to 4 loops at σ = {error}", f"{elapsed:.0f}")
     cost = result.error**2 * sum(row.samples * row.operations for row in result.graphs)
     detail = f"{result.total}, {result.samples:.3g} samples in {result.seconds:.0f} s"
     show("the paper's cost ÷ ours", f"{PAPER_COST / cost:.0f}", detail)
@@ -77,10 +76,16 @@ def four_loops():
 
 
 def main():
-    parts = {"first": first_result, "kernels": kernels, "total": four_loops}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
-    for name in parser.parse_args().parts or parts:
+    parser.add_argument("parts", nargs="*", help="any of first, kernels, total; all by default")
+    parser.add_argument("--error", type=float, default=1e-3, help="of the four-loop total")
+    arguments = parser.parse_args()
+    parts = {
+        "first": first_result,
+        "kernels": kernels,
+        "total": lambda: four_loops(arguments.error),
+    }
+    for name in arguments.parts or parts:
         parts[name]()
 
 

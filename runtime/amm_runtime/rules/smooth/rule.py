@@ -39,6 +39,7 @@ _ROUNDOFF = 2.0**-47  # of the points and the sums, as a share of ∫|F|. Not pr
 _ALWAYS_TOLERATED = 2.0**-40  # of each weight: relative_sample_tolerance in library.h
 _TOLERANCE = 1 / 16  # of the planned error
 _MOST_EVENNESS = 3.0
+_MOST_DOUBT = 4  # the factor by which a scatter of so few replicas may mislead
 
 
 class SmoothRecord(Record, frozen=True):
@@ -196,8 +197,12 @@ class Smooth(Rule):
         )
 
     def unit_variance(self, tally: Tally) -> float:
-        whole = self._whole(tally.count)
-        return float(self.estimate(tally).variance * whole ** (1 + self.evenness))
+        """Between the scatter and the trial's forecast. By the scatter alone, the integrals that
+        stop would be those whose errors happen to look small."""
+        whole, measured = self._whole(tally.count), self.estimate(tally).variance
+        forecast = (1 + _NOISE) * float(self._variance(whole)) / _REPLICAS
+        blend = np.clip(sqrt(measured * forecast), measured / _MOST_DOUBT, measured * _MOST_DOUBT)
+        return float(blend * whole ** (1 + self.evenness))
 
     # Its fit
 
