@@ -31,13 +31,18 @@ from amm_runtime.support.cancellation import leave_if_abandoned
 
 _REPLICAS, _LEAST_POINTS = 8, 1024
 _RACE_LEVEL = 4  # a better race would give no better pilots
-_LARGEST_TRIAL, _WORK_PER_LEVEL = 1 << 24, 5  # a run must expect so many times a level's work
+_LARGEST_TRIAL = 1 << 24
+# A level may cost this share of the work that it promises to save. One that does not bend only
+# improves the forecast, and gets the second share of all the work.
+_SHARE_OF_SAVING, _SHARE_FOR_A_TRIAL = 0.8, 0.15
 # Bending is expected to divide the work by this. Later levels gain less.
 _FIRST_LOG_PROMISE, _STEPS_THAT_HALVE_IT = log(10), 100
 _NOISE = 0.4  # the roulette's variance over the lattice's. Near this the cost is least
 _ROUNDOFF = 2.0**-47  # of the points and the sums, as a share of ∫|F|. Not proved
 _ALWAYS_TOLERATED = 2.0**-40  # of each weight: relative_sample_tolerance in library.h
 _TOLERANCE = 1 / 16  # of the planned error
+# A larger kernel's round-off lies further below its bound, so it needs fewer spot checks.
+_OPERATIONS_PER_SLACK, _MOST_SLACK = 1000, 32.0
 _MOST_EVENNESS = 3.0
 _MOST_DOUBT = 4  # the factor by which a scatter of so few replicas may mislead
 
@@ -49,6 +54,7 @@ class SmoothRecord(Record, frozen=True):
     log_noises: tuple[float, ...]  # of the roulette
     mean_size: float  # ∫|F|
     steps: int  # of the last level's descent
+    operations: int  # of the kernel
     trial: Trial
     planned: int  # the points of one replica that its map and roulette are set for
 
@@ -151,10 +157,11 @@ class Smooth(Rule):
     def batch(self, batch: Batch) -> Batch:
         """The first points stay in the sum, so they too must be as exact as the last."""
         error = sqrt(self._planned_variance)
+        slack = min(_MOST_SLACK, max(1.0, self.fitted.operations / _OPERATIONS_PER_SLACK))
         return replace(
             batch, rule=self.name, parameters=self._parameters,
             tolerance=min(batch.tolerance, _TOLERANCE * error),
-            stake=min(batch.stake, STAKE * error * sqrt(self.planned_samples)),
+            stake=slack * min(batch.stake, STAKE * error * sqrt(self.planned_samples)),
         )  # fmt: skip
 
     def first_count(self, most: float) -> int:
@@ -229,24 +236,26 @@ class Smooth(Rule):
     def promise(self) -> float:
         return exp(_FIRST_LOG_PROMISE / sqrt(1 + 3 * self.fitted.steps / _STEPS_THAT_HALVE_IT))
 
-    def _next_level(self, operations: int) -> Level:
+    @property
+    def _next_level(self) -> Level:
         points = levels.GROWTH * self.fitted.trial.points
-        return Level(self.level + 1, points, self._axes, operations)
+        return Level(self.level + 1, points, self._axes, self.fitted.operations)
 
     def worth_improving(self, fit: Fit, compiled: Compiled, expected: float) -> bool:
-        level = self._next_level(compiled.operations)
+        level = self._next_level
         is_exact = self.fitted.trial.variance < (16 * _ROUNDOFF * self.fitted.mean_size) ** 2
         work = expected * float(self._cost(compiled, expected / _REPLICAS))
-        is_cheap = _WORK_PER_LEVEL * level.work <= work
-        has_room = _WORK_PER_LEVEL * level.samples <= expected and level.points <= _LARGEST_TRIAL
-        return is_cheap and has_room and not is_exact
+        share = _SHARE_FOR_A_TRIAL
+        if level.steps:
+            share = _SHARE_OF_SAVING * min(0.5, 1 - 1 / self.promise)
+        return level.work <= share * work and level.points <= _LARGEST_TRIAL and not is_exact
 
     @classmethod
     def tried(cls, integrand: Integrand, guide: Fit, before: Fit | None, variant: int = 0) -> Fit:
         race, last = guide.rule.table, before.rule if before else None
         assert race is not None
         if isinstance(last, Smooth):
-            level, flow = last._next_level(integrand.operations), last.flow
+            level, flow = last._next_level, last.flow
         else:
             level = Level.first(guide.rule.level, integrand.dim - 1, integrand.operations)
             flow = None
@@ -256,7 +265,9 @@ class Smooth(Rule):
         # Its variance is set far too low, so that neither roulette nor round-off adds to it.
         guess = float(last._variance(level.points)) if isinstance(last, Smooth) else 1e18 * floor
         trial = Trial(level.points, guess / 1000, 0)
-        record = SmoothRecord(level.number, level.axes, *fitted, level.steps, trial, level.points)
+        record = SmoothRecord(
+            level.number, level.axes, *fitted, level.steps, level.operations, trial, level.points
+        )
         means = cls(record)._coset_means(integrand, seed)
         trial = Trial.of(means, level.points, level.axes, floor)
         return Fit(
