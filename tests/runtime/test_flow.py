@@ -91,3 +91,8 @@ def test_a_trial_sees_when_the_error_falls_slowly():
     trial = Trial.of(cosets, 1 << 16, 2, 0.0)
     assert trial.variance == pytest.approx(1 / 8, rel=0.2)
     assert trial.variance_at(2, 1 << 17) == pytest.approx(1 / 16, rel=0.5)
+
+
+def test_a_kink_is_not_forecast_to_fade_exponentially():
+    trial = Trial(1 << 18, 1.0, 0.1)
+    assert 16.0**-3 < trial.variance_at(2, 1 << 22) < 16.0**-2

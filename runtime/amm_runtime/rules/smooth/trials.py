@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import exp
+from math import exp, sqrt
 
 import numpy as np
 
@@ -41,9 +41,13 @@ class Trial(Record, frozen=True):
         return cls(points, max(floor, exp(-2 * fall)), float(np.clip(slope, 0, usual)))
 
     def variance_at(self, axes: int, points: Reals | float) -> Reals:
-        """It falls at least as fast as for random points."""
-        finer = resolution(axes, points) - resolution(axes, self.points)
-        falls = 2 * self.steepness * finer, np.log(np.asarray(points) / self.points)
-        fall = np.where(finer > 0, np.maximum(*falls), np.minimum(*falls))
+        """It falls exponentially with the resolution. But the less steep the trial was, the
+        likelier F has a kink, and the nearer the fall stays to the trial's own power of N."""
+        reached, growth = resolution(axes, self.points), np.log(np.asarray(points) / self.points)
+        trust = (self.steepness / _usual_steepness(axes)) ** 2
+        as_a_power = resolution(axes, self.points / sqrt(COSETS)) * growth * 2 / (3 * axes)
+        finer = trust * (resolution(axes, points) - reached) + (1 - trust) * as_a_power
+        falls = 2 * self.steepness * finer, growth  # the second is that of random points
+        fall = np.where(growth > 0, np.maximum(*falls), np.minimum(*falls))
         found: Reals = self.variance * np.exp(-np.minimum(fall, 200))
         return found
