@@ -114,12 +114,12 @@ class Training:
         speed = workers.count * workers.relative_speed * CORE_SPEED
         for step in range(1, 1000):
             open_to = {each: self._open_to(own) for each, own in found.items()}
+            # One that has stopped may go on later: unfitted ones first claim nearly all samples.
             chosen = forecasts.choices(open_to, self.limits, speed)
             steps = {
                 each: rule
                 for each, own in chosen.items()
-                if len(found[each].steps) == step - 1
-                and (rule := self._next_step(each, found[each], own, top_level))
+                if (rule := self._next_step(each, found[each], own, top_level))
             }
             if not steps:
                 break
