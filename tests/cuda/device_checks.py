@@ -115,12 +115,9 @@ def compare_batch(cpu, device, batch):
 
 
 def compare_listed(cpu, device):
-    """Their hosts round the roulette's chances differently, so here every chance is 1."""
     rule = smooth_rule(cpu)
     batch = rule.batch(Batch(5, rule.first_count(1), rule.first_count(1), 3, tolerance=1e-9))
-    parameters = batch.parameters.copy()
-    parameters[3] = -60
-    expected, found = (each.sample(replace(batch, parameters=parameters)) for each in (cpu, device))
+    expected, found = (each.sample(batch) for each in (cpu, device))
     np.testing.assert_allclose(found.sum, expected.sum, 1e-6, 1e-6 * expected.sum_absolute)
     assert sum(found.tier_count) == pytest.approx(sum(expected.tier_count), abs=3)
     assert sum(found.histogram) == sum(found.tier_count) > batch.count
