@@ -24,7 +24,7 @@ enum class Code : int32_t {
     absolute, minimum, maximum, bit_and, bit_or, bit_xor, bit_not, shift_left, shift_right,
     funnel_left, leading_zeros, extract_bits, insert_bits, permute, count_ones, real_compare,
     real_add, real_subtract, real_multiply, real_fused, real_divide, real_negate, real_absolute,
-    real_minimum, real_maximum
+    real_minimum, real_maximum, real_root
 };
 enum Rounding { unspecified, nearest, upward, downward, toward_zero };
 enum Relation { less = 1, equal = 2, greater = 4, unordered = 8 };
@@ -168,6 +168,7 @@ __attribute__((noipa)) double real_result(const Step &step) {
     case Code::real_absolute: return fabs(a);
     case Code::real_minimum: return fmin(a, b);
     case Code::real_maximum: return fmax(a, b);
+    case Code::real_root: return sqrt(a);
     default: fault(step, "not a real's step");
     }
 }

@@ -33,7 +33,7 @@ OF_INTEGERS = {
 OF_REALS = {
     "add": "real_add", "sub": "real_subtract", "mul": "real_multiply", "fma": "real_fused",
     "div": "real_divide", "neg": "real_negate", "abs": "real_absolute", "min": "real_minimum",
-    "max": "real_maximum",
+    "max": "real_maximum", "sqrt": "real_root",
 }  # fmt: skip
 # All memory is the host's here, and threads run one at a time.
 WITHOUT_EFFECT = {"uni", "global", "local", "param", "nc", "to"}
