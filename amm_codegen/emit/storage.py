@@ -17,7 +17,7 @@ from amm_codegen.ir.schedule import Step, assign_slots
 _REGISTERS = 28
 _LONGEST_HOLD = 400
 # AVX-512 reaches 256 slots from a pointer with one byte, and any others with four. Large kernels
-# wait for their instructions, so a pointer for each bank makes them a third faster.
+# wait for their instructions, so a pointer for each bank saves a quarter of their time.
 _BANK_SIZE, _MOST_BANKS = 256, 12
 _PLUS_ONE = bytes(range(1, 256)) + b"\0"
 
