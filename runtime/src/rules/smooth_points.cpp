@@ -70,7 +70,8 @@ public:
     size_t list(uint64_t piece, const double *&rows) override {
         double shifts[most_variables];
         for (int axis = 0; axis < axis_count_; ++axis) shifts[axis] = offset(piece, axis);
-        grid_.lay_out(parameters_.spacings, shifts, 1 - parameters_.margin * sqrt(sqrt(luck_of(piece))));
+        grid_.lay_out(parameters_.spacings, shifts,
+                      1 - parameters_.margin * sqrt(sqrt(luck_of(piece))));
         copy_seconds();
         listed_ = 0;
         for (const BallGrid::Half &first : grid_.firsts) {
@@ -150,7 +151,8 @@ private:
     void stretch(Column *u, Column &volume) const {
         const double flatness = parameters_.flatness;
         for (size_t v = 0; v < interleaved; ++v) {
-            const real square = load(&queue_[axis_count_][v * lanes]), damping = 1 + flatness * square;
+            const real square = load(&queue_[axis_count_][v * lanes]),
+                       damping = 1 + flatness * square;
             const real squared = 1 / ((1 - square) * damping), root = square_root(squared);
             const real odds = greater(splat(1), parameters_.margin * squared * damping);
             real own = parameters_.volume * (1 + flatness * square * square) * squared;
