@@ -1,11 +1,12 @@
 """Fits a race's density to one integral, by minimising the second moment of its weights."""
 
 from collections.abc import Iterator
-from math import cos, log, pi, sqrt
+from math import log, sqrt
 
 import numpy as np
 
 from amm_runtime.native.library import Batch, Integrand, Reals
+from amm_runtime.rules import adam
 from amm_runtime.rules.race import native
 from amm_runtime.rules.race.descent import Descent
 from amm_runtime.rules.race.pilots import Pilot, Rows, draw_pilot, find_peak
@@ -13,7 +14,7 @@ from amm_runtime.support.cancellation import leave_if_abandoned
 
 TOP_LEVEL = 9
 _MINIBATCH = 1024
-_LEARNING_RATE = 0.02
+_LEARNING_RATE, _MEMORY = 0.02, 0.99
 # One point may count for this many average ones in a step: rare peaks would derail the descent.
 _SHARE_CAP = 100.0
 # The first pilots hang on a few weights. Capping those spreads the fit over this many at least.
@@ -90,8 +91,7 @@ def next_level(
     steps, typical_share = descent_points(level) // _MINIBATCH, 1.0
     for step, rows in enumerate(_minibatches(pilot, steps, peak, random), start=1):
         leave_if_abandoned()
-        warm_up = min(1.0, 10 * step / steps) * sqrt(1 - 0.99**step) / (1 - 0.9**step)
-        rate = _LEARNING_RATE * warm_up * (1 + cos(pi * step / steps)) / 2
+        rate = adam.rate_at(step, steps, _LEARNING_RATE, _MEMORY)
         share = descent.step(rows, _SHARE_CAP * typical_share, rate)
         typical_share += 0.2 * (share - typical_share)
     return level, as_stored(with_tails(integrand, descent.tuned(), _TAIL_MARGIN)), pilot

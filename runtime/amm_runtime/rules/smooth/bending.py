@@ -1,17 +1,18 @@
 """Fits a flow to one integral, by Adam's descent on the roughness of its weights."""
 
-from math import cos, pi, sqrt
+from math import sqrt
 
 import numpy as np
 
 from amm_runtime.native.library import Integrand, Reals
+from amm_runtime.rules import adam
 from amm_runtime.rules.smooth.flow import Flow, at_radii
 from amm_runtime.rules.smooth.roughness import Centres, roughness
 from amm_runtime.support.cancellation import leave_if_abandoned
 
 LINES = 64  # in each step
 _RATE, _SLOW_PACE = 0.03, 0.25  # the second is for the parameters that move every point
-_MOMENTUM, _MEMORY = 0.9, 0.98
+_MEMORY = 0.98
 # A bend stays invertible below an overlap of 1, and the stretch stays monotonic in this range.
 _MOST_OVERLAP, _FLATNESSES = 0.9, (0.0, 1.5)
 _SMOOTHEST = 1e-9  # of ∫|F|. Round-off would hide a smaller difference
@@ -74,10 +75,9 @@ def bent(
         # The frame and the centre move in units of the first frame, whose axes differ tenfold.
         gradient = gradient._replace(frame=gradient.frame @ frame.T, centre=frame @ gradient.centre)
         for index, part in enumerate(gradient):
-            means[index] += (1 - _MOMENTUM) * (part / typical - means[index])
+            means[index] += (1 - adam.MOMENTUM) * (part / typical - means[index])
             squares[index] += (1 - _MEMORY) * ((part / typical) ** 2 - squares[index])
-        warm_up = min(1.0, 10 * step / steps) * sqrt(1 - _MEMORY**step) / (1 - _MOMENTUM**step)
-        rate = _RATE * warm_up * (1 + cos(pi * step / steps)) / 2
+        rate = adam.rate_at(step, steps, _RATE, _MEMORY)
         moments = zip(paces, means, squares, strict=True)
         move = Flow(*(rate * pace * mean / np.sqrt(own + 1e-20) for pace, mean, own in moments))
         move = move._replace(frame=move.frame @ frame, centre=move.centre @ frame)

@@ -90,6 +90,10 @@ class Smooth(Rule):
         floor = (_ROUNDOFF * self.fitted.mean_size) ** 2
         return self.fitted.trial.variance_at(self._axes, points) + floor
 
+    def _result_variance(self, points: Reals | float) -> Reals:
+        """Of the replicas' mean, with the roulette's noise."""
+        return (1 + _NOISE) * self._variance(points) / _REPLICAS
+
     def _margin(self, points: Reals | float) -> Reals:
         """The noise was measured at another scale. It goes with the distance in ln x."""
         flow, allowed = self.flow, _NOISE * self._variance(points) * points
@@ -106,9 +110,7 @@ class Smooth(Rule):
 
     def forecast(self, fit: Fit, compiled: Compiled, samples: Reals) -> Forecast:
         points = samples / _REPLICAS
-        return Forecast(
-            (1 + _NOISE) * self._variance(points) / _REPLICAS, self._cost(compiled, points)
-        )
+        return Forecast(self._result_variance(points), self._cost(compiled, points))
 
     def cost(self, compiled: Compiled) -> float:
         return float(self._cost(compiled, self.fitted.planned))
@@ -122,7 +124,7 @@ class Smooth(Rule):
 
     @property
     def _planned_variance(self) -> float:
-        return (1 + _NOISE) * float(self._variance(self.fitted.planned)) / _REPLICAS
+        return float(self._result_variance(self.fitted.planned))
 
     def foreseen_variance(self, tally: Tally) -> float:
         shortfall = self.fitted.planned / self._whole(tally.count)
@@ -207,7 +209,7 @@ class Smooth(Rule):
         """Between the scatter and the trial's forecast. By the scatter alone, the integrals that
         stop would be those whose errors happen to look small."""
         whole, measured = self._whole(tally.count), self.estimate(tally).variance
-        forecast = (1 + _NOISE) * float(self._variance(whole)) / _REPLICAS
+        forecast = float(self._result_variance(whole))
         blend = np.clip(sqrt(measured * forecast), measured / _MOST_DOUBT, measured * _MOST_DOUBT)
         return float(blend * whole ** (1 + self.evenness))
 
