@@ -2,11 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import ceil
 
-from amm_codegen.emit.storage import plan_storage
+from amm_codegen.emit.storage import middle_of, plan_storage
 from amm_codegen.ir.dag import Op, Rational, Ref
 from amm_codegen.ir.kernel import Kernel
 from amm_codegen.ir.schedule import Section, Step
@@ -29,7 +28,7 @@ class Passage:
 class Part:
     name: str
     passages: list[Passage]
-    banks: list[int] = field(default_factory=list)  # those that it uses
+    banks: dict[int, int] = field(default_factory=dict)  # the middle slot of each that it uses
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class KernelText:
     named_slots: dict[str, int]
     value: str
     radius: str
-    result_banks: list[int]
+    result_banks: dict[int, int]
 
 
 def literal(value: Rational) -> str:
@@ -75,14 +74,10 @@ def write_kernel(kernel: Kernel) -> KernelText:
         writer.declared.clear()
         for passage in part.passages:
             passage.statements = writer.statements(passage.steps)
-        part.banks = _banks_in(line for each in part.passages for line in each.statements)
+        part.banks = writer.take_banks()
     value, radius = writer.signed(kernel.value), writer.signed(kernel.radius)
-    slots, banks = writer.storage.size, _banks_in([value, radius])
+    slots, banks = writer.storage.size, writer.take_banks()
     return KernelText(parts, len(value_parts), slots, writer.named_slots, value, radius, banks)
-
-
-def _banks_in(lines: Iterable[str]) -> list[int]:
-    return sorted(map(int, {*re.findall(r"\bs(\d+)\[", " ".join(lines))}))
 
 
 class _Writer:
@@ -106,16 +101,27 @@ class _Writer:
         self.nested: set[Ref] = set()
         self.declared: set[Ref] = set()
         self.index = self.temporaries = 0
+        self.banks: set[int] = set()
+
+    def take_banks(self) -> dict[int, int]:
+        """Those that were used since the last call, with their middles."""
+        used, self.banks = self.banks, set()
+        return {bank: middle_of(bank) for bank in sorted(used)}
+
+    def _read(self, ref: Ref) -> str:
+        if ref in self.storage.places and self.text[ref] == self.homes[ref]:
+            self.banks.add(self.storage.places[ref].bank)
+        return self.text[ref]
 
     def signed(self, ref: Ref) -> str:
         """The value as a factor."""
-        text = f"({self.text[abs(ref)]})" if abs(ref) in self.nested else self.text[abs(ref)]
+        text = f"({self.text[abs(ref)]})" if abs(ref) in self.nested else self._read(abs(ref))
         return f"-{text}" if ref < 0 else text
 
     def _sum(self, first: Ref, sign: int, second: str) -> str:
         if first < 0 < sign:
             return f"{second} - {self.signed(-first)}"
-        start = self.text[first] if first > 0 else self.signed(first)
+        start = self._read(first) if first > 0 else self.signed(first)
         return f"{start} {'+' if sign > 0 else '-'} {second}"
 
     def _expression(self, step: Step) -> str:
@@ -124,7 +130,7 @@ class _Writer:
             return f"1. / {self.signed(left)}"
         if op in (Op.MIN, Op.MAX):
             function = "lesser" if op == Op.MIN else "greater"
-            return f"{function}({self.text[left]}, {self.text[right]})"
+            return f"{function}({self._read(left)}, {self._read(right)})"
         if op == Op.ADD:
             first, second = (right, left) if abs(right) in self.nested else (left, right)
             return self._sum(first, second, self.signed(abs(second)))
@@ -145,6 +151,7 @@ class _Writer:
 
     def _into_memory(self, ref: Ref) -> str:
         (bank, slot), title = self.storage.places[ref], self.titles.get(ref)
+        self.banks.add(bank)
         if title:
             self.named_slots[title] = slot
         self.text[ref] = self.homes[ref] = f"s{bank}[at::{title}]" if title else f"s{bank}[{slot}]"
@@ -157,7 +164,8 @@ class _Writer:
             self.index += 1
             for operand in operands:
                 if (index, operand) in held and text[operand] == homes.get(operand):
-                    lines.append(f"{self._into_register(operand)}{homes[operand]};")
+                    home = self._read(operand)
+                    lines.append(f"{self._into_register(operand)}{home};")
             expression = self._expression(step)
             for operand in operands:
                 if (index, operand) not in held and operand in homes:

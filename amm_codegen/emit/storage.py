@@ -70,6 +70,10 @@ def plan_storage(
     return Storage(held, {ref: _place(ranks[slot]) for ref, slot in slots.items()}, len(ranks))
 
 
+def middle_of(bank: int) -> int:
+    return bank * _BANK_SIZE + _BANK_SIZE // 2
+
+
 def _place(slot: int) -> Place:
     bank = min(slot // _BANK_SIZE, _MOST_BANKS - 1)
-    return Place(bank, slot - bank * _BANK_SIZE - _BANK_SIZE // 2)
+    return Place(bank, slot - middle_of(bank))

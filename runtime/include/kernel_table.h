@@ -8,11 +8,10 @@ namespace amm {
 // F without its outer factor, and the EIA radius. The masses follow the variables in x.
 AMM_FUNCTION void kernel(const real *x, real &value, real &radius);
 
-// A bank has 256 slots. AVX-512 reaches them with the shortest instructions from its middle, so the
+// AVX-512 reaches a bank's slots with the shortest instructions from its middle, so the
 // compiler must not see where this pointer came from.
 template <class Slot>
-AMM_INLINE Slot *middle_of_bank(Slot *slots, int bank) {
-    Slot *middle = slots + 256 * bank + 128;
+AMM_INLINE Slot *bank_around(Slot *middle) {
 #if defined(__AVX512F__) && !defined(AMM_CUDA)
     asm("" : "+r"(middle));
 #endif

@@ -10,7 +10,7 @@ from amm_runtime.native.library import Batch
 from amm_runtime.rules.smooth import bending, levels
 from amm_runtime.rules.smooth.flow import Flow, at_radii
 from amm_runtime.rules.smooth.passage import Passage
-from amm_runtime.rules.smooth.roughness import Centres, roughness
+from amm_runtime.rules.smooth.roughness import Centres, Lines
 from amm_runtime.rules.smooth.rule import Smooth
 from amm_runtime.rules.smooth.trials import Trial
 from support import CROSSED, CROSSED_VALUE, fit_to, smooth_rule
@@ -46,18 +46,20 @@ def test_the_gradient_is_that_of_the_roughness(libraries, seed):
     flow = bent_at_random(smooth_rule(f).flow, random)
     log_x = Passage(flow, 2.0, at_radii(random.uniform(0.1, 0.6, 40), 4, random)).log_x
     lines = Centres(log_x, np.full(40, -8.0)), at_radii(np.ones(40), 4, random), 1e-12
+    shares = random.random(40)
     way = [random.standard_normal(part.shape) for part in flow]
 
     def at(step):
         moved = Flow(*(part + step * along for part, along in zip(flow, way, strict=True)))
-        return roughness(f, moved, 300, *lines)
+        return Lines(moved, 300, *lines)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("amm_runtime.rules.smooth.roughness._NUDGE", 1e-6)
         patch.setattr("amm_runtime.rules.smooth.roughness._SHARE_CAP", 1e12)
         patch.setattr("amm_runtime.rules.smooth.roughness._TOLERANCE", 1e-9)
-        slope = sum(map(np.vdot, at(0)[1], way))
-        assert (at(1e-5)[0] - at(-1e-5)[0]) / 2e-5 == pytest.approx(slope, rel=0.02, abs=0)
+        slope = sum(map(np.vdot, at(0).gradient(f, shares), way))
+        change = shares @ (at(1e-5).roughness(f) - at(-1e-5).roughness(f))
+        assert change / 2e-5 == pytest.approx(slope, rel=0.02, abs=0)
 
 
 @settings(max_examples=3)

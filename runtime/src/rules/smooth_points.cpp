@@ -11,18 +11,17 @@ namespace {
 constexpr int generator_bits = 36;
 constexpr double most_in_a_piece = 1 << 16;  // on average
 constexpr double most_elongation = 8;        // of the grid's cell along one axis
-// Beyond this spread of ln x about the centre, F has fallen by e^-40 at least.
-constexpr double cut_off = 80;
 // The draws of a scramble's stream. The other rules' are below them.
 enum Draw : uint32_t { shift_draw = 0x100, turn_draw, roulette_draw };
 
-// Python writes this in rules/smooth/rule.py, and flow.py beside it explains the map.
+// Python writes this in rules/smooth/lattices.py, and flow.py beside it explains the map.
 struct Parameters {
     const int axis_count = variables - 1;
     double samples;  // of a piece
     double volume;   // the factor in every point's inverse density that is constant
     double margin;   // the roulette thins out the points where 1 - |t|^2 is below this
     double scale, flatness;
+    double cut_off;  // a point counts as 0 beyond this spread of ln x about the centre
     const double *generator, *spacings, *centre, *frame;
     const double *bends;  // each is a probe, a push and an offset
     size_t bend_count;
@@ -33,14 +32,15 @@ struct Parameters {
           margin(method.parameters[2]),
           scale(method.parameters[3]),
           flatness(method.parameters[4]),
-          generator(method.parameters + 5),
+          cut_off(method.parameters[5]),
+          generator(method.parameters + 6),
           spacings(generator + axis_count),
           centre(spacings + axis_count),
           frame(centre + axis_count),
           bends(frame + axis_count * axis_count),
           bend_count((method.size - size_without_bends()) / bend_size()) {}
 
-    static size_t size_without_bends() { return 5 + (variables - 1) * (variables + 2); }
+    static size_t size_without_bends() { return 6 + (variables - 1) * (variables + 2); }
     static size_t bend_size() { return 2 * variables - 1; }
 };
 
@@ -220,7 +220,7 @@ private:
         for (size_t lane = 0; lane < count; ++lane) {
             for (int first = 0; first <= variables; first += lanes)
                 memcpy(row + first, &turned[first + lane], sizeof(real));
-            const bool is_kept = AMM_LANE(spread, lane) < cut_off;
+            const bool is_kept = AMM_LANE(spread, lane) < parameters_.cut_off;
             row += is_kept * (variables + 1);
             listed_ += is_kept;
         }

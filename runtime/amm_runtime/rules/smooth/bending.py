@@ -3,14 +3,15 @@
 from math import sqrt
 
 import numpy as np
+from numpy.random import Generator
 
 from amm_runtime.native.library import Integrand, Reals
 from amm_runtime.rules import adam
 from amm_runtime.rules.smooth.flow import Flow, at_radii
-from amm_runtime.rules.smooth.roughness import Centres, roughness
+from amm_runtime.rules.smooth.roughness import Centres, Lines
 from amm_runtime.support.cancellation import leave_if_abandoned
 
-LINES = 64  # in each step
+SCREENED, FOLLOWED = 256, 16  # lines in each step
 _RATE, _SLOW_PACE = 0.03, 0.25  # the second is for the parameters that move every point
 _MEMORY = 0.98
 # A bend stays invertible below an overlap of 1, and the stretch stays monotonic in this range.
@@ -19,7 +20,7 @@ _SMOOTHEST = 1e-9  # of ∫|F|. Round-off would hide a smaller difference
 _MOST_ELONGATION = 2.5  # of the cell along one axis
 
 
-def with_bends(flow: Flow, count: int, random: np.random.Generator) -> Flow:
+def with_bends(flow: Flow, count: int, random: Generator) -> Flow:
     """The new ones do not push yet."""
     shape = max(0, count - len(flow.offsets)), flow.axes
     return flow._replace(
@@ -48,6 +49,28 @@ def _turned_to_its_cell(flow: Flow) -> Flow:
     )
 
 
+def _roughness(
+    integrand: Integrand,
+    flow: Flow,
+    points: float,
+    pilot: Centres,
+    typical: float,
+    random: Generator,
+) -> tuple[float, Flow]:
+    """With its gradient. That costs an evaluation for each variable, and a few lines have most of
+    the roughness. So many are screened, and a few are drawn from them by their roughness."""
+    centres = pilot.at(random.integers(len(pilot.log_x), size=SCREENED))
+    ways = at_radii(np.ones(SCREENED), flow.axes, random)
+    each = Lines(flow, points, centres, ways, typical).roughness(integrand)
+    odds = np.sqrt(each * (each + typical)) + 1e-300
+    spacing = odds.sum() / FOLLOWED
+    drawn = np.searchsorted(odds.cumsum(), spacing * (random.random() + np.arange(FOLLOWED)))
+    chosen, counts = np.unique(drawn, return_counts=True)
+    followed = Lines(flow, points, centres.at(chosen), ways[chosen], typical)
+    shares = counts * spacing / odds[chosen] / SCREENED
+    return float(each.mean()), followed.gradient(integrand, shares)
+
+
 def bent(
     integrand: Integrand,
     flow: Flow,
@@ -55,7 +78,7 @@ def bent(
     pilot: Centres,
     steps: int,
     mean_size: float,
-    random: np.random.Generator,
+    random: Generator,
 ) -> Flow:
     """For a lattice of so many points. `mean_size` is ∫|F|."""
     paces = Flow(*[np.array(_SLOW_PACE)] * len(flow))
@@ -65,10 +88,7 @@ def bent(
     frame, typical = flow.frame, mean_size**2
     for step in range(1, steps + 1):
         leave_if_abandoned()
-        chosen = random.integers(len(pilot.log_x), size=LINES)
-        ways = at_radii(np.ones(LINES), flow.axes, random)
-        centres = Centres(pilot.log_x[chosen], pilot.log_density[chosen])
-        found, gradient = roughness(integrand, flow, points, centres, ways, typical)
+        found, gradient = _roughness(integrand, flow, points, pilot, typical, random)
         share = max(0.1, 1 / step)
         typical = (1 - share) * typical + share * max(found, (_SMOOTHEST * mean_size) ** 2)
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from amm_runtime.native.library import Reals
 
+CUT_OFF = 80.0  # of the spread of ln x about the centre. F has then fallen by e^-40 at least
 _SCALE, _FLATNESS = 1.72, 0.5  # to start from. The first is for a resolution of 1
 _FINEST = 14  # resolution. The error is then far below the round-off
 

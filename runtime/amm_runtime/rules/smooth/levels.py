@@ -55,7 +55,7 @@ class Level(NamedTuple):
     @property
     def _step_samples(self) -> int:
         order = difference_order(self.axes, AHEAD * self.points)
-        return bending.LINES * (order + 1) * (self.axes + 1)
+        return (order + 1) * (bending.SCREENED + bending.FOLLOWED * (self.axes + 1))
 
     @property
     def _sample_cost(self) -> float:
@@ -82,7 +82,7 @@ class Level(NamedTuple):
     @property
     def bends(self) -> int:
         """As many as its steps can fit."""
-        return min(6 * self.axes, round(1.5 * self.steps**0.5))
+        return min(6 * self.axes, round(3 * self.steps**0.5))
 
 
 class FittedMap(NamedTuple):

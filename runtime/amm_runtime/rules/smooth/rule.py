@@ -21,9 +21,9 @@ from amm_runtime.native.library import Batch, Integrand, Reals
 from amm_runtime.rules.base import PILOT_STREAM, STAKE, Fit, Forecast, Record, Rule
 from amm_runtime.rules.race.rule import Race
 from amm_runtime.rules.smooth import levels, roulette
-from amm_runtime.rules.smooth.flow import Flow, ball_volume
-from amm_runtime.rules.smooth.generators import generator
-from amm_runtime.rules.smooth.levels import TRIAL_REPLICAS, Level
+from amm_runtime.rules.smooth.flow import Flow
+from amm_runtime.rules.smooth.lattices import NAME, Lattices
+from amm_runtime.rules.smooth.levels import TRIAL_REPLICAS, FittedMap, Level
 from amm_runtime.rules.smooth.trials import COSETS, Trial
 from amm_runtime.statistics.estimates import Estimate
 from amm_runtime.statistics.tally import Tally
@@ -38,6 +38,7 @@ _SHARE_OF_SAVING, _SHARE_FOR_A_TRIAL = 0.8, 0.15
 # Bending is expected to divide the work by this. Later levels gain less.
 _FIRST_LOG_PROMISE, _STEPS_THAT_HALVE_IT = log(10), 100
 _NOISE = 0.4  # the roulette's variance over the lattice's. Near this the cost is least
+_TRIAL_NOISE = 5e-4  # the same in a trial, over what the last one forecast for it
 _ROUNDOFF = 2.0**-47  # of the points and the sums, as a share of ∫|F|. Not proved
 _ALWAYS_TOLERATED = 2.0**-40  # of each weight: relative_sample_tolerance in library.h
 _TOLERANCE = 1 / 16  # of the planned error
@@ -59,9 +60,41 @@ class SmoothRecord(Record, frozen=True):
     planned: int  # the points of one replica that its map and roulette are set for
 
 
+def _slack(operations: int) -> float:
+    return min(_MOST_SLACK, max(1.0, operations / _OPERATIONS_PER_SLACK))
+
+
+def _margin(
+    flow: Flow, noises: tuple[float, ...], tried: int, points: Reals | float, allowed: Reals | float
+) -> Reals:
+    """The roulette's, which adds so much to a replica's variance. Its noise was measured at another
+    scale, and goes with the distance in ln x."""
+    margin = roulette.margin_for(noises, allowed * points)
+    distance = flow.distance_at(1 - margin, flow.scale(levels.AHEAD * tried))
+    return 1 - flow.square_at(distance, flow.scale(points))
+
+
+def _coset_means(
+    integrand: Integrand, fitted: FittedMap, level: Level, noise: float, seed: int
+) -> Reals:
+    """Of a trial, with a row for each replica. `noise` may be added to a replica's variance."""
+    flow, points = Flow.unpacked(fitted.flow, level.axes), level.points
+    lattices = Lattices(
+        flow, points, float(_margin(flow, fitted.log_noises, points, points, noise))
+    )
+    tolerance = _TOLERANCE * sqrt(noise)
+    stake = _slack(level.operations) * STAKE * sqrt(noise * points)
+    sums, each = np.zeros((TRIAL_REPLICAS, COSETS)), points // COSETS
+    for first, count in lattices.pieces(0, points, min(each, 1 << 13)):
+        leave_if_abandoned()
+        batch = Batch(seed, first, count, len(sums), PILOT_STREAM, tolerance=tolerance, stake=stake)
+        sums[:, first // each] += integrand.sample(lattices.batch(batch)).sum[: len(sums)]
+    return sums / each
+
+
 @dataclass(frozen=True, eq=False)
 class Smooth(Rule):
-    name = numbers = "smooth"
+    name = numbers = NAME
     record_type = SmoothRecord
     suspect_ratio = inf  # its largest weights are the many in the middle, and no peaks
     joins_earlier_samples = False
@@ -95,12 +128,8 @@ class Smooth(Rule):
         return (1 + _NOISE) * self._variance(points) / _REPLICAS
 
     def _margin(self, points: Reals | float) -> Reals:
-        """The noise was measured at another scale. It goes with the distance in ln x."""
-        flow, allowed = self.flow, _NOISE * self._variance(points) * points
-        margin = roulette.margin_for(self.fitted.log_noises, allowed)
-        measured_at = flow.scale(levels.AHEAD * self.fitted.trial.points)
-        distance = flow.distance_at(1 - margin, measured_at)
-        return 1 - flow.square_at(distance, flow.scale(points))
+        allowed, tried = _NOISE * self._variance(points), self.fitted.trial.points
+        return _margin(self.flow, self.fitted.log_noises, tried, points, allowed)
 
     def _cost(self, compiled: Compiled, points: Reals | float) -> Reals:
         placing = levels.placing_cost(self._axes, len(self.flow.offsets))
@@ -132,23 +161,9 @@ class Smooth(Rule):
 
     # Its points
 
-    @property
-    def _piece(self) -> int:
-        """Large enough to be listed quickly, and small enough to stay in the cache. Some power of
-        two of them is the planned size."""
-        planned = self.fitted.planned
-        return planned >> max(3, planned.bit_length() - min(self._axes + 6, 14))
-
     @cached_property
-    def _parameters(self) -> Reals:
-        flow, axes, planned = self.flow, self._axes, self.fitted.planned
-        scale = float(flow.scale(planned))
-        spacings = flow.spacings * (ball_volume(axes) / self._piece) ** (1 / axes)
-        volume = self._piece * spacings.prod() * scale**axes * abs(np.linalg.det(flow.frame))
-        head = [self._piece, volume, self._margin(planned), scale, flow.flatness]
-        bends = np.column_stack([flow.probes, flow.pushes, flow.offsets])
-        tables = generator(axes), spacings, flow.centre, flow.frame.ravel(), bends.ravel()
-        return np.concatenate([head, *tables])
+    def _lattices(self) -> Lattices:
+        return Lattices(self.flow, self.fitted.planned, float(self._margin(self.fitted.planned)))
 
     def width(self, rows: int) -> int:
         return _REPLICAS
@@ -159,30 +174,24 @@ class Smooth(Rule):
     def batch(self, batch: Batch) -> Batch:
         """The first points stay in the sum, so they too must be as exact as the last."""
         error = sqrt(self._planned_variance)
-        slack = min(_MOST_SLACK, max(1.0, self.fitted.operations / _OPERATIONS_PER_SLACK))
+        stake = min(batch.stake, STAKE * error * sqrt(self.planned_samples))
         return replace(
-            batch, rule=self.name, parameters=self._parameters,
+            self._lattices.batch(batch),
             tolerance=min(batch.tolerance, _TOLERANCE * error),
-            stake=slack * min(batch.stake, STAKE * error * sqrt(self.planned_samples)),
-        )  # fmt: skip
+            stake=_slack(self.fitted.operations) * stake,
+        )
 
     def first_count(self, most: float) -> int:
-        return self._whole(max(self._piece, int(most)))
+        return self._whole(max(self._lattices.piece, int(most)))
 
     def next_count(self, start: int, count: int, most: float = inf) -> int:
         return longer if (longer := 2 * self._whole(count)) <= most else count
 
     def _whole(self, count: int) -> int:
-        """The part of a count that is a lattice."""
-        return self._piece << (count // self._piece).bit_length() - 1
+        return self._lattices.whole(count)
 
     def pieces(self, first: int, end: int, size: int) -> Iterator[tuple[int, int]]:
-        """None reaches from one lattice into the next."""
-        while first < end:
-            done = first // self._piece
-            length = self._whole(max(self._piece, min(size, (done & -done) * self._piece)))
-            yield first, length
-            first += length
+        return self._lattices.pieces(first, end, size)
 
     def add(self, tally: Tally, count: int, sums: Sums, single: bool) -> None:
         """Sums wait behind the first ones until they complete the next lattice."""
@@ -264,29 +273,18 @@ class Smooth(Rule):
         seed = (variant + 1) * 1000 + level.number
         fitted = levels.fitted_map(integrand, race, flow, level, seed)
         floor = (_ROUNDOFF * fitted.mean_size) ** 2
-        # Its variance is set far too low, so that neither roulette nor round-off adds to it.
         guess = float(last._variance(level.points)) if isinstance(last, Smooth) else 1e18 * floor
-        trial = Trial(level.points, guess / 1000, 0)
+        means = _coset_means(integrand, fitted, level, floor + _TRIAL_NOISE * guess, seed)
+        trial = Trial.of(means, level.points, level.axes, floor)
         record = SmoothRecord(
             level.number, level.axes, *fitted, level.steps, level.operations, trial, level.points
         )
-        means = cls(record)._coset_means(integrand, seed)
-        trial = Trial.of(means, level.points, level.axes, floor)
         return Fit(
-            cls(changed(record, trial=trial)),
+            cls(record),
             samples=(before or guide).samples + level.samples,
             value=float(means.mean()),
             error=sqrt(trial.variance / TRIAL_REPLICAS),
         )
-
-    def _coset_means(self, integrand: Integrand, seed: int) -> Reals:
-        """Of a trial of the planned size, with a row for each replica."""
-        sums, points = np.zeros((TRIAL_REPLICAS, COSETS)), self.fitted.planned // COSETS
-        for first, count in self.pieces(0, self.fitted.planned, min(points, 1 << 13)):
-            leave_if_abandoned()
-            batch = Batch(seed, first, count, len(sums), PILOT_STREAM, tolerance=inf, stake=inf)
-            sums[:, first // points] += integrand.sample(self.batch(batch)).sum[: len(sums)]
-        return sums / points
 
     # Its storage
 

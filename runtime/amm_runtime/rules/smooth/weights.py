@@ -3,9 +3,9 @@
 import numpy as np
 
 from amm_runtime.native.library import Integrand, Reals
-from amm_runtime.rules.smooth.flow import Flow
+from amm_runtime.rules.smooth.flow import CUT_OFF, Flow
 
-OUTERMOST, _WIDEST = 0.999, 80.0  # |t|², and the spread of ln x. Weights beyond count as 0
+OUTERMOST = 0.999  # |t|². Weights beyond count as 0
 
 
 def rough_weights(
@@ -19,7 +19,7 @@ def rough_weights(
     """F Πx times the factors. F is taken at x times each row of `nudges`, a column for each."""
     count, variables = len(log_x), integrand.dim
     away = log_x - flow.centre
-    is_near = away.max(axis=1, initial=0) - away.min(axis=1, initial=0) < _WIDEST
+    is_near = away.max(axis=1, initial=0) - away.min(axis=1, initial=0) < CUT_OFF
     whole = np.zeros((count, variables))
     whole[is_near, :-1] = log_x[is_near]
     # F is homogeneous, so scaling x brings in both Πx and the factor. Nothing can then overflow.
