@@ -14,13 +14,13 @@ from amm_codegen.analysis.doctor import Diagnosis, diagnose
 from amm_codegen.analysis.forecast import Plan, check_plannable, forecast
 from amm_codegen.analysis.listings import Entry, Folder, Listing
 from amm_codegen.catalogue.integrals import integral_in_folder, integral_with
-from amm_codegen.catalogue.leptons import codata
 from amm_codegen.catalogue.orders import whole_orders
 from amm_codegen.catalogue.selection import chosen_integrals, only_integral
 from amm_codegen.inputs.choice import is_empty, with_code
 from amm_codegen.inputs.options import PathLike, path
 from amm_codegen.inputs.records import read_options, taking
 from amm_codegen.jobs import job
+from amm_codegen.jobs.commands import command_text
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.jobs.options import (
     AnomalyOptions,
@@ -28,6 +28,7 @@ from amm_codegen.jobs.options import (
     BuildOptions,
     EvaluateOptions,
     GenerateOptions,
+    HadronicOptions,
     InspectOptions,
     IntegrateOptions,
     ListOptions,
@@ -35,8 +36,12 @@ from amm_codegen.jobs.options import (
     Working,
 )
 from amm_codegen.jobs.running import carry_out
+from amm_codegen.observables.addition_report import Addition
 from amm_codegen.observables.anomaly import compute_anomaly, forecast_anomaly
 from amm_codegen.observables.anomaly_report import Anomaly
+from amm_codegen.observables.hadrons.job import compute_hadronic
+from amm_codegen.observables.hadrons.report import Hadronic
+from amm_codegen.observables.stored import outcome_of
 from amm_codegen.support.progress import Progress, showing_progress
 from amm_codegen.support.signals import interrupting
 from amm_codegen.toolchain import costs
@@ -45,17 +50,18 @@ from amm_codegen.toolchain.tree import Tree
 from amm_runtime import AmmError, Integrand
 from amm_runtime.integrals.integral import Integral, one_for_each_library
 from amm_runtime.reports.shown import ShownResult
-from amm_runtime.results.merging import check_independent
 from amm_runtime.results.schemes import check_summable
-from amm_runtime.results.summary import summarise
 from amm_runtime.runs import directory
 from amm_runtime.support.errors import explaining_system_errors
 from amm_runtime.support.numerals import each_of
 
 
 @contextmanager
-def _working(record: type, given: Any) -> Iterator[tuple[job.Options, Machines, Progress]]:
+def _working(
+    record: type, given: Any, command: str = ""
+) -> Iterator[tuple[job.Options, Machines, Progress]]:
     options = read_options(record, given)
+    options["command"] = command_text(command, record, given) if command else ""
     with (
         explaining_system_errors(),
         interrupting(),
@@ -139,12 +145,15 @@ def integrate(**given: Unpack[IntegrateOptions]) -> ShownResult:
     none are given. An interrupt saves it and raises Interrupted. `slice` takes that many graphs at
     a time, and `drop_builds` deletes what each slice has built.
     """
-    with _working(IntegrateOptions, given) as (options, machines, progress):
+    with _working(IntegrateOptions, given, "integrate") as (options, machines, progress):
         machines.check_for_sampling()
         run = options["run"]
+        stored = job.stored_run(run) if is_empty(options) or options["mass_ratio"] else None
         if run and is_empty(options):
-            if not (stored := job.stored_run(run)):
+            if not stored:
                 raise AmmError(f"{run} holds no run to resume, so choose graphs, as with --loops 3")
+            if stored.hadrons:
+                raise AmmError(f"{run} is a hadronic run: resume it with `amm hadronic --run`")
             if stored.constants and stored.constants.alpha:
                 raise AmmError(
                     f"{run} is the run of an anomaly: resume it with `amm anomaly --run`"
@@ -156,21 +165,35 @@ def integrate(**given: Unpack[IntegrateOptions]) -> ShownResult:
             integrals = _to_compile(options, machines.tree, progress)
         check_summable(integrals)
         has_leptons = any(integral.identity.lepton for integral in integrals)
-        constants = replace(codata(), alpha=None, alpha_source="") if has_leptons else None
-        return carry_out(
-            job.job_from(IntegrateOptions, options, integrals, constants), machines, progress
-        )
+        masses = job.masses_for(options, stored) if has_leptons else None
+        constants = replace(masses, alpha=None, alpha_source="") if masses else None
+        whole = job.job_from(IntegrateOptions, options, integrals, constants)
+        result: ShownResult = carry_out(whole, machines, progress)
+        return result
 
 
 @taking(AnomalyOptions)
-def anomaly(**given: Unpack[AnomalyOptions]) -> Anomaly:
+def anomaly(**given: Unpack[AnomalyOptions]) -> Anomaly | Addition:
     """The QED part of a lepton's anomaly a: by default the electron's, through 3 loops.
 
-    The other options are those of `integrate`, with the errors those of a itself.
+    The other options are those of `integrate`, with the errors those of a itself. `with_` or `scan`
+    give only what a further lepton adds. `from_` adds up stored runs, or our own "records".
     """
-    with _working(AnomalyOptions, given) as (options, machines, progress):
+    with _working(AnomalyOptions, given, "anomaly") as (options, machines, progress):
         machines.check_for_sampling()
         return compute_anomaly(options, machines, progress)
+
+
+@taking(HadronicOptions)
+def hadronic(**given: Unpack[HadronicOptions]) -> Hadronic:
+    """The hadronic vacuum polarisation's part of a: by default the muon's, through 4 loops.
+
+    `data` is a file, or rows of √s in GeV, R and perhaps its error. `kernel` lists energies in its
+    place. `from_` is a stored run or an earlier outcome, whose samples then serve again.
+    """
+    with _working(HadronicOptions, given, "hadronic") as (options, machines, progress):
+        machines.check_for_sampling()
+        return compute_hadronic(options, machines, progress)
 
 
 @taking(PlanOptions)
@@ -220,13 +243,11 @@ def doctor(**given: Unpack[Working]) -> Diagnosis:
 
 
 @explaining_system_errors()
-def read_run(*runs: PathLike | Iterable[PathLike]) -> ShownResult:
+def read_run(*runs: PathLike | Iterable[PathLike]) -> ShownResult | Hadronic:
     """The result of a stored run. Several runs are merged, if they are independent."""
     paths = [path("DIR", each) for given in runs for each in each_of(given)]
     if not paths:
         raise AmmError("name a run directory")
     if len({each.resolve() for each in paths}) < len(paths):
         raise AmmError("a run is named twice, and would share its random streams with itself")
-    states = {str(each): directory.read_run(each, integral_with) for each in paths}
-    check_independent(states)
-    return ShownResult.of(summarise(list(states.values())))
+    return outcome_of({str(each): directory.read_run(each, integral_with) for each in paths})

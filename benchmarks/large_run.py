@@ -19,7 +19,7 @@ from amm_runtime.planning import integration, training
 from amm_runtime.planning.integration import Integration
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
-from amm_runtime.reports.text import to_text
+from amm_runtime.reports.shown import ShownResult
 from amm_runtime.results.summary import summarise
 from amm_runtime.rules.race.rule import Race
 from amm_runtime.runs.directory import RunDirectory
@@ -75,7 +75,7 @@ def main():
         stopped = time.monotonic()
         kept.save(run)
         saved = time.monotonic()
-        to_text(summarise([run]))
+        str(ShownResult.of(summarise([run])))
         printed = time.monotonic()
         size = (kept.path / "run.json").stat().st_size
     pause = max(later - earlier for earlier, later in pairwise(ticks))

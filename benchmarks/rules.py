@@ -10,7 +10,7 @@ from pathlib import Path
 import gvar
 
 from amm_runtime.planning.limits import Limits
-from amm_runtime.reports.charts import log_log_chart
+from amm_runtime.reports.charts import Point, log_log_chart
 from amm_runtime.results.summary import summarise
 from common import integrate, libraries_of, show
 from samplers import vegas_effort
@@ -18,10 +18,6 @@ from samplers import vegas_effort
 ERRORS = {"race": (1e-2, 3e-3, 1e-3, 3e-4, 1e-4), "smooth": (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)}
 VEGAS_SAMPLES = (10**5, 10**6, 10**7)  # for each family
 PICTURE = Path("docs/pictures/rules.svg")
-STYLE = (
-    "<style>.chart{font:12px sans-serif;fill:#444} .grid{stroke:#ddd}</style>"
-    '<rect width="100%" height="100%" fill="white"/>'
-)
 
 
 def measured(name, total, setting):
@@ -29,7 +25,7 @@ def measured(name, total, setting):
     value, error = total(name, setting)
     seconds = time.perf_counter() - started
     show(f"{name}: {value:.8f} ± {error:.2g}", f"{seconds:.1f} s")
-    return seconds, error
+    return Point(seconds, error)
 
 
 def main():
@@ -48,9 +44,8 @@ def main():
     gvar.ranseed(1)
     lines = [(name, [measured(name, by_rule, e) for e in own]) for name, own in ERRORS.items()]
     lines.append(("vegas", [measured("vegas", by_vegas, each) for each in VEGAS_SAMPLES]))
-    chart = log_log_chart(lines, "core-seconds, with the fits", "error of the three-loop total")
-    head = 'role="img" xmlns="http://www.w3.org/2000/svg" width="600">'
-    PICTURE.write_text(chart.replace('role="img">', head + STYLE) + "\n")
+    labels = "core-seconds, with the fits", "error of the three-loop total"
+    PICTURE.write_text(log_log_chart("Error against time", lines, *labels).svg + "\n")
 
 
 if __name__ == "__main__":

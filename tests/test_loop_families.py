@@ -8,7 +8,7 @@ from statistics import fmean
 import pytest
 
 import amm_codegen as amm
-from amm_codegen.catalogue.leptons import codata
+from amm_codegen.catalogue.constants import codata
 from support import (
     DATA,
     DRESSED,

@@ -8,7 +8,6 @@ import pytest
 import amm_codegen as amm
 from amm_codegen.catalogue import published
 from amm_runtime.reports.content import total_tables
-from amm_runtime.reports.text import to_csv
 from support import CHAIN, POLARISATION, amm_json
 
 
@@ -47,7 +46,7 @@ def test_each_has_its_own_total(merged, jobs):
     assert together.value is None and "each has its own total" in str(together)
     assert sorted(row.value for row in together.orders) == values
     assert sorted(row.value for row in together.lepton_loop_sets) == values
-    rows = [row for row in csv.DictReader(to_csv(together).splitlines()) if row["kind"] == "total"]
+    rows = [row for row in csv.DictReader(together.to_csv().splitlines()) if row["kind"] == "total"]
     assert sorted(float(row["value"]) for row in rows) == values
     assert len({(row["lepton"], row["masses"]) for row in rows}) == len(jobs)
 

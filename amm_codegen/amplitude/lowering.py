@@ -33,6 +33,9 @@ _DRESSING_NOTES = [
     "It is divided by x + y of each dressed photon, and the runtime multiplies it by their rho(s).",
     "There the mass of a photon's first bubble is that of the lightest among its bubbles.",
 ]
+_HADRONIC_NOTES = [
+    "A hadronic photon has mass² s = m² t and weight (1 + s) t/(1 + t)² ds/s, with t = y/x."
+]
 _EIA_NOTES = [
     "A bound on the round-off in F: a polynomial with positive coefficients, rounded up,",
     "in 1/V, 1/W and the magnitudes h*_pairs<k>, which bound any product of k B's.",
@@ -48,8 +51,8 @@ class Lowered(Formula):
 
 
 def lower(integral: Integral) -> Lowered:
-    graph, point = subject_of(integral)
-    return _Lowering(skeleton_of(graph), point).build()
+    graph, point, hadronic_bubbles = subject_of(integral)
+    return _Lowering(skeleton_of(graph), point, hadronic_bubbles).build()
 
 
 def _stand_in(reduced: ReducedGraph, term: Term) -> Subgraph | None:
@@ -59,7 +62,7 @@ def _stand_in(reduced: ReducedGraph, term: Term) -> Subgraph | None:
 
 
 class _Lowering:
-    def __init__(self, skeleton: Skeleton, point: Fraction) -> None:
+    def __init__(self, skeleton: Skeleton, point: Fraction, hadronic: tuple[int, ...]) -> None:
         graph = skeleton.graph
         self.skeleton, self.graph, self.point = skeleton, graph, point
         self.builder = BoundedDag()
@@ -69,14 +72,10 @@ class _Lowering:
             for loop in range(len(skeleton.whole.lepton_loops))
         ]
         self.masses = [masses[loop] for loop in skeleton.loops]
-        self.dressed = [DressedPhoton(*each) for each in skeleton.dressings()]
-        self.spreads = [
-            self.dag.add(self.dag.input(x), self.dag.input(y)) for x, y, _ in self.dressed
-        ]
-        # Each photon's mass² times its parameter is 4 m² (x + y), and every W has it.
-        lightest = (masses[photon.bubbles[0]] for photon in self.dressed)
-        thresholds = (self.dag.scale(4, self.dag.mul(mass, mass)) for mass in lightest)
-        self.photon_masses = self.dag.sum(map(self.dag.mul, thresholds, self.spreads))
+        self.hadronic = hadronic
+        photons = [DressedPhoton(*each) for each in skeleton.dressings()]
+        self.dressed = [photon for photon in photons if photon.bubbles[0] not in hadronic]
+        self.photon_masses, self.mass_measure = self._massive(photons, masses)
         self.algebra = SeriesAlgebra(self.builder)
         self.sections: list[Section] = []
         self.magnitudes: dict[str, Ref] = {}
@@ -90,6 +89,20 @@ class _Lowering:
                 parts = parts_of(term.operators[member], member, on_shell=point == 1)
                 self.uses[reduced].update((part, _stand_in(reduced, term)) for part in parts)
 
+    def _massive(self, photons: list[DressedPhoton], masses: list[Ref]) -> tuple[Ref, Ref]:
+        """The sum of each photon's mass² s times its x, which every W has, and the measure of s."""
+        dag, in_w, measures = self.dag, [], []
+        for photon in photons:
+            x, y, mass = dag.input(photon.x), dag.input(photon.y), masses[photon.bubbles[0]]
+            spread, square = dag.add(x, y), dag.mul(mass, mass)
+            if photon in self.dressed:
+                in_w.append(dag.mul(dag.scale(4, square), spread))
+                measures.append(dag.inverse(spread))
+            else:
+                in_w.append(dag.mul(square, y))
+                measures += [dag.add(x, in_w[-1]), dag.inverse(spread), dag.inverse(spread)]
+        return dag.sum(in_w), dag.product(measures)
+
     def build(self) -> Lowered:
         graph, builder, dag = self.graph, self.builder, self.dag
         terms = [self._forest(index, forest) for index, forest in enumerate(self.terms)]
@@ -102,13 +115,14 @@ class _Lowering:
         measure = dag.product(dag.input(i) for i, n in enumerate(extra_lines) for _ in range(n))
         in_loops = (graph.loop_of(line) for line in graph.lines)
         masses = dag.product(self.masses[loop] for loop in in_loops if loop is not None)
-        measure = dag.product([measure, masses, *map(dag.inverse, self.spreads)])
+        measure = dag.product([measure, masses, self.mass_measure])
         prefactor = builder.mul(builder.constant(factor), builder.positive(measure))
         total = builder.mul(prefactor, builder.sum(terms))
         note = "weight * (-1/4)^loops * the measure of the merged lines * the sum over forests"
         if graph.lepton_loops:
             note += " * each line's mass"
         notes = [note, *(_DRESSING_NOTES if self.dressed else ())]
+        notes += _HADRONIC_NOTES if self.hadronic else ()
         radius = builder.radius(total)
         return Lowered(
             builder=builder,
@@ -118,10 +132,10 @@ class _Lowering:
             eia=Section("EIA polynomial", _EIA_NOTES, {**self.magnitudes, "radius": radius}),
             eia_range=650 // (2 * graph.loops + 2),
             degrees=[round(degree, 6) for degree in degrees(self.skeleton).tolist()],
-            mass_scales=mass_scales(self.skeleton),
+            mass_scales=mass_scales(self.skeleton, self.hadronic),
             dressed=self.dressed,
             legend=f"Vertices are the skeleton's, {graph.code}.\n{_LEGEND}"
-            if self.dressed
+            if self.skeleton.runs
             else _LEGEND,
             amplitudes=list(self.amplitudes.values()),
         )
@@ -129,7 +143,7 @@ class _Lowering:
     def _most_w(self) -> int:
         """Where no variable exceeds 1."""
         most = ceil(self.graph.variables * (1 - min(self.point, Fraction(0))))
-        most += 8 * len(self.dressed)
+        most += 8 * len(self.skeleton.runs)
         return most * MASS_LIMIT**2 if self.skeleton.whole.lepton_loops else most
 
     def _forest(self, index: int, forest: Forest) -> Bounded:

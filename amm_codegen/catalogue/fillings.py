@@ -1,17 +1,18 @@
 """The ways to put a term's leptons into a graph's loops. Each is one row of a result."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
-from amm_codegen.catalogue.leptons import Lepton, Term, codata, others_among
+from amm_codegen.catalogue.constants import mass_over
+from amm_codegen.catalogue.leptons import Term, others_among, rank_of
 from amm_codegen.graphs.graph import Graph
 from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.identity import SUMMED, BubbleSum
 
-Held = tuple[Lepton, ...]  # in each loop
+Held = tuple[str, ...]  # in each loop
 
 
 class Filling(NamedTuple):
@@ -21,24 +22,23 @@ class Filling(NamedTuple):
     outer: str = ""
     held: tuple[str, ...] = ()
     summed: BubbleSum | None = None
+    more_bubbles: int = 0
 
 
 class Fillings:
     """Of one term, or of all. A family's bubbles are summed inside one row for each term."""
 
-    def __init__(self, term: Term, constants: Constants | None) -> None:
+    def __init__(self, term: Term, constants: Callable[[], Constants]) -> None:
         self._term, self._constants = term, constants
         self._for_shape = cache(self._rows)
 
     def of(self, graph: Graph) -> list[Filling]:
         return self._for_shape(len(graph.lepton_loops), graph.bubbles if graph.is_family else ())
 
-    def _ratio(self, inner: Lepton) -> Fraction:
+    def _ratio(self, inner: str) -> Fraction:
         if inner == self._term.lepton:
             return Fraction(1)
-        self._constants = self._constants or codata()
-        masses = self._constants.masses
-        return masses[inner].value / masses[self._term.lepton].value
+        return mass_over(self._constants(), inner, self._term.lepton)
 
     def _rows(self, lepton_loops: int, bubbles: tuple[int, ...]) -> list[Filling]:
         alike: dict[object, list[Held]] = defaultdict(list)
@@ -53,9 +53,8 @@ class Fillings:
         if len(ways) == 1:
             return Filling(tuple(masses), outer, tuple(held))
         in_bubbles = [{way[bubble] for bubble in bubbles} for way in ways]
-        required = [each for each in Lepton if all(each in found for found in in_bubbles)]
-        optional = [each for each in Lepton if any(each in found for found in in_bubbles)]
-        leptons = list(dict.fromkeys(required + optional))
+        required = sorted(set.intersection(*in_bubbles), key=rank_of)
+        leptons = list(dict.fromkeys(required + sorted(set.union(*in_bubbles), key=rank_of)))
         summed = BubbleSum(
             tuple(map(str, leptons)), tuple(map(self._ratio, leptons)), len(required)
         )

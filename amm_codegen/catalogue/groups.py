@@ -7,16 +7,18 @@ from functools import cache
 from itertools import permutations
 
 from amm_codegen.catalogue import published
-from amm_codegen.catalogue.leptons import Lepton, Term
+from amm_codegen.catalogue.constants import codata, mass_over
+from amm_codegen.catalogue.leptons import Lepton, Term, rank_of
 from amm_codegen.catalogue.numbering import number_of
 from amm_codegen.catalogue.sets import WITHOUT_LEPTON_LOOPS, set_names, set_of, set_sizes
 from amm_codegen.graphs.enumeration import all_graphs, count_of_self_energies
 from amm_codegen.graphs.graph import GaugeClass, Graph
-from amm_runtime.integrals.identity import Identity, Scope
+from amm_runtime.integrals.identity import HADRONS, SUMMED, Identity, Scope
 from amm_runtime.integrals.integral import Group
 from amm_runtime.support.wording import counted, masses_text
 
 Others = tuple[str, ...]  # the leptons in the loops, beside the outer one
+_SAME_MASS = 3e-4  # editions of the tau's mass differ by less than this share
 
 
 @cache
@@ -79,15 +81,16 @@ def _lepton_loop_set(loops: int, name: str) -> Group:
     return Group("lepton loop set", loops, name, rank=rank, keys={"set": name})
 
 
-def _size(loops: int, term: Term, name: str | None) -> int:
+def size_of(loops: int, term: Term, name: str | None) -> int:
+    """The shares of one set in a term, or of all sets."""
     shapes = [(WITHOUT_LEPTON_LOOPS, 0, _weights_without_lepton_loops(loops)), *set_sizes(loops)]
     return sum(w * len(term.assignments(count)) for its, count, w in shapes if name in (its, None))
 
 
 @cache
 def _invariant_sum(loops: int, name: str, scope: Scope, others: Others) -> Group:
-    term = Term(Lepton(scope.lepton or Lepton.E), tuple(map(Lepton, others)))
-    size = 0 if scope.masses else _size(loops, term, name)  # no option fills a set with numbers
+    term = Term(Lepton(scope.lepton or Lepton.E), others)
+    size = size_of(loops, term, name) if scope.lepton or not scope.masses else 0
     rank = 0 if name == WITHOUT_LEPTON_LOOPS else set_names(loops).index(name)
     label = f"{name} with {', '.join(others)}" if others else name
     return Group(
@@ -105,39 +108,58 @@ def _known_sum(loops: int, term: Term, name: str | None) -> Group | None:
     """Of one set in this term, or of all sets. None if there is nothing to compare it with."""
     if not (known := published.of_term(loops, term, name)):
         return None
-    return Group("known sum", loops, f"{term} {name}", _size(loops, term, name), known)
+    return Group("known sum", loops, f"{term} {name}", size_of(loops, term, name), known)
 
 
 def _known_sums(loops: int, name: str, lepton: str, term: Others) -> Iterator[Group | None]:
     if lepton:
         outer = Lepton(lepton)
-        terms = [Term(outer, tuple(map(Lepton, term))), Term(outer, None)]
+        terms = [Term(outer, term), Term(outer, None)]
     else:  # A₁ is part of every lepton's whole, and is filed under the electron
         terms = [Term(Lepton.E, ()), *(Term(outer, None) for outer in Lepton)]
     return (_known_sum(loops, each, of_set) for each in terms for of_set in (name, None))
 
 
+def term_label(others: Others) -> str:
+    return f"A{1 + len(others)} with {', '.join(others)}" if others else "A1"
+
+
 def _term(loops: int, scope: Scope, others: Others) -> Group:
-    if scope.masses:
+    if scope.masses and not scope.lepton:
         return Group("term", loops, masses_text(scope.masses), keys={"with": None})
-    label = f"A{1 + len(others)} with {', '.join(others)}" if others else "A1"
-    rank = sum(len(Lepton) + list(Lepton).index(Lepton(each)) for each in others)
+    label, rank = term_label(others), sum(len(Lepton) + rank_of(each)[0] for each in others)
     return Group("term", loops, label, rank=rank, keys={"with": list(others)})
 
 
 @cache
-def _shared_groups(loops: int, name: str, scope: Scope, others: Others) -> tuple[Group, ...]:
+def _shared_groups(
+    loops: int, name: str, scope: Scope, others: Others, is_published: bool
+) -> tuple[Group, ...]:
     if name == WITHOUT_LEPTON_LOOPS:
         label = name if loops >= 4 else "no lepton loops"
         own_set = Group("no lepton loops", loops, label, keys={"set": name})
     else:
         own_set = _lepton_loop_set(loops, name)
-    known = () if scope.masses else filter(None, _known_sums(loops, name, scope.lepton, others))
+    known = filter(None, _known_sums(loops, name, scope.lepton, others)) if is_published else ()
     return _order(loops), _term(loops, scope, others), own_set, *dict.fromkeys(known)
 
 
+def _has_the_measured_masses(identity: Identity) -> bool:
+    """With any others, a published value is no comparison."""
+    if identity.scope.masses or HADRONS in identity.term:
+        return False
+    held = [*zip(identity.in_loops, identity.masses, strict=False)]
+    held += zip(summed.leptons, summed.masses, strict=True) if (summed := identity.summed) else ()
+    return all(
+        abs(mass / mass_over(codata(), lepton, identity.lepton) - 1) < _SAME_MASS
+        for lepton, mass in held
+        if lepton != SUMMED
+    )
+
+
 def groups_of(graph: Graph, identity: Identity) -> tuple[Group, ...]:
-    shared = _shared_groups(graph.loops, set_of(graph), identity.scope, identity.term)
+    is_published = _has_the_measured_masses(identity)
+    shared = _shared_groups(graph.loops, set_of(graph), identity.scope, identity.term, is_published)
     shared += (family_sum(graph, identity),)
     if graph.is_family or graph.lepton_loops:
         return shared

@@ -1,21 +1,22 @@
 """Describes a graph or a family as an Integral, which is all that the later stages see of it."""
 
 import re
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from amm_codegen.catalogue import published
 from amm_codegen.catalogue.fillings import Filling
 from amm_codegen.catalogue.groups import family_sum, groups_of, invariant_sum
-from amm_codegen.catalogue.leptons import Lepton, others_among
+from amm_codegen.catalogue.leptons import Lepton, further_lepton, others_among, rank_of
 from amm_codegen.catalogue.numbering import number_of
 from amm_codegen.catalogue.pictures import GraphPicture
 from amm_codegen.catalogue.sets import set_of
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.graphs.skeletons import skeleton_of
-from amm_codegen.inputs.codes import parse_any, parse_point
+from amm_codegen.inputs.codes import MAX_WITH_LEPTON_LOOPS, parse_any, parse_point
 from amm_codegen.support.hashing import short_hash
-from amm_runtime.integrals.identity import SUMMED, Identity
+from amm_runtime.integrals.identity import HADRONS, SUMMED, Identity, is_further
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.abi import MASS_LIMIT
 from amm_runtime.support.errors import AmmError
@@ -30,21 +31,25 @@ _FOLDER = re.compile(
 class Subject(NamedTuple):
     graph: Graph
     point: Fraction  # the p² at which U is taken
+    hadronic_bubbles: tuple[int, ...] = ()  # each makes its photon a massive one
 
 
 def _identity(graph: Graph, point: Fraction, filling: Filling) -> Identity:
     masses = filling.masses or (Fraction(1),) * len(graph.lepton_loops)
     leptons = filling.held + filling.summed.leptons if filling.summed else filling.held
-    if not (term := others_among(leptons, filling.outer)):  # then any outer lepton will do
+    if not (
+        term := others_among({*leptons} - {SUMMED}, filling.outer)
+    ):  # then any outer lepton will do
         return Identity(graph.code, point, masses)
-    held, others = tuple(map(str, filling.held)), tuple(map(str, term))
-    return Identity(graph.code, point, masses, str(filling.outer), held, others, filling.summed)
+    outer, held, more = str(filling.outer), tuple(map(str, filling.held)), filling.more_bubbles
+    return Identity(graph.code, point, masses, outer, held, term, filling.summed, more)
 
 
-def _name(graph: Graph, point: Fraction) -> str:
+def _name(graph: Graph, identity: Identity) -> str:
     if not graph.is_family:
         return graph.name
-    return f"{graph.name}_p" + str(point).replace("-", "m").replace("/", "o")
+    point = str(identity.subtraction_point).replace("-", "m").replace("/", "o")
+    return "_h".join([f"{graph.name}_p{point}", *map(str, identity.hadronic_bubbles)])
 
 
 def _stream_key(graph: Graph, name: str) -> int:
@@ -55,7 +60,7 @@ def _stream_key(graph: Graph, name: str) -> int:
 
 
 def _in_bubbles(identity: Identity) -> list[str]:
-    return [each.value for each in Lepton if identity.summed and each in identity.summed.leptons]
+    return sorted(identity.summed.leptons, key=rank_of) if identity.summed else []
 
 
 def _keys(graph: Graph, identity: Identity) -> dict[str, Any]:
@@ -63,6 +68,8 @@ def _keys(graph: Graph, identity: Identity) -> dict[str, Any]:
     keys: dict[str, Any] = {"class": list(graph.gauge_class) if has_a_class else None}
     if graph.is_family:
         keys["subtraction_point"] = float(identity.subtraction_point)
+    if graph.letters:
+        keys["letters"] = graph.letters
     if graph.is_family and graph.lepton_loops:
         keys["bubbles"] = len(graph.bubbles)
     if graph.lepton_loops:
@@ -91,7 +98,8 @@ def integral_of(
 ) -> Integral:
     """For a canonical graph. Only a family can be subtracted off shell. Masses are 1 by default."""
     point = point if graph.is_family else ON_SHELL
-    identity, name = _identity(graph, point, filling or Filling()), _name(graph, point)
+    identity = _identity(graph, point, filling or Filling())
+    name, massive = _name(graph, identity), identity.hadronic_bubbles
     lepton, detail = _lepton_and_detail(identity)
     skeleton, summed = skeleton_of(graph), identity.summed
     ways = len(summed.assignments(len(graph.bubbles))) if summed else 1
@@ -104,14 +112,14 @@ def integral_of(
         number=number_of(graph),
         weight=graph.weight,
         difficulty=skeleton.graph.insertions,
-        variables=tuple(skeleton.describe_variables()),
+        variables=tuple(skeleton.describe_variables(massive)),
         parameters=tuple(graph.describe_masses()),
         stream_key=_stream_key(graph, name),
         groups=groups_of(graph, identity),
         share=graph.weight * graph.members * ways,
         keys=_keys(graph, identity),
         picture=GraphPicture(graph),
-        source=Subject(graph, point),
+        source=Subject(graph, point, massive),
         published=published.of_graph(graph, number_of(graph)),
         scheme=f"dressed photons and {scheme}" if skeleton.runs else scheme,
         invariant_sum=invariant_sum(graph, identity),
@@ -126,6 +134,22 @@ def subject_of(integral: Integral) -> Subject:
     return integral.source
 
 
+def _is_a_lepton(name: str) -> bool:
+    with suppress(ValueError, ZeroDivisionError):
+        is_short = is_further(name) and len(name) < 25 and not re.search("e.{4}", name)
+        return name == further_lepton(Fraction(name)) if is_short else name in {*Lepton}
+    return False
+
+
+def _has_sound_hadrons(graph: Graph, identity: Identity) -> bool:
+    if not (bubbles := identity.hadronic_bubbles):
+        return not identity.more_bubbles
+    return (
+        all((bubble,) in skeleton_of(graph).runs for bubble in bubbles)
+        and 0 <= identity.more_bubbles <= MAX_WITH_LEPTON_LOOPS - graph.loops
+    )
+
+
 def _is_sound_sum(graph: Graph, identity: Identity) -> bool:
     places = tuple(loop for loop, held in enumerate(identity.in_loops) if held == SUMMED)
     if not (summed := identity.summed):
@@ -133,7 +157,9 @@ def _is_sound_sum(graph: Graph, identity: Identity) -> bool:
     return (
         graph.is_family
         and () != places == graph.bubbles
-        and len(summed.masses) == len(summed.leptons) == len({*summed.leptons} & {*Lepton})
+        and len(summed.masses)
+        == len(summed.leptons)
+        == len({*filter(_is_a_lepton, summed.leptons)})
         and 0 <= summed.required <= min(len(summed.leptons), len(places))
         and {identity.masses[loop] for loop in places} == {min(summed.masses, default=None)}
     )
@@ -145,7 +171,8 @@ def _is_sound(graph: Graph, identity: Identity) -> bool:
         len(identity.masses) == len(graph.lepton_loops)
         and all(Fraction(1, MASS_LIMIT) <= mass <= MASS_LIMIT for mass in identity.all_masses)
         and (has_leptons or not (identity.lepton or identity.in_loops))
-        and {*identity.in_loops} <= {*Lepton, SUMMED}
+        and all(map(_is_a_lepton, {*identity.in_loops} - {SUMMED, HADRONS}))
+        and _has_sound_hadrons(graph, identity)
         and _is_sound_sum(graph, identity)
     )
 
@@ -154,7 +181,8 @@ def integral_with(identity: Identity) -> Integral:
     """For stored runs, and for workers."""
     graph = parse_any(identity.code).canonical()
     if _is_sound(graph, identity):
-        filling = Filling(identity.masses, identity.lepton, identity.in_loops, identity.summed)
+        held = identity.masses, identity.lepton, identity.in_loops
+        filling = Filling(*held, identity.summed, identity.more_bubbles)
         found = integral_of(graph, parse_point(identity.subtraction_point), filling)
         if found.identity == identity:
             return found

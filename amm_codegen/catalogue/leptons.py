@@ -1,4 +1,4 @@
-"""The three leptons, their masses, and the terms that they make in a coefficient."""
+"""The three leptons and any further ones, and the terms that they make in a coefficient."""
 
 from collections.abc import Iterable
 from enum import StrEnum
@@ -7,8 +7,10 @@ from itertools import product
 from typing import NamedTuple
 
 from amm_codegen.inputs import options
-from amm_runtime.integrals.constants import Constants
-from amm_runtime.support.measurements import Measurement
+from amm_codegen.inputs.energies import rounded
+from amm_runtime.integrals.identity import HADRONS, is_further
+
+_LONGEST_FRACTION = 15  # characters
 
 
 class Lepton(StrEnum):
@@ -27,38 +29,41 @@ def lepton_from(option: str, value: object) -> Lepton:
     return options.one_of(option, spellings.get(text, text), Lepton)
 
 
-def codata() -> Constants:
-    """The edition that SciPy has, with the digits that it prints."""
-    import scipy.constants  # slow to import
-
-    def constant(name: str) -> Measurement:
-        value, _, error = scipy.constants.physical_constants[name]
-        return Measurement(Fraction(repr(value)), error / value)
-
-    # SciPy names the edition only in private.
-    named = getattr(getattr(scipy.constants, "_codata", None), "_current_codata", None)
-    edition = named or f"CODATA, as in SciPy {scipy.__version__}"
-    masses = {Lepton.E.value: Measurement(Fraction(1))}
-    for lepton in (Lepton.MU, Lepton.TAU):
-        masses[lepton.value] = constant(f"{lepton.word}-electron mass ratio")
-    inverse = constant("inverse fine-structure constant")
-    return Constants(edition, masses, inverse._replace(value=1 / inverse.value), edition)
+def further_lepton(mass: Fraction) -> str:
+    """Its name, from which Fraction reads its mass back. A long one is rounded to 15 digits."""
+    if rounded(mass, 15) != mass and len(str(mass)) <= _LONGEST_FRACTION:
+        return str(mass)
+    return f"{float(rounded(mass, 15)):.15g}"
 
 
-def others_among(held: Iterable[str], outer: str) -> tuple[Lepton, ...]:
+def rank_of(held: str) -> tuple[int, Fraction]:
+    """The known leptons come first, then further ones by their masses, then hadrons."""
+    if is_further(held):
+        return len(Lepton), Fraction(held)
+    return len(Lepton) + 1 if held == HADRONS else list(Lepton).index(Lepton(held)), Fraction(0)
+
+
+def others_among(held: Iterable[str], outer: str) -> tuple[str, ...]:
     """The term that loops of these leptons belong to."""
-    return tuple(each for each in Lepton if each in held and each != outer)
+    return tuple(sorted(set(map(str, held)) - {outer}, key=rank_of))
 
 
 class Term(NamedTuple):
     """A₁, A₂ or A₃ of one lepton, by the others that its loops hold. None adds them all up."""
 
     lepton: Lepton
-    others: tuple[Lepton, ...] | None
+    others: tuple[str, ...] | None
+    further: str = ""  # narrows all terms to those that hold this further lepton
 
-    def assignments(self, lepton_loops: int) -> list[tuple[Lepton, ...]]:
-        return [
-            held
-            for held in product(Lepton, repeat=lepton_loops)
-            if self.others is None or {*held} - {self.lepton} == {*self.others}
-        ]
+    def assignments(self, lepton_loops: int) -> list[tuple[str, ...]]:
+        if self.others is None:
+            ways = product([*Lepton, *filter(None, [self.further])], repeat=lepton_loops)
+            return [held for held in ways if not self.further or self.further in held]
+        ways = product(sorted({self.lepton, *self.others}, key=rank_of), repeat=lepton_loops)
+        return [held for held in ways if {*held} >= {*self.others}]
+
+
+def terms_of(lepton: Lepton) -> list[Term]:
+    """With the known leptons."""
+    first, second = (each.value for each in Lepton if each != lepton)
+    return [Term(lepton, others) for others in [(), (first,), (second,), (first, second)]]

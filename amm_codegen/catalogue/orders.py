@@ -88,7 +88,8 @@ def _sets(given: list[Any], orders: list[int]) -> set[str]:
 
 def _lepton_loops(given: Given, sets: set[str], adds_all_terms: bool) -> LeptonLoops:
     """Sets, bubbles and other leptons ask for lepton loops by themselves."""
-    asks_for_them = bool(sets - {WITHOUT_LEPTON_LOOPS} or given["with_"] or given["bubbles"])
+    asking = (given[key] for key in ("with_", "scan", "bubbles"))
+    asks_for_them = bool(sets - {WITHOUT_LEPTON_LOOPS}) or any(asking)
     if not given["lepton_loops"]:
         both = sets or adds_all_terms or given["bubbles"]
         return LeptonLoops.NONE if not asks_for_them else LeptonLoops("all" if both else "only")
@@ -166,7 +167,7 @@ def graphs_of_orders(given: Given, adds_all_terms: bool) -> list[Graph]:
 
 def whole_orders(choice: Mapping[str, Any]) -> list[tuple[int, bool, int]]:
     """Without listing them: each order, whether it is of families, and the least that it holds."""
-    narrowing = ("class_", "number", "set", "with_", "masses", "lepton_loops", "bubbles")
+    narrowing = ("class_", "number", "set", "with_", "scan", "masses", "lepton_loops", "bubbles")
     if any(choice.get(key) is not None for key in narrowing):
         return []
     found, as_families = [], bool(choice.get("families") or choice.get("all_families"))

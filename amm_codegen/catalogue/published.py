@@ -10,7 +10,7 @@ from decimal import Decimal
 from functools import cache
 from importlib.resources import files
 
-from amm_codegen.catalogue.leptons import Lepton, Term
+from amm_codegen.catalogue.leptons import Lepton, Term, terms_of
 from amm_codegen.graphs.graph import Graph
 from amm_runtime.integrals.integral import Published
 from amm_runtime.support.measurements import measurement
@@ -161,6 +161,5 @@ def of_term(loops: int, term: Term, set_name: str | None) -> Published | None:
 
 def terms_of_order(lepton: Lepton, loops: int) -> list[Published]:
     """All that are known of one coefficient. A₁ is filed under the electron."""
-    first, second = (each for each in Lepton if each != lepton)
-    terms = [Term(Lepton.E, ()), *(Term(lepton, o) for o in [(first,), (second,), (first, second)])]
+    terms = [Term(Lepton.E, ()), *terms_of(lepton)[1:]]
     return list(filter(None, (of_term(loops, term, None) for term in terms)))

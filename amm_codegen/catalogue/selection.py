@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
+from amm_codegen.catalogue.constants import codata, ratios_text, with_ratios
 from amm_codegen.catalogue.fillings import Filling, Fillings
 from amm_codegen.catalogue.integrals import integral_of
-from amm_codegen.catalogue.leptons import Lepton, Term, lepton_from
+from amm_codegen.catalogue.leptons import Lepton, lepton_from
 from amm_codegen.catalogue.orders import Given, graphs_of_orders, order_from, whole_orders
+from amm_codegen.catalogue.terms import chosen_terms
 from amm_codegen.graphs.enumeration import ladder
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.inputs import options
 from amm_codegen.inputs.choice import Choice
 from amm_codegen.inputs.codes import parse_code, parse_family, parse_point
 from amm_codegen.inputs.graphs_file import read_graphs_file
+from amm_codegen.inputs.line_lists import graph_from_lines
 from amm_codegen.inputs.masses import parse_masses
 from amm_codegen.inputs.records import options_of
 from amm_codegen.support.progress import note
@@ -21,20 +25,6 @@ from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.numerals import each_of
-
-
-def _term(given: Given) -> Term:
-    lepton = lepton_from("--lepton", given["lepton"][0] if given["lepton"] else Lepton.E)
-    words = " ".join(map(str, given["with_"])).replace(",", " ").lower().split()
-    if words == ["all"]:
-        return Term(lepton, None)
-    others = {lepton_from("--with", word) for word in words}
-    if lepton in others:
-        raise AmmError(
-            f"--with names the other leptons, but the {lepton.word} is the outer one: give "
-            "--lepton, or use --lepton-loops for loops of the outer lepton alone"
-        )
-    return Term(lepton, tuple(each for each in Lepton if each in others))
 
 
 def _canonical(typed: Graph) -> tuple[Graph, list[int]]:
@@ -50,6 +40,10 @@ def _named_graphs(given: Given) -> list[Graph]:
     graphs = [parse_code(str(code)) for code in given["graph"]]
     graphs += [parse_family(str(code)) for code in given["family"]]
     graphs += [ladder(order_from("--ladder", value)) for value in given["ladder"]]
+    if given["lepton_lines"] or given["photon_lines"]:
+        lined = graph_from_lines(given["lepton_lines"], given["photon_lines"])
+        # Only --masses goes by the order of the loops, and needs to hear how they were numbered.
+        graphs.append(lined if given["masses"] else lined.canonical())
     for file in given["graphs_file"]:
         graphs += read_graphs_file(options.path("--graphs-file", file))
     return graphs
@@ -57,9 +51,10 @@ def _named_graphs(given: Given) -> list[Graph]:
 
 def _with_given_masses(given: Given, typed: list[Graph]) -> Iterator[tuple[Graph, Filling]]:
     """Graphs without lepton loops need none."""
-    if given["with_"] or given["loops"]:
+    if given["with_"] or given["scan"] or given["loops"]:
         raise AmmError(
-            "--masses is for --graph and --family, and goes with neither --with nor --loops"
+            "--masses is for --graph and --family, and goes with neither --with nor --loops, "
+            "nor with --scan"
         )
     if not any(graph.lepton_loops for graph in typed):
         raise AmmError(
@@ -75,18 +70,25 @@ def _with_given_masses(given: Given, typed: list[Graph]) -> Iterator[tuple[Graph
         yield graph, Filling(tuple(masses[place] for place in places))
 
 
+def constants_of(choice: Mapping[str, Any]) -> Constants:
+    return with_ratios(codata(), ratios_text("--mass-ratio", choice.get("mass_ratio")))
+
+
 def _filled_graphs(given: Given, constants: Constants | None) -> list[tuple[Graph, Filling]]:
-    term, typed = _term(given), _named_graphs(given)
+    in_use = cache(lambda: constants or constants_of(given))
+    lepton = lepton_from("--lepton", given["lepton"][0] if given["lepton"] else Lepton.E)
+    terms, typed = chosen_terms(lepton, given["with_"], given["scan"], in_use), _named_graphs(given)
+    term = terms[0]
     if given["masses"]:
         return list(_with_given_masses(given, typed))
-    of_orders = graphs_of_orders(given, term.others is None)
+    of_orders = graphs_of_orders(given, term.others is None and not term.further)
     named = [_canonical(graph)[0] for graph in typed]
     if not of_orders + named:
         raise AmmError("choose graphs with --loops, --graph, --family, --ladder or --graphs-file")
-    fillings = Fillings(term, constants)
-    chosen = [(g, each) for g in of_orders + named for each in fillings.of(g)]
+    fillings = (Fillings(each, in_use) for each in terms)
+    chosen = [(g, each) for own in fillings for g in of_orders + named for each in own.of(g)]
     if not chosen or not {*named} <= {graph for graph, _ in chosen}:
-        held = " and ".join(term.others or ())
+        held = " and ".join(term.others or [term.further])
         raise AmmError(f"--with: the chosen graphs have too few lepton loops to hold {held}")
     return chosen
 

@@ -1,51 +1,60 @@
-"""`amm integrate` and `amm anomaly`."""
+"""`amm integrate`, `amm anomaly` and `amm hadronic`."""
 
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated, Any
 
+import typer
+
 from amm_codegen import api
 from amm_codegen.cli import options as opt
+from amm_codegen.cli.outputs import Files, Format, Formats, Outputs
+from amm_codegen.inputs.options import BadOption
 from amm_codegen.inputs.records import flag_of, options_of
 from amm_codegen.jobs.options import (
     AnomalyOptions,
     AnomalyPlanOptions,
+    HadronicOptions,
     IntegrateOptions,
     PlanOptions,
 )
 from amm_codegen.jobs.running import Interrupted
-from amm_codegen.observables.anomaly_report import Anomaly
 from amm_codegen.support.progress import note
 from amm_runtime import AmmError
-from amm_runtime.reports.content import warnings
-from amm_runtime.reports.ending import ending
-from amm_runtime.reports.text import to_text
-from amm_runtime.results.result import Result
+from amm_runtime.reports.document import Shown
 
 _Plan = Annotated[bool, opt.switch("--plan", "Only estimate what --error will cost.")]
+# A shell expands `--from runs/*` into many words.
+_MoreRuns = Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)]
 
 
-def _print(outcome: Result | Anomaly, as_json: bool, tiers: bool) -> None:
-    if not as_json:
-        return print(to_text(outcome, tiers) if isinstance(outcome, Result) else outcome)
-    opt.show(outcome, as_json)
-    if isinstance(outcome, Result):
-        lines = [*warnings(outcome), *ending(outcome)]
-    else:
-        lines = [*outcome.warnings(), *ending(outcome.result)]
-    for line in lines:
-        note(line)
-
-
-def _carry_out(
-    function: Callable[..., Any], given: dict[str, Any], as_json: bool, tiers: bool = False
-) -> None:
+def _print(outcome: Shown, outputs: Outputs) -> None:
+    """Before any file is written, so that a failure there loses nothing."""
     try:
-        _print(function(**given), as_json, tiers)
+        print(outputs.text(outcome, outputs.printed))
+    except AmmError:  # it has no plot
+        print(outcome)
+        raise
+    if outputs.printed != Format.TERMINAL:
+        document = outcome.document()
+        for line in (*document.warnings, *document.ending):
+            note(line)
+    outputs.write_files(outcome)
+
+
+def _with_more_runs(given: dict[str, Any], more: list[str] | None) -> dict[str, Any]:
+    if more and "from_" not in given:
+        raise BadOption(f"{more[0]!r:.80} belongs to no option")
+    return given | {"from_": given["from_"] + more} if more else given
+
+
+def _carry_out(function: Callable[..., Any], given: dict[str, Any], outputs: Outputs) -> None:
+    try:
+        _print(function(**given), outputs)
     except Interrupted as stopped:
-        with suppress(OSError):  # after a hang-up there is nobody to tell
-            _print(stopped.result, as_json, tiers)
+        with suppress(OSError, AmmError):  # after a hang-up there is nobody to tell
+            _print(stopped.result, outputs)
             sys.stdout.flush()
         note("Interrupted. The same command resumes the run." if "run" in given else "Interrupted.")
         raise
@@ -65,17 +74,39 @@ def integrate_command(
     given: dict[str, Any],
     plan: _Plan = False,
     tiers: opt.Tiers = False,
+    formats: Formats = None,
+    files: Files = None,
     as_json: opt.Json = False,
 ) -> None:
     """Integrate graphs until the first limit is met; without one, for 2e6 samples a graph."""
     if plan:
         return _plan(api.plan, PlanOptions, given, as_json)
-    _carry_out(api.integrate, given, as_json, tiers)
+    _carry_out(api.integrate, given, Outputs.of(formats, files, as_json, tiers))
 
 
 @opt.with_options(AnomalyOptions)
-def anomaly_command(given: dict[str, Any], plan: _Plan = False, as_json: opt.Json = False) -> None:
+def anomaly_command(
+    given: dict[str, Any],
+    more_runs: _MoreRuns = None,
+    plan: _Plan = False,
+    formats: Formats = None,
+    files: Files = None,
+    as_json: opt.Json = False,
+) -> None:
     """Add up every QED term of a lepton's anomaly a. The limits apply to a itself."""
+    given = _with_more_runs(given, more_runs)
     if plan:
         return _plan(api.plan_anomaly, AnomalyPlanOptions, given, as_json)
-    _carry_out(api.anomaly, given, as_json)
+    _carry_out(api.anomaly, given, Outputs.of(formats, files, as_json))
+
+
+@opt.with_options(HadronicOptions)
+def hadronic_command(
+    given: dict[str, Any],
+    more_runs: _MoreRuns = None,
+    formats: Formats = None,
+    files: Files = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Fold a table of R(s) with the QED kernels of hadronic vacuum polarisation, or give those."""
+    _carry_out(api.hadronic, _with_more_runs(given, more_runs), Outputs.of(formats, files, as_json))

@@ -11,7 +11,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from amm_codegen.cli.checks import doctor_command, evaluate_command, inspect_command
 from amm_codegen.cli.compile import build_command, generate_command, graphs_command
-from amm_codegen.cli.integrate import anomaly_command, integrate_command
+from amm_codegen.cli.integrate import anomaly_command, hadronic_command, integrate_command
 from amm_codegen.cli.report import report_command
 from amm_codegen.inputs.options import BadOption
 from amm_codegen.support.progress import note
@@ -52,6 +52,7 @@ _COMMANDS: dict[Callable[..., None], str] = {
     evaluate_command: "evaluate --loops 1 --at 1/4,0.75",
     integrate_command: "integrate --loops 2 --relative-error 0.1% --time 10m --run runs/two",
     anomaly_command: "anomaly --lepton mu --loops 2 --error 1e-9",
+    hadronic_command: "hadronic --lepton mu --loops 4 --data R.tsv --error 1e-12",
     report_command: "report runs/two -o two.html",
     inspect_command: "inspect --graph '3; 1-5, 2-4' --integrand",
     doctor_command: "doctor --json",

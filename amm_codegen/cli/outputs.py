@@ -1,13 +1,39 @@
-"""Writes the files that commands are asked for: whole, or not at all."""
+"""Prints an outcome, and writes the files that commands are asked for: whole, or not at all."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
+from typing import Annotated
 
+from amm_codegen.cli import options as opt
 from amm_codegen.inputs import options
 from amm_codegen.support.progress import note
 from amm_runtime import AmmError
+from amm_runtime.reports.document import Document, Shown
+from amm_runtime.reports.shown import ShownResult
 from amm_runtime.support.files import write_atomically
+
+
+class Format(StrEnum):
+    TERMINAL = "terminal"
+    JSON = "json"
+    CSV = "csv"
+    LATEX = "latex"
+    HTML = "html"
+    SVG = "svg"
+
+
+_SUFFIXES = {".json": Format.JSON, ".csv": Format.CSV, ".tex": Format.LATEX, ".html": Format.HTML}
+_SUFFIXES |= {".htm": Format.HTML, ".txt": Format.TERMINAL, ".svg": Format.SVG}
+
+Formats = Annotated[
+    list[str] | None, opt.option("--format", "FORMAT", f"{', '.join(Format)}; else by the suffix.")
+]
+Files = Annotated[
+    list[str] | None, opt.option("--output -o", "FILE", "Write it here. It may be repeated.")
+]
 
 
 def _is_a_stream(path: Path) -> bool:
@@ -17,13 +43,16 @@ def _is_a_stream(path: Path) -> bool:
 
 
 def output_path(option: str, given: str, suffixes: Collection[str] | None) -> Path:
-    """Any suffix will do if there is no list of them."""
+    """Any suffix will do if there is no list of them. It is checked before the work begins."""
     path = options.path(option, given)
     if suffixes and path.suffix and path.suffix.lower() not in suffixes:
         problem = f"has the suffix {path.suffix}, which is not one of {', '.join(suffixes)}"
         raise options.bad_option(option, given, problem)
     if path.resolve().name == "run.json" and path.resolve().with_name("lock").exists():
         raise AmmError(f"{option} {path} would overwrite a run")
+    if path.is_dir() or not path.parent.is_dir():
+        cause = "it is a directory" if path.is_dir() else f"there is no directory {path.parent}"
+        raise AmmError(f"cannot write {path}: {cause}")
     return path
 
 
@@ -37,3 +66,48 @@ def write_output(path: Path, text: str) -> None:
     except OSError as error:
         raise AmmError(f"cannot write {path}: {error.strerror}") from None
     note(f"wrote {path}")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    printed: Format  # where there is no file, and beside the files of a command that samples
+    files: dict[Path, Format]
+    tiers: bool
+
+    @classmethod
+    def of(
+        cls, formats: list[str] | None, files: list[str] | None, as_json: bool, tiers: bool = False
+    ) -> "Outputs":
+        name = opt.single("--format", formats)
+        form = options.one_of("--format", name, Format) if name else None
+        if as_json and form not in (None, Format.JSON):
+            note(f"--json takes the place of --format {form}")
+        form = Format.JSON if as_json else form
+        paths = [output_path("--output", each, None if form else _SUFFIXES) for each in files or ()]
+        forms = {
+            path: form or _SUFFIXES.get(path.suffix.lower(), Format.TERMINAL) for path in paths
+        }
+        return cls(Format.TERMINAL if paths else form or Format.TERMINAL, forms, tiers)
+
+    def text(self, outcome: Shown, form: Format) -> str:
+        def document() -> Document:
+            return (
+                outcome.document(tiers=self.tiers)
+                if isinstance(outcome, ShownResult)
+                else outcome.document()
+            )
+
+        writers: dict[Format, Callable[[], str]] = {
+            Format.TERMINAL: lambda: document().text(),
+            Format.JSON: lambda: opt.json_text(outcome.to_dict()),
+            Format.CSV: outcome.to_csv,
+            Format.LATEX: lambda: document().latex(),
+            Format.HTML: outcome.to_html,
+            Format.SVG: outcome.to_svg,
+        }
+        return writers[form]().rstrip("\n")
+
+    def write_files(self, outcome: Shown) -> None:
+        """A plot comes last, since there may be none."""
+        for path, form in sorted(self.files.items(), key=lambda pair: pair[1] == Format.SVG):
+            write_output(path, self.text(outcome, form))

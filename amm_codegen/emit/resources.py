@@ -1,4 +1,4 @@
-"""Finds the templates and the C++ runtime, in an installed package or in a checkout."""
+"""Finds the templates, the C++ runtime and the records, whether installed or in a checkout."""
 
 from functools import cache
 from pathlib import Path
@@ -8,6 +8,7 @@ from amm_codegen.support.hashing import source_files
 PACKAGE = Path(__file__).resolve().parent.parent
 _ROOT = PACKAGE / "data" if (PACKAGE / "data").is_dir() else PACKAGE.parent
 TEMPLATES = _ROOT / "templates"
+RECORDS = _ROOT / "docs" / "records"
 RUNTIME_FOLDERS = (_ROOT / "runtime" / "include", _ROOT / "runtime" / "src")
 
 

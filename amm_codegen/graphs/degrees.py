@@ -108,7 +108,7 @@ def degrees(skeleton: Skeleton) -> Reals:
     return found
 
 
-def mass_scales(skeleton: Skeleton) -> list[tuple[int, bool]]:
+def mass_scales(skeleton: Skeleton, hadronic_bubbles: tuple[int, ...]) -> list[tuple[int, bool]]:
     """For each variable, the lepton loop whose mass sets its size (−1 for none), and whether that
     loop is in a polarisation. There a heavy loop shrinks while the rest of the graph stays."""
     graph = skeleton.graph
@@ -119,4 +119,4 @@ def mass_scales(skeleton: Skeleton) -> list[tuple[int, bool]]:
         loop = graph.loop_of(vertex)
         is_inside = any(polarisation.holds(vertex) for polarisation in polarisations)
         scales.append((-1 if loop is None else skeleton.loops[loop], is_inside))
-    return scales + [(run[0], False) for run in skeleton.runs]
+    return scales + [(-1 if run[0] in hadronic_bubbles else run[0], False) for run in skeleton.runs]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, product
+from string import ascii_lowercase
 from typing import NamedTuple
 
 import networkx as nx
@@ -113,6 +114,17 @@ class Graph:
         photons = ", ".join(map(line_name, self.photons))
         loops = " ".join(map(loop_name, self.lepton_loops))
         return "; ".join(map(str, filter(None, [self.external, photons, loops])))
+
+    @property
+    def letters(self) -> str:
+        """A family as the literature writes it, with a letter at both ends of each photon.
+
+        It is empty for a graph, and with lepton loops.
+        """
+        if not self.is_family or self.lepton_loops:
+            return ""
+        at = {end: ascii_lowercase[i] for i, photon in enumerate(self.photons) for end in photon}
+        return "".join(at[vertex] for vertex in self.path)
 
     @property
     def name(self) -> str:

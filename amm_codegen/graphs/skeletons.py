@@ -30,12 +30,13 @@ class Skeleton:
         for index, (photon, run) in enumerate(zip(graph.dressed, self.runs, strict=True)):
             yield graph.variable_lines.index((photon,)), graph.variables + index, run
 
-    def describe_variables(self) -> list[str]:
+    def describe_variables(self, hadronic_bubbles: tuple[int, ...] = ()) -> list[str]:
         described = self.graph.describe_variables()
         for photon, (x, _, run) in zip(self.graph.dressed, self.dressings(), strict=True):
             bubbles = " ".join(loop_name(self.whole.lepton_loops[each]) for each in run)
             described[x] += f", dressed with the family's {plural(len(run), 'bubble')} {bubbles}"
-            described.append(f"y of photon {line_name(photon)}, whose mass² is 4 m² (1 + y/x{x})")
+            mass = f"m² y/x{x}" if run[0] in hadronic_bubbles else f"4 m² (1 + y/x{x})"
+            described.append(f"y of photon {line_name(photon)}, whose mass² is {mass}")
         return described
 
 

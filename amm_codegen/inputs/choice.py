@@ -11,6 +11,8 @@ from amm_codegen.inputs.records import Option, Repeats, options_of
 from amm_runtime.support.numerals import each_of
 
 Texts = str | Iterable[str] | None
+Masses = Number | Fraction | Iterable[Number | Fraction] | None
+Lines = str | Iterable[str | Iterable[object]] | None
 _PANEL = "Graphs (repeat an option to add more)"
 
 
@@ -36,18 +38,21 @@ class Choice(TypedDict, total=False):
     number: Annotated[Numbers, _many("1-74,80", "Narrows --loops.")]
     graph: Annotated[Texts, _many("CODE", "As in '3; 1-4, 2-5'.")]
     ladder: Annotated[Numbers, _many("N", "The N-loop ladder.")]
-    family: Annotated[Texts, _many("CODE", "As in '1-3, 2-4' or '1-3, 2-4; (3 4)'.")]
+    family: Annotated[Texts, _many("CODE", "As in abab, '1-3, 2-4' or '1-3, 2-4; (3 4)'.")]
     subtraction_point: Annotated[
         Number | Fraction | None, _many("P", "Of families: 0 by default, 1 on shell.")
     ]
     lepton_loops: Annotated[str | None, _one("none|only|all", "Of --loops; none by default.")]
     set: Annotated[Texts, _many("NAME", "Narrows --loops to a set with lepton loops, as in IVa.")]
     lepton: Annotated[str | None, _one("e|mu|tau", "The outer lepton; e by default.")]
-    with_: Annotated[Texts, _many("e,tau", "The other leptons that the loops must hold, or all.")]
-    masses: Annotated[
-        Number | Fraction | Iterable[Number | Fraction] | None,
-        _many("1/207,1", "Of each lepton loop, over the outer mass."),
+    with_: Annotated[
+        Masses, _many("e,3.5", "The other leptons in the loops, by name or mass ratio; or all.")
     ]
+    scan: Annotated[Masses, _many("1e-3:1e3:25", "Masses of one further lepton, one at a time.")]
+    mass_ratio: Annotated[Texts, _many("mu/e=206.77(1)", "In place of CODATA's.")]
+    masses: Annotated[Masses, _many("1/207,1", "Of each lepton loop, over the outer mass.")]
+    lepton_lines: Annotated[Lines, _many("'in-a a-b …'", "A graph's, with any labels.")]
+    photon_lines: Annotated[Lines, _many("'a-c …'", "Those of the same graph.")]
     graphs_file: Annotated[
         PathLike | Iterable[PathLike] | None,
         _many("FILE", "A list, CSV, JSON or table with codes."),

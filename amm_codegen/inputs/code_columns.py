@@ -8,11 +8,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from amm_codegen.inputs.codes import looks_like_a_family
+from amm_codegen.inputs.codes import looks_like_a_family, words_in_letters
 
-_LOOKS_LIKE_A_CODE = re.compile(r"\d\s*[-*\u2010-\u2015\u2212]+\s*\d|^\W*\d+\s*;")
+_CODE_IN_NUMBERS = re.compile(r"\d\s*[-*\u2010-\u2015\u2212]+\s*\d|^\W*\d+\s*;")
 _PIECE_OF_A_CODE = re.compile(r"(\d\d? ?[-*\u2010-\u2015\u2212] ?\d\d?([ ,;].*)?)|[(\[]\d+( .*)?")
-_COLUMN_NAMES = ("code", "graph", "family", "label")
+_COLUMN_NAMES = ("code", "graph", "family", "label", "letters")
 _ALIGNED = "  "  # the delimiter of tables for the terminal, which a rule follows
 _DELIMITERS = (",", ";", "\t", "|")
 
@@ -23,6 +23,10 @@ class Entry(NamedTuple):
     # A cell is known to be meant as a code. A line may hold other columns too.
     kind: Literal["cell", "line", "skipped"]
     has_settings: bool = False  # masses or a subtraction point that are not the default
+
+
+def _may_hold_a_code(text: str) -> bool:
+    return bool(_CODE_IN_NUMBERS.search(text) or words_in_letters(text))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -93,7 +97,7 @@ def _in_lines(lines: Sequence[str]) -> Iterator[Entry]:
         place, line = f"line {number}", re.sub(r"(^|[\s,;])#.*|(?<=\d)#.*", "", whole)
         if not re.search(r"[^\s,;|:\"'`=-]", line):
             continue
-        has_code = bool(_LOOKS_LIKE_A_CODE.search(line))
+        has_code = _may_hold_a_code(line)
         if has_code:
             seen.add(whole)
         if not has_code and (found := _header_in(line)):
@@ -104,7 +108,7 @@ def _in_lines(lines: Sequence[str]) -> Iterator[Entry]:
             has_begun |= has_code
         elif (row := header.row(line)).get("kind", "graph") in ("graph", "family", ""):
             cell = row.get(header.column or "", "")
-            if _LOOKS_LIKE_A_CODE.search(cell):
+            if _may_hold_a_code(cell):
                 yield Entry(place, cell, "cell", _has_settings(row))
             else:
                 yield Entry(place, line.strip(), "line" if has_code else "skipped")

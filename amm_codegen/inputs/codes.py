@@ -10,9 +10,10 @@ from typing import Any
 
 import networkx as nx
 
-from amm_codegen.graphs.graph import Graph, Photon, loop_name
+from amm_codegen.graphs.graph import Graph, Photon
 from amm_codegen.inputs.options import bad_option
 from amm_runtime.support.errors import AmmError
+from amm_runtime.support.wording import counted
 
 MAX_LOOPS, MAX_WITH_LEPTON_LOOPS = 6, 5
 LEAST_BUBBLES_BEYOND = 2  # families with so many may have more loops, since their kernels have not
@@ -22,10 +23,11 @@ _VERTEX = r"([0-9]{1,6})"
 _PHOTON = re.compile(_VERTEX + _JOIN + _VERTEX)
 _HEAD = re.compile(_VERTEX + r"[\s;,:]+(.+)", re.DOTALL)
 _LEPTON_LOOP = re.compile(r"[(\[{]\s*([0-9]{1,6}(?:(?:[\s,>→]|->)+[0-9]{1,6})*)[\s,]*[)\]}]")
+_LETTERS = re.compile(r"[a-z]+", re.IGNORECASE)
 _QUOTES = "\"'`‘’“”„«»$"
 _LATEX = re.compile(r"\\(?:q?quad|left|right|[ ,;:!()\[\]\\])|~|\\(?:text|mbox)\{(?=-)|(?<=-)\}")
 _LONGEST_CODE = 1000
-_FAMILY_EXAMPLE = "a family looks like '1-3, 2-4', or with a lepton loop '1-3, 2-4; (3 4)'"
+_FAMILY_EXAMPLE = "a family looks like abab or '1-3, 2-4', or with a lepton loop '1-3, 2-4; (3 4)'"
 _EXAMPLE = "a code looks like '3; 1-4, 2-5', or with a lepton loop '2; 1-4, 3-5; (4 5)'"
 
 
@@ -55,7 +57,14 @@ def parse_any(text: str) -> Graph:
 
 
 def looks_like_a_family(text: str) -> bool:
-    return bool(_PHOTON.match(tidied(text[:_LONGEST_CODE])))
+    bare = tidied(text[:_LONGEST_CODE])
+    return bool(_PHOTON.match(bare) or _LETTERS.fullmatch(bare))
+
+
+def words_in_letters(text: str) -> list[str]:
+    """Those that can only be meant as families, since each of their letters stands twice."""
+    words = re.findall(r"(?<![\w.])[a-z]{2,24}(?![\w.])", text)
+    return [word for word in words if {*Counter(word).values()} == {2}]
 
 
 def parse_point(given: object) -> Fraction:
@@ -78,16 +87,21 @@ def tidied(text: str) -> str:
     return bare[:end] + bare[end:].rstrip("()[]., " + _QUOTES)
 
 
+def check_graph(graph: Graph, label: Callable[[int], str] = str) -> None:
+    """Messages call each vertex by its label."""
+    bubbles = len(graph.bubbles) if graph.is_family else 0
+    check_loops(graph.loops, bool(graph.lepton_loops), bubbles)
+    _check_vertices(graph)
+    _check_lepton_loops(graph, label)
+    _check_irreducible(graph, label)
+
+
 def _parse(text: str, noun: str, read: Callable[[str], Graph]) -> Graph:
     try:
         if len(text) > _LONGEST_CODE:
             raise AmmError(f"it is longer than the limit of {_LONGEST_CODE} characters")
         graph = read(tidied(text))
-        bubbles = len(graph.bubbles) if graph.is_family else 0
-        check_loops(graph.loops, bool(graph.lepton_loops), bubbles)
-        _check_vertices(graph)
-        _check_lepton_loops(graph)
-        _check_irreducible(graph)
+        check_graph(graph)
     except AmmError as error:
         shown = text if len(text) <= 80 else text[:77] + "..."
         raise AmmError(f"{noun} {shown!r}: {error}") from None
@@ -104,7 +118,22 @@ def _read_graph(text: str) -> Graph:
     return _read_lines(int(head[1]), head[2], _EXAMPLE)
 
 
+def _read_letters(text: str) -> Graph:
+    ends: dict[str, list[int]] = {}
+    for vertex, letter in enumerate(text.lower(), start=1):
+        ends.setdefault(letter, []).append(vertex)
+    for letter, own in ends.items():
+        if len(own) != 2:
+            raise AmmError(
+                f"the letter {letter} stands {counted(len(own), 'time')}, but a photon has two "
+                f"ends; {_FAMILY_EXAMPLE}"
+            )
+    return Graph(0, tuple((first, last) for first, last in ends.values()))
+
+
 def _read_family(text: str) -> Graph:
+    if _LETTERS.fullmatch(text):
+        return _read_letters(text)
     if not looks_like_a_family(text) and _HEAD.fullmatch(text):
         raise AmmError(f"it begins with an external vertex, so it needs --graph; {_FAMILY_EXAMPLE}")
     return _read_lines(0, text, _FAMILY_EXAMPLE)
@@ -134,7 +163,10 @@ def _check_vertices(graph: Graph) -> None:
         raise AmmError(f"{', '.join(faults)} (each of 1 to {graph.last_vertex} must appear once)")
 
 
-def _check_lepton_loops(graph: Graph) -> None:
+def _check_lepton_loops(graph: Graph, label: Callable[[int], str]) -> None:
+    def loop_name(loop: tuple[int, ...]) -> str:
+        return f"({' '.join(map(label, loop))})"
+
     for vertex, uses in Counter(v for loop in graph.lepton_loops for v in loop).items():
         if uses > 1 or not 1 <= vertex <= graph.last_vertex:
             problem = "is repeated" if uses > 1 else "is out of range"
@@ -151,11 +183,12 @@ def _check_lepton_loops(graph: Graph) -> None:
         )
 
 
-def _check_irreducible(graph: Graph) -> None:
+def _check_irreducible(graph: Graph, label: Callable[[int], str]) -> None:
     if not nx.is_connected(graph.network):
         raise AmmError("it is disconnected: no photons lead from the open line to some lepton loop")
     bridges: list[Any] = list(nx.bridges(graph.network))
     for first, last in sorted((min(ends), max(ends)) for ends in bridges):
+        line = f"{label(first)}-{label(last)}"
         if not graph.lepton_loops:
-            raise AmmError(f"it is reducible: no photon covers the electron line {first}-{last}")
-        raise AmmError(f"it is reducible: cutting the line {first}-{last} parts it")
+            raise AmmError(f"it is reducible: no photon covers the electron line {line}")
+        raise AmmError(f"it is reducible: cutting the line {line} parts it")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.inputs.code_columns import Entry, entries_in
-from amm_codegen.inputs.codes import parse_any, tidied
+from amm_codegen.inputs.codes import parse_any, tidied, words_in_letters
 from amm_codegen.inputs.text_files import read_text
 from amm_codegen.support.progress import note
 from amm_runtime.support.errors import AmmError
@@ -32,6 +32,8 @@ def _among_columns(line: str) -> list[Graph]:
     except AmmError as as_one_code:
         text = tidied(line)
         found = list(_AMONG_COLUMNS.finditer(text))
+        if not found and (words := words_in_letters(text)):
+            return list(map(parse_any, words))
         apart = [m for m in found if re.search(r'(^|["|\t&]\s*|\s\s|^\d+\s)$', text[: m.start()])]
         codes = [match for match in found if match["head"]] or apart
         if not codes or _REST_OF_A_CODE.match(text, codes[-1].end()):

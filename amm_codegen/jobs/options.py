@@ -1,18 +1,21 @@
 """The options of jobs, in groups from which each command's record is put together."""
 
+from collections.abc import Iterable
 from functools import partial
+from pathlib import Path
 from typing import Annotated, Any, TypedDict
 
+from amm_codegen.catalogue.constants import ratios_text
 from amm_codegen.catalogue.leptons import lepton_from
 from amm_codegen.catalogue.orders import order_from
 from amm_codegen.inputs import options
-from amm_codegen.inputs.choice import Choice
+from amm_codegen.inputs.choice import Choice, Masses, Texts
 from amm_codegen.inputs.options import Number, Numbers, PathLike
 from amm_codegen.inputs.records import Option, Repeats
 from amm_codegen.toolchain.backends import BackendName
 from amm_runtime.integrals.constants import read_alpha
 from amm_runtime.rules.registry import DEFAULT_SAMPLER, SAMPLERS
-from amm_runtime.support.numerals import Unreadable
+from amm_runtime.support.numerals import Unreadable, each_of
 
 DEFAULT_DIRECTORY = "generated"
 _counting_number = partial(options.whole_number, least=1)
@@ -30,6 +33,21 @@ def _alpha(flag: str, value: object) -> str:
         problem = str(error) or "is not a number: write it as in 1/137.035999177(21)"
         raise options.bad_option(flag, value, problem) from None
     return str(value)
+
+
+def _as_text(flag: str, value: object) -> str | None:
+    """A run stores it so."""
+    return ", ".join(map(str, each_of(value))) or None
+
+
+def _paths(flag: str, value: object) -> tuple[Path, ...]:
+    return tuple(options.path(flag, each) for each in each_of(value))
+
+
+def _several(
+    metavar: str, description: str, read: Any = Option.read, is_stored: bool = False
+) -> Option:
+    return Option(metavar, description, read, repeats=Repeats.ADD_UP, is_stored=is_stored)
 
 
 def _limit(metavar: str, description: str, read: Any) -> Option:
@@ -137,24 +155,58 @@ class IntegrateOptions(Choice, Running, Slicing, total=False):
     pass
 
 
-class OfAnomaly(TypedDict, total=False):
-    lepton: Annotated[
-        str | None, Option("e|mu|tau", "Whose anomaly; e by default.", lepton_from, is_stored=True)
-    ]
-    loops: Annotated[
-        Number | None, Option("N", "The highest order; 3 by default.", order_from, is_stored=True)
-    ]
+def _whose(usual: str) -> Option:
+    return Option("e|mu|tau", f"Whose anomaly; {usual} by default.", lepton_from, is_stored=True)
+
+
+def _highest_order(usual: int) -> Option:
+    return Option("N", f"The highest order; {usual} by default.", order_from, is_stored=True)
+
+
+class OfConstants(TypedDict, total=False):
     alpha: Annotated[
         Number | None, Option("1/137.036(21)", "CODATA's by default.", _alpha, is_stored=True)
+    ]
+    mass_ratio: Annotated[Texts, _several("mu/e=206.77(1)", "In place of CODATA's.", ratios_text)]
+
+
+class OfAnomaly(OfConstants, total=False):
+    lepton: Annotated[str | None, _whose("e")]
+    loops: Annotated[Number | None, _highest_order(3)]
+    with_: Annotated[
+        Masses,
+        _several("3.5|10GeV", "Only what a further lepton of this mass adds.", _as_text, True),
+    ]
+    scan: Annotated[
+        Masses, _several("10GeV:1TeV:25", "The same, for each of these masses.", _as_text, True)
     ]
 
 
 class AnomalyOptions(Running, OfAnomaly, Slicing, total=False):
-    pass
+    from_: Annotated[
+        PathLike | Iterable[PathLike] | None,
+        _several("DIR…", "Add up stored runs, or our own `records`, and sample nothing.", _paths),
+    ]
 
 
 class AnomalyPlanOptions(Sampling, OfAnomaly, total=False):
     pass
+
+
+class HadronicOptions(Running, OfConstants, total=False):
+    lepton: Annotated[str | None, _whose("mu")]
+    loops: Annotated[Number | None, _highest_order(4)]
+    data: Annotated[Any, _several("FILE", "A table of R(s).")]
+    columns: Annotated[Texts, _several("'s, sigma [nb]'", "In place of its header.", _as_text)]
+    resonance: Annotated[Any, _several("'3.097 GeV, 5.5(1) keV'", "Its mass and electronic width.")]
+    kernel: Annotated[
+        Masses, _several("0.5,2|0.3:30:100", "Give K(s) at these √s in GeV.", _as_text)
+    ]
+    each_order: Annotated[
+        bool,
+        Option("", "Apply the errors to each order by itself.", _switch, False, is_stored=True),
+    ]
+    from_: Annotated[Any, _several("DIR…", "Take the samples of these hadronic runs.")]
 
 
 class EvaluateOptions(Choice, OnBackend, total=False):

@@ -2,12 +2,12 @@
 
 import platform
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypeVar
 
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.jobs.job import Job, Slices
@@ -27,9 +27,12 @@ from amm_runtime.reports.shown import ShownResult
 from amm_runtime.results.summary import summarise
 from amm_runtime.rules.registry import DEFAULT_SAMPLER
 from amm_runtime.runs.directory import RunDirectory
-from amm_runtime.runs.resuming import adopt_kernels, check_same_job
+from amm_runtime.runs.resuming import adopt_kernels, check_same_hadrons, check_same_job
 
 _COMPILING, _FITTING, _SAMPLING = _STAGES = "compiling", "fitting", "sampling"
+
+Made = TypeVar("Made")
+Outcome = Callable[[RunState, ShownResult], Made]
 
 
 class Interrupted(KeyboardInterrupt):
@@ -52,6 +55,7 @@ def _provenance(job: Job, machines: Machines) -> dict[str, Any]:
         "versions": {name: version(name) for name in ("amm-codegen", "numpy")},
         "core_seconds": dict.fromkeys(_STAGES, 0.0),
         "options": job.options,
+        "command": job.command,
     }
 
 
@@ -62,6 +66,7 @@ class _Sitting:
     machines: Machines
     progress: Progress
     status: Status
+    outcome: Outcome[Any]
     charged: float = field(default_factory=core_seconds)
 
     def result(self, stopped_by: Stop) -> ShownResult:
@@ -102,7 +107,7 @@ class _Sitting:
                 run.seconds, run.training_seconds = part.seconds, part.training_seconds
                 self._save()
                 if interrupt.is_set():
-                    raise Interrupted(self.result(Stop.INTERRUPT))
+                    raise self._interruption()
             if part is not run:
                 workers.unload()
         return stopped_by
@@ -126,6 +131,22 @@ class _Sitting:
             self._save()
         return Stop.ERROR
 
+    def carry_out(self, job: Job) -> Stop:
+        if not job.slices:
+            stopped_by = self.sample(self.run, job.limits)
+        else:
+            try:
+                stopped_by = self.sample_by_slices(job.limits, job.slices)
+            except KeyboardInterrupt:  # also while a slice compiles
+                raise self._interruption() from None
+        if job.finish and all(state.tally.count for state in self.run.states):
+            job.finish(self.run)
+            self._save()
+        return stopped_by
+
+    def _interruption(self) -> Interrupted:
+        return Interrupted(self.outcome(self.run, self.result(Stop.INTERRUPT)))
+
     def _drop_builds(self, states: Sequence[IntegralState]) -> None:
         """A library stays while another integral that shares it is waiting."""
         integrals = [state.integral for state in states]
@@ -147,21 +168,25 @@ def _constants(stored: Constants | None, job: Job) -> Constants | None:
     return stored or job.constants
 
 
-def carry_out(job: Job, machines: Machines, progress: Progress) -> ShownResult:
+def _as_it_is(run: RunState, result: ShownResult) -> Any:
+    return result
+
+
+def carry_out(
+    job: Job, machines: Machines, progress: Progress, outcome: Outcome[Made] = _as_it_is
+) -> Made:
+    """`outcome` makes what is returned, or what an interrupt carries."""
     with RunDirectory.open(job.directory, note) if job.directory else nullcontext() as directory:
         run = directory.stored(integral_with) if directory else None
         if run:
+            check_same_hadrons(run, job.hadrons)
             check_same_job(run, job.integrals, job.sampler, job.seed)
         else:
             unbuilt = list(map(Compiled, job.integrals))
             run = RunState.start(unbuilt, job.sampler or DEFAULT_SAMPLER, job.seed or 0)
+        run.hadrons = run.hadrons or job.hadrons
         run.constants = _constants(run.constants, job)
         run.provenance.append(_provenance(job, machines))
         status = Status(run, job.limits, by_slices=bool(job.slices))
-        sitting = _Sitting(run, directory, machines, progress, status)
-        if not job.slices:
-            return sitting.result(sitting.sample(run, job.limits))
-        try:
-            return sitting.result(sitting.sample_by_slices(job.limits, job.slices))
-        except KeyboardInterrupt:  # also while a slice compiles
-            raise Interrupted(sitting.result(Stop.INTERRUPT)) from None
+        sitting = _Sitting(run, directory, machines, progress, status, outcome)
+        return outcome(run, sitting.result(sitting.carry_out(job)))

@@ -1,53 +1,50 @@
 """`amm anomaly`: adds up every QED term of one lepton's anomaly, through one order."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from math import pi
 
 from amm_codegen.analysis.forecast import Plan, forecast
-from amm_codegen.catalogue.leptons import Lepton, codata
+from amm_codegen.catalogue.constants import codata
+from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.catalogue.selection import chosen_integrals
 from amm_codegen.inputs.codes import MAX_WITH_LEPTON_LOOPS
+from amm_codegen.inputs.energies import words_of
 from amm_codegen.inputs.options import bad_option
 from amm_codegen.jobs import job
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.jobs.options import AnomalyOptions
-from amm_codegen.jobs.running import Interrupted, carry_out
+from amm_codegen.jobs.running import carry_out
+from amm_codegen.observables import records
+from amm_codegen.observables.addition_report import Addition
 from amm_codegen.observables.anomaly_report import Anomaly
-from amm_codegen.observables.mass_errors import MassErrors
+from amm_codegen.observables.mass_errors import Slopes
 from amm_codegen.support.progress import Progress
-from amm_runtime.integrals.constants import GIVEN, Constants, read_alpha
+from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.planning.state import RunState
+from amm_runtime.reports.shown import ShownResult
+from amm_runtime.results.summary import summarise
+from amm_runtime.support.errors import AmmError
 
 _DEFAULT_LOOPS = 3
+_OF_A_SUM = {"lepton", "loops", "alpha", "from_"}  # the options that --from takes
 
 
-def _resumed(options: job.Options, stored: RunState) -> job.Options:
-    """What is left out is the stored run's. The limits are too, if the run alone is named."""
-    last = job.stored_options(AnomalyOptions, stored)
-    if options["lepton"] is None and options["loops"] is None:
-        options = job.with_stored_limits(options, last)
-    return {**options, **{key: options[key] or last[key] for key in ("lepton", "loops", "alpha")}}
+def _adds_a_lepton(options: job.Options) -> bool:
+    return bool(options["with_"] or options["scan"])
 
 
-def _constants(stored: RunState | None, given_alpha: str | None) -> Constants:
-    constants = stored.constants if stored and stored.constants else codata()
-    if given_alpha:
-        return replace(constants, alpha=read_alpha(given_alpha), alpha_source=GIVEN)
-    return constants if constants.alpha else replace(codata(), masses=constants.masses)
-
-
-def _coupling(constants: Constants) -> float:
-    assert constants.alpha
-    return constants.alpha.value / pi
-
-
-def _with_defaults(options: job.Options) -> job.Options:
-    lepton, loops = options["lepton"] or Lepton.E, options["loops"] or _DEFAULT_LOOPS
+def _with_defaults(options: job.Options, usual_loops: int = _DEFAULT_LOOPS) -> job.Options:
+    lepton, loops = options["lepton"] or Lepton.E, options["loops"] or usual_loops
     if loops > MAX_WITH_LEPTON_LOOPS:
         raise bad_option(
             "--loops", loops, f"is beyond an anomaly's limit of {MAX_WITH_LEPTON_LOOPS} loops"
         )
+    if _adds_a_lepton(options) and loops == 1:
+        raise AmmError("a further lepton adds nothing at 1 loop: give --loops 2 or more")
+    if (words := words_of(options["with_"])) and (words[1:] or words[0][0].isalpha()):
+        problem = "is not the mass of one further lepton. An anomaly holds the known ones anyway"
+        raise bad_option("--with", options["with_"], problem)
     return {**options, "lepton": lepton.value, "loops": loops}
 
 
@@ -56,31 +53,62 @@ def _integrals(
 ) -> list[Integral]:
     """A stored run that has its lepton loops as graphs keeps them."""
     has_graphs = stored and not all(state.integral.is_family for state in stored.states)
-    choice = {"loops": range(1, options["loops"] + 1), "lepton": options["lepton"], "with_": "all"}
-    return chosen_integrals(
-        choice | {"families" if has_graphs else "all_families": True}, constants
-    )
+    choice = {
+        "loops": range(2 if _adds_a_lepton(options) else 1, options["loops"] + 1),
+        "lepton": options["lepton"],
+        "with_": ["all", *words_of(options["with_"])],
+        "scan": options["scan"],
+        "families" if has_graphs else "all_families": True,
+    }
+    return chosen_integrals(choice, constants)
+
+
+def anomaly_of(
+    lepton: str, loops: int, constants: Constants, result: ShownResult
+) -> Anomaly | Addition:
+    integrals = [row.integral for row in result.graphs] + result.missing
+    kind = Addition if integrals[0].identity.further else Anomaly
+    return kind(Lepton(lepton), loops, constants, result)
 
 
 def forecast_anomaly(options: job.Options, machines: Machines, progress: Progress) -> Plan:
-    options, constants = _with_defaults(options), _constants(None, options["alpha"])
+    options, constants = _with_defaults(options), job.constants_with_alpha(options, None)
     integrals = _integrals(options, constants)
-    return forecast(integrals, options, machines, progress, _coupling(constants))
+    return forecast(integrals, options, machines, progress, constants.coupling)
 
 
-def compute_anomaly(options: job.Options, machines: Machines, progress: Progress) -> Anomaly:
-    stored = job.stored_run(options["run"])
-    options = _with_defaults(_resumed(options, stored) if stored else options)
-    lepton, loops = Lepton(options["lepton"]), options["loops"]
-    constants = _constants(stored, options["alpha"])
+def _constants_of(runs: Sequence[RunState], alpha: str | None) -> Constants:
+    with_masses = (run for run in runs if any(s.integral.identity.lepton for s in run.states))
+    editions = [run.constants for run in with_masses if run.constants] or [codata()]
+    if any(each.masses != editions[0].masses for each in editions):
+        names = " and ".join(dict.fromkeys(each.edition for each in editions))
+        raise AmmError(f"--from: the runs have different values of the masses: {names}")
+    return job.with_alpha(replace(editions[0], alpha=None), alpha)
+
+
+def _from_records(options: job.Options) -> Anomaly:
+    job.refuse_others(AnomalyOptions, options, _OF_A_SUM, "--from only adds up stored runs")
+    lepton = Lepton(_with_defaults(options)["lepton"])
+    highest = _with_defaults(options, MAX_WITH_LEPTON_LOOPS)["loops"]
+    runs, notes = records.gathered(options["from_"], lepton, highest)
+    result = ShownResult.of(summarise(runs))
+    loops = options["loops"] or max(row.loops for row in result.graphs)
+    return Anomaly(lepton, loops, _constants_of(runs, options["alpha"]), result, notes)
+
+
+def compute_anomaly(
+    options: job.Options, machines: Machines, progress: Progress
+) -> Anomaly | Addition:
+    if options["from_"]:
+        return _from_records(options)
+    if stored := job.stored_run(options["run"]):
+        options = job.resumed(AnomalyOptions, options, stored)
+    options, constants = _with_defaults(options), job.constants_with_alpha(options, stored)
     with progress.stages.timing("listing"):
         integrals = _integrals(options, constants, stored)
-    whole = job.job_from(AnomalyOptions, options, integrals, constants, _coupling(constants))
-    try:
-        result = carry_out(whole, machines, progress)
-    except Interrupted as stopped:
-        raise Interrupted(Anomaly(lepton, loops, constants, None, stopped.result)) from None
-    if result.missing:
-        return Anomaly(lepton, loops, constants, None, result)
-    errors = MassErrors(constants, _coupling(constants), machines, progress, options["drop_builds"])
-    return Anomaly(lepton, loops, constants, errors.of(result.graphs), result)
+    whole = job.job_from(AnomalyOptions, options, integrals, constants, constants.coupling)
+    if not _adds_a_lepton(options):
+        slopes = Slopes(constants.coupling, machines, progress, options["drop_builds"])
+        whole = replace(whole, finish=slopes.add_to)
+    which = options["lepton"], options["loops"], constants
+    return carry_out(whole, machines, progress, lambda _, result: anomaly_of(*which, result))

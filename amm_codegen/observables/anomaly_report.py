@@ -1,174 +1,189 @@
 """What `anomaly` returns: the sum, its terms and errors, and the measurement beside it."""
 
 from dataclasses import dataclass
-from html import escape
-from math import fsum, hypot, pi
+from functools import cached_property
+from math import hypot
 from typing import Any
 
-from amm_codegen.catalogue.leptons import Lepton
-from amm_codegen.observables import comparison
-from amm_runtime.integrals.constants import Constants
-from amm_runtime.reports.content import effort, origin, sources, warnings
+from amm_codegen.catalogue.leptons import Lepton, terms_of
+from amm_codegen.observables import comparison, set_tables
+from amm_codegen.observables.gaps import Gap, bound_on, gaps_in
+from amm_codegen.observables.mass_errors import MassError, mass_error
+from amm_codegen.observables.series import Series
+from amm_runtime.planning.integration import Stop
+from amm_runtime.reports.content import effort, sources
+from amm_runtime.reports.document import Document
 from amm_runtime.reports.doubts import doubt_lines
 from amm_runtime.reports.ending import ending
 from amm_runtime.reports.table import Table
-from amm_runtime.results.result import Result
-from amm_runtime.results.rows import Subtotal
-from amm_runtime.statistics.estimates import Estimate
-from amm_runtime.support.measurements import Measurement
-from amm_runtime.support.wording import counted, with_error
+from amm_runtime.support.wording import counted, first_few, with_error
+
+_FIRST_ORDER_BY_SETS = 4
+_SETS_NAMED = 6
 
 
 @dataclass(frozen=True, repr=False)
-class AnomalyTerm:
-    """A coefficient of (α/π)^loops."""
+class Anomaly(Series):
+    """The QED part of a = (g − 2)/2."""
 
-    rows: Subtotal
-
-    @property
-    def with_(self) -> list[str]:
-        return list(self.rows.group.keys["with"])
-
-    @property
-    def loops(self) -> int:
-        return self.rows.loops
+    @cached_property
+    def _from_masses(self) -> MassError | None:
+        if self.result.missing or self.result.stopped_by == Stop.INTERRUPT:
+            return None
+        return mass_error(self.result.graphs, self.constants, self.constants.coupling)
 
     @property
-    def value(self) -> float:
-        return self.rows.value
+    def mass_error(self) -> float | None:
+        """Also None after any interrupt."""
+        return self._from_masses.size if self._from_masses else None
 
-    @property
-    def error(self) -> float:
-        return self.rows.error
-
-    @property
-    def label(self) -> str:
-        return self.rows.label
-
-    def __repr__(self) -> str:
-        return f"<{self.loops}-loop {self.label}: {self.rows}>"
-
-    def to_dict(self) -> dict[str, Any]:
-        return self.rows.to_dict()
-
-
-@dataclass(frozen=True, repr=False)
-class Anomaly:
-    """The QED part of a = (g − 2)/2. `error` is that of the integration alone.
-
-    The numbers are None if an interrupt came before every integral had samples.
-    """
-
-    lepton: Lepton
-    loops: int
-    constants: Constants
-    mass_error: float | None  # also None after any interrupt
-    result: Result
-
-    @property
-    def _alpha(self) -> Measurement:
-        assert self.constants.alpha
-        return self.constants.alpha
-
-    @property
-    def alpha(self) -> float:
-        return float(self._alpha.value)
-
-    @property
-    def terms(self) -> list[AnomalyTerm]:
-        return [] if self.result.missing else list(map(AnomalyTerm, self.result.terms))
-
-    def _factor(self, loops: int) -> float:
-        return (self.alpha / pi) ** loops
-
-    @property
-    def _total(self) -> Estimate | None:
-        return next(iter(self.result.limited_totals()), None)
-
-    @property
-    def value(self) -> float | None:
-        return self._total.value if self._total else None
-
-    @property
-    def error(self) -> float | None:
-        return self._total.error if self._total else None
-
-    @property
-    def roundoff(self) -> float | None:
-        return self._total.roundoff if self._total else None
-
-    @property
-    def alpha_error(self) -> float | None:
-        slope = fsum(term.loops * self._factor(term.loops) * term.value for term in self.terms)
-        return abs(slope) * self._alpha.relative_error if self.terms else None
-
-    def to_dict(self) -> dict[str, Any]:
-        keys = ("value", "error", "alpha_error", "mass_error", "roundoff", "loops", "alpha")
-        whole, measured = self.result.to_dict(), comparison.MEASURED.get(self.lepton)
-        of_the_run = ["orders", "samples", "seconds", "unresolved", "date", "version"]
-        of_the_run += ["stopped_by", "error_reached"]
-        return {
-            **{key: getattr(self, key) for key in keys},
-            "lepton": self.lepton.value,
-            "terms": [term.to_dict() for term in self.terms],
-            **{key: whole[key] for key in of_the_run},
-            "measured": measured and measured.to_dict(),
-            "not_computed": [
-                part.to_dict() for part in comparison.NOT_COMPUTED.get(self.lepton, ())
-            ],
-            "comparisons": [each.to_dict() for each in self._comparisons()],
-            "constants": self.constants.to_dict(),
-        }
-
-    def _term_table(self) -> Table:
-        def cells(loops: str, label: str, row: Subtotal) -> list[str]:
-            factor, pull = self._factor(row.loops), "" if row.pull is None else f"{row.pull:+.1f}"
-            numbers = (with_error(f * row.value, f * row.error) for f in (1, factor))
-            return [loops, label, *numbers, row.published_text or "", pull]
-
-        rows = []
-        for order in self.result.orders:
-            terms = [term for term in self.terms if term.loops == order.loops]
-            rows.append(cells(str(order.loops), "all" if terms[1:] else terms[0].label, order))
-            rows += [cells("", term.label, term.rows) for term in terms if terms[1:]]
-        header = ["loops", "term", "coefficient", "in a", "published", "pull"]
-        return Table("Coefficients of (α/π)^loops", header, rows, labels=2)
-
-    def _comparisons(self) -> list[comparison.Comparison]:
+    @cached_property
+    def missing(self) -> list[Gap]:
+        """Only a sum of stored runs can lack a term."""
         if self.error is None:
             return []
+        rows, coupling = self.result.graphs, self.constants.coupling
+        return gaps_in(rows, self.lepton, self.loops, coupling, self.error)
+
+    @property
+    def is_complete(self) -> bool:
+        return self.error is not None and all(gap.is_negligible for gap in self.missing)
+
+    @property
+    def budget(self) -> dict[str, float]:
+        """The errors of a, by their source."""
+        if self.error is None:
+            return {}
+        orders, masses = self.result.orders, self._from_masses
+        found = {f"integration, {counted(n.loops, 'loop')}": self._in_a([n]).error for n in orders}
+        if masses:
+            found["masses, at most" if masses.is_a_bound else "masses"] = masses.size
+        if left_out := sum(gap.bound or 0 for gap in self.missing if gap.is_negligible):
+            found["terms left out, at most"] = left_out
+        found["all but α"] = hypot(self.error, self.mass_error or 0, left_out)
+        found["α"] = self.alpha_error or 0
+        return found | {"all": hypot(found["all but α"], found["α"])}
+
+    @property
+    def implied_inverse_alpha(self) -> comparison.Value | None:
+        """From the measured a_e. Its error allows for the next order and for missing terms."""
+        if self.lepton != Lepton.E or not self.budget:
+            return None
+        if any(gap.bound is None for gap in self.missing):
+            return None
+        rows, after = self.result.graphs, self.loops + 1
+        beyond = self._factor(after) * sum(bound_on(rows, after, t) for t in terms_of(self.lepton))
+        missing = sum(gap.bound or 0 for gap in self.missing if not gap.is_negligible)
         coefficients = {order.loops: order.value for order in self.result.orders}
-        error = hypot(self.error, self.mass_error or 0)
+        error = hypot(self.budget["all but α"], beyond, missing)
+        return comparison.implied_inverse_alpha(coefficients, error)
+
+    def _comparisons(self) -> list[comparison.Comparison]:
+        """Through the last order that is whole."""
+        first_gap = min((g.loops for g in self.missing if not g.is_negligible), default=99)
+        if self.error is None or not (
+            whole := [n for n in self.result.orders if n.loops < first_gap]
+        ):
+            return []
+        error = hypot(self._in_a(whole).error, self.mass_error or 0)
+        coefficients = {order.loops: order.value for order in whole}
         return comparison.comparisons(self.lepton, self.constants, coefficients, error)
 
-    def warnings(self) -> list[str]:
-        if self.error is None:
-            return warnings(self.result)
-        return doubt_lines(self.result.graphs, "a", self.error, lambda row: self._factor(row.loops))
+    def to_dict(self) -> dict[str, Any]:
+        measured, implied = comparison.MEASURED.get(self.lepton), self.implied_inverse_alpha
+        not_computed = comparison.NOT_COMPUTED.get(self.lepton, ())
+        found = super().to_dict() | {
+            "mass_error": self.mass_error,
+            "budget": [{"source": name, "error": size} for name, size in self.budget.items()],
+            "complete": self.is_complete,
+            "missing": [gap.to_dict() for gap in self.missing],
+            "sets": [each.to_dict() for each in set_tables.sets_of(self.result) if each.complete],
+            "measured": measured and measured.to_dict(),
+            "not_computed": [part.to_dict() for part in not_computed],
+            "comparisons": [each.to_dict() for each in self._comparisons()],
+            "notes": list(self.notes),
+        }
+        if self.lepton == Lepton.E:
+            found["implied_inverse_alpha"] = implied._asdict() if implied else None
+        return found
 
-    def __str__(self) -> str:
-        value, error, result = self.value, self.error, self.result
-        if value is None or error is None:
-            return "\n".join([*self.warnings(), *ending(result)])
-        masses = "not worked out" if self.mass_error is None else f"{self.mass_error:.1e}"
-        lines = [
-            f"a_{self.lepton} = {with_error(value, error)}, in QED through "
-            f"{counted(self.loops, 'loop')}, at α = 1/{1 / self.alpha:.9f} "
-            f"({self.constants.alpha_source})",
-            f"Errors: integration {error:.1e}, α {self.alpha_error:.1e}, masses {masses}; "
-            f"round-off allowance {self.roundoff:.1e}; {effort(result)}\n",
-            self._term_table().text(),
-            *comparison.comparison_lines(self._comparisons()),
-            *sources([term.rows for term in self.terms]),
-            origin(result),
-            *self.warnings(),
-            *ending(result),
+    def _label(self, loops: int, label: str) -> str:
+        gaps = [gap for gap in self.missing if gap.loops == loops]
+        if label == "all":
+            return label if all(gap.is_negligible for gap in gaps) else "all that is there"
+        return f"part of {label}" if any(gap.label == label for gap in gaps) else label
+
+    def _gap_table(self) -> Table:
+        rows = [
+            [
+                str(gap.loops),
+                gap.label,
+                "all" if gap.is_the_whole_term else first_few(gap.sets, _SETS_NAMED),
+                "negligible" if gap.is_negligible else "missing",
+                "not known" if gap.bound is None else f"{gap.bound:.0e}",
+            ]
+            for gap in self.missing
         ]
-        return "\n".join(lines)
+        return Table("Not in the sum", ["loops", "term", "sets", "it is", "bound in a"], rows, 4)
+
+    def _headline(self) -> list[str]:
+        assert self.value is not None and self.error is not None
+        masses = "not worked out" if self.mass_error is None else f"{self.mass_error:.1e}"
+        bound = "at most " if self._from_masses and self._from_masses.is_a_bound else ""
+        extent = counted(self.loops, "loop") + (
+            "" if self.is_complete else " but for missing terms"
+        )
+        return [
+            f"a_{self.lepton} = {with_error(self.value, self.error)}, in QED through {extent}, "
+            f"at α = 1/{1 / self.alpha:.9f} ({self.constants.alpha_source})",
+            f"Errors: integration {self.error:.1e}, α {self.alpha_error:.1e}, "
+            f"masses {bound}{masses}; round-off allowance {self.roundoff:.1e}; "
+            f"{effort(self.result)}",
+        ]
+
+    def summary_rows(self) -> list[dict[str, Any]]:
+        """Of a spreadsheet."""
+        row, alpha, implied = self._sheet_row, self._alpha, self.implied_inverse_alpha
+        name = f"a_{self.lepton}" if self.is_complete else f"part of a_{self.lepton}"
+        rows = [row("anomaly", name, loops=self.loops, value=self.value, error=self.error)]
+        rows.append(row("constant", "alpha", value=self.alpha, error=alpha.error))
+        rows += [row("budget", source, error=size) for source, size in self.budget.items()]
+        rows += [
+            row("missing", gap.label, loops=gap.loops, error=gap.bound) for gap in self.missing
+        ]
+        return rows + ([row("implied", "1/alpha", **implied._asdict())] if implied else [])
+
+    def _sheet(self) -> list[dict[str, Any]]:
+        named = [("order", "all", each) for each in self.result.orders]
+        named += [("term", each.label, each) for each in self.result.terms]
+        rows = [self._subtotal_row(kind, self._label(s.loops, own), s) for kind, own, s in named]
+        sets = [self._subtotal_row("set", s.label, s) for s in set_tables.sets_of(self.result)]
+        return self.summary_rows() + rows + sets
+
+    def document(self) -> Document:
+        if self.error is None:
+            return self._unfinished()
+        result, loops, compared = self.result, self.loops, self._comparisons()
+        budget = [[source, f"{size:.1e}"] for source, size in self.budget.items()]
+        tables = [self._term_table(), self._gap_table()]
+        tables.append(Table("Error budget", ["source", "error in a"], budget))
+        tables += comparison.comparison_tables(compared)
+        known = [term.rows for term in self.terms]
+        if loops >= _FIRST_ORDER_BY_SETS:
+            tables += [set_tables.set_table(result, loops), set_tables.pull_table(result, loops)]
+            known += set_tables.published_sums(result, loops)
+        notes = comparison.comparison_notes(self.lepton, compared, self.implied_inverse_alpha)
+        return Document(
+            headline=self._headline(),
+            tables=tables,
+            notes=[*notes, *sources(known), *self._origin()],
+            commands=result.commands,
+            sheet=self._sheet(),
+            charts=[set_tables.chart_of_pulls(result, loops)],
+            warnings=doubt_lines(result.graphs, "a", self.error, lambda r: self._factor(r.loops)),
+            ending=ending(result),
+        )
 
     def __repr__(self) -> str:
         value = "no value" if self.value is None else with_error(self.value, self.error or 0)
         return f"<Anomaly of the {self.lepton.word} through {counted(self.loops, 'loop')}: {value}>"
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{escape(str(self))}</pre>"

@@ -13,6 +13,12 @@ from amm_runtime.support.measurements import Measurement, measurement
 from amm_runtime.support.wording import counted, with_error
 
 _HIGHEST_PUBLISHED = 5  # order. The next lies far below either measurement's error
+_NEWTON_STEPS = 5
+
+
+class Value(NamedTuple):
+    value: float
+    error: float
 
 
 class Part(NamedTuple):
@@ -118,23 +124,36 @@ def comparisons(
     return found
 
 
-def comparison_lines(found: list[Comparison]) -> list[str]:
-    """A column for each α."""
-    if not found:
-        return ["No measured value is quoted for the tau."]
+def implied_inverse_alpha(coefficients: Mapping[int, float], error: float) -> Value:
+    """The one at which these coefficients and the parts that are quoted give the measured a_e."""
+    measured, quoted = MEASURED[Lepton.E], NOT_COMPUTED[Lepton.E]
+    wanted = measured.value - fsum(part.value for part in quoted)
+    coupling = wanted / coefficients[1]
+    for _ in range(_NEWTON_STEPS):
+        slope = fsum(n * each * coupling ** (n - 1) for n, each in coefficients.items())
+        excess = fsum([-wanted, *(each * coupling**n for n, each in coefficients.items())])
+        coupling -= excess / slope
+    inverse = 1 / (pi * coupling)
+    in_a = hypot(error, measured.error, *(part.error for part in quoted))
+    return Value(inverse, inverse * in_a / (slope * coupling))
+
+
+def comparison_tables(found: list[Comparison]) -> list[Table]:
+    """One with a column for each α, if there is any."""
     columns = [[*each.parts, each.total, each.measured, each.difference] for each in found]
     rows = [
         [row[0].part, row[0].source, *(with_error(part.value, part.error) for part in row)]
         for row in zip(*columns, strict=True)
     ]
-    if len(found) == 1:
-        return [Table("Beside the measurement", ["part", "source", "a"], rows, labels=2).text()]
-    header = ["part", "source", *(f"a, by the {each.name} α" for each in found)]
-    alphas = (f"{c.name} 1/{_inverse(c.alpha)} ({c.source})" for c in found if c.source != GIVEN)
-    table = Table("Beside the measurement", header, rows, labels=2)
-    return [table.text(), f"α by recoil: {'; '.join(alphas)}"]
+    names = [f"a, by the {each.name} α" for each in found] if found[1:] else ["a"]
+    return [Table("Beside the measurement", ["part", "source", *names], rows, 2)] if rows else []
 
 
-def _inverse(alpha: Measurement) -> str:
-    inverse = alpha._replace(value=1 / alpha.value)
-    return with_error(float(inverse.value), inverse.error)
+def comparison_notes(lepton: Lepton, found: list[Comparison], implied: Value | None) -> list[str]:
+    notes = [] if lepton in MEASURED else ["No measured value is quoted for the tau."]
+    if implied:
+        notes.append(f"With the terms computed here, a_e implies 1/α = {with_error(*implied)}.")
+    alphas = [
+        f"{c.name} 1/{c.alpha.inverse_text()} ({c.source})" for c in found if c.name in _RECOIL
+    ]
+    return notes + ([f"α by recoil: {'; '.join(alphas)}"] if alphas else [])

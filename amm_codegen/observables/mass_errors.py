@@ -1,11 +1,12 @@
 """The error that an anomaly has from those of the muon's and the tau's mass."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import wait
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import fsum, hypot, log1p
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +17,22 @@ from amm_runtime import Integrand
 from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.identity import SUMMED, Identity
 from amm_runtime.integrals.integral import Integral
+from amm_runtime.planning.state import RunState
+from amm_runtime.results.merging import merged_row
 from amm_runtime.results.rows import IntegralRow
 
 _VARIED = Lepton.MU, Lepton.TAU  # over the electron's
 _POINTS, _STEP = 1 << 15, 1 / 64
 _STEEPEST = 2  # a term changes no faster than this power of a mass
-_SHARE_THAT_MATTERS = 0.02
+_SHARE_THAT_MATTERS, _MOST_FROM_BOUNDS = 0.02, 0.1
+
+Rows = Sequence[IntegralRow]
+Slope = Callable[[Rows, Lepton], float | None]  # of the rows' sum, by ln m
+
+
+class MassError(NamedTuple):
+    size: float
+    is_a_bound: bool  # if some slopes that matter are not known
 
 
 def _moved(identity: Identity, varied: Lepton) -> Identity:
@@ -49,38 +60,70 @@ def _slope(integrand: Integrand, moved: Identity) -> float:
 
 
 def _depends_on(integral: Integral, varied: Lepton) -> bool:
-    return varied in (integral.identity.lepton, *integral.identity.term)
+    """A further lepton's mass is given as a ratio, and is exact."""
+    identity = integral.identity
+    return bool({*identity.term} & {*Lepton}) and varied in (identity.lepton, *identity.term)
+
+
+def _stored_slope(rows: Rows, varied: Lepton) -> float | None:
+    is_known = all(varied in row.slopes for row in rows)
+    return fsum(row.slopes[varied] for row in rows) if is_known else None
+
+
+def _steepest_slope(rows: Rows) -> float:
+    terms = {row.integral.identity.term for row in rows}
+    values = (fsum(r.value for r in rows if r.integral.identity.term == term) for term in terms)
+    return _STEEPEST * sum(map(abs, values))
+
+
+def mass_error(
+    rows: Rows, constants: Constants, coupling: float, slope_of: Slope = _stored_slope
+) -> MassError:
+    """Order by order, leaving out any whose terms are too small to matter."""
+    known, bounded = dict.fromkeys(_VARIED, 0.0), dict.fromkeys(_VARIED, 0.0)
+
+    def total() -> float:
+        return hypot(*(abs(known[varied]) + bounded[varied] for varied in _VARIED))
+
+    for loops in sorted({row.loops for row in rows}):
+        least = _SHARE_THAT_MATTERS * total()
+        for varied in _VARIED:
+            own = [r for r in rows if r.loops == loops and _depends_on(r.integral, varied)]
+            unit = coupling**loops * constants.masses[varied].relative_error
+            if (bound := unit * _steepest_slope(own)) <= least:
+                continue
+            if (slope := slope_of(own, varied)) is None:
+                bounded[varied] += bound
+            else:
+                known[varied] += unit * slope
+    return MassError(total(), total() > (1 + _MOST_FROM_BOUNDS) * hypot(*known.values()))
 
 
 @dataclass(frozen=True)
-class MassErrors:
-    constants: Constants
+class Slopes:
+    """Measures those that matter, and keeps them in the run."""
+
     coupling: float
     machines: Machines
     progress: Progress
     drop_builds: bool
 
-    def of(self, rows: Sequence[IntegralRow]) -> float:
-        """Order by order, leaving out any whose terms are too small to matter."""
-        errors = dict.fromkeys(_VARIED, 0.0)
-        for loops in sorted({row.loops for row in rows}):
-            own = [row for row in rows if row.loops == loops]
-            least = _SHARE_THAT_MATTERS * hypot(*errors.values())
-            for varied in (each for each in _VARIED if self._bound(own, each) > least):
-                integrals = [row.integral for row in own if _depends_on(row.integral, varied)]
-                errors[varied] += self._unit(loops, varied) * self._slope(integrals, varied)
-        return hypot(*errors.values())
+    def add_to(self, run: RunState) -> None:
+        states = {state.integral: state for state in run.states}
 
-    def _unit(self, loops: int, varied: Lepton) -> float:
-        return self.coupling**loops * self.constants.masses[varied].relative_error
+        def slope_of(rows: Rows, varied: Lepton) -> float:
+            own = [states[row.integral] for row in rows]
+            if new := [state.integral for state in own if varied not in state.slopes]:
+                for integral, slope in zip(new, self._measured(new, varied), strict=True):
+                    states[integral].slopes[varied.value] = slope
+            return fsum(state.slopes[varied] for state in own)
 
-    def _bound(self, rows: Sequence[IntegralRow], varied: Lepton) -> float:
-        own = [row for row in rows if _depends_on(row.integral, varied)]
-        terms = {row.integral.identity.term for row in own}
-        values = (fsum(r.value for r in own if r.integral.identity.term == term) for term in terms)
-        return _STEEPEST * self._unit(rows[0].loops, varied) * sum(map(abs, values))
+        assert run.constants
+        mass_error(
+            [merged_row([each]) for each in run.states], run.constants, self.coupling, slope_of
+        )
 
-    def _slope(self, integrals: Sequence[Integral], varied: Lepton) -> float:
+    def _measured(self, integrals: Sequence[Integral], varied: Lepton) -> list[float]:
         machines, progress = self.machines, self.progress
         with (
             machines.prepared(integrals, progress) as (_, workers),
@@ -93,4 +136,4 @@ class MassErrors:
         if self.drop_builds:
             with (tree := machines.tree.writable).locked():
                 tree.drop(integrals)
-        return fsum(slope.result() for slope in slopes)
+        return [slope.result() for slope in slopes]

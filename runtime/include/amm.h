@@ -27,7 +27,7 @@ extern "C" {
 #define AMM_SHEARS 12
 #define AMM_PARTS 8
 #define AMM_BINS 256
-#define AMM_MASS_LIMIT 10000
+#define AMM_MASS_LIMIT 1000000
 
 enum amm_status {
     AMM_OK = 0,

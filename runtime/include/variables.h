@@ -1,6 +1,6 @@
 // N, the number of variables. On a CPU graph.cpp defines it, so that one build of the runtime
 // serves every integral. A device module fixes it as AMM_VARIABLES, so that its loops unroll.
-// The same goes for the number of dressed photons, whose y's are the last variables.
+// The same goes for the number of dressed photons.
 #pragma once
 
 #include <stdint.h>

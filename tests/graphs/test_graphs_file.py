@@ -5,7 +5,6 @@ import pytest
 from amm_codegen import integrate, list_graphs
 from amm_codegen.inputs import code_columns
 from amm_codegen.inputs.graphs_file import read_graphs_file
-from amm_runtime.reports.text import to_csv, to_text
 from amm_runtime.support.errors import AmmError
 from support import CROSSED, LADDER, POLARISATION
 
@@ -95,7 +94,7 @@ def test_our_own_output_reads_back(tmp_path, tree, capsys, choice):
     listing = list_graphs(**choice)
     result = integrate(**choice, samples=1e4, dir=tree.root, progress=False)
     capsys.readouterr()
-    texts = [repr(listing), to_text(result, tiers=True), to_csv(result)]
+    texts = [repr(listing), result.document(tiers=True).text(), result.to_csv()]
     for text in (*texts, *(json.dumps(each.to_dict(), indent=1) for each in (listing, result))):
         assert codes_in(tmp_path, text) == [entry.code for entry in listing]
     assert not capsys.readouterr().err
@@ -103,7 +102,7 @@ def test_our_own_output_reads_back(tmp_path, tree, capsys, choice):
 
 def test_masses_in_a_file_are_not_dropped_in_silence(tmp_path, tree, capsys):
     result = integrate(graph=POLARISATION, masses=3, samples=1e4, dir=tree.root, progress=False)
-    for text in (to_text(result), to_csv(result), json.dumps(result.to_dict())):
+    for text in (result.to_text(), result.to_csv(), json.dumps(result.to_dict())):
         assert codes_in(tmp_path, text) == [POLARISATION]
         assert "only the codes are read" in capsys.readouterr().err
 

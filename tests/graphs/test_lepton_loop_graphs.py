@@ -150,8 +150,8 @@ def test_the_masses_are_codatas():
 @pytest.mark.parametrize(
     ("choice", "cause"),
     [
-        ({"graph": POLARISATION, "masses": "1e-5"}, "limits of 1e-4 to 1e4"),
-        ({"graph": POLARISATION, "masses": 10_001}, "limits of 1e-4 to 1e4"),
+        ({"graph": POLARISATION, "masses": "1e-7"}, "limits of 1e-6 to 1e6"),
+        ({"graph": POLARISATION, "masses": 1_000_001}, "limits of 1e-6 to 1e6"),
         ({"graph": POLARISATION, "masses": "-1"}, "not a positive number"),
         ({"graph": POLARISATION, "masses": "1/0"}, "divides by zero"),
         ({"graph": LIGHT_BY_LIGHT, "masses": "1, 2"}, "one mass for each lepton loop"),

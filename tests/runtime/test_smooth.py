@@ -65,12 +65,27 @@ def test_one_piece_is_unbiased_whatever_the_roulette_skips(libraries, margin):
     f, rule = libraries[CROSSED], smooth_rule(libraries[CROSSED])
     batch = rule.batch(Batch(0, 0, rule.first_count(1), 64))
     parameters = batch.parameters.copy()
-    parameters[2] = margin
+    parameters[4:6] = margin, 80
     found = [f.sample(replace(batch, seed=seed, parameters=parameters)) for seed in range(20)]
     means = np.array([each.sum[:64] for each in found]) / batch.count
     assert abs(means.mean() - CROSSED_VALUE) < 4 * means.std() / sqrt(means.size) < 0.04
     kept = sum(sum(each.tier_count) for each in found) / means.size / batch.count
     assert kept == pytest.approx(roulette.share_kept(4, margin), rel=0.1)
+
+
+def test_thinning_by_the_spread_is_unbiased_too(libraries):
+    f, rule = libraries[CROSSED], smooth_rule(libraries[CROSSED])
+    batch = rule.batch(Batch(0, 0, rule.first_count(1), 64))
+
+    def sampled(reach):
+        parameters = batch.parameters.copy()
+        parameters[4:6] = 0.3, reach
+        found = [f.sample(replace(batch, seed=seed, parameters=parameters)) for seed in range(40)]
+        means = np.array([each.sum[:64] for each in found]) / batch.count
+        assert abs(means.mean() - CROSSED_VALUE) < 4 * means.std() / sqrt(means.size) < 0.04
+        return sum(sum(each.tier_count) for each in found)
+
+    assert sampled(1) < 0.4 * sampled(80)
 
 
 def test_an_unfinished_lattice_does_not_count(libraries):
@@ -86,7 +101,7 @@ def test_an_unfinished_lattice_does_not_count(libraries):
 def test_a_library_refuses_parameters_that_would_exhaust_it(libraries):
     f, rule = libraries[CROSSED], smooth_rule(libraries[CROSSED])
     batch = rule.batch(Batch(0, 0, rule.first_count(1)))
-    for place, value in ((0, 2.0**30), (1, -1), (2, 1), (9, 1e-9), (14, np.nan)):
+    for place, value in ((0, 2.0**30), (1, -1), (4, 1), (6, 0), (12, 1e-9), (17, np.nan)):
         parameters = batch.parameters.copy()
         parameters[place] = value
         with pytest.raises(ValueError, match="out of range"):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import pi
 from typing import Any
 
 from amm_runtime.support.measurements import Measurement, measurement
@@ -16,6 +17,22 @@ class Constants:
     masses: Mapping[str, Measurement]  # by lepton, over the electron's
     alpha: Measurement | None = None  # only an anomaly has one
     alpha_source: str = ""  # the edition, or GIVEN
+
+    @property
+    def coupling(self) -> float:
+        assert self.alpha
+        return self.alpha.value / pi
+
+    def text(self) -> str:
+        ratios = (
+            f"{lepton}/e = {mass.text()}" for lepton, mass in self.masses.items() if lepton != "e"
+        )
+        masses = f"masses {', '.join(ratios)} ({self.edition})"
+        return (
+            f"1/α = {self.alpha.inverse_text()} ({self.alpha_source}); {masses}"
+            if self.alpha
+            else masses
+        )
 
     def to_dict(self) -> dict[str, Any]:
         def entry(found: Measurement) -> dict[str, float]:

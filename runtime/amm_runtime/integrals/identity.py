@@ -10,15 +10,25 @@ class Scope(NamedTuple):
     """Whose anomaly a sum is part of. Integrals of different scopes are never added up.
 
     It is an outer lepton, or a set of masses that were given as numbers. With neither, the sum is
-    the same for every lepton.
+    the same for every lepton. With both, it is what further leptons of those masses would add.
     """
 
     lepton: str = ""
     masses: tuple[Fraction, ...] = ()
 
+    @property
+    def is_an_addition(self) -> bool:
+        return bool(self.lepton and self.masses)
+
 
 EVERY_LEPTON = Scope()
 SUMMED = "any"  # stands for the lepton in a bubble of a BubbleSum
+HADRONS = "hadrons"  # in a bubble. Its mass is then the middle of the photon masses that are taken
+
+
+def is_further(lepton: str) -> bool:
+    """A lepton beyond the known three goes by its mass over the outer one's, as in "1/50"."""
+    return lepton[:1].isdigit()
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,16 @@ class Identity:
     in_loops: tuple[str, ...] = ()
     term: tuple[str, ...] = ()  # the leptons in the loops other than the outer one
     summed: BubbleSum | None = None  # with one, each bubble has the least of its masses
+    more_bubbles: int = 0  # on its hadronic photons, beyond those of its code
+
+    @property
+    def further(self) -> tuple[Fraction, ...]:
+        """The masses of the further leptons that it holds."""
+        return tuple(map(Fraction, filter(is_further, self.term)))
+
+    @property
+    def hadronic_bubbles(self) -> tuple[int, ...]:
+        return tuple(loop for loop, held in enumerate(self.in_loops) if held == HADRONS)
 
     @property
     def all_masses(self) -> tuple[Fraction, ...]:
@@ -55,10 +75,17 @@ class Identity:
     @property
     def leptons(self) -> tuple[object, ...]:
         """Which leptons are where, whatever values their masses are given."""
-        return self.lepton, self.in_loops, self.term
+        windows = tuple(self.masses[loop] for loop in self.hadronic_bubbles)
+        return self.lepton, self.in_loops, self.term, windows, self.more_bubbles
+
+    @property
+    def leptons_but_further(self) -> tuple[object, ...]:
+        """It is the same at each point of a scan."""
+        places = ("" if is_further(each) else each for each in self.in_loops + self.term)
+        return self.lepton, *places
 
     @property
     def scope(self) -> Scope:
         if self.lepton:
-            return Scope(self.lepton)
+            return Scope(self.lepton, self.further)
         return Scope(masses=tuple(sorted({*self.masses} - {1})))

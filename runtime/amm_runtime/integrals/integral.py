@@ -82,10 +82,25 @@ class Integral:
     def masses(self) -> tuple[Fraction, ...]:
         return self.identity.masses
 
+    @property
+    def order(self) -> int:
+        """The power of α/π that it goes with."""
+        return self.loops + self.identity.more_bubbles
+
+    @cached_property
+    def salt(self) -> int:
+        """Mixed into the seed, where two integrals may have one library and the same masses."""
+        identity = self.identity
+        if not (identity.further or identity.hadronic_bubbles):
+            return 0
+        return int(sha256(repr((identity.leptons, identity.masses)).encode()).hexdigest()[:16], 16)
+
     @cached_property
     def key(self) -> str:
         """Names the files of its fits. It is never read back."""
         masses, summed = self.masses, self.identity.summed
+        if self.salt:
+            return f"{self.name}_x{self.salt:016x}"
         if summed:  # listed in full, the masses would make too long a name for a file
             return f"{self.name}_s" + sha256(repr((masses, summed)).encode()).hexdigest()[:16]
         if all(mass == 1 for mass in masses):
@@ -119,7 +134,7 @@ class Integral:
     @property
     def place(self) -> tuple[int, str, int, tuple[Fraction, ...]]:
         """Sorts integrals by order, then by kind, then by number."""
-        return self.loops, self.name[0], self.number, self.identity.all_masses
+        return self.order, self.name[0], self.number, self.identity.all_masses
 
 
 @dataclass(frozen=True)

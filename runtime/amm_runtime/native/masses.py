@@ -17,19 +17,27 @@ Masses = Mass | Iterable[Mass]
 _EITHER = re.compile(r"[0-9]+,[0-9]+")
 
 
-def _checked_mass(item: str) -> Fraction:
+def as_a_library_takes(mass: Fraction) -> Fraction:
     """Exact if it is a ratio of two doubles, and else the nearest double."""
+    is_exact = all(part < 2**80 and float(part) == part for part in mass.as_integer_ratio())
+    return mass if is_exact else Fraction(float(mass))
+
+
+def within_the_limits(mass: Fraction, item: str) -> Fraction:
+    if mass <= 0:
+        raise Unreadable(f"{item!r:.80} is not a positive number")
+    if not Fraction(1, abi.MASS_LIMIT) <= mass <= abi.MASS_LIMIT:
+        raise Unreadable(f"{item!r:.80} is outside the limits of 1e-6 to 1e6")
+    return as_a_library_takes(mass)
+
+
+def _checked_mass(item: str) -> Fraction:
     try:
         mass = measurement(item).value
     except Unreadable as error:
         problem = str(error) or "is not a number or a fraction, such as 1/207"
         raise Unreadable(f"{item!r:.80} {problem}") from None
-    if mass <= 0:
-        raise Unreadable(f"{item!r:.80} is not a positive number")
-    if not Fraction(1, abi.MASS_LIMIT) <= mass <= abi.MASS_LIMIT:
-        raise Unreadable(f"{item!r:.80} is outside the limits of 1e-4 to 1e4")
-    is_exact = all(part < 2**80 and float(part) == part for part in mass.as_integer_ratio())
-    return mass if is_exact else Fraction(float(mass))
+    return within_the_limits(mass, item)
 
 
 def _items(value: object) -> list[str]:

@@ -13,7 +13,8 @@ import numpy as np
 
 from amm_runtime.integrals.integral import Compiled
 from amm_runtime.native.library import Reals
-from amm_runtime.planning.limits import Limits
+from amm_runtime.planning.limits import Limits, TotalKey
+from amm_runtime.planning.scans import by_point
 from amm_runtime.rules.base import Fit
 
 # A pilot's σ√N is about twice the final one. It enters the forecast for an error squared, and that
@@ -87,7 +88,7 @@ def _bisected(is_too_small: Callable[[Reals], Reals], count: int) -> Reals:
     return log_scales
 
 
-def _wanted_errors(candidates: Candidates, limits: Limits) -> dict[int, float]:
+def _wanted_errors(candidates: Candidates, limits: Limits) -> dict[TotalKey, float]:
     """For a relative one, a total that the pilots cannot tell from zero counts as its error."""
     values, errors = defaultdict(list), defaultdict(list)
     for compiled, fits in candidates.items():
@@ -96,7 +97,7 @@ def _wanted_errors(candidates: Candidates, limits: Limits) -> dict[int, float]:
         values[key].append(factor * fit.value)
         errors[key].append(factor * fit.error)
 
-    def size(key: int) -> float:
+    def size(key: TotalKey) -> float:
         error = hypot(*errors[key])
         return max(abs(fsum(values[key])), error if error < inf else 0)
 
@@ -127,6 +128,15 @@ def _log_scales(candidates: Candidates, curves: _Curves, limits: Limits, speed: 
 
 def choices(candidates: Candidates, limits: Limits, speed: float) -> dict[Compiled, list[Choice]]:
     """The best comes first. `speed` is that of all workers, in Compiled.cost a second."""
+    points = by_point(candidates, lambda compiled: compiled.integral)
+    chosen: dict[Compiled, list[Choice]] = {}
+    for own in points:
+        part = limits.for_a_part(1 / len(points))
+        chosen |= _choices({compiled: candidates[compiled] for compiled in own}, part, speed)
+    return chosen
+
+
+def _choices(candidates: Candidates, limits: Limits, speed: float) -> dict[Compiled, list[Choice]]:
     curves = _Curves(candidates, limits)
     found = curves.at(_log_scales(candidates, curves, limits, speed))
     handicaps = np.exp(found.log_burden - found.log_burden.min(axis=1, keepdims=True))

@@ -6,7 +6,7 @@ from enum import StrEnum
 from threading import Event
 
 from amm_runtime.native.abi import Sums
-from amm_runtime.native.library import Batch, Integrand
+from amm_runtime.native.library import Batch, Integrand, Reals
 from amm_runtime.planning import rounds
 from amm_runtime.planning.dispatch import Activity, Dispatcher, Observer, Stopped
 from amm_runtime.planning.fit_cache import FitCache
@@ -15,6 +15,8 @@ from amm_runtime.planning.state import IntegralState, Milestone, RunState
 from amm_runtime.planning.training import Training
 from amm_runtime.planning.workers import Workers
 from amm_runtime.rules.base import Rule
+from amm_runtime.statistics import spectra
+from amm_runtime.statistics.spectra import Fold
 
 # Workers idle at the end of a round for about one batch. So a run has at least this many, as far
 # as batches can shrink by this factor and keep this many counts.
@@ -30,8 +32,11 @@ class Stop(StrEnum):
     INTERRUPT = "interrupt"
 
 
-def _sample(integrand: Integrand, batch: Batch) -> Sums:
-    return integrand.sample(batch)
+_Sampled = tuple[Sums, Reals | None]  # with any spectrum
+
+
+def _sample(integrand: Integrand, batch: Batch, fold: Fold | None) -> _Sampled:
+    return fold.sample(integrand, batch) if fold else (integrand.sample(batch), None)
 
 
 def _first_tolerance(integrand: Integrand, rule: Rule, batch: Batch) -> float:
@@ -85,26 +90,30 @@ class Integration:
         missing = sum((s.round.target - s.tally.count) * s.tally.width for s in run.states)
         return missing > 0 and run.samples + missing <= self._limits.most_samples
 
-    def _batches(self) -> Iterator[tuple[tuple[IntegralState, int], Future[Sums]]]:
+    def _batches(self) -> Iterator[tuple[tuple[IntegralState, int], Future[_Sampled]]]:
         states, most = self._run.states, self._workers.batch_work
         costs = [state.rule.cost(state.compiled) * state.tally.width for state in states]
         planned = sum(s.round.target * cost for s, cost in zip(states, costs, strict=True))
         work = min(most, max(most / _MOST_SHRINKING, planned / _BATCHES_IN_A_RUN))
         for state, cost in zip(states, costs, strict=True):
             size = max(_SHORTEST_BATCH, 1 << int(work / cost).bit_length())
+            if fold := self._limits.folds.get(state.integral):
+                size = min(size, spectra.MOST_SAMPLES // state.tally.width)
             for first, count in state.rule.pieces(state.tally.count, state.round.target, size):
                 batch = state.batch(self._run.seed, first, count)
-                yield (state, count), self._workers.submit(state.integral, _sample, batch)
+                yield (state, count), self._workers.submit(state.integral, _sample, batch, fold)
 
     def _sample_round(self) -> None:
         run = self._run
         # There is no total until every integral has samples, so the first round ignores the clock.
         may_time_out = all(state.tally.count for state in run.states)
         batches = self._dispatcher.completed(self._batches(), Activity.SAMPLING, may_time_out)
-        for (state, count), sums in batches:
+        for (state, count), (sums, spectrum) in batches:
             tally = state.tally
             first, top = tally.count, max(tally.histogram, default=None)
             state.rule.add(tally, count, sums, state.round.single)
+            if spectrum is not None:
+                tally.add_spectrum(spectrum)
             if top is None or tally.maxlog > top:
                 state.sequence.peak_batch = first, count
             if tally.count == state.round.target:

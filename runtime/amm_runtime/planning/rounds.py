@@ -12,6 +12,7 @@ from amm_runtime.planning import doubts
 from amm_runtime.planning.fits import has_lone_peak
 from amm_runtime.planning.limits import FEWEST_SAMPLES, Limits, Total
 from amm_runtime.planning.rates import CORE_SPEED, Rate
+from amm_runtime.planning.scans import by_point
 from amm_runtime.planning.state import RunState
 from amm_runtime.rules.base import STAKE
 from amm_runtime.statistics.tally import SINGLE_PRECISION_ROUNDOFF
@@ -55,11 +56,12 @@ def plan_round(run: RunState, limits: Limits) -> bool:
     for key, total in totals.items():
         _set_precision(members[key], total, limits)
 
-    if _has_more_to_buy(unfinished, limits):
-        work = _growth(run, limits, unfinished) * sum(
-            r.state.tally.count * r.cost for r in unfinished
-        )
-        _share_out(unfinished, work, _order_refits(unfinished, spare), limits.price or inf)
+    points = by_point(unfinished, lambda rate: rate.integral)
+    for own in (own for own in points if _has_more_to_buy(own, limits)):
+        shortfall = max(totals[limits.total_of(rate.integral)].shortfall for rate in own)
+        work = sum(rate.state.tally.count * rate.cost for rate in own)
+        work *= _growth(run, limits, own, shortfall)
+        _share_out(own, work, _order_refits(own, spare / len(points)), limits.price or inf)
     if not _is_planned(run):
         _double(doubtful, _order_refits(doubtful, limits.most_samples - run.samples))
     return _is_planned(run)
@@ -85,10 +87,9 @@ def _has_more_to_buy(rates: Sequence[Rate], limits: Limits) -> bool:
     return any(rate.next_gain() >= 1 / (limits.price or inf) for rate in rates)
 
 
-def _growth(run: RunState, limits: Limits, rates: Sequence[Rate]) -> float:
+def _growth(run: RunState, limits: Limits, rates: Sequence[Rate], shortfall: float) -> float:
     """Of the work, which at most doubles."""
-    shortfall = inf if limits.price else run.shortfall(limits)
-    reduction = _OVERSHOOT * min(2, shortfall) ** 2
+    reduction = _OVERSHOOT * min(2, inf if limits.price else shortfall) ** 2
     variances = [rate.present_variance for rate in rates]
     evenness = fmean([rate.state.rule.sure_evenness for rate in rates], variances)
     growth: float = min(1.0, reduction ** (1 / (1 + evenness)) - 1)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from amm_runtime.integrals.constants import Constants
+from amm_runtime.integrals.hadrons import Hadrons
 from amm_runtime.integrals.integral import Compiled, Integral
 from amm_runtime.native import abi
 from amm_runtime.native.library import Batch
-from amm_runtime.planning.limits import Limits, Total
+from amm_runtime.planning.limits import Limits, Total, TotalKey
 from amm_runtime.rules.base import PILOT_STREAM, Rule
 from amm_runtime.rules.registry import SAMPLERS
 from amm_runtime.statistics.estimates import Estimate, added
@@ -71,6 +72,7 @@ class IntegralState:
     pilot_samples: int = 0
     kernels: list[str] = field(default_factory=list)  # every one that has contributed samples
     history: list[Milestone] = field(default_factory=list)
+    slopes: dict[str, float] = field(default_factory=dict)  # by ln m of a lepton, where known
     _remembered: tuple[object, Estimate] | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -110,8 +112,8 @@ class IntegralState:
     def batch(self, seed: int, first: int, count: int) -> Batch:
         sequence, now = self.sequence, self.round
         plain = Batch(
-            seed, first - sequence.start, count, self.tally.width, sequence.stream,
-            tolerance=now.tolerance, large=now.large, stake=now.stake,
+            seed ^ self.integral.salt, first - sequence.start, count, self.tally.width,
+            sequence.stream, tolerance=now.tolerance, large=now.large, stake=now.stake,
             lattice=sequence.lattice, single=now.single,
         )  # fmt: skip
         return self.rule.batch(plain)
@@ -142,12 +144,16 @@ class RunState:
     provenance: list[dict[str, Any]] = field(default_factory=list)
     history: list[Milestone] = field(default_factory=list)
     keeps_its_rules: bool = False  # as one of format 1 or 2 does, which no rival may take over
+    hadrons: Hadrons | None = None
 
     @classmethod
     def start(cls, compiled: list[Compiled], sampler: str, seed: int) -> RunState:
-        rule, rows = SAMPLERS[sampler].first, Counter(each.integral.loops for each in compiled)
+        def total(each: Compiled) -> TotalKey:
+            return Limits().total_of(each.integral)
+
+        rule, rows = SAMPLERS[sampler].first, Counter(map(total, compiled))
         states = [
-            IntegralState(each, Tally.empty(rule.width(rows[each.integral.loops])), rule)
+            IntegralState(each, Tally.empty(rule.width(rows[total(each)])), rule)
             for each in compiled
         ]
         return cls(seed, sampler, states)
@@ -156,14 +162,14 @@ class RunState:
     def samples(self) -> int:
         return sum(state.tally.samples + state.pilot_samples for state in self.states)
 
-    def members(self, limits: Limits) -> dict[int, list[IntegralState]]:
+    def members(self, limits: Limits) -> dict[TotalKey, list[IntegralState]]:
         """Of each total that the limits apply to."""
         members = defaultdict(list)
         for state in self.states:
             members[limits.total_of(state.integral)].append(state)
         return members
 
-    def totals(self, limits: Limits) -> dict[int, Total]:
+    def totals(self, limits: Limits) -> dict[TotalKey, Total]:
         return {key: total_of(own, limits) for key, own in self.members(limits).items()}
 
     def shortfall(self, limits: Limits) -> float:
@@ -178,8 +184,14 @@ class RunState:
 
 
 def total_of(
-    states: Iterable[IntegralState],
+    states: Collection[IntegralState],
     limits: Limits,
     estimate: Callable[[IntegralState], Estimate] = lambda state: state.estimate,
 ) -> Total:
-    return limits.judged(added(estimate(s).times(limits.factor(s.integral)) for s in states))
+    def plain(of: Callable[[IntegralState], Estimate]) -> Total:
+        return limits.judged(added(of(s).times(limits.factor(s.integral)) for s in states))
+
+    total = plain(estimate)
+    if not (limits.judge and total.wanted):
+        return total
+    return total._replace(wanted=plain(lambda s: s.estimate).error / limits.judge(list(states)))

@@ -7,7 +7,7 @@ from math import inf
 
 from amm_runtime.integrals.integral import Compiled
 from amm_runtime.native.library import Batch, Integrand
-from amm_runtime.planning import fits, forecasts
+from amm_runtime.planning import fits, forecasts, scans
 from amm_runtime.planning.dispatch import Activity, Dispatcher
 from amm_runtime.planning.fit_cache import FitCache
 from amm_runtime.planning.forecasts import Choice
@@ -33,6 +33,11 @@ def _improve(
     if isinstance(own.rule, rule):
         return own.rule.improved(integrand, own, variant)
     return rule.tried(integrand, own, rival, variant)
+
+
+def _borrow(integrand: Integrand, own: Fit, rival: Fit | None) -> tuple[Fit, Fit | None]:
+    guide = own.rule.lent(integrand, own)
+    return guide, rival.rule.lent(integrand, rival, guide) if rival else None
 
 
 def _refit(integrand: Integrand, rule: Rule, peak: Batch, variant: int) -> Rule:
@@ -107,23 +112,16 @@ class Training:
     def _fitted(self, top_level: float) -> dict[Compiled, Fit]:
         """They depend on pilots and limits alone, never on the run's own samples."""
         workers, first = self.dispatcher.workers, self._sampler.first
-        compiled = (state.compiled for state in self.run.states)
-        starts = ((each, workers.submit(each.integral, _first_fit, first)) for each in compiled)
+        compiled = [state.compiled for state in self.run.states]
+        lenders = scans.lenders(compiled)
+        own = [each for each in compiled if each not in lenders]
+        starts = ((each, workers.submit(each.integral, _first_fit, first)) for each in own)
         started = self.dispatcher.completed(starts, Activity.TRAINING)
         found = {each: _Candidates(fit) for each, fit in started}
-        speed = workers.count * workers.relative_speed * CORE_SPEED
-        for step in range(1, 1000):
-            open_to = {each: self._open_to(own) for each, own in found.items()}
-            # One that has stopped may go on later: unfitted ones first claim nearly all samples.
-            chosen = forecasts.choices(open_to, self.limits, speed)
-            steps = {
-                each: rule
-                for each, own in chosen.items()
-                if (rule := self._next_step(each, found[each], own, top_level))
-            }
-            if not steps:
-                break
-            self._take(steps, chosen, found, f"level {step}")
+        if lenders:
+            self._climb(found, self.limits.for_a_part(len(own) / len(compiled)), top_level)
+            found |= self._borrowed(lenders, found)
+        chosen = self._climb(found, self.limits, top_level)
         spent = sum(
             max(found[state.compiled].samples, state.pilot_samples) + state.tally.samples
             for state in self.run.states
@@ -137,6 +135,39 @@ class Training:
             )
             for each, (fit, samples, _) in best.items()
         }
+
+    def _climb(
+        self, found: dict[Compiled, _Candidates], limits: Limits, top_level: float
+    ) -> dict[Compiled, list[Choice]]:
+        """Takes one level after another, as long as any is worthwhile."""
+        workers = self.dispatcher.workers
+        speed = workers.count * workers.relative_speed * CORE_SPEED
+        for step in range(1, 1000):
+            open_to = {each: self._open_to(own) for each, own in found.items()}
+            # One that has stopped may go on later: unfitted ones first claim nearly all samples.
+            chosen = forecasts.choices(open_to, limits, speed)
+            steps = {
+                each: rule
+                for each, own in chosen.items()
+                if (rule := self._next_step(each, found[each], own, top_level))
+            }
+            if not steps:
+                break
+            self._take(steps, chosen, found, f"level {step}")
+        return chosen
+
+    def _borrowed(
+        self, lenders: dict[Compiled, Compiled], found: dict[Compiled, _Candidates]
+    ) -> dict[Compiled, _Candidates]:
+        submit, borrowed = self.dispatcher.workers.submit, {}
+        tasks = (
+            (each, submit(each.integral, _borrow, found[lender].own, found[lender].rival))
+            for each, lender in lenders.items()
+        )
+        for each, (own, rival) in self.dispatcher.completed(tasks, Activity.TRAINING):
+            steps = [*found[lenders[each]].steps, f"from{lenders[each].integral.salt:x}x"]
+            borrowed[each] = _Candidates(own, rival, (rival or own).samples, steps)
+        return borrowed
 
     def _open_to(self, found: _Candidates) -> list[Fit]:
         if not found.rival:

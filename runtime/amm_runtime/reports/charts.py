@@ -1,13 +1,33 @@
 """Small SVG charts, so that a report needs no script and no plotting package."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from html import escape
+from itertools import groupby
 from math import ceil, floor, log10
+from typing import NamedTuple
 
-Series = tuple[str, Sequence[tuple[float, float]]]
+_WIDTH, _MARGIN, _LINE = 520, 16, 16
+_PLOT_HEIGHT, _LEFT, _BELOW = 250, 66, 46
+_COLOURS = ("#2a6fb0", "#d1731f", "#2f8f5b", "#9455a8", "#b8403c", "#55606b")
+_GRID, _INK = "#e3e7eb", "#37414b"
+_MOST_MARKED = 60  # more points than this would hide their line
+_LETTER_WIDTH = 6.6
 
-_WIDTH, _HEIGHT, _LEFT, _BOTTOM, _MARGIN = 460, 290, 62, 46, 16
-_COLOURS = ("#2a6fb0", "#d1731f", "#2f8f5b", "#9455a8", "#b8403c")
+
+class Point(NamedTuple):
+    x: float
+    y: float
+    error: float = 0.0
+
+
+Series = tuple[str, Sequence[Point]]
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    svg: str  # it stands alone or inside a page; empty if there is nothing to draw
 
 
 class _LogAxis:
@@ -17,43 +37,108 @@ class _LogAxis:
         self.start, self.end = start, end
 
     def place(self, value: float) -> float:
-        share = (log10(value) - self.low) / (self.high - self.low)
-        return round(self.start + share * (self.end - self.start), 1)
+        """What lies beyond an end is put there."""
+        share = (log10(max(value, 1e-300)) - self.low) / (self.high - self.low)
+        return round(self.start + min(1, max(0, share)) * (self.end - self.start), 1)
 
     def ticks(self) -> list[tuple[float, str]]:
-        powers = range(self.low, self.high + 1, ceil((self.high - self.low) / 7))
-        return [
-            (self.place(10.0**p), f'10<tspan dy="-5" font-size="9">{p}</tspan>') for p in powers
-        ]
+        powers = range(self.low, self.high + 1, ceil((self.high - self.low) / 8))
+        raised = '10<tspan dy="-5" font-size="9">{}</tspan>'
+        return [(self.place(10.0**p), raised.format(str(p).replace("-", "−"))) for p in powers]
 
 
-def log_log_chart(series: Sequence[Series], x_label: str, y_label: str) -> str:
-    points = [point for _, line in series for point in line]
-    if not points:
-        return ""
-    floor_y, right = _HEIGHT - _BOTTOM, _WIDTH - _MARGIN
-    x_axis = _LogAxis([x for x, _ in points], _LEFT, right)
-    y_axis = _LogAxis([y for _, y in points], floor_y, _MARGIN)
+def _text(x: float, y: float, markup: str, anchor: str = "middle") -> str:
+    return f'<text x="{x}" y="{y}" text-anchor="{anchor}">{markup}</text>'
+
+
+def _path(outline: str, colour: str) -> str:
+    return f'<path d="{outline}" fill="none" stroke="{colour}" stroke-width="1.3"/>'
+
+
+def _dot(x: float, y: float, colour: str, is_open: bool = False) -> str:
+    fill = "#fff" if is_open else colour
+    return f'<circle cx="{x}" cy="{y}" r="2.8" fill="{fill}" stroke="{colour}"/>'
+
+
+def _chart(title: str, shapes: Sequence[str], height: float) -> Chart:
+    opening = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" class="chart" viewBox="0 0 {_WIDTH} {height}" '
+        f'role="img" font-family="sans-serif" font-size="12" fill="{_INK}">'
+    )
+    paper = f'<title>{escape(title)}</title><rect width="100%" height="100%" fill="#fff"/>'
+    return Chart(title, f"{opening}{paper}{''.join(shapes)}</svg>")
+
+
+def _key(names: Sequence[str], remarks: Sequence[str], top: float) -> tuple[list[str], float]:
+    """With the height at which it ends."""
+    shapes, x, y = [], float(_LEFT), top
+    for name, colour in zip(names, _COLOURS, strict=False):
+        if x + (width := 30 + _LETTER_WIDTH * len(name)) > _WIDTH and x > _LEFT:
+            x, y = _LEFT, y + _LINE
+        shapes += [_dot(x + 3, y - 4, colour), _text(x + 11, y, escape(name), "start")]
+        x += width
+    for remark in remarks:
+        y += _LINE
+        shapes.append(_text(_LEFT, y, escape(remark), "start"))
+    return shapes, y + _MARGIN / 2
+
+
+def _curve(line: Sequence[Point], across: _LogAxis, up: _LogAxis, colour: str) -> Iterator[str]:
+    for stretch in (list(own) for _, own in groupby(line, key=lambda point: point.y < 0)):
+        places = (f"{across.place(point.x)} {up.place(abs(point.y))}" for point in stretch)
+        yield _path(f"M{' L'.join(places)}", colour)
+    for point in line[:: ceil(len(line) / _MOST_MARKED) or 1]:
+        x, size = across.place(point.x), abs(point.y)
+        if point.error:
+            yield _path(
+                f"M{x} {up.place(size - point.error)}V{up.place(size + point.error)}", colour
+            )
+        yield _dot(x, up.place(size), colour, is_open=point.y < 0)
+
+
+def log_log_chart(title: str, series: Sequence[Series], x_label: str, y_label: str) -> Chart:
+    """It shows the size of each y."""
+    series = [(name, [point for point in line if point.y]) for name, line in series]
+    if not (points := [point for _, line in series for point in line]):
+        return Chart(title, "")
+    bottom, right = _MARGIN + _PLOT_HEIGHT, _WIDTH - _MARGIN
+    across = _LogAxis([point.x for point in points], _LEFT, right)
+    up = _LogAxis([abs(point.y) for point in points], bottom, _MARGIN)
     shapes = []
-    for x, label in x_axis.ticks():
-        shapes.append(f'<path class="grid" d="M{x} {_MARGIN}V{floor_y}"/>')
-        shapes.append(f'<text x="{x}" y="{floor_y + 18}" text-anchor="middle">{label}</text>')
-    for y, label in y_axis.ticks():
-        shapes.append(f'<path class="grid" d="M{_LEFT} {y}H{right}"/>')
-        shapes.append(f'<text x="{_LEFT - 6}" y="{y + 4}" text-anchor="end">{label}</text>')
-    for index, (name, line) in enumerate(series):
-        colour = _COLOURS[index % len(_COLOURS)]
-        placed = [(x_axis.place(x), y_axis.place(y)) for x, y in line]
-        path = " ".join(f"{x},{y}" for x, y in placed)
-        shapes.append(
-            f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="1.5"/>'
-        )
-        shapes += [f'<circle cx="{x}" cy="{y}" r="2.5" fill="{colour}"/>' for x, y in placed]
-        if index < len(_COLOURS):
-            place = f'x="{right - 6}" y="{_MARGIN + 15 * (index + 1)}" text-anchor="end"'
-            shapes.append(f'<text {place} style="fill:{colour}">{escape(name)}</text>')
-    middle = f'text-anchor="middle" x="{(_LEFT + right) / 2}" y="{_HEIGHT - 6}"'
-    turned = f'text-anchor="middle" transform="translate(13 {floor_y / 2}) rotate(-90)"'
-    shapes += [f"<text {middle}>{x_label}</text>", f"<text {turned}>{y_label}</text>"]
-    box = f"0 0 {_WIDTH} {_HEIGHT}"
-    return f'<svg class="chart" viewBox="{box}" role="img">{"".join(shapes)}</svg>'
+    for x, label in across.ticks():
+        shapes += [_path(f"M{x} {_MARGIN}V{bottom}", _GRID), _text(x, bottom + 18, label)]
+    for y, label in up.ticks():
+        shapes += [_path(f"M{_LEFT} {y}H{right}", _GRID), _text(_LEFT - 6, y + 4, label, "end")]
+    for index, (_, line) in enumerate(series):
+        shapes += _curve(line, across, up, _COLOURS[index % len(_COLOURS)])
+    turned = f'<g transform="translate(15 {bottom / 2}) rotate(-90)">{_text(0, 0, escape(y_label))}'
+    shapes += [_text((_LEFT + right) / 2, bottom + 38, escape(x_label)), f"{turned}</g>"]
+    remarks = ["Bars are one standard deviation."] if any(p.error for p in points) else []
+    remarks += ["Open circles are negative."] if any(p.y < 0 for p in points) else []
+    names = [name for name, _ in series]
+    key, height = _key(names, [" ".join(remarks)] if remarks else [], bottom + _BELOW + _LINE)
+    return _chart(title, shapes + key, height)
+
+
+def pull_chart(title: str, pulls: Sequence[tuple[str, float]]) -> Chart:
+    if not pulls:
+        return Chart(title, "")
+    left = _MARGIN + _LETTER_WIDTH * max(len(label) for label, _ in pulls)
+    right, bottom = _WIDTH - _MARGIN, _MARGIN + _LINE * len(pulls)
+    reach = max(3, *(ceil(abs(pull)) for _, pull in pulls))
+
+    def place(pull: float) -> float:
+        return round(left + (right - left) * (1 + pull / reach) / 2, 1)
+
+    band = f'x="{place(-1)}" y="{_MARGIN}" width="{place(1) - place(-1):.1f}"'
+    shapes = [f'<rect {band} height="{bottom - _MARGIN}" fill="#e9f1f9"/>']
+    for tick in range(-reach, reach + 1, ceil(reach / 5)):
+        label = f"{tick:+}".replace("-", "−") if tick else "0"
+        shapes.append(_path(f"M{place(tick)} {_MARGIN}V{bottom}", _GRID))
+        shapes.append(_text(place(tick), bottom + _LINE, label))
+    for index, (label, pull) in enumerate(pulls):
+        y = _MARGIN + _LINE * (index + 0.5)
+        shapes += [_text(left - 8, y + 4, escape(label), "end"), _dot(place(pull), y, _COLOURS[0])]
+    meaning = "(ours − published) ÷ both errors in quadrature; the band is ±1"
+    shapes.append(_text(right, bottom + 2.3 * _LINE, meaning, "end"))
+    return _chart(title, shapes, bottom + 3 * _LINE)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from amm_runtime.reports.charts import Chart, Point, log_log_chart
 from amm_runtime.reports.doubts import doubt_lines
 from amm_runtime.reports.table import Table
 from amm_runtime.results.result import Result
@@ -18,7 +19,7 @@ _TIER_NAMES = {
     "mp256": "256-bit",
     "unresolved": "unresolved",
 }
-_VALUES_NAMED = 4
+_VALUES_NAMED, _TAILS_SHOWN = 4, 5
 _COMPARISON = ["value", "published", "pull"]
 
 
@@ -52,7 +53,11 @@ def graph_table(result: Result) -> Table:
         for row in result.graphs
     ]
     pictures = [row.integral.picture for row in result.graphs]
-    return Table("Graphs", header, rows, labels=2, pictures=pictures)
+    if not any(letters := [row.integral.keys.get("letters", "") for row in result.graphs]):
+        return Table("Graphs", header, rows, labels=2, pictures=pictures)
+    for cells, own in zip([header, *rows], ["letters", *letters], strict=True):
+        cells.insert(2, own)
+    return Table("Graphs", header, rows, labels=3, pictures=pictures)
 
 
 def set_table(result: Result) -> Table:
@@ -112,8 +117,48 @@ def _sum_table(result: Result, title: str, noun: str, parts: Sequence[Subtotal])
     return Table(title, [noun, "graphs", *_COMPARISON], rows)
 
 
+def is_a_scan(result: Result) -> bool:
+    return len({point.mass for point in result.scan}) > 1 and len(result.scan) == len(result.orders)
+
+
+def _scan_table(result: Result) -> Table:
+    rows = [[str(p.loops), f"{p.mass:.10g}", with_error(p.value, p.error)] for p in result.scan]
+    return Table("Coefficients of (α/π)^loops, by mass", ["loops", "mass ratio", "value"], rows)
+
+
+def scan_chart(result: Result) -> Chart:
+    series = [
+        (counted(n, "loop"), [Point(p.mass, p.value, p.error) for p in result.scan if p.loops == n])
+        for n in dict.fromkeys(point.loops for point in result.scan)
+    ]
+    across = f"mass of the further lepton ÷ that of the {result.lepton}"
+    return log_log_chart("The scan", series, across, "size of the coefficient of (α/π)ⁿ")
+
+
+def run_charts(result: Result) -> list[Chart]:
+    errors = [
+        (f"{run.sampler}, seed {run.seed}", [Point(n, error) for n, _, error in run.history])
+        for run in result.runs
+    ]
+    tails = [
+        (f"graph {row.number}", [Point(2.0**power, count) for power, count in row.histogram[-12:]])
+        for row in sorted(result.graphs, key=lambda row: -row.error)[:_TAILS_SHOWN]
+    ]
+    about_tails = (
+        "Tail histogram of the graphs with the largest errors. The variance is settled where "
+        "counts fall by more than 4 times an octave"
+    )
+    up = "error of the total" if len(result.orders) == 1 else "error that the run stops by"
+    return [
+        log_log_chart("Error against samples", errors, "samples, pilots included", up),
+        log_log_chart(about_tails, tails, "|weight|", "samples in each octave"),
+    ]
+
+
 def total_tables(result: Result) -> list[Table]:
     """Each way to divide the totals. A table of one total would only repeat the headline."""
+    if is_a_scan(result):
+        return [_scan_table(result)]
     tables = []
     if len(result.terms) > len(result.orders):
         tables.append(_sum_table(result, "Terms", "term", result.terms))
@@ -129,13 +174,12 @@ def total_tables(result: Result) -> list[Table]:
     return [table for table in tables if len(table.rows) > 1]
 
 
-def all_tables(result: Result, tiers: bool = False) -> list[Table]:
+def all_tables(result: Result, rows: bool = True, tiers: bool = False) -> list[Table]:
     """From the whole to its parts."""
     tables = [*total_tables(result), set_check_table(result), cross_check_table(result)]
-    tables += [graph_table(result), set_table(result)]
-    if tiers:
-        tables.append(tier_table(result))
-    return [table for table in tables if table.rows and result.graphs]
+    tables += [graph_table(result)] if rows and not is_a_scan(result) else []
+    tables += [set_table(result), *([tier_table(result)] if tiers else [])]
+    return tables if result.graphs else []
 
 
 def _doubts(result: Result) -> list[str]:
@@ -157,7 +201,8 @@ def warnings(result: Result) -> list[str]:
         lines.append(f"There is no total yet: graphs without samples: {len(result.missing)}.")
     if counted_twice([row.integral for row in result.graphs]):
         lines.append("Graphs stand beside their own families, so their order has no total.")
-    if any(result.has_several_totals(order.loops) for order in result.orders):
+    has_several = any(result.has_several_totals(order.loops) for order in result.orders)
+    if has_several and not is_a_scan(result):
         lines.append("The rows belong to different leptons or masses, so each has its own total.")
     return lines
 
@@ -180,15 +225,15 @@ def all_sources(result: Result) -> list[str]:
 
 
 def origin(result: Result) -> str:
-    orders = sorted({row.loops for row in result.graphs} | {each.loops for each in result.missing})
+    orders = sorted({each.order for each in [r.integral for r in result.graphs] + result.missing})
     parts = [
         f"Order: {', '.join(map(str, orders))} {plural(max(orders), 'loop')}",
         f"lepton: {result.lepton}",
         *(f"constants: {edition}" for edition in result.editions),
+        f"{plural(len(result.seeds), 'seed')}: {', '.join(map(str, result.seeds))}",
         f"amm-codegen {result.version}, {(result.date or '')[:10]}",
     ]
-    # Part of this comes from a file, and must not steer a terminal.
-    return "".join(c if c.isprintable() else "?" for c in "; ".join(parts))
+    return "; ".join(parts)
 
 
 def effort(result: Result) -> str:
@@ -200,7 +245,7 @@ def headline(result: Result) -> list[str]:
     if not result.orders:
         return [effort(result)]
     roundoff = max(order.roundoff for order in result.orders)
-    return [
-        *(f"{_in_order(result, 'Total', order)} {order}" for order in result.orders),
-        f"Round-off allowance {roundoff:.1e}; {effort(result)}",
-    ]
+    totals = [f"{_in_order(result, 'Total', order)} {order}" for order in result.orders]
+    if is_a_scan(result):
+        totals = [f"A further lepton in the {result.lepton}'s loops, at each mass by itself"]
+    return [*totals, f"Round-off allowance {roundoff:.1e}; {effort(result)}"]

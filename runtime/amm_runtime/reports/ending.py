@@ -5,6 +5,8 @@ from amm_runtime.results.result import Result
 from amm_runtime.statistics.estimates import Estimate
 from amm_runtime.support.wording import with_error
 
+_MOST_REPEATED = 6  # totals
+
 
 def error_option(limits: Limits, value: float) -> str:
     """The one of the two that a total of this size meets first."""
@@ -23,9 +25,9 @@ def _cause(stopped_by: str, limits: Limits, totals: list[Estimate]) -> str:
     return f"the limit of {limits.samples:.3g} samples" if stopped_by == "samples" else "a signal"
 
 
-def _remarks(limits: Limits, totals: list[Estimate]) -> list[str]:
-    targets = [(t, wanted) for t in totals if (wanted := limits.wanted_error(t.value))]
-    if not targets:
+def remarks(limits: Limits, targets: list[tuple[Estimate, float]]) -> list[str]:
+    """Each total comes with the error that it should have, or with 0."""
+    if not (targets := [pair for pair in targets if pair[1]]):
         return []
     lines = []
     worst, wanted = max(targets, key=lambda pair: pair[0].error / pair[1])
@@ -43,14 +45,16 @@ def _remarks(limits: Limits, totals: list[Estimate]) -> list[str]:
     return lines
 
 
+def stop_line(stopped_by: str, limits: Limits, totals: list[Estimate], repeats: bool) -> str:
+    reached = ", ".join(with_error(total.value, total.error) for total in totals)
+    cause = _cause(stopped_by, limits, totals)
+    return f"Stopped by {cause}, at {reached}." if repeats else f"Stopped by {cause}."
+
+
 def ending(result: Result) -> list[str]:
     """It repeats the totals, since a long table has scrolled them away."""
     if not (result.stopped_by and result.limits):
         return []
-    totals = result.limited_totals()
-    reached = ", ".join(with_error(total.value, total.error) for total in totals)
-    cause = _cause(result.stopped_by, result.limits, totals)
-    return [
-        f"Stopped by {cause}, at {reached}." if totals else f"Stopped by {cause}.",
-        *_remarks(result.limits, totals),
-    ]
+    totals, limits = result.limited_totals(), result.limits
+    line = stop_line(result.stopped_by, limits, totals, 0 < len(totals) <= _MOST_REPEATED)
+    return [line, *remarks(limits, [(t, limits.wanted_error(t.value)) for t in totals])]

@@ -1,22 +1,16 @@
 """A table of text, set for the terminal, for LaTeX or for HTML."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 
 from amm_runtime.integrals.integral import Picture
+from amm_runtime.reports.latex import latex_text
 
-_LATEX = str.maketrans(
-    {"%": r"\%", "!": r"$^!$", "χ": r"$\chi", "²": "^2$", "σ": r"$\sigma"}
-    | {"↑": r"_\uparrow$", "↓": r"_\downarrow$", "&": r"\&", "_": r"\_", "#": r"\#"}
-    | {"$": r"\$", "{": r"\{", "}": r"\}", "\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"}
-)
 _PICTURE_WIDTH = 90
 # A notebook stores every row that it shows, and a picture takes a few kilobytes.
 NOTEBOOK_ROWS = 50
-
-
-def latex_text(text: str) -> str:
-    return text.translate(_LATEX)
+# LaTeX's sizes of type, each with the characters that fit across an article's page.
+_SIZES = {"normalsize": 62, "small": 70, "footnotesize": 80, "scriptsize": 92}
 
 
 @dataclass(frozen=True)
@@ -27,9 +21,19 @@ class Table:
     labels: int = 1  # leading columns that hold text, not numbers
     pictures: list[Picture] | None = None  # one for each row; HTML shows them
 
+    def without_empty_columns(self) -> "Table":
+        kept = [
+            i for i in range(len(self.header)) if i < self.labels or any(r[i] for r in self.rows)
+        ]
+        header, *rows = ([row[i] for i in kept] for row in [self.header, *self.rows])
+        return replace(self, header=header, rows=rows)
+
+    @property
+    def _widths(self) -> list[int]:
+        return [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
+
     def text(self) -> str:
-        rows = [self.header, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        rows, widths = [self.header, *self.rows], self._widths
         cells = (f"{{:{'<' if i < self.labels else '>'}{width}}}" for i, width in enumerate(widths))
         pattern = "  ".join(["", *cells])
         header, *lines = (pattern.format(*row).rstrip() for row in rows)
@@ -38,15 +42,16 @@ class Table:
 
     def latex(self) -> str:
         def line(cells: list[str]) -> str:
-            texts = list(map(latex_text, cells))
-            numbers = [f"$-${t[1:]}" if t.startswith("-") else t for t in texts[self.labels :]]
-            return " & ".join(texts[: self.labels] + numbers) + r" \\"
+            return " & ".join(map(latex_text, cells)) + r" \\"
 
+        width = sum(self._widths) + len(self.header)
+        size = next((size for size, most in _SIZES.items() if width <= most), "tiny")
         columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
-        lines = [rf"\begin{{longtable}}{{{columns}}}"]
+        lines = [rf"{{\{size}\setlength{{\tabcolsep}}{{4pt}}", rf"\begin{{longtable}}{{{columns}}}"]
         lines += [rf"\caption{{{latex_text(self.title)}}} \\", r"\hline"]
-        lines += [line(self.header), r"\hline \endhead", *map(line, self.rows)]
-        return "\n".join([*lines, r"\hline", r"\end{longtable}", ""])
+        lines += [line(self.header), r"\hline \endfirsthead"]
+        lines += [r"\hline", line(self.header), r"\hline \endhead", *map(line, self.rows)]
+        return "\n".join([*lines, r"\hline", r"\end{longtable}}", ""])
 
     def html(self, most_rows: int | None = None) -> str:
         def line(tag: str, cells: list[str], picture: str) -> str:

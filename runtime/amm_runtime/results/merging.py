@@ -40,7 +40,7 @@ def _kind(part: IntegralState) -> tuple[str, int, int]:
     return part.rule.name, part.sequence.planned_level, part.tally.width
 
 
-def _weights(parts: Sequence[IntegralState]) -> list[float]:
+def weights_of(parts: Sequence[IntegralState]) -> list[float]:
     """By the variances that the rules' models expect, which alike parts pool.
 
     A part's own error is noisy, and smallest when it has missed a peak. Weighing by it would favour
@@ -71,7 +71,7 @@ def _tiers(tally: Tally, weight: float) -> dict[str, TierUse]:
 
 
 def merged_row(parts: Sequence[IntegralState]) -> IntegralRow:
-    weighted = list(zip(parts, _weights(parts), strict=True))
+    weighted = list(zip(parts, weights_of(parts), strict=True))
     estimate = added(part.estimate.times(weight) for part, weight in weighted)
     tiers = [_tiers(part.tally, weight) for part, weight in weighted]
     histogram: Counter[int] = Counter()
@@ -89,4 +89,5 @@ def merged_row(parts: Sequence[IntegralState]) -> IntegralRow:
         tiers={name: tiers_added(tiers, name) for name in TIER_KEYS},
         histogram=sorted(histogram.items())[-_OCTAVES_SHOWN:],
         doubts=[doubt.value for doubt in doubts_about(parts, estimate)],
+        slopes={lepton: slope for part in parts for lepton, slope in part.slopes.items()},
     )

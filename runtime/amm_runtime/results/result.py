@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.integral import Integral
@@ -13,6 +14,13 @@ from amm_runtime.planning.state import Milestone
 from amm_runtime.results.rows import CrossCheck, IntegralRow, Json, SetCheck, Subtotal, TierUse
 from amm_runtime.statistics.estimates import Estimate, added
 from amm_runtime.support.wording import counted
+
+
+class ScanPoint(NamedTuple):
+    mass: float  # of the further lepton, over the outer one's
+    value: float
+    error: float
+    loops: int
 
 
 @dataclass(frozen=True)
@@ -135,11 +143,33 @@ class Result:
         )
 
     def limited_totals(self) -> list[Estimate]:
-        """Those that the limits apply to: each order's, or the anomaly."""
+        """Those that the limits apply to: each order's, or the anomaly at each point of a scan."""
         if not (coupling := self.limits and self.limits.coupling):
             return [order.estimate for order in self.orders]
-        parts = [order.estimate.times(coupling**order.loops) for order in self.orders]
-        return [added(parts)] if parts and not self.missing else []
+        parts = defaultdict(list)
+        for order in self.orders:
+            further = order.scope.masses if order.scope.is_an_addition else ()
+            parts[further].append(order.estimate.times(coupling**order.loops))
+        return [] if self.missing else [added(own) for own in parts.values()]
+
+    @property
+    def scan(self) -> list[ScanPoint]:
+        """What one further lepton adds to each order, at each of its masses."""
+        return [
+            ScanPoint(float(order.scope.masses[0]), order.value, order.error, order.loops)
+            for order in self.orders
+            if order.scope.is_an_addition and len(order.scope.masses) == 1
+        ]
+
+    @property
+    def seeds(self) -> list[int]:
+        return list(dict.fromkeys(run.seed for run in self.runs))
+
+    @property
+    def commands(self) -> list[str]:
+        """Those that repeat it. Early releases kept none."""
+        sittings = (sitting for run in self.runs for sitting in run.provenance)
+        return list(dict.fromkeys(each["command"] for each in sittings if each.get("command")))
 
     @property
     def error_reached(self) -> bool | None:
@@ -198,6 +228,7 @@ class Result:
             "set_checks": [row.to_dict() for row in self.set_checks],
             "graphs": [row.to_dict() for row in self.graphs],
             "runs": [run.to_dict() for run in self.runs],
+            **({"scan": [point._asdict() for point in self.scan]} if self.scan else {}),
             **({"stopped_by": self.stopped_by} if self.stopped_by else {}),
             **({"error_reached": self.error_reached} if self.limits else {}),
         }

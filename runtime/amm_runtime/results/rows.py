@@ -99,6 +99,7 @@ class IntegralRow(Measured):
     tiers: Mapping[str, TierUse]
     histogram: list[tuple[int, int]]  # the top octaves: log2 |weight| and a count
     doubts: list[str]
+    slopes: Mapping[str, float]  # by ln m of a lepton, where they are known
 
     @property
     def code(self) -> str:
@@ -175,6 +176,8 @@ class Subtotal(Measured):
     @property
     def whose(self) -> str:
         """Its scope, in words."""
+        if self.scope.is_an_addition:
+            return f"{self.scope.lepton}, further {masses_text(self.scope.masses)}"
         if self.scope.masses:
             return masses_text(self.scope.masses)
         return self.scope.lepton or "any lepton"

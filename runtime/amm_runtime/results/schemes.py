@@ -46,11 +46,14 @@ def check_one_edition(integrals: Collection[Integral]) -> None:
 
 def _ledgers_of_order(integrals: list[Integral]) -> dict[Scope, list[Integral]]:
     """What holds for every lepton joins each lepton's sum. Beside masses that were given as
-    numbers, an equal-mass loop may be one more point of a scan, so it stays apart from those."""
+    numbers, an equal-mass loop may be one more point of a scan, so it stays apart from those.
+    What a further lepton adds is a total by itself."""
     scopes = {each: each.identity.scope for each in integrals}
     present = {*scopes.values()} - {EVERY_LEPTON}
     has_equal_masses = any(each.masses and scopes[each] == EVERY_LEPTON for each in integrals)
-    if not present or (has_equal_masses and not any(scope.lepton for scope in present)):
+    joined = [scope for scope in present if not scope.is_an_addition]
+    is_left_out = not joined or (has_equal_masses and not any(scope.lepton for scope in joined))
+    if EVERY_LEPTON in scopes.values() and is_left_out:
         present.add(EVERY_LEPTON)
     found: dict[Scope, list[Integral]] = {scope: [] for scope in sorted(present)}
     for each, own in scopes.items():
@@ -58,7 +61,7 @@ def _ledgers_of_order(integrals: list[Integral]) -> dict[Scope, list[Integral]]:
             found[own].append(each)
             continue
         for scope, members in found.items():
-            if not (each.masses and scope.masses):
+            if not (scope.is_an_addition or (each.masses and scope.masses)):
                 members.append(each)
     return found
 

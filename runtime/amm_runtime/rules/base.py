@@ -164,6 +164,10 @@ class Rule(ABC):
         """The next level. Another `variant` gives an unrelated one."""
         return fit
 
+    def lent(self, integrand: Integrand, fit: Fit, guide: Fit | None = None) -> Fit:
+        """For the same integral at a nearby mass, with a pilot there. A rival has a `guide`."""
+        return self.first_fit(integrand)
+
     def planned_for(self, samples: float) -> Rule:
         """With whatever it has that depends on the size of the run."""
         return self

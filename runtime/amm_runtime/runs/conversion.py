@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 import msgspec
+import numpy as np
 from msgspec.structs import asdict
 
 from amm_runtime.integrals.constants import Constants
@@ -24,6 +25,7 @@ from amm_runtime.planning.state import (
 )
 from amm_runtime.rules.registry import SAMPLERS, restored_rule
 from amm_runtime.runs import schema
+from amm_runtime.statistics.spectra import bin_count
 from amm_runtime.statistics.tally import Tally
 from amm_runtime.support.measurements import Measurement
 
@@ -50,10 +52,11 @@ def _stored_identity(identity: Identity) -> schema.StoredIdentity:
         in_loops=list(identity.in_loops),
         term=list(identity.term),
         summed=_stored_sum(identity.summed) if identity.summed else None,
+        more_bubbles=identity.more_bubbles,
     )
 
 
-def _identity(stored: schema.StoredIdentity) -> Identity:
+def identity_from(stored: schema.StoredIdentity) -> Identity:
     return Identity(
         code=stored.code,
         subtraction_point=Fraction(stored.subtraction_point),
@@ -62,6 +65,7 @@ def _identity(stored: schema.StoredIdentity) -> Identity:
         in_loops=tuple(stored.in_loops),
         term=tuple(stored.term),
         summed=_sum(stored.summed) if stored.summed else None,
+        more_bubbles=stored.more_bubbles,
     )
 
 
@@ -83,13 +87,25 @@ def _constants(stored: schema.StoredConstants) -> Constants:
     return Constants(stored.edition, masses, alpha, stored.alpha_source)
 
 
+def _stored_tally(tally: Tally) -> schema.StoredTally:
+    fields: dict[str, Any] = vars(tally) | {"histogram": sorted(tally.histogram.items())}
+    if tally.spectrum is not None:
+        fields["spectrum"] = tally.spectrum.astype("<f8").tobytes()
+    return schema.StoredTally(**fields)
+
+
+def _tally(stored: schema.StoredTally, integral: Integral) -> Tally:
+    fields: dict[str, Any] = asdict(stored) | {"histogram": dict(stored.histogram)}
+    photons = len(integral.identity.hadronic_bubbles)
+    if stored.spectrum or (photons and stored.count):
+        shape = stored.width, bin_count(photons)
+        fields["spectrum"] = np.frombuffer(stored.spectrum or b"", "<f8").reshape(shape)
+    return Tally(**fields)
+
+
 def _stored_integral(
     state: IntegralState, table: schema.StoredFile | None
 ) -> schema.StoredIntegral:
-    tally: dict[str, Any] = {
-        **vars(state.tally),
-        "histogram": sorted(state.tally.histogram.items()),
-    }
     return schema.StoredIntegral(
         identity=_stored_identity(state.integral.identity),
         operations=state.compiled.operations,
@@ -97,23 +113,23 @@ def _stored_integral(
         kernel=state.compiled.kernel_hash,
         kernels=state.kernels,
         pilot_samples=state.pilot_samples,
-        tally=schema.StoredTally(**tally),
+        tally=_stored_tally(state.tally),
         rule=schema.StoredRule(state.rule.name, asdict(state.rule.record()), table),
         sequence=schema.StoredSequence(**vars(state.sequence)),
         round=schema.StoredRound(**vars(state.round)),
         slice=schema.StoredSlicePlace(**vars(state.slice)),
         history=list(state.history),
+        slopes=state.slopes,
     )
 
 
 def _integral_state(
     stored: schema.StoredIntegral, resolve: Resolver, read_table: TableReader
 ) -> IntegralState:
-    integral, rule = resolve(_identity(stored.identity)), stored.rule
-    tally: dict[str, Any] = {**asdict(stored.tally), "histogram": dict(stored.tally.histogram)}
+    integral, rule = resolve(identity_from(stored.identity)), stored.rule
     return IntegralState(
         compiled=Compiled(integral, stored.operations, stored.integrand, stored.kernel),
-        tally=Tally(**tally),
+        tally=_tally(stored.tally, integral),
         rule=restored_rule(rule.name, rule.record, read_table(rule.table) if rule.table else None),
         sequence=Sequence(**asdict(stored.sequence)),
         round=Round(**asdict(stored.round)),
@@ -121,10 +137,15 @@ def _integral_state(
         pilot_samples=stored.pilot_samples,
         kernels=stored.kernels,
         history=list(map(Milestone._make, stored.history)),
+        slopes=stored.slopes,
     )
 
 
-def to_stored(run: RunState, tables: Mapping[Integral, schema.StoredFile]) -> schema.StoredRun:
+def to_stored(
+    run: RunState,
+    tables: Mapping[Integral, schema.StoredFile],
+    hadrons: schema.StoredHadrons | None,
+) -> schema.StoredRun:
     return schema.StoredRun(
         seed=run.seed,
         sampler=run.sampler,
@@ -135,6 +156,7 @@ def to_stored(run: RunState, tables: Mapping[Integral, schema.StoredFile]) -> sc
         history=list(run.history),
         integrals=[_stored_integral(state, tables.get(state.integral)) for state in run.states],
         keeps_its_rules=run.keeps_its_rules,
+        hadrons=hadrons,
     )
 
 

@@ -12,17 +12,20 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from amm_runtime.integrals.hadrons import Hadrons, Resonance
+from amm_runtime.integrals.identity import Identity
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.library import Reals
 from amm_runtime.planning.state import IntegralState, RunState
 from amm_runtime.runs import format_1, format_2
-from amm_runtime.runs.conversion import Resolver, from_stored, to_stored
-from amm_runtime.runs.schema import FORMAT, Envelope, StoredFile, StoredRun
+from amm_runtime.runs.conversion import Resolver, TableReader, from_stored, identity_from, to_stored
+from amm_runtime.runs.schema import FORMAT, Envelope, StoredFile, StoredHadrons, StoredRun
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.files import DRAFT_SUFFIX, write_atomically
 from amm_runtime.support.locks import Holder, Lock, announcing
 
 _SAVE_EVERY_SECONDS = 2.0
+_TABLE_OF_R = "hadrons.npy"
 
 
 def _digest(content: bytes) -> str:
@@ -63,10 +66,38 @@ def _read_stored(directory: Path) -> StoredRun:
     return msgspec.json.decode(body, type=StoredRun)
 
 
-def read_run(directory: Path, resolve: Resolver) -> RunState:
+def _read_array(directory: Path, stored: StoredFile, loss: str) -> Reals:
+    path = directory / stored.file
+    if not path.is_file() or _digest(content := path.read_bytes()) != stored.sha256:
+        raise AmmError(f"{path} is missing or damaged, so {loss}")
+    return np.asarray(np.load(io.BytesIO(content)), np.float64)
+
+
+def _as_npy(values: Reals, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, np.asarray(values, kind))
+    return buffer.getvalue()
+
+
+def _run_in(
+    directory: Path, stored: StoredRun, resolve: Resolver, read_fit: TableReader
+) -> RunState:
+    run = from_stored(stored, resolve, read_fit)
+    if own := stored.hadrons:
+        rows = _read_array(directory, own.table, "the run has lost its table of R").reshape(-1, 3)
+        resonances = tuple(map(Resonance._make, own.resonances))
+        run.hadrons = Hadrons(rows, resonances, tuple(own.energies), own.name)
+    return run
+
+
+def read_run(
+    directory: Path, resolve: Resolver, is_wanted: Callable[[Identity], bool] = lambda each: True
+) -> RunState:
     """All that a report needs, which leaves out the fits. Safe while the run is being written."""
     with _reading(directory):
-        return from_stored(_read_stored(directory), resolve, lambda file: None)
+        stored = _read_stored(directory)
+        stored.integrals = [e for e in stored.integrals if is_wanted(identity_from(e.identity))]
+        return _run_in(directory, stored, resolve, lambda file: None)
 
 
 class RunDirectory:
@@ -75,6 +106,7 @@ class RunDirectory:
     def __init__(self, path: Path) -> None:
         self.path, self._lock = path, Lock(path / "lock")
         self._fits: dict[Integral, StoredFile] = {}  # those that are on disk
+        self._hadrons: StoredHadrons | None = None  # likewise
         self._next_save = 0.0
 
     @classmethod
@@ -107,27 +139,24 @@ class RunDirectory:
             return None
         with _reading(self.path):
             stored = _read_stored(self.path)
-            run = from_stored(stored, resolve, self._read_fit)
+            run = _run_in(self.path, stored, resolve, self._read_fit)
+        self._hadrons = stored.hadrons
         for state, entry in zip(run.states, stored.integrals, strict=True):
             if entry.rule.table:
                 self._fits[state.integral] = entry.rule.table
         return run
 
     def _read_fit(self, fit: StoredFile) -> Reals:
-        path = self.path / "fits" / fit.file
-        if not path.is_file() or _digest(content := path.read_bytes()) != fit.sha256:
-            raise AmmError(f"{path} is missing or damaged, so the run cannot be continued")
-        return np.asarray(np.load(io.BytesIO(content)), np.float64)
+        return _read_array(self.path / "fits", fit, "the run cannot be continued")
 
     def store_fit(self, state: IntegralState) -> None:
         """To be called with each new fit, which must be on disk before run.json names it."""
         if state.rule.table is None:
             self._fits.pop(state.integral, None)
             return
-        buffer = io.BytesIO()
-        np.save(buffer, np.asarray(state.rule.table, "<f4"))
+        content = _as_npy(state.rule.table, "<f4")
         # A refit gets a file of its own, since the run.json on disk still names the old one.
-        content, file = buffer.getvalue(), f"{state.integral.key}.{state.sequence.stream}.npy"
+        file = f"{state.integral.key}.{state.sequence.stream}.npy"
         with self._writing():
             (self.path / "fits").mkdir(exist_ok=True)
             write_atomically(self.path / "fits" / file, content, durable=True)
@@ -150,8 +179,17 @@ class RunDirectory:
             self.save(run)
             self._next_save = started + max(_SAVE_EVERY_SECONDS, 10 * (time.monotonic() - started))
 
+    def _store_hadrons(self, hadrons: Hadrons) -> StoredHadrons:
+        content = _as_npy(hadrons.rows, "<f8")
+        with self._writing():
+            write_atomically(self.path / _TABLE_OF_R, content, durable=True)
+        table = StoredFile(_TABLE_OF_R, _digest(content))
+        return StoredHadrons(table, [*hadrons.resonances], [*hadrons.energies], hadrons.name)
+
     def save(self, run: RunState) -> None:
-        body = msgspec.json.encode(to_stored(run, self._fits))
+        if run.hadrons and not self._hadrons:
+            self._hadrons = self._store_hadrons(run.hadrons)
+        body = msgspec.json.encode(to_stored(run, self._fits, self._hadrons))
         content = msgspec.json.encode(Envelope(FORMAT, _digest(body), msgspec.Raw(body)))
         with self._writing():
             write_atomically(self.path / "run.json", content + b"\n", durable=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from amm_runtime.integrals.hadrons import Hadrons
 from amm_runtime.integrals.integral import Compiled, Integral
 from amm_runtime.planning.state import RunState
 from amm_runtime.support.errors import AmmError
@@ -16,6 +17,18 @@ def _missing_from(others: Sequence[Integral], integrals: Sequence[Integral]) -> 
     keys = {each.key for each in others}
     named = {leptons(each) for each in others if each.identity.lepton}
     return [each for each in integrals if each.key not in keys and leptons(each) not in named]
+
+
+def check_same_hadrons(run: RunState, hadrons: Hadrons | None) -> None:
+    if bool(run.hadrons) != bool(hadrons):
+        kind = "is one of" if run.hadrons else "is not one of"
+        raise AmmError(f"the stored run {kind} `amm hadronic`: choose another --run directory")
+    if run.hadrons and hadrons and not run.hadrons.is_same_as(hadrons):
+        own = "energies" if run.hadrons.energies else "R, in its table or its resonances"
+        raise AmmError(
+            f"the stored run has other {own}, so it cannot be resumed with these. Give it to "
+            "--from, which needs no new samples, or choose another --run directory"
+        )
 
 
 def check_same_job(

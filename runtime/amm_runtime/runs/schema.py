@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from msgspec import Meta, Raw, Struct
+from msgspec import Meta, Raw, Struct, field
 
 FORMAT = 3
 
@@ -29,7 +29,7 @@ class StoredBubbleSum(Stored):
     required: int
 
 
-class StoredIdentity(Stored):
+class StoredIdentity(Stored, omit_defaults=True):
     code: str
     subtraction_point: Quotient
     masses: list[Quotient]
@@ -37,9 +37,10 @@ class StoredIdentity(Stored):
     in_loops: list[str]
     term: list[str]
     summed: StoredBubbleSum | None = None
+    more_bubbles: int = 0
 
 
-class StoredTally(Stored):
+class StoredTally(Stored, omit_defaults=True):
     width: Annotated[int, Meta(ge=1)]
     count: int
     discounted: float
@@ -54,6 +55,7 @@ class StoredTally(Stored):
     tier_seconds: list[float]
     sampler_seconds: float
     histogram: list[tuple[int, int]]
+    spectrum: bytes | None = None  # little-endian doubles
 
 
 class StoredFile(Stored):
@@ -89,7 +91,7 @@ class StoredSlicePlace(Stored):
     price: float | None
 
 
-class StoredIntegral(Stored):
+class StoredIntegral(Stored, omit_defaults=True):
     identity: StoredIdentity
     operations: int
     integrand: str
@@ -102,6 +104,7 @@ class StoredIntegral(Stored):
     round: StoredRound
     slice: StoredSlicePlace
     history: StoredHistory
+    slopes: dict[str, float] = field(default_factory=dict)
 
 
 class StoredMeasurement(Stored):
@@ -122,9 +125,17 @@ class StoredSitting(Stored, omit_defaults=True):
     machine: str
     python: str
     versions: dict[str, str]
-    # Early sittings lack these two.
+    # Early sittings lack these.
     core_seconds: dict[str, float] | None = None
     options: dict[str, float | int | bool | str | None] | None = None
+    command: str | None = None
+
+
+class StoredHadrons(Stored):
+    table: StoredFile
+    resonances: list[tuple[float, float, float]]
+    energies: list[float]
+    name: str
 
 
 class StoredRun(Stored):
@@ -137,3 +148,4 @@ class StoredRun(Stored):
     history: StoredHistory
     integrals: list[StoredIntegral]
     keeps_its_rules: bool = True  # earlier formats do
+    hadrons: StoredHadrons | None = None

@@ -7,6 +7,7 @@ from math import fsum, inf
 from typing import Any
 
 from amm_runtime.native import abi
+from amm_runtime.native.library import Reals
 from amm_runtime.statistics import peaks
 from amm_runtime.statistics.estimates import Estimate
 
@@ -35,6 +36,7 @@ class Tally:
     tier_seconds: list[float] = field(default_factory=lambda: [0.0] * len(abi.TIERS))
     sampler_seconds: float = 0.0
     histogram: dict[int, int] = field(default_factory=dict)  # by round(log2 |weight|)
+    spectrum: Reals | None = None  # of a hadronic integral, with a row for each of `sums`
 
     @classmethod
     def empty(cls, width: int) -> Tally:
@@ -81,6 +83,9 @@ class Tally:
             if number:
                 self.histogram[exponent] = self.histogram.get(exponent, 0) + number
 
+    def add_spectrum(self, more: Reals) -> None:
+        self.spectrum = more if self.spectrum is None else self.spectrum + more
+
     def discount(self, octaves: int) -> None:
         """Lets the samples so far count for 2^-octaves each, beside those still to come."""
         factor = 2.0**-octaves
@@ -88,6 +93,7 @@ class Tally:
         self.discounted_squares = self.count - (self.count - self.discounted_squares) * factor**2
         self.sums = [each * factor for each in self.sums]
         self.tier_sums = [each * factor for each in self.tier_sums]
+        self.spectrum = None if self.spectrum is None else self.spectrum * factor
         self.squares *= factor**2
         self.absolute *= factor
         self.radii *= factor

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from amm_runtime.support import numerals
 from amm_runtime.support.numerals import Unreadable
+from amm_runtime.support.wording import with_error
 
 PLUS_MINUS = re.compile(r"\s*(?:±|\+\s*/\s*-|\+-|\\pm)\s*")
 _DIGITS = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
@@ -23,6 +24,12 @@ class Measurement(NamedTuple):
     @property
     def error(self) -> float:
         return abs(float(self.value)) * self.relative_error
+
+    def text(self) -> str:
+        return with_error(float(self.value), self.error)
+
+    def inverse_text(self) -> str:
+        return self._replace(value=1 / self.value).text()
 
 
 def _number(text: str) -> Fraction:

@@ -202,8 +202,8 @@ AMM_INLINE Weight<double> wide_weight(const Program &program, const Pending &sam
         slots[first_variable_slot + j] = Wide<limbs>::exactly(sample.x[j]);
     const Weight<double> weight = weigh(interpret(program, slots), sample);
     // At y = 0 a dressed photon's density is 0, which no interval around a root can show.
-    for (int j = variables - dressed_photons; j < variables; ++j)
-        if (sample.x[j] == 0 && isfinite(weight.radius)) return {0, 0};
+    for (int index = 0; index < dressed_photons; ++index)
+        if (sample.x[program.dressed[index].y] == 0 && isfinite(weight.radius)) return {0, 0};
     return weight;
 }
 

@@ -141,8 +141,8 @@ inline double shift_of_y(const Program &program, const DressedPhoton &photon) {
 // Beside the other lines, those of a loop spread over all sizes from 1 to 1 / m^2. A heavy loop
 // that is in no polarisation takes the lines around it along.
 inline double mass_shift(const Program &program, int variable) {
-    if (const int index = variable - (variables - dressed_photons); index >= 0)
-        return shift_of_y(program, program.dressed[index]);
+    for (int index = 0; index < dressed_photons; ++index)
+        if (program.dressed[index].y == variable) return shift_of_y(program, program.dressed[index]);
     const MassScale scale = description.mass_scales[variable];
     if (scale.loop < 0) return 0;
     const double log_m = log_of(program.masses.of_loop[scale.loop]);

@@ -19,9 +19,10 @@ struct Parameters {
     const int axis_count = variables - 1;
     double samples;  // of a piece
     double volume;   // the factor in every point's inverse density that is constant
-    double margin;   // the roulette thins out the points where 1 - |t|^2 is below this
     double scale, flatness;
-    double cut_off;  // a point counts as 0 beyond this spread of ln x about the centre
+    // The roulette thins out the points where 1 - |t|^2 is below the margin, and those whose ln x
+    // spread further about the centre than the reach. Beyond the cut-off they count as 0.
+    double margin, reach, fading, cut_off;
     const double *generator, *spacings, *centre, *frame;
     const double *bends;  // each is a probe, a push and an offset
     size_t bend_count;
@@ -29,18 +30,20 @@ struct Parameters {
     explicit Parameters(const Method &method)
         : samples(method.parameters[0]),
           volume(method.parameters[1]),
-          margin(method.parameters[2]),
-          scale(method.parameters[3]),
-          flatness(method.parameters[4]),
-          cut_off(method.parameters[5]),
-          generator(method.parameters + 6),
+          scale(method.parameters[2]),
+          flatness(method.parameters[3]),
+          margin(method.parameters[4]),
+          reach(method.parameters[5]),
+          fading(method.parameters[6]),
+          cut_off(method.parameters[7]),
+          generator(method.parameters + 8),
           spacings(generator + axis_count),
           centre(spacings + axis_count),
           frame(centre + axis_count),
           bends(frame + axis_count * axis_count),
           bend_count((method.size - size_without_bends()) / bend_size()) {}
 
-    static size_t size_without_bends() { return 6 + (variables - 1) * (variables + 2); }
+    static size_t size_without_bends() { return 8 + (variables - 1) * (variables + 2); }
     static size_t bend_size() { return 2 * variables - 1; }
 };
 
@@ -70,8 +73,8 @@ public:
     size_t list(uint64_t piece, const double *&rows) override {
         double shifts[most_variables];
         for (int axis = 0; axis < axis_count_; ++axis) shifts[axis] = offset(piece, axis);
-        grid_.lay_out(parameters_.spacings, shifts,
-                      1 - parameters_.margin * sqrt(sqrt(luck_of(piece))));
+        luck_ = luck_of(piece);
+        grid_.lay_out(parameters_.spacings, shifts, 1 - parameters_.margin * sqrt(sqrt(luck_)));
         copy_seconds();
         listed_ = 0;
         for (const BallGrid::Half &first : grid_.firsts) {
@@ -135,32 +138,34 @@ private:
     }
 
     void place_block() {
-        Column u[most_variables], log_x[most_variables + lanes] = {}, spread;
+        Column u[most_variables], log_x[most_variables + lanes] = {}, spread, odds;
         Column &volume = log_x[variables];
-        stretch(u, volume);
+        stretch(u, volume, odds);
         bend(u, volume);
         apply_frame(u, log_x, spread);
         const size_t count = lesser(waiting_, block);
         for (size_t v = 0; v * lanes < count; ++v)
-            write_rows(log_x, v, spread[v], lesser<size_t>(lanes, count - v * lanes));
+            write_rows(log_x, v, survivors(spread[v], odds[v], volume[v]),
+                       lesser<size_t>(lanes, count - v * lanes));
         waiting_ -= count;
         for (int j = 0; j <= axis_count_; ++j) memcpy(queue_[j], queue_[j] + block, sizeof(real));
     }
 
-    // The volume is divided by the roulette's chance.
-    void stretch(Column *u, Column &volume) const {
+    // The odds are 1 over the roulette's first chance.
+    void stretch(Column *u, Column &volume, Column &odds) const {
         const double flatness = parameters_.flatness;
         for (size_t v = 0; v < interleaved; ++v) {
             const real square = load(&queue_[axis_count_][v * lanes]),
                        damping = 1 + flatness * square;
             const real squared = 1 / ((1 - square) * damping), root = square_root(squared);
-            const real odds = greater(splat(1), parameters_.margin * squared * damping);
+            const real nearness = greater(splat(1), parameters_.margin * squared * damping);
             real own = parameters_.volume * (1 + flatness * square * square) * squared;
             for (int j = 0; j < axis_count_; ++j) {
                 u[j][v] = load(&queue_[j][v * lanes]) * (parameters_.scale * root);
                 own *= root;
             }
-            volume[v] = own * (odds * odds) * (odds * odds);
+            volume[v] = own;
+            odds[v] = (nearness * nearness) * (nearness * nearness);
         }
     }
 
@@ -209,8 +214,19 @@ private:
         for (size_t v = 0; v < interleaved; ++v) spread[v] = top[v] - bottom[v];
     }
 
-    // Those beyond the cut-off are written over by the next.
-    void write_rows(const Column *columns, size_t v, real spread, size_t count) {
+    // 1 for the points that the roulette keeps, else 0. It divides the volume by their chance.
+    real survivors(real spread, real odds, real &volume) const {
+        real further = 1 + greater(real{}, spread - parameters_.reach) / parameters_.fading;
+        for (int squaring = 0; squaring < 3; ++squaring) further *= further;
+        volume *= odds * further;
+        // The grid has listed only the points that the first chance keeps.
+        const real risk = further > 1 ? luck_ * odds * further : real{};
+        const real is_lucky = risk < 1 ? splat(1) : real{};
+        return spread < parameters_.cut_off ? is_lucky : real{};
+    }
+
+    // Those that are not kept are written over by the next.
+    void write_rows(const Column *columns, size_t v, real kept, size_t count) {
         real turned[most_variables + lanes];
         for (int first = 0; first <= variables; first += lanes) {
             for (int j = first; j < first + lanes; ++j) turned[j] = columns[j][v];
@@ -220,7 +236,7 @@ private:
         for (size_t lane = 0; lane < count; ++lane) {
             for (int first = 0; first <= variables; first += lanes)
                 memcpy(row + first, &turned[first + lane], sizeof(real));
-            const bool is_kept = AMM_LANE(spread, lane) < parameters_.cut_off;
+            const bool is_kept = AMM_LANE(kept, lane) > 0;
             row += is_kept * (variables + 1);
             listed_ += is_kept;
         }
@@ -236,6 +252,7 @@ private:
     const Stream stream_;
     const Parameters parameters_;
     uint32_t scramble_ = 0;
+    double luck_ = 0;  // of the piece in hand
     uint64_t generator_[most_variables] = {};
     BallGrid grid_;
 
@@ -267,7 +284,8 @@ bool SmoothRule::accepts(const amm_batch &batch, const Method &method) {
         if (!isfinite(method.parameters[i])) return false;
     const Parameters parameters(method);
     if (parameters.samples < 1 || parameters.samples > most_in_a_piece || parameters.volume <= 0 ||
-        parameters.margin < 0 || parameters.margin >= 1 || !has_sound_grid(parameters))
+        parameters.margin < 0 || parameters.margin >= 1 || parameters.fading <= 0 ||
+        !has_sound_grid(parameters))
         return false;
     const uint64_t samples = parameters.samples, most = samples << generator_bits;
     return batch.first % samples == 0 && batch.count % samples == 0 && batch.first <= most &&

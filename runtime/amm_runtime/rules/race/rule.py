@@ -18,6 +18,7 @@ from amm_runtime.native.library import Batch, Integrand, Reals
 from amm_runtime.rules.base import Fit, Record
 from amm_runtime.rules.race import fitting, native
 from amm_runtime.rules.race.fitting import TOP_LEVEL, pilot_size, pilot_total
+from amm_runtime.rules.race.pilots import Pilot, draw_pilot
 from amm_runtime.rules.scrambles import ScrambledRule
 
 # Adam's work for each point of a minibatch and each variable, in Compiled.cost.
@@ -32,6 +33,7 @@ _FITTED_DEVIATION, _SPREAD_THAT_A_LEVEL_MENDS = 0.7, 3.0
 # weights have this mean square, in units of their mean size.
 _BEST_MEAN_SQUARE, _LEAST_SAVING = 1.38, 0.02
 _USUAL_GAIN = 1.15  # of one of the higher levels
+_LENT_PILOT, _WORST_LOAN = 2, 1.5  # its level, and the growth of the weights' mean square
 
 
 class RaceRecord(Record, frozen=True):
@@ -43,6 +45,22 @@ def _level_cost(compiled: Compiled, level: int) -> float:
     """Of the pilot and the descent that lead to this level."""
     descent = fitting.descent_points(level) * len(compiled.integral.variables) * _DESCENT_COST
     return pilot_size(level) * compiled.cost + descent
+
+
+def _fit_by(pilot: Pilot, rule: Race, earlier_samples: int) -> Fit:
+    size, mean_size = len(pilot.weights), float(np.abs(pilot.weights).mean())
+    spread = sqrt(np.mean(pilot.weights**2)) / mean_size
+    unmended = max(1.0, spread / _SPREAD_THAT_A_LEVEL_MENDS)
+    deviation = min(pilot.deviation, _FITTED_DEVIATION * mean_size * unmended)
+    return Fit(
+        rule,
+        samples=earlier_samples + size,
+        pilot_size=size,
+        deviation=deviation,
+        spread=spread,
+        value=float(pilot.weights.mean()),
+        error=deviation / sqrt(size),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,19 +114,17 @@ class Race(ScrambledRule):
     def improved(self, integrand: Integrand, fit: Fit, variant: int = 0) -> Fit:
         assert self.tuned is not None
         level, tuned, pilot = fitting.next_level(integrand, self.tuned, self.level, None, variant)
-        mean_size = float(np.abs(pilot.weights).mean())
-        spread = sqrt(np.mean(pilot.weights**2)) / mean_size
-        unmended = max(1.0, spread / _SPREAD_THAT_A_LEVEL_MENDS)
-        deviation = min(pilot.deviation, _FITTED_DEVIATION * mean_size * unmended)
-        return Fit(
-            Race(tuned, level, pilot.evenness),
-            samples=fit.samples + pilot_size(level),
-            pilot_size=pilot_size(level),
-            deviation=deviation,
-            spread=spread,
-            value=float(pilot.weights.mean()),
-            error=deviation / sqrt(pilot_size(level)),
-        )
+        return _fit_by(pilot, Race(tuned, level, pilot.evenness), fit.samples)
+
+    def lent(self, integrand: Integrand, fit: Fit, guide: Fit | None = None) -> Fit:
+        """A density that suits the new mass much less well counts as a level lower."""
+        if self.tuned is None or not self.level:
+            return self.first_fit(integrand)
+        pilot = draw_pilot(integrand, self.tuned, pilot_size(min(self.level, _LENT_PILOT)), 0)
+        found = _fit_by(pilot, self, 0)
+        if (found.spread / fit.spread) ** 2 > _WORST_LOAN:
+            return replace(found, rule=replace(self, level=max(1, self.level - 1)))
+        return found
 
     def fitting_work(self, compiled: Compiled, spread: float, expected: float) -> float:
         rule = self

@@ -94,6 +94,12 @@ class Flow(NamedTuple):
         parts = np.split(numbers, np.cumsum([prod(shape) for shape in shapes[:-1]]))
         return cls(*(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)))
 
+    def spread(self, log_x: Reals) -> Reals:
+        """Between the largest ln x and the least, each measured from the centre."""
+        away = log_x - self.centre
+        found: Reals = away.max(axis=1, initial=0) - away.min(axis=1, initial=0)
+        return found
+
     def unbent(self, log_x: Reals) -> Reals:
         """The points u before the bends."""
         bent = (log_x - self.centre) @ np.linalg.inv(self.frame)

@@ -3,21 +3,27 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import sqrt
 
 import numpy as np
 
 from amm_runtime.native.library import Batch, Reals
+from amm_runtime.rules.base import STAKE
 from amm_runtime.rules.smooth.flow import CUT_OFF, Flow, ball_volume
 from amm_runtime.rules.smooth.generators import generator
+from amm_runtime.rules.smooth.roulette import FADING, Setting
 
 NAME = "smooth"
+TOLERANCE = 1 / 16  # of the planned error
+# A larger kernel's round-off lies further below its bound, so it needs fewer spot checks.
+_OPERATIONS_PER_SLACK, _MOST_SLACK = 1000, 32.0
 
 
 @dataclass(frozen=True, eq=False)
 class Lattices:
     flow: Flow
     planned: int  # the points of one replica that the flow's scale is set for
-    margin: float  # of the roulette
+    roulette: Setting
 
     @property
     def piece(self) -> int:
@@ -44,10 +50,16 @@ class Lattices:
         scale = float(flow.scale(self.planned))
         spacings = flow.spacings * (ball_volume(axes) / self.piece) ** (1 / axes)
         volume = self.piece * spacings.prod() * scale**axes * abs(np.linalg.det(flow.frame))
-        head = [self.piece, volume, self.margin, scale, flow.flatness, CUT_OFF]
+        head = [self.piece, volume, scale, flow.flatness, *self.roulette, FADING, CUT_OFF]
         bends = np.column_stack([flow.probes, flow.pushes, flow.offsets])
         tables = generator(axes), spacings, flow.centre, flow.frame.ravel(), bends.ravel()
         return np.concatenate([head, *tables])
 
-    def batch(self, batch: Batch) -> Batch:
-        return replace(batch, rule=NAME, parameters=self._parameters)
+    def batch(self, batch: Batch, error: float, samples: float, operations: int) -> Batch:
+        """At least as exact as this error needs, if it is that of so many samples."""
+        slack = min(_MOST_SLACK, max(1.0, operations / _OPERATIONS_PER_SLACK))
+        return replace(
+            batch, rule=NAME, parameters=self._parameters,
+            tolerance=min(batch.tolerance, TOLERANCE * error),
+            stake=slack * min(batch.stake, STAKE * error * sqrt(samples)),
+        )  # fmt: skip

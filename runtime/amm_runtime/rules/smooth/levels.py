@@ -3,19 +3,24 @@
 They take their pilots from a fitted race.
 """
 
-from math import log2
+from math import inf, log2, sqrt
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from amm_runtime.native.library import Integrand, Reals
+from amm_runtime.native.library import Batch, Integrand, Reals
+from amm_runtime.rules.base import PILOT_STREAM
 from amm_runtime.rules.race import fitting, pilots
 from amm_runtime.rules.race.pilots import Rows
 from amm_runtime.rules.smooth import bending, roulette
 from amm_runtime.rules.smooth.flow import Flow, at_radii, ball_volume
+from amm_runtime.rules.smooth.lattices import Lattices
 from amm_runtime.rules.smooth.passage import Passage
 from amm_runtime.rules.smooth.roughness import Centres, difference_order
+from amm_runtime.rules.smooth.roulette import Roulettes, Setting
+from amm_runtime.rules.smooth.trials import COSETS
+from amm_runtime.support.cancellation import leave_if_abandoned
 
 TRIAL_REPLICAS = 8
 GROWTH = 4  # of the trial, from level to level
@@ -40,6 +45,7 @@ class Level(NamedTuple):
     points: int  # of one replica of its trial
     axes: int
     operations: int  # of the kernel
+    may_bend: bool = True
 
     @classmethod
     def first(cls, number: int, axes: int, operations: int) -> "Level":
@@ -66,9 +72,8 @@ class Level(NamedTuple):
         """Of the descent."""
         work = _BENDING_OVER_TRIAL * TRIAL_REPLICAS * self.points * self._sample_cost
         steps = int(work / (_STEP_COST + 2 * self._step_samples * self._sample_cost))
-        return (
-            min(steps, _MOST_STEPS) if steps >= _FEWEST_STEPS and self.axes >= _FEWEST_AXES else 0
-        )
+        is_worthwhile = self.may_bend and steps >= _FEWEST_STEPS and self.axes >= _FEWEST_AXES
+        return min(steps, _MOST_STEPS) if is_worthwhile else 0
 
     @property
     def samples(self) -> int:
@@ -87,7 +92,7 @@ class Level(NamedTuple):
 
 class FittedMap(NamedTuple):
     flow: bytes
-    log_noises: tuple[float, ...]  # of the roulette
+    roulettes: Roulettes
     mean_size: float  # ∫|F|
 
 
@@ -129,5 +134,30 @@ def fitted_map(
     flow = Flow.unpacked(packed, level.axes)
 
     scale, size = float(flow.scale(points)), level.pilot_size // _PILOT_OVER_ROULETTES
-    noises = roulette.log_noises(integrand, flow, scale, mean_size, size, seed)
-    return FittedMap(packed, noises, mean_size)
+    roulettes = roulette.measured(integrand, flow, scale, mean_size, size, seed)
+    return FittedMap(packed, roulettes, mean_size)
+
+
+def roulette_for(
+    flow: Flow, roulettes: Roulettes, tried: int, points: Reals | float, allowed: Reals | float
+) -> Setting:
+    """The one that adds so much to a replica's variance. Its noise was measured at another scale,
+    and goes with the distance in ln x."""
+    margin, reach = roulettes.boldest(allowed * points)
+    distance = flow.distance_at(1 - margin, flow.scale(AHEAD * tried))
+    return Setting(1 - flow.square_at(distance, flow.scale(points)), reach)
+
+
+def coset_means(
+    integrand: Integrand, fitted: FittedMap, level: Level, noise: float, seed: int
+) -> Reals:
+    """Of a trial, with a row for each replica. `noise` may be added to a replica's variance."""
+    flow, points = Flow.unpacked(fitted.flow, level.axes), level.points
+    lattices = Lattices(flow, points, roulette_for(flow, fitted.roulettes, points, points, noise))
+    sums, each = np.zeros((TRIAL_REPLICAS, COSETS)), points // COSETS
+    for first, count in lattices.pieces(0, points, min(each, 1 << 13)):
+        leave_if_abandoned()
+        batch = Batch(seed, first, count, len(sums), PILOT_STREAM, tolerance=inf, stake=inf)
+        batch = lattices.batch(batch, sqrt(noise), points, level.operations)
+        sums[:, first // each] += integrand.sample(batch).sum[: len(sums)]
+    return sums / each

@@ -65,7 +65,8 @@ class Lines:
     def _weights(self, integrand: Integrand, nudges: Reals) -> Reals:
         log_x, tolerance = self._points.log_x, _TOLERANCE * self._typical**0.5
         found = rough_weights(integrand, self._flow, log_x, self._log_factors, tolerance, nudges)
-        return found * self._is_inside[:, None]
+        found[~self._is_inside] = 0
+        return found
 
     def _differences(self, weights: Reals) -> Reals:
         found: Reals = self._stencil @ weights.reshape(len(self._stencil), -1)
@@ -75,7 +76,8 @@ class Lines:
         """Of each line."""
         differences = self._differences(self._weights(integrand, np.ones((1, integrand.dim))))
         cap = _SHARE_CAP * self._typical
-        return cap * np.log1p(differences**2 / cap)
+        found: Reals = cap * np.log1p(differences**2 / cap)
+        return found
 
     def gradient(self, integrand: Integrand, shares: Reals) -> Flow:
         """Of the sum of each line's roughness times its share."""

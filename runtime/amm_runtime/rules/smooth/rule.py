@@ -18,16 +18,16 @@ from msgspec.structs import replace as changed
 from amm_runtime.integrals.integral import Compiled, Integral
 from amm_runtime.native.abi import Sums
 from amm_runtime.native.library import Batch, Integrand, Reals
-from amm_runtime.rules.base import PILOT_STREAM, STAKE, Fit, Forecast, Record, Rule
+from amm_runtime.rules.base import Fit, Forecast, Record, Rule
 from amm_runtime.rules.race.rule import Race
 from amm_runtime.rules.smooth import levels, roulette
 from amm_runtime.rules.smooth.flow import Flow
-from amm_runtime.rules.smooth.lattices import NAME, Lattices
-from amm_runtime.rules.smooth.levels import TRIAL_REPLICAS, FittedMap, Level
-from amm_runtime.rules.smooth.trials import COSETS, Trial
+from amm_runtime.rules.smooth.lattices import NAME, TOLERANCE, Lattices
+from amm_runtime.rules.smooth.levels import TRIAL_REPLICAS, Level
+from amm_runtime.rules.smooth.roulette import Roulettes, Setting
+from amm_runtime.rules.smooth.trials import Trial
 from amm_runtime.statistics.estimates import Estimate
 from amm_runtime.statistics.tally import Tally
-from amm_runtime.support.cancellation import leave_if_abandoned
 
 _REPLICAS, _LEAST_POINTS = 8, 1024
 _RACE_LEVEL = 4  # a better race would give no better pilots
@@ -41,9 +41,6 @@ _NOISE = 0.4  # the roulette's variance over the lattice's. Near this the cost i
 _TRIAL_NOISE = 5e-4  # the same in a trial, over what the last one forecast for it
 _ROUNDOFF = 2.0**-47  # of the points and the sums, as a share of ∫|F|. Not proved
 _ALWAYS_TOLERATED = 2.0**-40  # of each weight: relative_sample_tolerance in library.h
-_TOLERANCE = 1 / 16  # of the planned error
-# A larger kernel's round-off lies further below its bound, so it needs fewer spot checks.
-_OPERATIONS_PER_SLACK, _MOST_SLACK = 1000, 32.0
 _MOST_EVENNESS = 3.0
 _MOST_DOUBT = 4  # the factor by which a scatter of so few replicas may mislead
 
@@ -58,38 +55,7 @@ class SmoothRecord(Record, frozen=True):
     operations: int  # of the kernel
     trial: Trial
     planned: int  # the points of one replica that its map and roulette are set for
-
-
-def _slack(operations: int) -> float:
-    return min(_MOST_SLACK, max(1.0, operations / _OPERATIONS_PER_SLACK))
-
-
-def _margin(
-    flow: Flow, noises: tuple[float, ...], tried: int, points: Reals | float, allowed: Reals | float
-) -> Reals:
-    """The roulette's, which adds so much to a replica's variance. Its noise was measured at another
-    scale, and goes with the distance in ln x."""
-    margin = roulette.margin_for(noises, allowed * points)
-    distance = flow.distance_at(1 - margin, flow.scale(levels.AHEAD * tried))
-    return 1 - flow.square_at(distance, flow.scale(points))
-
-
-def _coset_means(
-    integrand: Integrand, fitted: FittedMap, level: Level, noise: float, seed: int
-) -> Reals:
-    """Of a trial, with a row for each replica. `noise` may be added to a replica's variance."""
-    flow, points = Flow.unpacked(fitted.flow, level.axes), level.points
-    lattices = Lattices(
-        flow, points, float(_margin(flow, fitted.log_noises, points, points, noise))
-    )
-    tolerance = _TOLERANCE * sqrt(noise)
-    stake = _slack(level.operations) * STAKE * sqrt(noise * points)
-    sums, each = np.zeros((TRIAL_REPLICAS, COSETS)), points // COSETS
-    for first, count in lattices.pieces(0, points, min(each, 1 << 13)):
-        leave_if_abandoned()
-        batch = Batch(seed, first, count, len(sums), PILOT_STREAM, tolerance=tolerance, stake=stake)
-        sums[:, first // each] += integrand.sample(lattices.batch(batch)).sum[: len(sums)]
-    return sums / each
+    reaches: tuple[float, ...] = ()  # of the roulette
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,15 +93,15 @@ class Smooth(Rule):
         """Of the replicas' mean, with the roulette's noise."""
         return (1 + _NOISE) * self._variance(points) / _REPLICAS
 
-    def _margin(self, points: Reals | float) -> Reals:
-        allowed, tried = _NOISE * self._variance(points), self.fitted.trial.points
-        return _margin(self.flow, self.fitted.log_noises, tried, points, allowed)
+    def _roulette(self, points: Reals | float) -> Setting:
+        own, allowed = self.fitted, _NOISE * self._variance(points)
+        roulettes = Roulettes(own.log_noises, own.reaches)
+        return levels.roulette_for(self.flow, roulettes, own.trial.points, points, allowed)
 
     def _cost(self, compiled: Compiled, points: Reals | float) -> Reals:
         placing = levels.placing_cost(self._axes, len(self.flow.offsets))
-        return (compiled.operations + placing) * roulette.share_kept(
-            self._axes, self._margin(points)
-        )
+        kept = roulette.share_kept(self._axes, self._roulette(points).margin)
+        return (compiled.operations + placing) * kept
 
     def forecast(self, fit: Fit, compiled: Compiled, samples: Reals) -> Forecast:
         points = samples / _REPLICAS
@@ -163,23 +129,18 @@ class Smooth(Rule):
 
     @cached_property
     def _lattices(self) -> Lattices:
-        return Lattices(self.flow, self.fitted.planned, float(self._margin(self.fitted.planned)))
+        return Lattices(self.flow, self.fitted.planned, self._roulette(self.fitted.planned))
 
     def width(self, rows: int) -> int:
         return _REPLICAS
 
     def first_tolerance(self, integrand: Integrand, batch: Batch) -> float:
-        return _TOLERANCE * sqrt(self._planned_variance)
+        return TOLERANCE * sqrt(self._planned_variance)
 
     def batch(self, batch: Batch) -> Batch:
         """The first points stay in the sum, so they too must be as exact as the last."""
         error = sqrt(self._planned_variance)
-        stake = min(batch.stake, STAKE * error * sqrt(self.planned_samples))
-        return replace(
-            self._lattices.batch(batch),
-            tolerance=min(batch.tolerance, _TOLERANCE * error),
-            stake=_slack(self.fitted.operations) * stake,
-        )
+        return self._lattices.batch(batch, error, self.planned_samples, self.fitted.operations)
 
     def first_count(self, most: float) -> int:
         return self._whole(max(self._lattices.piece, int(most)))
@@ -263,28 +224,20 @@ class Smooth(Rule):
 
     @classmethod
     def tried(cls, integrand: Integrand, guide: Fit, before: Fit | None, variant: int = 0) -> Fit:
-        race, last = guide.rule.table, before.rule if before else None
-        assert race is not None
+        last = before.rule if before else None
         if isinstance(last, Smooth):
-            level, flow = last._next_level, last.flow
-        else:
-            level = Level.first(guide.rule.level, integrand.dim - 1, integrand.operations)
-            flow = None
-        seed = (variant + 1) * 1000 + level.number
-        fitted = levels.fitted_map(integrand, race, flow, level, seed)
-        floor = (_ROUNDOFF * fitted.mean_size) ** 2
-        guess = float(last._variance(level.points)) if isinstance(last, Smooth) else 1e18 * floor
-        means = _coset_means(integrand, fitted, level, floor + _TRIAL_NOISE * guess, seed)
-        trial = Trial.of(means, level.points, level.axes, floor)
-        record = SmoothRecord(
-            level.number, level.axes, *fitted, level.steps, level.operations, trial, level.points
-        )
-        return Fit(
-            cls(record),
-            samples=(before or guide).samples + level.samples,
-            value=float(means.mean()),
-            error=sqrt(trial.variance / TRIAL_REPLICAS),
-        )
+            return _tried(integrand, guide, last._next_level, last, variant, before)
+        level = Level.first(guide.rule.level, integrand.dim - 1, integrand.operations)
+        return _tried(integrand, guide, level, None, variant, before)
+
+    def lent(self, integrand: Integrand, fit: Fit, guide: Fit | None = None) -> Fit:
+        """The same map, with a new trial."""
+        assert guide
+        own = self.fitted
+        level = Level(own.level, own.trial.points, own.axes, own.operations, may_bend=False)
+        found = _tried(integrand, guide, level, self, 0, None)
+        assert isinstance(found.rule, Smooth)
+        return replace(found, rule=Smooth(changed(found.rule.fitted, steps=own.steps)))
 
     # Its storage
 
@@ -294,3 +247,36 @@ class Smooth(Rule):
     @classmethod
     def restored(cls, record: SmoothRecord, table: Reals | None) -> Self:
         return cls(record)
+
+
+def _tried(
+    integrand: Integrand,
+    guide: Fit,
+    level: Level,
+    last: Smooth | None,
+    variant: int,
+    before: Fit | None,
+) -> Fit:
+    """Goes on from the map of `last`. Its samples add to those of `before`, or of the guide."""
+    race, seed = guide.rule.table, (variant + 1) * 1000 + level.number
+    assert race is not None
+    fitted = levels.fitted_map(integrand, race, last.flow if last else None, level, seed)
+    floor = (_ROUNDOFF * fitted.mean_size) ** 2
+    guess = 1e18 * floor
+    if last:
+        guess = (
+            float(last._variance(level.points)) * (fitted.mean_size / last.fitted.mean_size) ** 2
+        )
+    means = levels.coset_means(integrand, fitted, level, floor + _TRIAL_NOISE * guess, seed)
+    trial = Trial.of(means, level.points, level.axes, floor)
+    record = SmoothRecord(
+        level=level.number, axes=level.axes, flow=fitted.flow, mean_size=fitted.mean_size,
+        steps=level.steps, operations=level.operations, trial=trial, planned=level.points,
+        **fitted.roulettes._asdict(),
+    )  # fmt: skip
+    return Fit(
+        Smooth(record),
+        samples=(before or guide).samples + level.samples,
+        value=float(means.mean()),
+        error=sqrt(trial.variance / TRIAL_REPLICAS),
+    )

@@ -18,8 +18,7 @@ def rough_weights(
 ) -> Reals:
     """F Πx times the factors. F is taken at x times each row of `nudges`, a column for each."""
     count, variables = len(log_x), integrand.dim
-    away = log_x - flow.centre
-    is_near = away.max(axis=1, initial=0) - away.min(axis=1, initial=0) < CUT_OFF
+    is_near = flow.spread(log_x) < CUT_OFF
     whole = np.zeros((count, variables))
     whole[is_near, :-1] = log_x[is_near]
     # F is homogeneous, so scaling x brings in both Πx and the factor. Nothing can then overflow.

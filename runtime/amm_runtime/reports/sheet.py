@@ -1,13 +1,10 @@
-"""A result for the terminal, for a spreadsheet, and for a paper."""
+"""A result as the rows of a spreadsheet."""
 
-import csv
-import io
 from collections.abc import Sequence
+from typing import Any
 
 from amm_runtime.integrals.identity import SUMMED, Identity
-from amm_runtime.reports.content import all_sources, all_tables, headline, origin, warnings
-from amm_runtime.reports.ending import ending
-from amm_runtime.reports.table import latex_text
+from amm_runtime.reports.document import recipe_of
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import IntegralRow, Subtotal
 
@@ -15,20 +12,7 @@ _CSV_NUMBERS = (
     "value", "error", "sigma_down", "roundoff", "samples", "published", "published_error", "pull",
 )  # fmt: skip
 _CSV_CONTEXT = ("loops", "scheme", "masses", "published_source", "lepton", "date", "version")
-
-
-def to_text(result: Result, tiers: bool = False) -> str:
-    tables = [table.text() for table in all_tables(result, tiers)]
-    notes = [*all_sources(result), origin(result), *warnings(result), *ending(result)]
-    return "\n".join([*headline(result), "", *tables, *notes])
-
-
-def _inert(cell: object) -> object:
-    """A spreadsheet would run text that starts like a formula, and a run may be anyone's."""
-    if not isinstance(cell, str):
-        return cell
-    text = "".join(c if c.isprintable() else "?" for c in cell)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+COLUMNS = ("kind", "label", "number", *_CSV_NUMBERS, "doubts", *_CSV_CONTEXT)
 
 
 def _masses(identity: Identity) -> Sequence[object]:
@@ -39,12 +23,10 @@ def _masses(identity: Identity) -> Sequence[object]:
     return ["+".join(identity.summed.leptons) if held == SUMMED else mass for mass, held in pairs]
 
 
-def to_csv(result: Result) -> str:
+def sheet_of(result: Result) -> list[dict[str, Any]]:
     schemes = {row.loops: row.integral.scheme for row in result.graphs if not row.integral.masses}
     words = {row.integral.identity.lepton: row.integral.lepton for row in result.graphs}
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["kind", "label", "number", *_CSV_NUMBERS, "doubts", *_CSV_CONTEXT])
+    sheet, recipe = [], recipe_of(result)
 
     def write(
         kind: str, label: str, row: IntegralRow | Subtotal, number: str = "", doubts: str = ""
@@ -58,7 +40,9 @@ def to_csv(result: Result) -> str:
         )
         cells = [kind, label, number, *(getattr(row, key) for key in _CSV_NUMBERS), doubts]
         cells += [row.loops, scheme, " ".join(map(str, masses)), source]
-        writer.writerow(map(_inert, [*cells, lepton, result.date, result.version]))
+        cells += [lepton, result.date, result.version]
+        letters = row.integral.keys.get("letters") if isinstance(row, IntegralRow) else None
+        sheet.append(dict(zip(COLUMNS, cells, strict=True)) | {"letters": letters} | recipe)
 
     for row in result.graphs:
         write("graph", row.code, row, str(row.number), "; ".join(row.doubts))
@@ -76,14 +60,4 @@ def to_csv(result: Result) -> str:
         write("set by graphs", both.graphs.label, both.graphs)
     for order in result.orders:
         write("total", "", order)
-    return text.getvalue()
-
-
-def to_latex(result: Result, tiers: bool = False) -> str:
-    notes = [r"% Needs \usepackage{longtable}.", *(f"% {note}" for note in warnings(result))]
-    tables = all_tables(result, tiers)
-    lines = (
-        rf"\noindent {latex_text(line)}.\par"
-        for line in (*headline(result), origin(result), *all_sources(result))
-    )
-    return "\n".join([*notes, *lines, "", *(table.latex() for table in tables)])
+    return sheet

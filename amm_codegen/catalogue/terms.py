@@ -1,0 +1,73 @@
+"""The terms that --lepton, --with and --scan choose."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+
+from amm_codegen.catalogue.constants import mass_in_gev
+from amm_codegen.catalogue.leptons import Lepton, Term, further_lepton, lepton_from, others_among
+from amm_codegen.inputs.energies import rounded, values_of, with_unit, words_of
+from amm_codegen.inputs.options import bad_option
+from amm_codegen.support.progress import note
+from amm_runtime.integrals.constants import Constants
+from amm_runtime.integrals.identity import is_further
+from amm_runtime.native.masses import may_be_a_decimal, within_the_limits
+from amm_runtime.support.errors import AmmError
+from amm_runtime.support.numerals import each_of
+
+_ALL = "all"
+_MOST_OTHERS = 3  # most_required in program.h
+_MOST_POINTS = 1000
+_DIGITS_WITH_A_UNIT = 10
+
+
+def _mass(outer_in_gev: Callable[[], Fraction], word: str) -> Fraction:
+    """Over the outer lepton's."""
+    found, unit = with_unit(word)
+    mass = (
+        rounded(found.value * unit / outer_in_gev(), _DIGITS_WITH_A_UNIT) if unit else found.value
+    )
+    return within_the_limits(mass, word)
+
+
+def _other(word: str, read: Callable[[str], Fraction]) -> str:
+    if word.lower() == _ALL:
+        return _ALL
+    if word[0].isalpha():
+        return lepton_from("--with", word).value
+    if ":" in word:
+        raise bad_option("--with", word, "is a range, which needs --scan")
+    return further_lepton(*values_of("--with", word, read, 1))
+
+
+def _term(lepton: Lepton, words: set[str]) -> Term:
+    if lepton in words:
+        raise AmmError(
+            f"--with names the other leptons, but the {lepton.word} is the outer one: give "
+            "--lepton, or use --lepton-loops for loops of the outer lepton alone"
+        )
+    others = others_among(words - {_ALL}, lepton)
+    if _ALL not in words:
+        if len(others) > _MOST_OTHERS:
+            raise AmmError(f"--with: a term holds at most {_MOST_OTHERS} other leptons")
+        return Term(lepton, others)
+    if len(others) > 1 or not all(map(is_further, others)):
+        raise AmmError("--with all stands alone, or beside the mass of one further lepton")
+    return Term(lepton, None, *others)
+
+
+def chosen_terms(
+    lepton: Lepton, with_: object, scan: object, constants: Callable[[], Constants]
+) -> list[Term]:
+    """One, or one for each point of a scan."""
+    read = partial(_mass, lambda: mass_in_gev(constants(), lepton))
+    words = {_other(word, read) for word in words_of(with_)}
+    for option, given in (("--with", with_), ("--scan", scan)):
+        if may_be_a_decimal(given):
+            note(f"{option} {each_of(given)[0]} is read as two masses, and not as one decimal")
+    if not each_of(scan):
+        return [_term(lepton, words)]
+    if any(map(is_further, words)):
+        raise AmmError("--scan takes the place of a number in --with, so give only one of them")
+    masses = values_of("--scan", scan, read, _MOST_POINTS)
+    return [_term(lepton, words | {name}) for name in dict.fromkeys(map(further_lepton, masses))]

@@ -1,0 +1,162 @@
+"""Finds a table of numbers in a text, as people and spreadsheets save it."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from amm_runtime.support import numerals
+from amm_runtime.support.errors import AmmError
+from amm_runtime.support.measurements import PLUS_MINUS, measurement
+
+MOST_ROWS = 1_000_000
+_LONGEST_LINE, _MOST_HEADER_LINES = 10_000, 50
+
+_COMMENT = re.compile(r"(^|(?<=[\s,;\d]))(#|!|//)|^\s*[\"']?(#|%|\*(?!\*))|(?<=\s)%(?=\s*\w)")
+_BLANK = re.compile(r"([\s,;|&\"'=:+─-]|\\hline|\\\\|\\(top|mid|bottom)rule|\\(begin|end)\{.*)*")
+_STARTS_WITH_A_NUMBER = re.compile(r"[\s,;|\"'(\[$]*[-+−]?[.,]?[0-9]")
+_WORD = re.compile(r"[^\W\d]{2}")
+_MIGHT_BE_GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+# In a header that only spaces part, these belong to the name before them.
+_REST_OF_A_NAME = re.compile(r"(?i)[(\[/].*|in|[kmgt]?ev.*|[mnpuμµ]b|section|err(or)?\.?|s|%")
+
+Splitter = Callable[[str], list[str]]
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def _by(delimiter: str) -> Splitter:
+    def split(line: str) -> list[str]:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        return [cell.strip(" \t'\"$") for cell in cells]
+
+    return split
+
+
+def _by_spaces(line: str) -> list[str]:
+    return [cell.strip("'\"").rstrip(",") for cell in line.split() if cell != ","]
+
+
+def _splitter(lines: list[str]) -> Splitter:
+    """A comma parts the cells only if nothing else does."""
+    for delimiter in ";|&":
+        if delimiter in lines[0].strip().rstrip(delimiter):
+            return _by(delimiter)
+    if len(tabs := {line.count("\t") for line in lines}) == 1 and tabs != {0}:
+        has_spaces = re.search(r"[0-9] +[-0-9]|\t\t+.*\t\t", lines[0]) and "," not in lines[0]
+        return _by_spaces if has_spaces else _by("\t")
+    is_spaced = re.search(
+        r"[0-9.)\"']\s+[-+−.0-9\"']|[0-9],[0-9]+,\s", lines[0].partition(", ,")[0]
+    )
+    return _by_spaces if is_spaced or "," not in lines[0] else _by(",")
+
+
+def names_in(line: str, split: Splitter, count: int) -> list[str] | None:
+    """If the line has so many names, in the table's delimiter or in another."""
+    words: list[str] = []
+    for word in line.split():
+        if words and _REST_OF_A_NAME.fullmatch(word):
+            words[-1] += f" {word}"
+        else:
+            words.append(word)
+    own = [] if split is _by_spaces else [split(line)]
+    others = (_by(delimiter)(line) for delimiter in "\t;|,")
+    ways = (*own, *others, re.split(r"\s{2,}", line.strip()), line.split(), words)
+    trimmed = (way[:count] if not any(way[count:]) else way for way in ways)
+    return next((way for way in trimmed if len(way) == count), None)
+
+
+@dataclass(frozen=True)
+class Delimited:
+    name: str
+    above: list[str]  # the lines before the numbers, comments too, with the nearest first
+    rows: list[Row]
+    split: Splitter
+
+    def fault(self, row: Row, cause: str) -> AmmError:
+        return AmmError(f"{self.name}, line {row.line}: {cause}")
+
+    def _decimal_marks(self, columns: list[int]) -> set[str]:
+        """Those of the cells that can be read in only one way."""
+        marks: set[str] = set()
+        for cell in (row.cells[i] for row in self.rows for i in columns if i < len(row.cells)):
+            if (mark := max(".,", key=cell.rfind)) in cell and not _MIGHT_BE_GROUPED.fullmatch(
+                cell
+            ):
+                marks.add(mark)
+        return marks
+
+    def numbers(self, columns: list[int]) -> Iterator[list[tuple[float, float] | None]]:
+        """Row by row, each of these cells with any error that it holds. An empty one is None."""
+        marks = self._decimal_marks(columns) or {"."}
+        for row in self.rows:
+            cells = [row.cells[i] if i < len(row.cells) else "" for i in columns]
+            try:
+                yield [_number(cell, marks) if cell else None for cell in cells]
+            except numerals.Unreadable as error:
+                raise self.fault(row, str(error)) from None
+
+
+def _number(cell: str, marks: set[str]) -> tuple[float, float]:
+    text, mark = cell, max(".,", key=cell.rfind)
+    if mark not in marks and _MIGHT_BE_GROUPED.fullmatch(cell):
+        choices = f"{cell.replace(mark, '')} or {cell.replace(mark, '.')}0"
+        raise numerals.Unreadable(
+            f"{cell!r} is ambiguous beside the other numbers: write {choices}"
+        )
+    if "," in cell:
+        text = cell.replace("." if mark == "," else ",", "").replace(",", ".")
+    try:
+        if abs(value := float(text)) < 1e100 and "_" not in text:
+            return value, 0.0
+    except ValueError:
+        pass
+    try:
+        if "/" not in text and abs((found := measurement(text)).value) < 1e100:
+            return float(found.value), found.error
+    except numerals.Unreadable:
+        pass
+    raise numerals.Unreadable(f"{cell!r:.40} is not a number")
+
+
+def _has_numbers(line: str) -> bool:
+    """A title may start with a year, and a row with a label."""
+    numbers = re.findall(r"(?<![\w.])[0-9]*\.?[0-9]+", line)
+    first = re.match(r"[^,;|&\t]*", line.strip(" ,;|\t"))
+    assert first
+    if _STARTS_WITH_A_NUMBER.match(line):
+        return not _WORD.search(" ".join(first[0].split()[:2]))
+    return len(numbers) >= 2 and len(re.findall(r"[^\W\d]{2,}", line)) <= 1 and "=" not in line
+
+
+def read_delimited(name: str, text: str) -> Delimited:
+    above: list[str] = []
+    lines: dict[int, str] = {}
+    for number, whole in enumerate(text.replace("\xa0", " ").split("\n"), start=1):
+        if len(whole) > _LONGEST_LINE:
+            raise AmmError(
+                f"{name}, line {number} is over the limit of {_LONGEST_LINE:,} characters"
+            )
+        comment = _COMMENT.search(whole)
+        line = whole[: comment.start()] if comment else whole
+        if _BLANK.fullmatch(line):
+            line = whole[comment.end() :].lstrip("#%! ") if comment and not lines else ""
+            above += [line] if not _BLANK.fullmatch(line) else []
+        elif not lines and not _has_numbers(line):
+            above.append(line.rstrip().removesuffix("\\\\"))
+        elif line not in above[-_MOST_HEADER_LINES:]:  # a header may come again
+            lines[number] = PLUS_MINUS.sub("±", line).rstrip(" ").removesuffix("\\\\")
+        if len(lines) > MOST_ROWS:
+            raise AmmError(f"{name} has more than the limit of {MOST_ROWS:,} rows")
+    if not lines:
+        raise AmmError(f"{name} holds no row of numbers")
+    split = _splitter(list(lines.values()))
+    try:
+        rows = [Row(number, split(line)) for number, line in lines.items()]
+    except csv.Error as error:
+        raise AmmError(f"{name} cannot be read as a table: {error}") from None
+    return Delimited(name, above[::-1][:_MOST_HEADER_LINES], rows, split)

@@ -1,0 +1,65 @@
+"""Reads masses and energies, with or without a unit, and lists and ranges of them."""
+
+import re
+from collections.abc import Callable
+from decimal import Context, Decimal
+from fractions import Fraction
+
+from amm_codegen.inputs import options
+from amm_runtime.support.measurements import Measurement, measurement
+from amm_runtime.support.numerals import Unreadable, each_of
+
+IN_GEV = {unit: Fraction(1000) ** power for power, unit in enumerate(("ev", "kev", "mev"), -3)}
+IN_GEV |= {"gev": Fraction(1), "tev": Fraction(1000)}
+_UNIT = r"[kmgt]?ev"
+_DIGITS_IN_A_RANGE = 6
+
+
+def with_unit(text: str) -> tuple[Measurement, Fraction | None]:
+    """The number, and its unit in GeV if it has one."""
+    parts = re.fullmatch(rf"(?is)(.*?)\s*({_UNIT})?\s*", text)
+    assert parts
+    return measurement(parts[1]), IN_GEV[parts[2].lower()] if parts[2] else None
+
+
+def in_gev(text: str, usual_unit: str = "gev") -> Measurement:
+    found, unit = with_unit(text)
+    return found._replace(value=found.value * (unit or IN_GEV[usual_unit]))
+
+
+def words_of(given: object) -> list[str]:
+    """Parted by commas or spaces. A unit stays with its number, and a fraction stays whole."""
+    text = re.sub(r"[\[\]{}]", " ", " ".join(map(str, each_of(given))))
+    text = re.sub(rf"(?i)\s+(?={_UNIT}\b)", "", re.sub(r"\s*([/:])\s*", r"\1", text))
+    return re.sub("[,;]", " ", text).split()
+
+
+def rounded(value: Fraction | float, digits: int) -> Fraction:
+    return Fraction(Context(digits).divide(*map(Decimal, value.as_integer_ratio())))
+
+
+def values_of(
+    option: str, given: object, read: Callable[[str], Fraction], most: int
+) -> list[Fraction]:
+    """In rising order. A range, as in 1e-3:1e3:25, is spaced evenly in the logarithm."""
+    found: set[Fraction] = set()
+    for word in words_of(given) or [""]:
+        try:
+            found.update(_range(option, word, read, most) if ":" in word else [read(word)])
+        except Unreadable as error:
+            problem = str(error) or "is not a number, or a range such as 0.1:10:5"
+            raise options.bad_option(option, word, problem.removeprefix(f"{word!r} ")) from None
+    if len(found) > most:
+        raise options.BadOption(f"{option} has more than the limit of {most} values")
+    return sorted(found)
+
+
+def _range(option: str, word: str, read: Callable[[str], Fraction], most: int) -> list[Fraction]:
+    if word.count(":") != 2:
+        raise Unreadable("is not a range: give its two ends and a count, as in 0.1:10:5")
+    *ends, count = word.split(":")
+    (first, last), steps = map(read, ends), options.whole_number(option, count) - 1
+    if not 1 <= steps < most:
+        raise Unreadable(f"needs a count from 2 to {most}")
+    inner = (float(first) * float(last / first) ** (step / steps) for step in range(1, steps))
+    return [first, *(rounded(each, _DIGITS_IN_A_RANGE) for each in inner), last]

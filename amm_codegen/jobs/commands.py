@@ -1,0 +1,41 @@
+"""Writes the command that repeats a job, from the options that a command or a function got."""
+
+import os
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from amm_codegen.inputs.records import flag_of, options_of
+from amm_runtime.support.numerals import each_of
+
+# These say where a job runs, and not what it is.
+_LEFT_OUT = {"dir", "jobs", "progress", "verbose", "scheduler", "devices", "arch"}
+# Only their last part is kept, since a run may be published.
+_PATHS = {"run", "graphs_file", "data", "from_"}
+_FROM_MEMORY = "FILE"
+
+
+def _word(key: str, value: Any) -> str:
+    if key in _PATHS:
+        is_a_path = isinstance(value, str | os.PathLike)
+        return os.path.basename(os.path.abspath(value)) if is_a_path else _FROM_MEMORY
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return str(value)
+    return ("-" if key.endswith("_lines") else ",").join(map(str, value))
+
+
+def _words(record: type, given: Mapping[str, Any]) -> Iterator[str]:
+    for key, option in options_of(record).items():
+        value = given.get(key, given.get(key.removesuffix("_")))
+        if key in _LEFT_OUT:
+            continue
+        if not option.metavar:
+            yield from [flag_of(key)] if value else []
+            continue
+        words = [_word(key, each) for each in each_of(value)]
+        for word in dict.fromkeys(words) if key in _PATHS else words:
+            yield from (flag_of(key), word)
+
+
+def command_text(name: str, record: type, given: Mapping[str, Any]) -> str:
+    return shlex.join(["amm", name, *_words(record, given)])

@@ -1,0 +1,139 @@
+"""What `anomaly` returns for a further lepton: what it adds to a, at each of its masses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from amm_codegen.catalogue.constants import mass_in_gev
+from amm_codegen.observables.mass_errors import mass_error
+from amm_codegen.observables.series import Series
+from amm_runtime.reports.charts import Chart, Point, log_log_chart
+from amm_runtime.reports.content import effort
+from amm_runtime.reports.document import Document
+from amm_runtime.reports.doubts import doubt_lines
+from amm_runtime.reports.ending import ending
+from amm_runtime.reports.table import Table
+from amm_runtime.results.rows import Subtotal
+from amm_runtime.statistics.estimates import Estimate
+from amm_runtime.support.wording import counted, with_error
+
+
+class AddedPoint(NamedTuple):
+    mass: float  # over the outer lepton's
+    value: float
+    error: float
+    mass_in_gev: float
+
+
+@dataclass(frozen=True, repr=False)
+class Addition(Series):
+    """With several masses it has no one value: they are alternatives, and are never added up."""
+
+    @cached_property
+    def _orders(self) -> dict[float, list[Subtotal]]:
+        """By mass."""
+        found: dict[float, list[Subtotal]] = {}
+        for order in [] if self.result.missing else self.result.orders:
+            found.setdefault(float(order.scope.masses[0]), []).append(order)
+        return found
+
+    @property
+    def scan(self) -> list[AddedPoint]:
+        unit = float(mass_in_gev(self.constants, self.lepton))
+        totals = {mass: self._in_a(orders) for mass, orders in self._orders.items()}
+        return [AddedPoint(m, own.value, own.error, m * unit) for m, own in totals.items()]
+
+    @property
+    def _total(self) -> Estimate | None:
+        return super()._total if len(self._orders) == 1 else None
+
+    @property
+    def mass_error(self) -> float | None:
+        """A bound. It comes from the known leptons beside the further one."""
+        found = mass_error(self.result.graphs, self.constants, self.constants.coupling)
+        return found.size if self._total else None
+
+    def to_dict(self) -> dict[str, Any]:
+        scan = [point._asdict() for point in self.scan]
+        return super().to_dict() | {"mass_error": self.mass_error, "scan": scan}
+
+    def _by_order(self) -> dict[int, list[Estimate]]:
+        """Each order's part of a, point by point."""
+        by_point = [[self._in_a([each]) for each in own] for own in self._orders.values()]
+        return dict(enumerate(map(list, zip(*by_point, strict=True)), start=2))
+
+    def _totals(self) -> list[Estimate]:
+        return list(map(self._in_a, self._orders.values()))
+
+    def _scan_table(self) -> Table:
+        orders = self._by_order() if self.loops > 2 else {}
+        rows = [
+            [f"{point.mass:.7g}", f"{point.mass_in_gev:.5g}"]
+            + [with_error(each.value, each.error) for each in parts]
+            for point, *parts in zip(self.scan, self._totals(), *orders.values(), strict=True)
+        ]
+        header = ["mass ratio", "GeV", "added to a", *(f"of it, {n} loops" for n in orders)]
+        return Table(f"What a further lepton adds to a_{self.lepton}", header, rows, labels=0)
+
+    def _chart(self) -> Chart:
+        def line(values: list[Estimate]) -> list[Point]:
+            pairs = zip(self.scan, values, strict=True)
+            return [Point(point.mass_in_gev, each.value, each.error) for point, each in pairs]
+
+        series = [(f"through {self.loops} loops", line(self._totals()))]
+        if self.loops > 2:
+            series += [(f"{n} loops alone", line(own)) for n, own in self._by_order().items()]
+        up = f"size of its part of the {self.lepton.word}'s anomaly"
+        return log_log_chart("The scan", series, "mass of the further lepton, in GeV", up)
+
+    def _sheet(self) -> list[dict[str, Any]]:
+        rows, orders = [], self._by_order()
+        for index, point in enumerate(self.scan):
+            cells = point._asdict()
+            for loops, own in orders.items():
+                cells[f"value_{loops}_loops"] = own[index].value
+                cells[f"error_{loops}_loops"] = own[index].error
+            rows.append(self._sheet_row("addition", f"a_{self.lepton}", loops=self.loops, **cells))
+        return rows
+
+    def _warnings(self) -> list[str]:
+        lines = []
+        for point in self.scan:
+            rows = [
+                r for r in self.result.graphs if float(*r.integral.identity.further) == point.mass
+            ]
+            total = f"the part at mass {point.mass:g}"
+            lines += doubt_lines(rows, total, point.error, lambda row: self._factor(row.loops))
+        return lines
+
+    def _first_line(self) -> str:
+        through = f"in QED through {counted(self.loops, 'loop')}"
+        if not self._total:
+            return (
+                f"What a further lepton adds to a_{self.lepton}, {through}, at each mass by itself"
+            )
+        [point] = self.scan
+        return (
+            f"A further lepton of {point.mass:.10g} times the {self.lepton.word}'s mass adds "
+            f"{with_error(point.value, point.error)} to a_{self.lepton}, {through}"
+        )
+
+    def document(self) -> Document:
+        if not self._orders:
+            return self._unfinished()
+        return Document(
+            headline=[
+                self._first_line(),
+                f"Errors are those of integration; {effort(self.result)}",
+            ],
+            tables=[self._term_table() if self._total else self._scan_table()],
+            notes=self._origin(),
+            commands=self.result.commands,
+            sheet=self._sheet(),
+            charts=[] if self._total else [self._chart()],
+            warnings=self._warnings(),
+            ending=ending(self.result),
+        )
+
+    def __repr__(self) -> str:
+        return f"<{self._first_line() if self._orders else 'An addition with no value'}>"
