@@ -36,7 +36,7 @@ _LARGEST_TRIAL = 1 << 24
 # improves the forecast, and gets the second share of all the work.
 _SHARE_OF_SAVING, _SHARE_FOR_A_TRIAL = 0.8, 0.15
 # Bending is expected to divide the work by this. Later levels gain less.
-_FIRST_LOG_PROMISE, _STEPS_THAT_HALVE_IT = log(10), 100
+_FIRST_LOG_PROMISE, _STEPS_THAT_HALVE_IT = log(10), 50
 _NOISE = 0.4  # the roulette's variance over the lattice's. Near this the cost is least
 _TRIAL_NOISE = 5e-4  # the same in a trial, over what the last one forecast for it
 _ROUNDOFF = 2.0**-47  # of the points and the sums, as a share of ∫|F|. Not proved
