@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 
 import pytest
 
@@ -9,13 +10,14 @@ from loopback import loopback
 from support import DRESSED_CHAIN, ROOT, agrees, amm_json, chain_value, run_amm
 
 pytestmark = pytest.mark.slow
-COMMANDS = ["graphs", "generate", "build", "evaluate", "integrate", "anomaly", "report", "inspect"]
+COMMANDS = ["graphs", "generate", "build", "evaluate", "integrate", "anomaly", "hadronic", "report"]
 
 
 def test_the_example_in_each_commands_help_works(tmp_path, tree):
     (tmp_path / "generated").symlink_to(tree.root)
+    shutil.copy(ROOT / "examples" / "R.tsv", tmp_path)
     assert all(name in run_amm("--help").stdout for name in COMMANDS)
-    for name in [*COMMANDS, "doctor"]:
+    for name in [*COMMANDS, "inspect", "doctor"]:
         text = run_amm(name, "--help", env={"COLUMNS": "200"}, check=True).stdout
         done = run_amm(*shlex.split(re.search(rf"Example: amm ({name} .*)", text)[1]), cwd=tmp_path)
         assert done.returncode == 0, done.stderr

@@ -118,10 +118,11 @@ def written_formulas(
     integral: Integral, blocks: bool, in_full: bool, eia: bool, notation: Notation
 ) -> Formulas:
     """A program needs names that differ between the groups, and each defined before its use."""
-    if in_full and integral.kernel_loops > _MOST_LOOPS_IN_FULL:
+    is_short = integral.kernel_loops <= _MOST_LOOPS_IN_FULL
+    if in_full and not (is_short or notation.is_a_program):
         raise AmmError(
             f"--integrand is limited to {_MOST_LOOPS_IN_FULL} loops, bubbles aside: beyond "
-            "that F fills many pages. Use --blocks, and read the numerators in the kernel's source"
+            "that F fills many pages. Use --blocks. With --form or --mathematica you get its steps"
         )
     formula, groups, is_a_program = lower(integral), {}, notation.is_a_program
     for amplitude in formula.amplitudes if blocks else ():
@@ -129,7 +130,7 @@ def written_formulas(
         prefix = amplitude.label if is_a_program else ""
         named = {prefix + name: p for name, p in polynomials.items()}
         groups[f"Blocks of {amplitude.label} = {amplitude.reduced}"] = named
-    sums = {"Integrand": integrand_terms(formula)} if in_full else {}
+    sums = {"Integrand": integrand_terms(formula)} if in_full and is_short else {}
     sums |= {"EIA polynomial": eia_polynomial(formula)} if eia else {}
     for title, group in sums.items():
         whole, *parts = group.items()

@@ -10,9 +10,10 @@ import msgspec
 
 from amm_codegen import compiler
 from amm_codegen.amplitude.structure import skeleton_drawn, subgraph_kinds, written_terms
+from amm_codegen.analysis.assignments import assignments_of
 from amm_codegen.analysis.decay import DecayCheck, check_decay
 from amm_codegen.analysis.listings import Entry
-from amm_codegen.analysis.notations import Formulas, Notation, program
+from amm_codegen.analysis.notations import Assignments, Formulas, Notation, program
 from amm_codegen.emit.manifest import Manifest
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.support.progress import Progress
@@ -56,6 +57,13 @@ class Inspection:
     formulas: Formulas
     notation: Notation
     check: DecayCheck | None
+    steps: Assignments | None
+
+    def to_svg(self) -> str:
+        return self.integral.picture.svg()
+
+    def to_tikz(self) -> str:
+        return self.integral.picture.tikz()
 
     @property
     def skeleton(self) -> tuple[str, Picture] | None:
@@ -76,6 +84,7 @@ class Inspection:
             "path": str(self.path),
             "sections": msgspec.to_builtins(self.manifest.sections),
             **({"formulas": self.formulas} if self.formulas else {}),
+            **({"steps": self.steps.groups} if self.steps else {}),
             **({"check": asdict(self.check)} if self.check else {}),
         }
 
@@ -91,7 +100,7 @@ class Inspection:
     def __repr__(self) -> str:
         integral, manifest, title = self.integral, self.manifest, Entry(self.integral).description()
         if self.notation.is_a_program:
-            return program(self.notation, title, self.formulas)
+            return program(self.notation, title, self.formulas, self.steps)
         named = {"x": integral.variables, "m": integral.parameters}
         terms = [f"forest {i}:  {term}" for i, forest in enumerate(self.forests) for term in forest]
         parts = [
@@ -116,20 +125,23 @@ class Inspection:
         return "\n".join(parts)
 
     def _repr_html_(self) -> str:
-        return f"{self.integral.picture.svg(240)}<pre>{escape(repr(self))}</pre>"
+        return f"{self.integral.picture.svg(360)}<pre>{escape(repr(self))}</pre>"
 
 
 def inspect(
     integral: Integral, extras: Extras, machines: Machines, progress: Progress
 ) -> Inspection:
     formulas: Formulas = {}
-    tree, check = machines.tree, None
+    tree, check, steps = machines.tree, None, None
     if extras.blocks or extras.in_full or extras.eia or extras.notation != Notation.TEXT:
         from amm_codegen.analysis.formulas import written_formulas  # SymPy is slow to import
 
         blocks = extras.blocks or not (extras.in_full or extras.eia)
         formulas = written_formulas(integral, blocks, extras.in_full, extras.eia, extras.notation)
     compiler.generate(tree, [integral], progress=progress)
+    if extras.notation.is_a_program and (extras.in_full or not (extras.blocks or extras.eia)):
+        kernel = compiler.kernel_of(tree, integral)
+        steps = assignments_of(kernel, len(integral.masses), extras.notation)
     if extras.check:
         backend = find_backend(machines.backend)
         library = compiler.build(tree, [integral], backend, machines.jobs, progress)[integral]
@@ -137,5 +149,5 @@ def inspect(
         check = check_decay(integral, compiler.kernel_of(tree, integral), integrand)
     return Inspection(
         integral, tree.manifest(integral), tree.folder(integral),
-        subgraph_kinds(integral), written_terms(integral), formulas, extras.notation, check,
+        subgraph_kinds(integral), written_terms(integral), formulas, extras.notation, check, steps,
     )  # fmt: skip

@@ -43,7 +43,7 @@ class Entry:
         return f"{self.code}: {', '.join(details)}"
 
     def _repr_svg_(self) -> str:
-        return self.integral.picture.svg(240)
+        return self.integral.picture.svg(360)
 
     def to_dict(self) -> dict[str, Any]:
         sizes = {"weight": self.weight, "variables": self.variables}

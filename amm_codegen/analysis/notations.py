@@ -3,8 +3,14 @@
 import re
 from collections.abc import Iterator, Mapping
 from enum import StrEnum
+from typing import NamedTuple
 
 Formulas = Mapping[str, Mapping[str, str]]  # by title, then by name
+
+
+class Assignments(NamedTuple):
+    inputs: list[str]
+    groups: Formulas
 
 
 class Notation(StrEnum):
@@ -25,25 +31,40 @@ def identifier(name: str) -> str:
 
 def _for_form(title: str, formulas: Formulas, symbols: list[str]) -> Iterator[str]:
     yield from (f"* {title}", "* den(x) stands for 1/x.")
-    yield from (f"Symbols {', '.join(symbols)};", "CFunction den;")
+    yield from ([f"Symbols {', '.join(symbols)};"] if symbols else [])
+    yield "CFunction den;"
     for heading, group in formulas.items():
         yield f"\n* {heading}"
         yield from (f"Local {name} = {text};" for name, text in group.items())
     yield ".sort"
 
 
-def _for_mathematica(title: str, formulas: Formulas) -> Iterator[str]:
-    yield f"(* {title} *)"
+def _as_a_procedure(steps: Assignments) -> Iterator[str]:
+    """FORM expands whatever it is given, so the steps wait until there are numbers."""
+    yield "\n* The whole integrand. Call it with rational numbers, and it leaves its value in $F."
+    yield f"#procedure integrand({','.join(steps.inputs)})"
+    yield from (f"#${name} = `{name}';" for name in steps.inputs)
+    for heading, group in steps.groups.items():
+        yield f"\n* {heading}"
+        yield from (f"#${name} = {text};" for name, text in group.items())
+    yield "#endprocedure"
+
+
+def _for_mathematica(formulas: Formulas) -> Iterator[str]:
     for heading, group in formulas.items():
         yield f"\n(* {heading} *)"
         yield from (f"{name} = {text};" for name, text in group.items())
 
 
-def program(notation: Notation, title: str, formulas: Formulas) -> str:
+def program(notation: Notation, title: str, formulas: Formulas, steps: Assignments | None) -> str:
     """A file for `#include` or `Get`."""
     if notation == Notation.MATHEMATICA:
-        return "\n".join(_for_mathematica(title, formulas))
+        lines = [f"(* {title} *)", *_for_mathematica(formulas)]
+        if steps:
+            lines.append(f"\n(* The whole integrand. Set {', '.join(steps.inputs)} first. *)")
+        return "\n".join([*lines, *_for_mathematica(steps.groups if steps else {})])
     defined = {"den", *(name for group in formulas.values() for name in group)}
     texts = (text for group in formulas.values() for text in group.values())
     used = {name for text in texts for name in re.findall(r"[A-Za-z]\w*", text)}
-    return "\n".join(_for_form(title, formulas, sorted(used - defined)))
+    lines = list(_for_form(title, formulas, sorted(used - defined)))
+    return "\n".join([*lines, *(_as_a_procedure(steps) if steps else ())])

@@ -1,5 +1,6 @@
 """`amm inspect`, `amm evaluate` and `amm doctor`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,18 +11,25 @@ from amm_codegen.cli.outputs import output_path, write_output
 from amm_codegen.jobs.options import EvaluateOptions, InspectOptions, Working
 
 
+def _path(flag: str, given: list[str] | None, suffixes: list[str]) -> Path | None:
+    name = opt.single(flag, given)
+    return None if name is None else output_path(flag, name, suffixes)
+
+
 @opt.with_options(InspectOptions)
 def inspect_command(
     given: dict[str, Any],
     svg: Annotated[list[str] | None, opt.option("--svg", "FILE", "Save the picture.")] = None,
+    tikz: Annotated[list[str] | None, opt.option("--tikz", "FILE", "The same for LaTeX.")] = None,
     as_json: opt.Json = False,
 ) -> None:
     """Show a graph's picture, subgraphs, forest formula, and where each part is in its source."""
-    name = opt.single("--svg", svg)
-    picture = None if name is None else output_path("--svg", name, [".svg"])
+    svg_path, tikz_path = _path("--svg", svg, [".svg"]), _path("--tikz", tikz, [".tex", ".tikz"])
     found = api.inspect(**given)
-    if picture:
-        write_output(picture, found.integral.picture.svg())
+    if svg_path:
+        write_output(svg_path, found.to_svg())
+    if tikz_path:
+        write_output(tikz_path, found.to_tikz())
     opt.show(found, as_json)
     if found.check and not found.check.finite:
         raise typer.Exit(1)

@@ -52,7 +52,7 @@ _COMMANDS: dict[Callable[..., None], str] = {
     evaluate_command: "evaluate --loops 1 --at 1/4,0.75",
     integrate_command: "integrate --loops 2 --relative-error 0.1% --time 10m --run runs/two",
     anomaly_command: "anomaly --lepton mu --loops 2 --error 1e-9",
-    hadronic_command: "hadronic --lepton mu --loops 4 --data R.tsv --error 1e-12",
+    hadronic_command: "hadronic --lepton mu --loops 3 --data R.tsv --error 1e-11",
     report_command: "report runs/two -o two.html",
     inspect_command: "inspect --graph '3; 1-5, 2-4' --integrand",
     doctor_command: "doctor --json",

@@ -16,6 +16,7 @@ _LONGEST_LINE, _MOST_HEADER_LINES = 10_000, 50
 _COMMENT = re.compile(r"(^|(?<=[\s,;\d]))(#|!|//)|^\s*[\"']?(#|%|\*(?!\*))|(?<=\s)%(?=\s*\w)")
 _BLANK = re.compile(r"([\s,;|&\"'=:+─-]|\\hline|\\\\|\\(top|mid|bottom)rule|\\(begin|end)\{.*)*")
 _STARTS_WITH_A_NUMBER = re.compile(r"[\s,;|\"'(\[$]*[-+−]?[.,]?[0-9]")
+_DECIMAL = re.compile(r"[-+−]?[0-9]*[.,]?[0-9]+(?:[eEdD][-+]?[0-9]+)?(?:[(±].*)?")
 _WORD = re.compile(r"[^\W\d]{2}")
 _MIGHT_BE_GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 # In a header that only spaces part, these belong to the name before them.
@@ -49,10 +50,12 @@ def _splitter(lines: list[str]) -> Splitter:
     if len(tabs := {line.count("\t") for line in lines}) == 1 and tabs != {0}:
         has_spaces = re.search(r"[0-9] +[-0-9]|\t\t+.*\t\t", lines[0]) and "," not in lines[0]
         return _by_spaces if has_spaces else _by("\t")
-    is_spaced = re.search(
-        r"[0-9.)\"']\s+[-+−.0-9\"']|[0-9],[0-9]+,\s", lines[0].partition(", ,")[0]
+    words = _by_spaces(lines[0])
+    has_decimal_commas = len(words) > 1 and any(
+        re.search("[0-9],[0-9]", each) for each in lines[:100]
     )
-    return _by_spaces if is_spaced or "," not in lines[0] else _by(",")
+    is_spaced = has_decimal_commas and all(_DECIMAL.fullmatch(word) for word in words[:2])
+    return _by_spaces if is_spaced or "," not in " ".join(lines[0].split()[:2]) else _by(",")
 
 
 def names_in(line: str, split: Splitter, count: int) -> list[str] | None:
@@ -130,7 +133,12 @@ def _has_numbers(line: str) -> bool:
     assert first
     if _STARTS_WITH_A_NUMBER.match(line):
         return not _WORD.search(" ".join(first[0].split()[:2]))
-    return len(numbers) >= 2 and len(re.findall(r"[^\W\d]{2,}", line)) <= 1 and "=" not in line
+    words = re.findall(r"[^\W\d]{2,}", line)
+    if "=" in line or re.search(r"(?i)ev\b", line):
+        return False
+    return (
+        len(numbers) >= 2 and len(words) <= 1 if words else bool(re.search(r"[0-9][.,][0-9]", line))
+    )
 
 
 def read_delimited(name: str, text: str) -> Delimited:

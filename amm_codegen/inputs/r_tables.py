@@ -27,6 +27,7 @@ LEAST_ENERGY, MOST_ENERGY = 1e-9, 1e9  # in GeV
 _LARGEST_R = 1e12
 _HIGH_FOR_A_START = 100  # GeV. Hadrons begin at a few hundred MeV
 _NAME_THEM = f"name the columns, as in {r_columns.EXAMPLE}"
+_UNIT = re.compile(r"(?i)\W?[kmgt]?ev\^?[2²]?\W?")
 _UNIT_IN_A_TITLE = re.compile(r"(?i)\bin (MeV|keV|TeV|GeV\^?[2²]|[np]b)\b|[(\[](MeV|[np]b)[)\]]")
 
 Fault = Callable[[int, str], AmmError]  # from the index of a row, and the cause
@@ -39,10 +40,10 @@ def _rows_where(holds: Any) -> list[int]:
 def _header(table: Delimited, count: int) -> Columns | None:
     """The nearest line above the numbers that names them. Units may have a line of their own."""
     lines = [names_in(line, table.split, count) for line in table.above]
-    if len(lines) > 1 and lines[0] and lines[1] and re.search(r"(?i)ev|\b[np]b", table.above[0]):
-        joined = [f"{name} {unit.strip('-1')}" for unit, name in zip(*lines[:2], strict=True)]
-        if not columns_named([re.sub(r"(?i)^(m|s)$", "", each) for each in lines[0]]):
-            lines.insert(0, joined)
+    if len(lines) > 1 and lines[0] and lines[1] and any(map(_UNIT.fullmatch, lines[0])):
+        lines[0] = [
+            f"{name} {unit.strip('-1')}" for unit, name in zip(lines[0], lines[1], strict=True)
+        ]
     for names in filter(None, lines):
         if found := columns_named(names):
             return found

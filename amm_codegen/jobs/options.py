@@ -215,9 +215,9 @@ class EvaluateOptions(Choice, OnBackend, total=False):
 
 class InspectOptions(Choice, Working, total=False):
     blocks: Annotated[bool, Option("", "Show V, B, A, Q, W and S.", _switch, False)]
-    integrand: Annotated[bool, Option("", "Show F itself, up to 2 loops.", _switch, False)]
+    integrand: Annotated[bool, Option("", "Show F in closed form, up to 2 loops.", _switch, False)]
     eia: Annotated[bool, Option("", "Show the round-off polynomial.", _switch, False)]
     latex: Annotated[bool, Option("", "Write the formulas in LaTeX.", _switch, False)]
-    form: Annotated[bool, Option("", "Write them alone, for FORM.", _switch, False)]
+    form: Annotated[bool, Option("", "Write them and all of F, for FORM.", _switch, False)]
     mathematica: Annotated[bool, Option("", "Or for Mathematica.", _switch, False)]
     check: Annotated[bool, Option("", "Compare F's decay with the density's.", _switch, False)]

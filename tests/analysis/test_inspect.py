@@ -1,8 +1,9 @@
 import re
-import shutil
 import subprocess
+import sys
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,8 +11,17 @@ import pytest
 import sympy
 from sympy.parsing.mathematica import parse_mathematica
 
+import amm_codegen as amm
 from amm_codegen.analysis.decay import check_decay
-from support import LADDER, ONE_LOOP, amm_json, integral, reference_points, run_amm
+from support import DRESSED_CHAIN, LADDER, ONE_LOOP, amm_json, integral, reference_points, run_amm
+
+
+def by_form(text, directory):
+    """The F that it prints last."""
+    (directory / "f.frm").write_text(text)
+    form = Path(sys.executable).with_name("form")
+    printed = subprocess.check_output([form, "-q", "f.frm"], cwd=directory, text=True)
+    return Fraction(re.sub(r"[\s\\;]", "", printed.rpartition("F =")[2]))
 
 
 def test_inspect_points_into_the_source(tree, in_tree, tmp_path):
@@ -22,7 +32,7 @@ def test_inspect_points_into_the_source(tree, in_tree, tmp_path):
         assert lines[section["line"] - 1].strip() == f"// {section['title']}"
     operations = sum(section["operations"] for section in found["sections"])
     assert operations == found["operations"] + found["eia_operations"]
-    assert len(ElementTree.parse(tmp_path / "graph.svg").findall("{*}polyline")) == 3
+    assert len(ElementTree.parse(tmp_path / "graph.svg").findall(".//{*}polyline")) == 3
 
 
 @pytest.mark.slow
@@ -82,17 +92,13 @@ def test_doctor_checks_the_cpu(in_tree):
 
 @pytest.mark.slow
 def test_form_reads_the_formulas_and_finds_f(in_tree, tmp_path):
-    if not shutil.which("form"):
-        pytest.skip("FORM is not installed")
     command = ("inspect", "--graph", LADDER, "--blocks", "--integrand", "--eia", "--form")
     x, expected = reference_points()[LADDER][1]
     values = "".join(f"id x{index} = {item};\n" for index, item in enumerate(x))
     ending = (
         f"{values}argument den;\n{values}endargument;\nid den(x0?number_) = 1/x0;\nprint F;\n.end\n"
     )
-    (tmp_path / "f.frm").write_text(run_amm(*command, *in_tree, check=True).stdout + ending)
-    printed = subprocess.check_output(["form", "-q", "f.frm"], cwd=tmp_path, text=True)
-    value = Fraction(re.sub(r"[\s\\;]", "", printed.rpartition("F =")[2]))
+    value = by_form(run_amm(*command, *in_tree, check=True).stdout + ending, tmp_path)
     assert abs(value / expected - 1) < 1e-39
 
 
@@ -105,3 +111,35 @@ def test_the_formulas_for_mathematica_parse_and_give_f(in_tree):
         known[sympy.Symbol(name)] = parse_mathematica(formula).subs(known)
     assert abs(known[sympy.Symbol("F")] / expected - 1) < 1e-39 and known[sympy.Symbol("h0V")] > 0
     assert "_" not in text and "**" not in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("code", "masses"),
+    [("3; 1-5, 2-6, 4-7", []), ("abcadbcd", []), ("1-4, 2-5, 3-6; (4 5 6)", ["2/7"])],
+)
+def test_form_finds_the_whole_integrand_at_any_order(code, masses, tree, tmp_path):
+    choice = {"masses": masses or None, "dir": tree.root, "progress": False}
+    found = amm.inspect(code, form=True, **choice)
+    for step in (1, 5):
+        x = [f"{2 + (step * j) % 7}/{3 + j}" for j in range(len(found.integral.variables))]
+        ending = f"\n#call integrand({','.join(x + masses)})\nLocal F = $F;\nprint F;\n.end\n"
+        exact = Fraction(amm.evaluate(code, at=x, **choice).exact)
+        assert abs(by_form(f"{found}{ending}", tmp_path) / exact - 1) < 1e-48
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("code", "masses"), [("abacbc", []), (DRESSED_CHAIN, ["1/3", "9"])])
+def test_the_steps_for_mathematica_give_f_with_its_densities(code, masses, tree):
+    choice = {"masses": masses or None, "dir": tree.root, "progress": False}
+    found = amm.inspect(code, mathematica=True, integrand=not masses, **choice)
+    x = [f"{2 + j}/7" for j in range(len(found.integral.variables))]
+    known = {f"x{j}": sympy.Rational(each) for j, each in enumerate(x)}
+    known |= {f"m{j}": sympy.Rational(each) for j, each in enumerate(masses)}
+    known |= {"Sqrt": sympy.sqrt, "ArcTanh": sympy.atanh, "ArcCot": sympy.acot, "Im": sympy.im}
+    known |= {"I": sympy.I, "Pi": sympy.pi, "If": lambda test, yes, no: yes if test else no}
+    steps = str(found).partition("The whole integrand")[2]
+    for name, formula in re.findall(r"^(\w+) = (.*);$", steps, re.M):
+        known[name] = sympy.sympify(formula.translate(str.maketrans("[]", "()")), known)
+    exact = sympy.Rational(amm.evaluate(code, at=x, **choice).exact)
+    assert abs((known["F"] / exact - 1).evalf(60)) < 1e-48

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from enum import StrEnum
 from functools import cache
-from math import comb, pi, sqrt
+from math import comb, exp, pi, sqrt
 
 import numpy as np
 
@@ -23,11 +23,11 @@ from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.library import Reals
 from amm_runtime.statistics.spectra import SPACING, Fold, bin_centres
 
-_BAND, _BAND_EDGE = 6.0, 0.65  # the frequency at which the filter is half open, and its blur
-_FILTER_REACH = 12  # in ln s. It has then fallen by e^-30
-# An allowance for the filter and for the ends of the bins, by the number of hadronic photons, as a
-# share of the integral. The tests measure the first, and the second is that of its shorter bins.
-BIAS = {1: 5e-7, 2: 1e-3}
+# The frequencies at which the filter may be half open. A lower one has less noise, and more bias.
+BANDS = 3.0, 4.0, 5.0, 6.0
+_BAND_EDGE, _FILTER_REACH = 0.65, 12  # its blur, and the ln s at which it has fallen by e^-30
+_BIAS_FACTOR = 200  # the leading order shows up to 130
+_ENDS_OF_SHORT_BINS = 1e-3  # those of two photons reach only to e^-8
 _BINS = np.arange(LINE.real[0], LINE.real[-1], SPACING)  # of all windows
 
 
@@ -38,13 +38,18 @@ class Part(StrEnum):
     SEVERAL = "two or more hadronic bubbles"
 
 
+def bias_of(band: float, photons: int = 1) -> float:
+    """An allowance, as a share of an integral."""
+    return photons * _BIAS_FACTOR * exp(-pi * band) + (photons - 1) * _ENDS_OF_SHORT_BINS
+
+
 @cache
-def _filter() -> Complexes:
+def _filter(band: float) -> Complexes:
     """What each bin adds to the function at each point of the line."""
     from scipy.special import erfc  # slow to import
 
-    frequencies, step = np.linspace(0, 11, 221, retstep=True)
-    passed = erfc((frequencies - _BAND) / (_BAND_EDGE * sqrt(2))) / 2
+    frequencies, step = np.linspace(0, band + 5, 221, retstep=True)
+    passed = erfc((frequencies - band) / (_BAND_EDGE * sqrt(2))) / 2
     gains = passed / np.sinc(frequencies * SPACING / (2 * pi)) ** 4  # this undoes the B-spline
     gains[0] /= 2
     apart = np.rint((LINE.real[:, None] - _BINS) / STEP).astype(np.intp)
@@ -63,11 +68,16 @@ def _middles(integral: Integral) -> list[float]:
 
 
 class Folding:
-    """For several hadronic polarisations at once, each a row of `hadronic`."""
+    """For several hadronic polarisations at once, each a row of `hadronic`, and in each band."""
 
     def __init__(
-        self, integrals: Iterable[Integral], constants: Constants, hadronic: Complexes
+        self,
+        integrals: Iterable[Integral],
+        constants: Constants,
+        hadronic: Complexes,
+        bands: tuple[float, ...] = BANDS,
     ) -> None:
+        self.bands = bands
         self._hadronic, self._windows = hadronic, defaultdict[object, set[float]](set)
         for integral in integrals:
             self._windows[_kind(integral)].update(_middles(integral))
@@ -87,19 +97,21 @@ class Folding:
         for count in range(2, 2 + more):
             several += comb(1 + more, count) * hadrons**count * leptons ** (1 + more - count)
         weight = windows.weight_along_the_line(middles)
-        own, every, rest = (
-            -STEP / pi * (each / weight @ _filter()).imag for each in (*linear, several)
-        )
+
+        def filtered(chain: Complexes) -> Reals:
+            return np.array([-STEP / pi * (chain / weight @ _filter(b)).imag for b in self.bands])
+
+        own, every, rest = map(filtered, (*linear, several))
         return own, every, rest
 
     def _in_window(self, integral: Integral, photon: int, more: int) -> list[Reals]:
         middles = _middles(integral)
         bins = np.rint((middles[photon] + bin_centres(len(middles)) - _BINS[0]) / SPACING)
         chains = self._of_chains(more, tuple(sorted(self._windows[_kind(integral)])))
-        return [each[:, bins.astype(np.intp)] for each in chains]
+        return [each[..., bins.astype(np.intp)] for each in chains]
 
     def coefficients(self, integral: Integral) -> dict[Part, Reals]:
-        """Each has a row for each polarisation."""
+        """By band, then by polarisation, then by bin."""
         identity, more = integral.identity, integral.identity.more_bubbles
         if len(identity.hadronic_bubbles) == 2:
             ways = [self._on_two_photons(integral, n, more - n) for n in range(more + 1)]
@@ -115,7 +127,7 @@ class Folding:
     def _on_two_photons(self, integral: Integral, *more: int) -> Reals:
         chains = (self._in_window(integral, photon, own) for photon, own in enumerate(more))
         first, second = (every + several for _, every, several in chains)
-        found: Reals = (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
+        found: Reals = (first[..., None] * second[..., None, :]).reshape(*first.shape[:2], -1)
         return found
 
 

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import sqrt
 
 import numpy as np
 
@@ -24,9 +23,9 @@ from amm_runtime.statistics.spectra import Fold
 
 # A kernel may pass through 0. So a relative error is of at least this share of (1 + s) K nearby.
 _LEAST_SHARE, _NEARBY = 0.1, 2.0
-# Sampling goes on until the error is this far below the one asked for, and no further for the sake
-# of the filter's allowance.
-_LEAST_ROOM = 0.3
+# An error below the filter's least allowance cannot be reached. A run gives up at this share of it.
+_LEAST_ROOM = 0.1
+_USUAL_BANDS = {2: 6.0, 3: 5.0, 4: 4.0, 5: 4.0}  # by order. They only guide the samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +60,7 @@ class Question:
         assert self.constants.alpha
         alpha = float(self.constants.alpha.value)
         values, errors = polarisations.poles_of_data(self.hadrons, self.unit, alpha)
-        return np.array([values, values + errors, values - errors])
+        return np.array([values, values + errors, values - errors] if errors.any() else [values])
 
     @property
     def range(self) -> windows.Range:
@@ -81,9 +80,8 @@ class Question:
         is_linear = len(integral.identity.hadronic_bubbles) == 1
         return integral.order <= self.loops and (is_linear or not self.is_for_kernels)
 
-    def folding(self, integrals: Iterable[Integral], poles: Reals | None = None) -> Folding:
-        hadronic = polarisations.polarisation(self.poles if poles is None else poles)
-        return Folding(integrals, self.constants, hadronic)
+    def folding(self, integrals: Iterable[Integral]) -> Folding:
+        return Folding(integrals, self.constants, polarisations.polarisation(self.poles))
 
     def sums(self, states: Iterable[IntegralState], folding: Folding) -> Sums:
         parts = defaultdict(list)
@@ -97,11 +95,14 @@ class Question:
         if self.is_for_kernels:
             sizes = 1 + np.exp(self._log_s)
             poles = (sizes / sizes[0] @ self.poles / len(sizes))[None]
-        folding, folds = self.folding(integrals, poles), {}
-        for integral in integrals:
-            found = folding.coefficients(integral)
-            whole = np.sum([found[part][0] for part in self._parts if part in found], axis=0)
-            folds[integral] = fold_of(integral, whole, self._factors[integral.order])
+        hadronic, folds = polarisations.polarisation(poles), {}
+        for order in {integral.order for integral in integrals}:
+            own = [integral for integral in integrals if integral.order == order]
+            folding = Folding(own, self.constants, hadronic, (_USUAL_BANDS[order],))
+            for integral in own:
+                found = folding.coefficients(integral)
+                whole = np.sum([found[part][0, 0] for part in self._parts if part in found], axis=0)
+                folds[integral] = fold_of(integral, whole, self._factors[order])
         return folds
 
     def wanted_errors(self, found: Sequence[Folded], limits: Limits) -> list[tuple[Folded, float]]:
@@ -117,6 +118,6 @@ class Question:
         """Of one total: how many times too large the worst of its errors is."""
         sums = self.sums(states, folding)
         return max(
-            each.estimate.error / sqrt(max(wanted**2 - each.bias**2, (_LEAST_ROOM * wanted) ** 2))
+            min(each.error, each.estimate.error / _LEAST_ROOM) / wanted
             for each, wanted in self.wanted_errors(sums.of(*sums.orders), limits)
         )

@@ -51,8 +51,8 @@ class Kernel(NamedTuple):
 
 def _numbers(found: Sequence[Folded]) -> tuple[float, float, float]:
     """The data's error is half of what lies between the highest R and the lowest."""
-    middle, high, low = found
-    return middle.value, middle.error, abs(high.value - low.value) / 2
+    middle, *ends = found
+    return middle.value, middle.error, abs(ends[0].value - ends[1].value) / 2 if ends else 0.0
 
 
 @dataclass(frozen=True, repr=False)

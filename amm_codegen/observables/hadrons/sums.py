@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from amm_codegen.observables.hadrons.folding import BIAS, Folding, Part
+from amm_codegen.observables.hadrons.folding import Folding, Part, bias_of
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.library import Reals
 from amm_runtime.planning.state import IntegralState
@@ -30,17 +30,18 @@ class Folded:
         return hypot(self.estimate.error, self.bias)
 
 
-def _terms(state: IntegralState, coefficients: Reals, weight: float) -> Reals:
-    """What one integral adds to the sums behind an Estimate, with a column for each polarisation.
+def _terms(state: IntegralState, coefficients: Reals, bands: Sequence[float]) -> Reals:
+    """What one integral adds to the sums behind an Estimate, by band and by polarisation.
 
     Its rule's errors are those of the run's own fold, and scale with the scrambles' scatter.
     """
     tally, own = state.tally, state.estimate
     assert tally.spectrum is not None
-    sums = weight * tally.spectrum @ coefficients.T
-    growth = sums.var(axis=0) / (np.var(tally.sums) or inf)
-    values, variances = sums.sum(axis=0) / tally.mass, own.variance * growth
-    bias = BIAS[len(state.integral.identity.hadronic_bubbles)] * np.abs(values)
+    sums = coefficients @ tally.spectrum.T
+    growth = sums.var(axis=-1) / (np.var(tally.sums) or inf)
+    values, variances = sums.sum(axis=-1) / tally.mass, own.variance * growth
+    photons = len(state.integral.identity.hadronic_bubbles)
+    bias = np.array([[bias_of(band, photons)] for band in bands]) * np.abs(values)
     return np.array(
         [values, variances, own.peak_variance * growth, variances**2 / own.freedom, bias]
     )
@@ -55,8 +56,17 @@ def _folded(terms: Any) -> list[Folded]:
     ]
 
 
+def _best_band(terms: Any) -> int:
+    """One serves all the energies, so that the curve of a kernel is smooth."""
+    _, variances, peaks, _, biases = terms
+    return int(np.log(variances + peaks + biases**2 + 1e-300).sum(axis=1).argmin())
+
+
 class Sums:
-    """Of any orders, each times its factor. Each sum is a list, by the folding's polarisations."""
+    """Of any orders, each times its factor and in the band that gives it the least error.
+
+    Each sum is a list, by the folding's polarisations.
+    """
 
     def __init__(
         self,
@@ -72,9 +82,12 @@ class Sums:
             own: dict[Part | None, Reals] = {part: found[part] for part in wanted if part in found}
             own[None] = np.sum(list(own.values()), axis=0)
             for state, weight in zip(states, weights_of(states), strict=True):
+                factor = weight * factors[integral.order]
                 for part, coefficients in own.items():
-                    terms = _terms(state, coefficients, weight * factors[integral.order])
+                    terms = _terms(state, factor * coefficients, folding.bands)
                     self._terms[integral.order, part] += terms
+        bands = {order: _best_band(self._terms[order, None]) for order in self.orders}
+        self._terms = {key: terms[:, bands[key[0]]] for key, terms in self._terms.items()}
 
     @property
     def orders(self) -> list[int]:

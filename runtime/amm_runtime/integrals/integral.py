@@ -31,6 +31,8 @@ class Picture(Protocol):
     def svg(self, width: int = ...) -> str:
         """An element that stands alone or inside a page."""
 
+    def tikz(self) -> str: ...
+
 
 @dataclass(frozen=True)
 class Group:

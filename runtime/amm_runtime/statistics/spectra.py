@@ -18,7 +18,7 @@ from amm_runtime.native.library import Batch, Integrand, Reals
 
 SPACING = 0.5
 MOST_SAMPLES = 1 << 18  # in a batch, whose points all pass through Python
-_REACH = {1: 16, 2: 8}  # in v, by the number of photons. Beyond it a weight goes to the last bins
+_REACH = {1: 20, 2: 8}  # in v, by the number of photons. Beyond it a weight goes to the last bins
 
 
 def bin_centres(photons: int) -> Reals:
