@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from support import ROOT
@@ -41,3 +42,18 @@ def test_alpha_settles(rows_of):
     inverses = [float(row[1]) for row in rows_of("alpha_from_the_electron.py")]
     misses = [abs(inverse - 137.035999) for inverse in inverses]
     assert misses[0] > 0.1 > misses[1] > 1e-3 > 5e-5 > misses[2]
+
+
+def test_the_dark_photon_goes_from_schwingers_term_to_decoupling(rows_of):
+    rows = [list(map(float, row)) for row in rows_of("dark_photon.py")]
+    coupling, muon = 1 / 137.036 / 3.14159, 0.105658
+    assert 0.7 < rows[0][1] / (coupling / 2) < 1
+    assert rows[-1][1] == pytest.approx(coupling / 3 * (muon / 10) ** 2, rel=0.1)
+    assert all(abs(nnlo) < 0.02 and abs(nlo) < 0.1 for *_, nlo, nnlo in rows)
+
+
+def test_the_model_of_r_writes_the_table_that_is_kept(rows_of, tmp_path):
+    rows_of("model_of_r.py")
+    assert np.loadtxt(tmp_path / "R.tsv") == pytest.approx(
+        np.loadtxt(ROOT / "examples" / "R.tsv"), rel=1e-5
+    )

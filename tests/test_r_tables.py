@@ -33,6 +33,7 @@ def read(tmp_path_factory):
         "s (GeV²), R(s), δR (%)\n0.25, 0.25, 4\n1, 2, 2\n4, 2.5, 2\n",
         "| no | R | dR | √s |\n|---|---|---|---|\n| 1 | 0.25 | 0.01 | 0.5 |\n"
         "| 2 | 2 | 0.04 | 1 |\n| 3 | 2.5 | .05 | 2 |",
+        "error,R,E,remark\n0.01,0.25,0.5,\n0.04,2,1,\n0.05,2.5,2,\n",
         "E,R,err\nMeV,1,1\n500,0.25,0.01\n1000,2,0.04\nE,R,err\n2000,2.5,0.05\n",
         "0,5 0,25(1)\n1,0 2,00(4)\n2,0 2,5 ± 0,05\n",
         "$\\sqrt{s}$ & $R$ \\\\\n\\hline\n"
@@ -69,6 +70,9 @@ def test_any_separator_mark_and_order(read, energies, separator, mark, head, fal
         ("0.5 1\n1 nan\n2 2\n", "line 2: 'nan' is not a number"),
         ("0.5 1\nsee below\n2 2\n", "line 2: 'see' is not a number"),
         ("O.5 1.5\n1 2\n2 2\n", "line 1: 'O.5' is not a number"),
+        ("E,R,who\nNaN,1.5,BES\n1,2,BES\n2,2,BES\n", "line 2: 'NaN' is not a number"),
+        ("0.5\t1\n#DIV/0!\t2\n2\t2\n", "line 2: '#DIV/0!' is not a number"),
+        ("E,error,R\n0.5,0.1,1\n1,0.1,2\n", "error of the energy or of R"),
         ("E;R\n0.5;1\n1;\n", "line 3: it has no value"),
         ("E R dR\n0.5 1 0.1\n1 0.1\n2 2 0.1\n", "line 3: it has only 2 cells"),
         ("0.5 1\n3 2\n2 2\n", "line 3: the energies rise"),

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,7 +15,10 @@ MOST_ROWS = 1_000_000
 _LONGEST_LINE, _MOST_HEADER_LINES = 10_000, 50
 
 _COMMENT = re.compile(r"(^|(?<=[\s,;\d]))(#|!|//)|^\s*[\"']?(#|%|\*(?!\*))|(?<=\s)%(?=\s*\w)")
-_BLANK = re.compile(r"([\s,;|&\"'=:+─-]|\\hline|\\\\|\\(top|mid|bottom)rule|\\(begin|end)\{.*)*")
+_SPREADSHEETS_ERROR = re.compile(r"#(DIV/0!|N/A|REF!|VALUE!|NUM!|NAME\?|NULL!)")
+_BLANK = re.compile(
+    r"(```\w*|[\s,;|&\"'=:+─-]|\\hline|\\\\|\\(top|mid|bottom)rule|\\(begin|end)\{.*)*"
+)
 _STARTS_WITH_A_NUMBER = re.compile(r"[\s,;|\"'(\[$]*[-+−]?[.,]?[0-9]")
 _DECIMAL = re.compile(r"[-+−]?[0-9]*[.,]?[0-9]+(?:[eEdD][-+]?[0-9]+)?(?:[(±].*)?")
 _WORD = re.compile(r"[^\W\d]{2}")
@@ -42,10 +46,14 @@ def _by_spaces(line: str) -> list[str]:
     return [cell.strip("'\"").rstrip(",") for cell in line.split() if cell != ","]
 
 
+def _count_of_numbers(cells: list[str]) -> int:
+    return sum(bool(_STARTS_WITH_A_NUMBER.match(cell)) for cell in cells)
+
+
 def _splitter(lines: list[str]) -> Splitter:
     """A comma parts the cells only if nothing else does."""
     for delimiter in ";|&":
-        if delimiter in lines[0].strip().rstrip(delimiter):
+        if any(_count_of_numbers(_by(delimiter)(line)) > 1 for line in lines[:3]):
             return _by(delimiter)
     if len(tabs := {line.count("\t") for line in lines}) == 1 and tabs != {0}:
         has_spaces = re.search(r"[0-9] +[-0-9]|\t\t+.*\t\t", lines[0]) and "," not in lines[0]
@@ -69,8 +77,7 @@ def names_in(line: str, split: Splitter, count: int) -> list[str] | None:
     own = [] if split is _by_spaces else [split(line)]
     others = (_by(delimiter)(line) for delimiter in "\t;|,")
     ways = (*own, *others, re.split(r"\s{2,}", line.strip()), line.split(), words)
-    trimmed = (way[:count] if not any(way[count:]) else way for way in ways)
-    return next((way for way in trimmed if len(way) == count), None)
+    return next((way for way in ways if len(way) == count), None)
 
 
 @dataclass(frozen=True)
@@ -141,30 +148,47 @@ def _has_numbers(line: str) -> bool:
     )
 
 
-def read_delimited(name: str, text: str) -> Delimited:
-    above: list[str] = []
-    lines: dict[int, str] = {}
+def _is_a_spoilt_row(line: str, split: Splitter, count: int) -> bool:
+    """Just above the numbers, it would otherwise pass for a title."""
+    cells = split(line)
+    return len(cells) == count and any(_DECIMAL.fullmatch(c) and not c.isdecimal() for c in cells)
+
+
+def _lines(name: str, text: str) -> Iterator[tuple[int, str, bool]]:
+    """Those that are not empty, by their number, and whether they are comments."""
     for number, whole in enumerate(text.replace("\xa0", " ").split("\n"), start=1):
         if len(whole) > _LONGEST_LINE:
             raise AmmError(
                 f"{name}, line {number} is over the limit of {_LONGEST_LINE:,} characters"
             )
-        comment = _COMMENT.search(whole)
+        comment = _COMMENT.search(_SPREADSHEETS_ERROR.sub(lambda found: "?" * len(found[0]), whole))
         line = whole[: comment.start()] if comment else whole
-        if _BLANK.fullmatch(line):
-            line = whole[comment.end() :].lstrip("#%! ") if comment and not lines else ""
-            above += [line] if not _BLANK.fullmatch(line) else []
-        elif not lines and not _has_numbers(line):
-            above.append(line.rstrip().removesuffix("\\\\"))
-        elif line not in above[-_MOST_HEADER_LINES:]:  # a header may come again
-            lines[number] = PLUS_MINUS.sub("±", line).rstrip(" ").removesuffix("\\\\")
+        is_a_comment = bool(comment and _BLANK.fullmatch(line))
+        if comment and is_a_comment:
+            line = whole[comment.end() :].lstrip("#%! ")
+        if not _BLANK.fullmatch(line):
+            yield number, PLUS_MINUS.sub("±", line).rstrip(" ").removesuffix("\\\\"), is_a_comment
+
+
+def read_delimited(name: str, text: str) -> Delimited:
+    above: deque[str] = deque(maxlen=_MOST_HEADER_LINES)
+    lines: dict[int, str] = {}
+    last_title = None
+    for number, line, is_a_comment in _lines(name, text):
+        if not lines and (is_a_comment or not _has_numbers(line)):
+            above.appendleft(line)
+            last_title = last_title if is_a_comment else (number, line)
+        elif not is_a_comment and (not lines or line not in above):  # a header may come again
+            lines[number] = line
         if len(lines) > MOST_ROWS:
             raise AmmError(f"{name} has more than the limit of {MOST_ROWS:,} rows")
     if not lines:
         raise AmmError(f"{name} holds no row of numbers")
-    split = _splitter(list(lines.values()))
     try:
+        split = _splitter(list(lines.values()))
         rows = [Row(number, split(line)) for number, line in lines.items()]
+        if last_title and _is_a_spoilt_row(last_title[1], split, len(rows[0].cells)):
+            rows.insert(0, Row(last_title[0], split(last_title[1])))
     except csv.Error as error:
         raise AmmError(f"{name} cannot be read as a table: {error}") from None
-    return Delimited(name, above[::-1][:_MOST_HEADER_LINES], rows, split)
+    return Delimited(name, list(above), rows, split)

@@ -78,10 +78,16 @@ def columns_named(names: Sequence[str]) -> Columns | None:
     if about["unit"] and bool(about["square"]) != bool(about["squared_unit"]):
         raise Unclear(f"the column {names[energy]!r} might be s or √s")
     nanobarns = _IN_NANOBARNS[sigma["unit"] or "nb"] if sigma else None
-    # Errors follow their value, up to the next quantity.
+    # Errors follow their value, up to the next quantity. Others count only if there are none.
     end = min((i for i, _ in [*energies, *values, *sigmas] if i > value), default=len(bare))
     units = ((i, unit) for i in range(value + 1, end) for unit in _error_unit(bare[i], nanobarns))
     errors = [ErrorColumn(*each) for each in units]
+    if not errors and len(values + sigmas) == 1:
+        units = ((i, unit) for i, name in enumerate(bare) for unit in _error_unit(name, nanobarns))
+        errors = [ErrorColumn(*each) for each in units]
+        for name in (names[each.index] for each in errors if each.index == energy + 1):
+            if not re.search(r"^[dδ]r|sigma|σ|^r", _bare(name)):
+                raise Unclear(f"the column {name!r} might be the error of the energy or of R")
     totals = [each for each in errors if "tot" in bare[each.index]]
     unit = float(IN_GEV[about["unit"]]) if about["unit"] else None
     return Columns(energy, value, tuple(totals or errors), unit, bool(about["square"]), nanobarns)

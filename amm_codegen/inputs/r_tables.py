@@ -78,12 +78,14 @@ def _names_both(line: str, table: Delimited) -> bool:
 
 
 def _columns(table: Delimited, given: str | None) -> Columns:
-    [(count, _)] = Counter(len(row.cells) for row in table.rows).most_common(1)
+    [(widest, _)] = Counter(len(row.cells) for row in table.rows).most_common(1)
+    count = widest
     while count > 2 and not any(any(row.cells[count - 1 :]) for row in table.rows):
         count -= 1
     try:
         if not given:
-            return _header(table, count) or _without_a_header(table, count)
+            headers = (_header(table, each) for each in range(widest, count - 1, -1))
+            return next(filter(None, headers), None) or _without_a_header(table, count)
         names = [name.strip() for name in re.split("[,;]", given)]
         if found := columns_named(names):
             return found

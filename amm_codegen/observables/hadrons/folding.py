@@ -26,7 +26,7 @@ from amm_runtime.statistics.spectra import SPACING, Fold, bin_centres
 # The frequencies at which the filter may be half open. A lower one has less noise, and more bias.
 BANDS = 3.0, 4.0, 5.0, 6.0
 _BAND_EDGE, _FILTER_REACH = 0.65, 12  # its blur, and the ln s at which it has fallen by e^-30
-_BIAS_FACTOR = 200  # the leading order shows up to 130
+_BIAS_FACTOR = 250  # the leading order shows up to 170
 _ENDS_OF_SHORT_BINS = 1e-3  # those of two photons reach only to e^-8
 _BINS = np.arange(LINE.real[0], LINE.real[-1], SPACING)  # of all windows
 

@@ -1,0 +1,38 @@
+# The records, each with the command that made it. Their seeds and stopping rules were fixed here
+# before any of their sums was seen.
+#
+#     make -C docs/records mu-3                resumes one, or checks that it has reached its error
+#     make -C docs/records mu-3 INTO=~/again   repeats it from the start
+AMM ?= amm
+INTO ?= .
+TREE ?= ../../generated
+ARGS ?=
+
+TERM = integrate --all-families
+SLICES = --slice 16 --drop-builds
+
+e-3 = anomaly --lepton e --loops 3 --error 1.2e-14 --seed 1
+mu-3 = anomaly --lepton mu --loops 3 --error 2.5e-14 --seed 2
+tau-3 = anomaly --lepton tau --loops 3 --error 1e-11 --seed 3
+
+a1-4 = $(TERM) --loops 4 --lepton-loops all --error 0.0011 --seed 4
+e-mu-4 = $(TERM) --loops 4 --lepton e --with mu --error 2e-5 --seed 5
+e-tau-4 = $(TERM) --loops 4 --lepton e --with tau --error 2e-7 --seed 6
+e-mu-tau-4 = $(TERM) --loops 4 --lepton e --with mu,tau --error 2e-8 --seed 7
+mu-e-4 = $(TERM) --loops 4 --lepton mu --with e --error 0.0016 --seed 8
+mu-tau-4 = $(TERM) --loops 4 --lepton mu --with tau --error 3e-4 --seed 9
+mu-e-tau-4 = $(TERM) --loops 4 --lepton mu --with e,tau --error 1e-4 --seed 10
+tau-e-4 = $(TERM) --loops 4 --lepton tau --with e --error 0.5 --seed 11
+tau-mu-4 = $(TERM) --loops 4 --lepton tau --with mu --error 0.2 --seed 12
+tau-e-mu-4 = $(TERM) --loops 4 --lepton tau --with e,mu --error 0.2 --seed 13
+
+a1-5-v-first = integrate --loops 5 --families --error 0.128 --seed 0 $(SLICES)
+
+RECORDS = e-3 mu-3 tau-3 a1-4 e-mu-4 e-tau-4 e-mu-tau-4 mu-e-4 mu-tau-4 mu-e-tau-4 \
+	tau-e-4 tau-mu-4 tau-e-mu-4 a1-5-v-first
+
+.PHONY: all $(RECORDS)
+all: $(RECORDS)
+
+$(RECORDS):
+	$(AMM) $($@) --run $(INTO)/$@ --dir $(TREE) $(ARGS)
