@@ -153,6 +153,8 @@ def test_the_tutorial_runs(tree, libraries, tmp_path):
     (tmp_path / "generated").symlink_to(tree.root)
     notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", as_version=4)
     check = "assert abs(three.pull) < 4 and len(three.graphs) == 28 and three.error <= 0.002"
+    check += "; assert abs(scan.scan[0].value / 1.3e-9 - 1) < 0.02 and muon.error <= 1e-10"
+    assert all(cell.outputs for cell in notebook.cells[2:] if cell.cell_type == "code")
     progress = "amm.integrate(ladder=2, time=2);"
     notebook.cells += map(nbformat.v4.new_code_cell, (check, progress))
     updates = []

@@ -144,7 +144,7 @@ def _tikz_shapes(drawing: Drawing) -> Iterator[str]:
     yield from (rf"\fill ({x:g},0) circle (1.5pt);" for x in drawing.vertices)
     for label in drawing.labels:
         text = ",".join(f"x_{{{each}}}" for each in label.variables) or str(label.vertex)
-        style = "variable" if label.variables else "vertex"
+        style = "named" if label.variables else "vertex"
         yield rf"\node[{style}] at ({label.x:g},{label.y:g}) {{${text}$}};"
 
 
@@ -156,7 +156,7 @@ def as_tikz(drawings: list[Drawing]) -> str:
         r"\begin{tikzpicture}[x=0.6mm, y=-0.6mm,",
         r"    photon/.style={decorate, decoration={snake, amplitude=0.5mm, segment length=2.5mm}},",
         r"    vertex/.style={font=\scriptsize, inner sep=0pt},",
-        r"    variable/.style={font=\scriptsize, inner sep=0.5pt, fill=white, text=red!60!black}]",
+        r"    named/.style={font=\scriptsize, inner sep=0.5pt, fill=white, text=red!60!black}]",
     ]
     height = 0.0
     for drawing in drawings:

@@ -12,13 +12,15 @@ from amm_runtime.support.numerals import each_of
 _LEFT_OUT = {"dir", "jobs", "progress", "verbose", "scheduler", "devices", "arch"}
 # Only their last part is kept, since a run may be published.
 _PATHS = {"run", "graphs_file", "data", "from_"}
-_FROM_MEMORY = "FILE"
+_FROM_MEMORY = {"data": "TABLE", "from_": "RUN"}  # Python may pass what no file holds
 
 
 def _word(key: str, value: Any) -> str:
     if key in _PATHS:
         is_a_path = isinstance(value, str | os.PathLike)
-        return os.path.basename(os.path.abspath(value)) if is_a_path else _FROM_MEMORY
+        return os.path.basename(os.path.abspath(value)) if is_a_path else _FROM_MEMORY.get(key, "")
+    if isinstance(value, float) and value.is_integer() and value < 1e15:
+        return str(int(value))
     if isinstance(value, str) or not isinstance(value, Iterable):
         return str(value)
     return ("-" if key.endswith("_lines") else ",").join(map(str, value))

@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 from amm_codegen.catalogue.constants import mass_in_gev
 from amm_codegen.observables.mass_errors import mass_error
 from amm_codegen.observables.series import Series
+from amm_runtime.planning.scans import by_point
 from amm_runtime.reports.charts import Chart, Point, log_log_chart
 from amm_runtime.reports.content import effort
 from amm_runtime.reports.document import Document
-from amm_runtime.reports.doubts import doubt_lines
+from amm_runtime.reports.doubts import doubt_lines, doubts_matter
 from amm_runtime.reports.ending import ending
 from amm_runtime.reports.table import Table
-from amm_runtime.results.rows import Subtotal
+from amm_runtime.results.rows import IntegralRow, Subtotal
 from amm_runtime.statistics.estimates import Estimate
-from amm_runtime.support.wording import counted, with_error
+from amm_runtime.support.wording import counted, first_few, with_error
+
+_MASSES_NAMED = 8
 
 
 class AddedPoint(NamedTuple):
@@ -97,14 +100,22 @@ class Addition(Series):
         return rows
 
     def _warnings(self) -> list[str]:
-        lines = []
-        for point in self.scan:
-            rows = [
-                r for r in self.result.graphs if float(*r.integral.identity.further) == point.mass
-            ]
-            total = f"the part at mass {point.mass:g}"
-            lines += doubt_lines(rows, total, point.error, lambda row: self._factor(row.loops))
-        return lines
+        """A scan names the masses at which doubts matter, and not each one's rows."""
+        rows = by_point(self.result.graphs, lambda row: row.integral)
+
+        def factor(row: IntegralRow) -> float:
+            return self._factor(row.loops)
+
+        if self.error is not None:
+            return doubt_lines(rows[0], "the addition", self.error, factor)
+        doubted = sorted(
+            own[0].integral.identity.further[0] for own in rows if doubts_matter(own, factor)
+        )
+        masses = first_few([f"{float(mass):g}" for mass in doubted], _MASSES_NAMED)
+        advice = "A run that stops by --relative-error clears such doubts"
+        return (
+            [f"Do not trust the errors at the mass ratios {masses}. {advice}."] if doubted else []
+        )
 
     def _first_line(self) -> str:
         through = f"in QED through {counted(self.loops, 'loop')}"

@@ -13,6 +13,7 @@ _COLOURS = ("#2a6fb0", "#d1731f", "#2f8f5b", "#9455a8", "#b8403c", "#55606b")
 _GRID, _INK = "#e3e7eb", "#37414b"
 _MOST_MARKED = 60  # more points than this would hide their line
 _LETTER_WIDTH = 6.6
+_HAIR = 1e-3  # of a decade. A value so near a power of ten does not need the next
 
 
 class Point(NamedTuple):
@@ -32,8 +33,8 @@ class Chart:
 
 class _LogAxis:
     def __init__(self, values: Sequence[float], start: float, end: float) -> None:
-        self.low = floor(log10(min(values)))
-        self.high = max(ceil(log10(max(values))), self.low + 1)
+        self.low = floor(log10(min(values)) + _HAIR)
+        self.high = max(ceil(log10(max(values)) - _HAIR), self.low + 1)
         self.start, self.end = start, end
 
     def place(self, value: float) -> float:

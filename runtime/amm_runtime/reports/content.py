@@ -141,7 +141,10 @@ def run_charts(result: Result) -> list[Chart]:
         for run in result.runs
     ]
     tails = [
-        (f"graph {row.number}", [Point(2.0**power, count) for power, count in row.histogram[-12:]])
+        (
+            _in_order(result, f"graph {row.number} {row.integral.detail}".rstrip(), row),
+            [Point(2.0**power, count) for power, count in row.histogram[-12:]],
+        )
         for row in sorted(result.graphs, key=lambda row: -row.error)[:_TAILS_SHOWN]
     ]
     about_tails = (

@@ -9,6 +9,13 @@ from amm_runtime.results.rows import IntegralRow
 _ROWS_NAMED = 5
 
 
+def doubts_matter(rows: Sequence[IntegralRow], factor: Callable[[IntegralRow], float]) -> bool:
+    """To the total of these rows, which each enter with their factor."""
+    variances = [row.estimate.times(factor(row)).variance_in_sums for row in rows]
+    doubtful = (variance for variance, row in zip(variances, rows, strict=True) if row.doubts)
+    return sum(doubtful) > SHARE_THAT_MATTERS * sum(variances)
+
+
 def doubt_lines(
     rows: Sequence[IntegralRow],
     total: str,
@@ -31,7 +38,7 @@ def doubt_lines(
         f"{len(doubtful)} of the {len(rows)} integrals in {total} {has} a doubtful error. "
         f"{carries} {part / whole:.1%} of its variance"
     )
-    if part <= SHARE_THAT_MATTERS * whole:
+    if not doubts_matter(rows, factor):
         return [f"{summary}, too little to matter."]
     lines = [
         f"{summary}.",

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from html import escape
+from operator import add
 
 from amm_runtime.integrals.integral import Picture
 from amm_runtime.reports.latex import latex_text
@@ -11,6 +12,7 @@ _PICTURE_WIDTH = 90
 NOTEBOOK_ROWS = 50
 # LaTeX's sizes of type, each with the characters that fit across an article's page.
 _SIZES = {"normalsize": 62, "small": 70, "footnotesize": 80, "scriptsize": 92}
+_WRAPPED = 20  # characters
 
 
 @dataclass(frozen=True)
@@ -40,18 +42,33 @@ class Table:
         rule = " " + "─" * (sum(widths) + 2 * len(widths))
         return "\n".join([self.title, header, rule, *lines, ""])
 
-    def latex(self) -> str:
-        def line(cells: list[str]) -> str:
-            return " & ".join(map(latex_text, cells)) + r" \\"
+    def _on_paper(self) -> tuple[str, list[bool]]:
+        """The size of type at which it fits, and which columns must wrap their text for that."""
+        powers = (any("e-" in row[i] for row in self.rows) for i in range(len(self.header)))
+        widths = [own + 1 + 2 * has for own, has in zip(self._widths, powers, strict=True)]
+        is_wide = sum(widths) > _SIZES["footnotesize"]
+        wraps = [is_wide and i < self.labels and own > _WRAPPED for i, own in enumerate(widths)]
+        width = sum(_WRAPPED if does else own for does, own in zip(wraps, widths, strict=True))
+        return next((size for size, most in _SIZES.items() if width <= most), "tiny"), wraps
 
-        width = sum(self._widths) + len(self.header)
-        size = next((size for size, most in _SIZES.items() if width <= most), "tiny")
-        columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
-        lines = [rf"{{\{size}\setlength{{\tabcolsep}}{{4pt}}", rf"\begin{{longtable}}{{{columns}}}"]
-        lines += [rf"\caption{{{latex_text(self.title)}}} \\", r"\hline"]
-        lines += [line(self.header), r"\hline \endfirsthead"]
-        lines += [r"\hline", line(self.header), r"\hline \endhead", *map(line, self.rows)]
-        return "\n".join([*lines, r"\hline", r"\end{longtable}}", ""])
+    def latex(self) -> str:
+        size, wraps = self._on_paper()
+
+        def line(cells: list[str]) -> str:
+            starts = (r"\raggedright " if does else "" for does in wraps)
+            return " & ".join(map(add, starts, map(latex_text, cells))) + r" \\"
+
+        plain = "l" * self.labels + "r" * (len(self.header) - self.labels)
+        wrapped = f"p{{{_WRAPPED / 2}em}}"
+        columns = "".join(wrapped if does else own for does, own in zip(wraps, plain, strict=True))
+        head = [r"\hline", line(self.header), r"\hline"]
+        return "\n".join([
+            rf"{{\{size}\setlength{{\tabcolsep}}{{4pt}}\renewcommand{{\arraystretch}}{{1.2}}",
+            rf"\begin{{longtable}}{{{columns}}}",
+            rf"\caption{{{latex_text(self.title)}}} \\",
+            *head, r"\endfirsthead", *head, r"\endhead", *map(line, self.rows), r"\hline",
+            r"\end{longtable}}", "",
+        ])  # fmt: skip
 
     def html(self, most_rows: int | None = None) -> str:
         def line(tag: str, cells: list[str], picture: str) -> str:

@@ -26,7 +26,7 @@ TRIAL_REPLICAS = 8
 GROWTH = 4  # of the trial, from level to level
 _FIRST_RESOLUTION, _LARGEST_FIRST_TRIAL = 3.5, 1 << 14
 _LARGEST_PILOT, _USUAL_PILOT_LEVEL = 1 << 18, 4
-_PILOT_OVER_ROULETTES, _PILOT_OVER_BALLS = 4, 4
+_PILOT_OVER_BALLS = 4
 _REACH = 0.95  # the share of the ball that has centres. Beyond it the weights are nothing
 AHEAD = 64  # a run is about so many times its last trial, and the flow is fitted for that
 _BENDING_OVER_TRIAL = 8  # in work
@@ -59,6 +59,11 @@ class Level(NamedTuple):
         return min(_LARGEST_PILOT, max(usual, self.points // 4))
 
     @property
+    def roulette_pilot_size(self) -> int:
+        """A peak near the sphere that it misses would be a lone one in the run."""
+        return min(self.pilot_size, max(self.pilot_size // 4, self.points))
+
+    @property
     def _step_samples(self) -> int:
         order = difference_order(self.axes, AHEAD * self.points)
         return (order + 1) * (bending.SCREENED + bending.FOLLOWED * (self.axes + 1))
@@ -77,7 +82,7 @@ class Level(NamedTuple):
 
     @property
     def samples(self) -> int:
-        drawn = self.pilot_size + self.pilot_size // _PILOT_OVER_ROULETTES
+        drawn = self.pilot_size + self.roulette_pilot_size
         return drawn + self.steps * self._step_samples + TRIAL_REPLICAS * self.points
 
     @property
@@ -133,7 +138,7 @@ def fitted_map(
     packed = flow.packed()
     flow = Flow.unpacked(packed, level.axes)
 
-    scale, size = float(flow.scale(points)), level.pilot_size // _PILOT_OVER_ROULETTES
+    scale, size = float(flow.scale(points)), level.roulette_pilot_size
     roulettes = roulette.measured(integrand, flow, scale, mean_size, size, seed)
     return FittedMap(packed, roulettes, mean_size)
 

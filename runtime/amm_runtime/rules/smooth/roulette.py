@@ -51,8 +51,8 @@ def _chances(squares: Reals) -> Reals:
 def measured(
     integrand: Integrand, flow: Flow, scale: float, mean_size: float, size: int, seed: int
 ) -> Roulettes:
-    """By a pilot of this size that is spread evenly in depth."""
-    axes, squares = flow.axes, 1 - np.linspace(_LEAST_DEPTH, 1 - _LEAST_DEPTH, size)
+    """By a pilot of this size that is spread evenly in the logarithm of the depth."""
+    axes, squares = flow.axes, 1 - np.geomspace(_LEAST_DEPTH, 1 - _LEAST_DEPTH, size)
     in_ball = at_radii(squares, axes, np.random.default_rng(seed))
     passage, unmoved = Passage(flow, scale, in_ball), np.ones((1, axes + 1))
     log_factors, tolerance = passage.log_volume + np.log(ball_volume(axes)), _TOLERANCE * mean_size

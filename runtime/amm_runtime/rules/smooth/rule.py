@@ -37,7 +37,7 @@ _LARGEST_TRIAL = 1 << 24
 _SHARE_OF_SAVING, _SHARE_FOR_A_TRIAL = 0.8, 0.15
 # Bending is expected to divide the work by this. Later levels gain less.
 _FIRST_LOG_PROMISE, _STEPS_THAT_HALVE_IT = log(10), 50
-_NOISE = 0.4  # the roulette's variance over the lattice's. Near this the cost is least
+_NOISE = 0.2  # the roulette's variance over the lattice's. More saves little, and brings peaks
 _TRIAL_NOISE = 5e-4  # the same in a trial, over what the last one forecast for it
 _ROUNDOFF = 2.0**-47  # of the points and the sums, as a share of ∫|F|. Not proved
 _ALWAYS_TOLERATED = 2.0**-40  # of each weight: relative_sample_tolerance in library.h
