@@ -18,7 +18,7 @@ WHOSE = $(if $(LEPTON),--lepton $(LEPTON),$(if $(filter --lepton%,$(ARGS)),,--le
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(FAMILIES)$(if $(wildcard generated/[fg]*),,none),$(GRAPHS))
 
-.PHONY: run anomaly generate build test test-quick test-lowest lint bench bench-samplers bench-rules bench-long bench-pulls bench-large bench-memory setup clean driver
+.PHONY: run anomaly generate build test test-quick test-lowest lint bench bench-samplers bench-rules bench-long bench-pulls bench-large bench-memory bench-scans setup clean driver
 
 run: .venv/installed $(if $(filter cuda,$(BACKEND)),driver .venv/installed-cuda)
 	$(BIN)/amm integrate $(GRAPHS) $(ON) $(ARGS)
@@ -70,6 +70,9 @@ bench-large: .venv/installed-dev
 
 bench-memory: .venv/installed-dev
 	$(BIN)/python benchmarks/memory.py
+
+bench-scans: .venv/installed-dev
+	$(BIN)/python benchmarks/scans.py $(ARGS)
 
 setup: .venv/installed $(EXTRAS:%=.venv/installed-%)
 

@@ -1,11 +1,14 @@
 """The examples that do physics, run as a reader would."""
 
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from amm_runtime.support.measurements import measurement
 from support import ROOT
 
 pytestmark = pytest.mark.slow
@@ -57,3 +60,17 @@ def test_the_model_of_r_writes_the_table_that_is_kept(rows_of, tmp_path):
     assert np.loadtxt(tmp_path / "R.tsv") == pytest.approx(
         np.loadtxt(ROOT / "examples" / "R.tsv"), rel=1e-5
     )
+
+
+def test_the_fourth_lepton_decouples_and_gives_a_plot_and_a_table(tree, tmp_path):
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    command = [ROOT / "examples" / "fourth_lepton.sh", "--dir", tree.root]
+    printed = subprocess.check_output(
+        command, cwd=tmp_path, env=os.environ | {"PATH": path}, text=True
+    )
+    rows = [row for line in printed.splitlines() if (row := line.split()) and row[0][0].isdigit()]
+    leading = [(1 / 137.036 / np.pi / float(row[0])) ** 2 / 45 for row in rows]
+    added = [float(measurement(row[2]).value) for row in rows]
+    assert len(rows) == 9 and added == pytest.approx(leading, rel=0.1, abs=0)
+    assert "in GeV" in (tmp_path / "fourth_lepton.svg").read_text()
+    assert r"\begin{longtable}" in (tmp_path / "fourth_lepton.tex").read_text()
