@@ -2,6 +2,7 @@
 
 import csv
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -220,6 +221,7 @@ def test_a_run_for_kernels_lacks_only_the_families_with_two_hadronic_photons(had
 def test_runs_merge_and_do_not_depend_on_the_workers(run, hadronic, tmp_path):
     other = hadronic(loops=3, data=MODEL, error=1e-11, seed=1, run=tmp_path, jobs=1)
     assert hadronic(loops=3, data=MODEL, error=1e-11, seed=1, jobs=3).value == other.value
+    assert pickle.loads(pickle.dumps(other)).value == other.value
     assert amm.read_run(run, tmp_path).error < 0.9 * max(other.error, amm.read_run(run).error)
 
 

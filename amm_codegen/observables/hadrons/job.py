@@ -117,12 +117,13 @@ def _sampled(
         whole = job.job_from(HadronicOptions, options, integrals, question.constants)
         limits = replace(whole.limits, coupling=1.0 if is_one_total else None)
         judge = partial(question.shortfall, question.folding(integrals), limits)
-        limits = replace(limits, folds=question.folds(integrals), judge=judge)
+        limits = replace(limits, folds=question.folds(integrals))
 
     def outcome(run: RunState, result: ShownResult) -> Hadronic:
         return Hadronic(question, [*earlier, run], result.stopped_by, limits)
 
-    whole = replace(whole, limits=limits, sampler=_SAMPLER, hadrons=question.hadrons)
+    judged = replace(limits, judge=judge)
+    whole = replace(whole, limits=judged, sampler=_SAMPLER, hadrons=question.hadrons)
     return carry_out(whole, machines, progress, outcome)
 
 
