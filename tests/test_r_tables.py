@@ -54,7 +54,7 @@ def test_cross_sections_and_columns_that_an_option_names(read):
 @given(
     st.lists(st.floats(0.01, 99), min_size=2, max_size=6, unique=True),
     st.sampled_from([";", "\t", " ", "   ", " | ", ", "]), st.sampled_from(".,"),
-    st.sampled_from(["", "E{}R\n", "A title\n# remark\n"]), st.booleans(),
+    st.sampled_from(["", "E{}R\n", "A title\n# remark\n", "R data\n"]), st.booleans(),
 )  # fmt: skip
 def test_any_separator_mark_and_order(read, energies, separator, mark, head, falls):
     rows = [[energy, energy / 7] for energy in sorted(energies, reverse=falls)]
@@ -80,6 +80,7 @@ def test_any_separator_mark_and_order(read, energies, separator, mark, head, fal
         ("1 0.5 1.2\n2 0.7 2.2\n", "might count the rows"),
         ("0.5;1\n1,500;2\n", "line 2: '1,500' is ambiguous"),
         ("Energies in MeV\n500 1\n600 2\n", "not of which column"),
+        ("Energies in MeV\nE,R\n50,1\n60,2\n", "not of which column"),
         ("s [GeV],R\n1,1\n2,2\n", "might be s or √s"),
         ("low,high,R\n0.5,0.6,1\n0.6,0.7,2\n", "known to be the energy"),
         ("0 1\n1 1\n", "line 1: R must be 0"),

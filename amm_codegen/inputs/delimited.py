@@ -94,9 +94,8 @@ class Delimited:
         """Those of the cells that can be read in only one way."""
         marks: set[str] = set()
         for cell in (row.cells[i] for row in self.rows for i in columns if i < len(row.cells)):
-            if (mark := max(".,", key=cell.rfind)) in cell and not _MIGHT_BE_GROUPED.fullmatch(
-                cell
-            ):
+            mark = max(".,", key=cell.rfind)
+            if mark in cell and not _MIGHT_BE_GROUPED.fullmatch(cell):
                 marks.add(mark)
         return marks
 

@@ -44,10 +44,25 @@ def _header(table: Delimited, count: int) -> Columns | None:
         lines[0] = [
             f"{name} {unit.strip('-1')}" for unit, name in zip(lines[0], lines[1], strict=True)
         ]
-    for names in filter(None, lines):
-        if found := columns_named(names):
-            return found
+    for line, names in zip(table.above, lines, strict=True):
+        try:
+            if found := columns_named(names or []):
+                return found
+        except Unclear:
+            if line == table.above[0] and not _may_be_a_title(table, line, count):
+                raise
     return None
+
+
+def _may_be_a_title(table: Delimited, line: str, count: int) -> bool:
+    """Such as "R data", which has as many words as the table has columns."""
+    is_in_words = len(line.split()) == count and not re.search(r"(?i)ev|b\b|[,;|\t]", line)
+    return is_in_words and (len(table.split(line)) != count or (count == 2 and line[0] in "Rr"))
+
+
+def _check_titles_for_units(table: Delimited) -> None:
+    for unit in filter(None, map(_UNIT_IN_A_TITLE.search, table.above)):
+        raise AmmError(f"{table.name} says {unit[0]!r}, but not of which column: {_NAME_THEM}")
 
 
 def _without_a_header(table: Delimited, count: int) -> Columns:
@@ -60,8 +75,6 @@ def _without_a_header(table: Delimited, count: int) -> Columns:
     if count > 2 and any(leading == [str(n + i) for i in range(len(leading))] for n in (0, 1)):
         raise table.fault(first, f"the first column might count the rows: {_NAME_THEM}")
     for line in table.above:
-        if unit := _UNIT_IN_A_TITLE.search(line):
-            raise AmmError(f"{table.name} says {unit[0]!r}, but not of which column: {_NAME_THEM}")
         if names_in(line, table.split, 2) and count > 2 and _names_both(line, table):
             raise table.fault(first, f"it has {count} cells under 2 names. Are its commas decimal?")
     start = next(index for index, cell in enumerate([*first.cells, "0"]) if cell)
@@ -156,6 +169,8 @@ def _checked(name: str, rows: Reals, fault: Fault) -> Reals:
 def _from_a_file(path: Path, given: str | None, alpha: float) -> Reals:
     table = read_delimited(str(path), read_text(path))
     columns = _columns(table, given)
+    if not (given or columns.energy_unit or columns.nanobarns):
+        _check_titles_for_units(table)
 
     def fault(index: int, cause: str) -> AmmError:
         return table.fault(table.rows[index], cause)

@@ -11,7 +11,7 @@ from amm_codegen.observables.gaps import Gap, bound_on, gaps_in
 from amm_codegen.observables.mass_errors import MassError, mass_error
 from amm_codegen.observables.series import Series
 from amm_runtime.planning.integration import Stop
-from amm_runtime.reports.content import effort, sources
+from amm_runtime.reports.content import effort, sources, warnings
 from amm_runtime.reports.document import Document
 from amm_runtime.reports.doubts import doubt_lines
 from amm_runtime.reports.ending import ending
@@ -160,6 +160,11 @@ class Anomaly(Series):
         sets = [self._subtotal_row("set", s.label, s) for s in set_tables.sets_of(self.result)]
         return self.summary_rows() + rows + sets
 
+    def warnings(self) -> list[str]:
+        if self.error is None:
+            return warnings(self.result)
+        return doubt_lines(self.result.graphs, "a", self.error, lambda row: self._factor(row.loops))
+
     def document(self) -> Document:
         if self.error is None:
             return self._unfinished()
@@ -180,7 +185,7 @@ class Anomaly(Series):
             commands=result.commands,
             sheet=self._sheet(),
             charts=[set_tables.chart_of_pulls(result, loops)],
-            warnings=doubt_lines(result.graphs, "a", self.error, lambda r: self._factor(r.loops)),
+            warnings=self.warnings(),
             ending=ending(result),
         )
 
