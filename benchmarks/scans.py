@@ -1,6 +1,7 @@
 """`make bench-scans`: a scan over 25 masses against 25 separate runs to the same errors.
 
-All run in one process on one core, on built libraries and with no cached fit.
+All run in one process on one core, on built libraries and with no cached fit. The masses end below
+32, where the three-loop term passes through 0.
 """
 
 import argparse
@@ -27,7 +28,7 @@ def main():
     parser.add_argument("--relative-error", default="1%")
     job = vars(parser.parse_args())
     amm.build(**TERM, loops=job["loops"], with_=2)
-    scan, together = costed(**job, scan="1e-3:1e3:25")
+    scan, together = costed(**job, scan="1e-5:10:25")
     alone, apart = zip(*(costed(**job, with_=point.mass, seed=1) for point in scan), strict=True)
     pulls = [
         (a.value - b.value) / hypot(a.error, b.error) for a, [b] in zip(scan, alone, strict=True)

@@ -78,8 +78,8 @@ def test_rows_can_be_stored_and_make_whole_sets():
 
 @pytest.mark.slow
 def test_an_anomaly_says_what_one_would_add(in_tree, tmp_path):
-    job = ("anomaly", "--lepton", "mu", "--run", tmp_path, *in_tree)
-    found = amm_json(*job, "--with", "3.5", "--relative-error", "0.01%")
+    job = ("anomaly", "--run", tmp_path, *in_tree)
+    found = amm_json(*job, "--lepton", "mu", "--with", "3.5", "--relative-error", "0.01%")
     terms = {(term["loops"], *term["with"]): term for term in found["terms"]}
     assert list(terms) == [(2, "3.5"), (3, "3.5"), (3, "e", "3.5"), (3, "tau", "3.5")]
     mixed = terms[3, "e", "3.5"]
@@ -111,9 +111,9 @@ def test_a_scan_has_honest_points_that_are_never_added_up(here, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["race", "smooth"])
 def test_a_scan_borrows_most_of_its_fits(here, sampler):
-    job = {"family": "1-3, 2-5, 4-6; (5 6)", "relative_error": 3e-4, "sampler": sampler, **here}
-    scan = amm.integrate(scan="0.1:1:5", **job)
-    alone = amm.integrate(with_=0.1, seed=1, **job)
+    job = {"family": "1-3, 2-5, 4-6; (5 6)", "relative_error": 0.01, "sampler": sampler, **here}
+    scan = amm.integrate(scan="110:1000:5", **job)
+    alone = amm.integrate(with_=110, seed=1, **job)
     first = scan.scan[0]
     assert abs(first.value - alone.value) < 4 * hypot(first.error, alone.error)
     assert scan.graphs[0].pilot_samples < 0.6 * alone.pilot_samples

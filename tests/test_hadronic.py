@@ -1,7 +1,6 @@
 """Hadronic vacuum polarisation. Every R here is a model."""
 
 import csv
-import os
 import pickle
 import shutil
 import subprocess
@@ -197,7 +196,9 @@ def test_a_second_table_and_the_kernels_need_no_new_samples(run, tmp_path):
     energies, kernel = (
         np.array([float(row[key]) for row in table]) for key in ("sqrt_s_GeV", "K3")
     )
-    assert np.abs(np.diff(np.log(-kernel), 2)).max() < 2e-3 and not os.path.exists(nowhere["dir"])
+    # With samples of its own for each energy, these differences would be larger than the errors.
+    errors = np.array([float(row["K3_error"]) for row in table])
+    assert (abs(np.diff(kernel, 2)) < 0.1 * errors[1:-1]).all() and not nowhere["dir"].exists()
     r = np.interp(energies, *np.loadtxt(MODEL).T[:2])
     by_hand = (ALPHA / pi) ** 3 / 3 * np.trapezoid(r * kernel, 2 * np.log(energies))
     own, others, _ = first.orders[1].parts

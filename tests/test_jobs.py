@@ -51,7 +51,7 @@ def test_the_help_shows_every_keyword_and_no_type(name):
         "anomaly --loops 1 --loops 2",
         "anomaly --alpha 0.1 --alpha 0.2",
         "evaluate --loops 1 --at 1,2 --at 2,1",
-        "report a -o a.csv -o b.csv",
+        "report a --format csv --format html",
     ],
 )
 def test_a_repeated_option_is_refused(arguments, tmp_path):

@@ -10,7 +10,8 @@
 int main(void) {
     const amm_graph *graph = amm_g2_1t4_3t5_l2(NULL);
     const amm_mass equal = {7, 7}, heavier = {3, 2}, light = {1, 207};
-    const amm_mass refused[] = {{1, 10001}, {10001, 1}, {-1, -1}, {0, 0}, {NAN, 1}, {1e300, 1e300}};
+    const amm_mass refused[] = {{1, 1000001}, {1000001, 1}, {-1, -1},
+                                {0, 0},       {NAN, 1},     {1e300, 1e300}};
     double x[] = {105. / 33554432, 125. / 65536, 107. / 65536, 63. / 128}, f, g;
     const int dimension = 4, one = 1;
     CHECK(graph->lepton_loops == 1);

@@ -112,7 +112,9 @@ class Question:
         sizes, scales = np.abs([each.value for each in found]), 1 + np.exp(self._log_s)
         is_near = abs(self._log_s - self._log_s[:, None]) <= _NEARBY
         least = _LEAST_SHARE * (is_near * sizes * scales).max(axis=1) / scales
-        return list(zip(found, map(limits.wanted_error, np.maximum(sizes, least)), strict=True))
+        return list(
+            zip(found, map(limits.wanted_error, np.maximum(sizes, least).tolist()), strict=True)
+        )
 
     def shortfall(self, folding: Folding, limits: Limits, states: Sequence[IntegralState]) -> float:
         """Of one total: how many times too large the worst of its errors is."""

@@ -46,6 +46,7 @@ class Fit:
     spread: float = inf  # the weights' root mean square over their mean size: 1 is perfect
     value: float = 0.0
     error: float = inf  # of that value
+    mean_size: float = inf  # ∫|F|
 
 
 class Forecast(NamedTuple):

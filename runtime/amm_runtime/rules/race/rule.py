@@ -60,6 +60,7 @@ def _fit_by(pilot: Pilot, rule: Race, earlier_samples: int) -> Fit:
         spread=spread,
         value=float(pilot.weights.mean()),
         error=deviation / sqrt(size),
+        mean_size=mean_size,
     )
 
 
@@ -124,7 +125,9 @@ class Race(ScrambledRule):
         found = _fit_by(pilot, self, 0)
         if (found.spread / fit.spread) ** 2 > _WORST_LOAN:
             return replace(found, rule=replace(self, level=max(1, self.level - 1)))
-        return found
+        # The lender's larger pilot knew better how much the even points gain.
+        deviation = fit.deviation * found.mean_size / fit.mean_size
+        return replace(found, deviation=deviation, pilot_size=fit.pilot_size, spread=fit.spread)
 
     def fitting_work(self, compiled: Compiled, spread: float, expected: float) -> float:
         rule = self

@@ -55,7 +55,7 @@ class Level(NamedTuple):
 
     @property
     def pilot_size(self) -> int:
-        usual = fitting.pilot_size(min(self.number, _USUAL_PILOT_LEVEL))
+        usual = fitting.pilot_size(min(self.number, _USUAL_PILOT_LEVEL) if self.may_bend else 1)
         return min(_LARGEST_PILOT, max(usual, self.points // 4))
 
     @property

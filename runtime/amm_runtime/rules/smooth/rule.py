@@ -231,10 +231,11 @@ class Smooth(Rule):
         return _tried(integrand, guide, level, None, variant, before)
 
     def lent(self, integrand: Integrand, fit: Fit, guide: Fit | None = None) -> Fit:
-        """The same map, with a new trial."""
+        """The same map, with a new and smaller trial."""
         assert guide
         own = self.fitted
-        level = Level(own.level, own.trial.points, own.axes, own.operations, may_bend=False)
+        points = max(own.trial.points // levels.GROWTH, min(own.trial.points, _LEAST_POINTS))
+        level = Level(own.level, points, own.axes, own.operations, may_bend=False)
         found = _tried(integrand, guide, level, self, 0, None)
         assert isinstance(found.rule, Smooth)
         return replace(found, rule=Smooth(changed(found.rule.fitted, steps=own.steps)))
