@@ -45,7 +45,7 @@ class Table:
     def _on_paper(self) -> tuple[str, list[bool]]:
         """The size of type at which it fits, and which columns must wrap their text for that."""
         powers = (any("e-" in row[i] for row in self.rows) for i in range(len(self.header)))
-        widths = [own + 1 + 2 * has for own, has in zip(self._widths, powers, strict=True)]
+        widths = [own + 1 + 3 * has for own, has in zip(self._widths, powers, strict=True)]
         is_wide = sum(widths) > _SIZES["footnotesize"]
         wraps = [is_wide and i < self.labels and own > _WRAPPED for i, own in enumerate(widths)]
         width = sum(_WRAPPED if does else own for does, own in zip(wraps, widths, strict=True))
