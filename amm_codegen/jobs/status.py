@@ -52,11 +52,11 @@ class Status:
 
     def _work_for_the_error(self) -> float:
         run, limits, work = self._run, self.limits, 0.0
+        members = run.members(limits)
         for key, total in run.totals(limits).items():
             if total.wanted != priceable(total.wanted):
                 return inf
-            own = (state for state in run.states if limits.total_of(state.integral) == key)
-            rates = {Rate(state, limits.factor(state.integral)): 1.0 for state in own}
+            rates = {Rate(state, limits.factor(state.integral)): 1.0 for state in members[key]}
             for rate, growth in zip(rates, growths_for(rates, total.wanted), strict=True):
                 work += max(1.0, growth) * rate.state.tally.count * rate.cost
         return work

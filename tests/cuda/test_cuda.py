@@ -8,13 +8,19 @@ import subprocess
 import sys
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+from math import hypot
 from pathlib import Path
 
 import fake_cuda
 import pytest
 
+from amm_codegen import compiler
+from amm_codegen.catalogue.constants import codata
+from amm_codegen.catalogue.hadronic import hadronic_integrals
+from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.inputs.options import cores
-from amm_codegen.toolchain.backends import BackendName
+from amm_codegen.toolchain.backends import BackendName, BackendRequest, find_backend
 from amm_runtime import AmmError, load
 from amm_runtime.native.devices import detected_architectures
 from loopback import loopback
@@ -96,6 +102,20 @@ def test_two_loops_on_two_devices(in_tree, emulated, sampler):
     assert again["value"] == result["value"]
     if sampler == "paper":
         assert result["value"] == pytest.approx(amm_json(*job)["value"], abs=1e-8)
+
+
+def test_a_hadronic_kernel_is_that_of_the_cpu(tree, in_tree, emulated):
+    job = ("hadronic", "--loops", 2, "--lepton", "mu", "--kernel", "0.5,2", "--samples", "2e5")
+    [family] = hadronic_integrals(Lepton("mu"), 2, lambda _: [Fraction(1)], codata())
+    backend = find_backend(BackendRequest(name=BackendName.CUDA, architectures=(80,)))
+    compiler.build(tree, [family], backend, cores())
+    fake_cuda.build_module(tree.folder(family), Path(emulated["FAKE_CUDA_MODULES"]))
+    on_gpu = amm_json(*job, *in_tree, "--backend", "cuda", env=emulated)["kernels"]
+    on_cpu = amm_json(*job, *in_tree, "--seed", 1)["kernels"]
+    assert len(on_gpu) == 2
+    for gpu, cpu in zip(on_gpu, on_cpu, strict=True):
+        assert abs(gpu["value"] - cpu["value"]) < 4 * hypot(gpu["error"], cpu["error"])
+        assert gpu["error"] < 0.01 * cpu["value"]
 
 
 def test_a_dask_worker_with_a_gpu(in_tree, emulated, cuda_libraries, tmp_path):

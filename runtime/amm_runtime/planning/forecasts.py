@@ -122,8 +122,9 @@ def _log_scales(candidates: Candidates, curves: _Curves, limits: Limits, speed: 
         needed = np.full(count, log(_PRICE_HEADROOM * sqrt(limits.price)))
     else:
         needed = _bisected(falls_short, len(wanted))[totals]
-    found: Reals = np.minimum(needed, _bisected(is_affordable, 1))
-    return found
+    if limits.seconds or limits.samples:
+        needed = np.minimum(needed, _bisected(is_affordable, 1))
+    return needed
 
 
 def choices(candidates: Candidates, limits: Limits, speed: float) -> dict[Compiled, list[Choice]]:
