@@ -11,7 +11,7 @@ _PICTURE_WIDTH = 90
 # A notebook stores every row that it shows, and a picture takes a few kilobytes.
 NOTEBOOK_ROWS = 50
 # LaTeX's sizes of type, each with the characters that fit across an article's page.
-_SIZES = {"normalsize": 62, "small": 70, "footnotesize": 80, "scriptsize": 92}
+_SIZES = {"normalsize": 62, "small": 70, "footnotesize": 77, "scriptsize": 82}
 _WRAPPED = 20  # characters
 
 
