@@ -148,10 +148,12 @@ def _has_the_measured_masses(identity: Identity) -> bool:
     """With any others, a published value is no comparison."""
     if identity.scope.masses or HADRONS in identity.term:
         return False
-    held = [*zip(identity.in_loops, identity.masses, strict=False)]
+    if not identity.lepton:
+        return True
+    constants, held = codata(), [*zip(identity.in_loops, identity.masses, strict=False)]
     held += zip(summed.leptons, summed.masses, strict=True) if (summed := identity.summed) else ()
     return all(
-        abs(mass / mass_over(codata(), lepton, identity.lepton) - 1) < _SAME_MASS
+        abs(mass / mass_over(constants, lepton, identity.lepton) - 1) < _SAME_MASS
         for lepton, mass in held
         if lepton != SUMMED
     )

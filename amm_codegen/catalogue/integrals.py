@@ -37,9 +37,8 @@ class Subject(NamedTuple):
 def _identity(graph: Graph, point: Fraction, filling: Filling) -> Identity:
     masses = filling.masses or (Fraction(1),) * len(graph.lepton_loops)
     leptons = filling.held + filling.summed.leptons if filling.summed else filling.held
-    if not (
-        term := others_among({*leptons} - {SUMMED}, filling.outer)
-    ):  # then any outer lepton will do
+    term = others_among({*leptons} - {SUMMED}, filling.outer)
+    if not term:  # then any outer lepton will do
         return Identity(graph.code, point, masses)
     outer, held, more = str(filling.outer), tuple(map(str, filling.held)), filling.more_bubbles
     return Identity(graph.code, point, masses, outer, held, term, filling.summed, more)

@@ -43,8 +43,8 @@ class Addition(Series):
     @property
     def scan(self) -> list[AddedPoint]:
         unit = float(mass_in_gev(self.constants, self.lepton))
-        totals = {mass: self._in_a(orders) for mass, orders in self._orders.items()}
-        return [AddedPoint(m, own.value, own.error, m * unit) for m, own in totals.items()]
+        totals = zip(self._orders, self._totals(), strict=True)
+        return [AddedPoint(mass, own.value, own.error, mass * unit) for mass, own in totals]
 
     @property
     def _total(self) -> Estimate | None:
@@ -53,8 +53,9 @@ class Addition(Series):
     @property
     def mass_error(self) -> float | None:
         """A bound. It comes from the known leptons beside the further one."""
-        found = mass_error(self.result.graphs, self.constants, self.constants.coupling)
-        return found.size if self._total else None
+        if not self._total:
+            return None
+        return mass_error(self.result.graphs, self.constants, self.constants.coupling).size
 
     def to_dict(self) -> dict[str, Any]:
         scan = [point._asdict() for point in self.scan]

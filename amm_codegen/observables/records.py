@@ -43,9 +43,8 @@ def _longest_of_each_seed(parts: Parts, runs: Mapping[str, RunState]) -> Iterato
     for own in parts.values():
         longest: dict[object, str] = {}
         for name in sorted(own, key=lambda name: -own[name].tally.samples):
-            if (
-                kept := longest.setdefault((runs[name].seed, own[name].rule.numbers), name)
-            ) != name:
+            kept = longest.setdefault((runs[name].seed, own[name].rule.numbers), name)
+            if kept != name:
                 dropped[name, kept] += 1
                 del own[name]
     for (name, kept), count in dropped.items():
