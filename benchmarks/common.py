@@ -6,7 +6,9 @@ import time
 from pathlib import Path
 
 import amm_codegen as amm
+from amm_codegen import compiler
 from amm_codegen.inputs.options import cores
+from amm_codegen.toolchain.backends import BackendRequest, find_backend
 from amm_codegen.toolchain.compilers import HostCompiler
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import load
@@ -43,13 +45,14 @@ def peak_speed():
         return float(subprocess.check_output([f"{work}/peak"]))
 
 
+def libraries_for(integrals, tree=TREE):
+    integrals = list(integrals)
+    paths = compiler.build(tree, integrals, find_backend(BackendRequest()), cores(None))
+    return {each: load(paths[each]).filled(each.masses, each.identity.summed) for each in integrals}
+
+
 def libraries_of(tree=TREE, **choice):
-    built = amm.build(dir=tree.root, progress=False, **choice)
-    paths = {folder.integral.name: folder.library for folder in built}
-    chosen = [entry.integral for entry in amm.list_graphs(**choice)]
-    return {
-        each: load(paths[each.name]).filled(each.masses, each.identity.summed) for each in chosen
-    }
+    return libraries_for((entry.integral for entry in amm.list_graphs(**choice)), tree)
 
 
 def integrate(libraries, limits, sampler="tuned", seed=0, jobs=None, tree=TREE, **fitting):

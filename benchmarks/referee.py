@@ -1,108 +1,146 @@
-"""Looks for a bias in a finished run of one order, as docs/five-loops.md describes."""
+"""Looks for a bias in a finished run of one order's families, as docs/five-loops.md describes."""
 
 import argparse
-from math import hypot, log
+from math import hypot, log, sqrt
 from pathlib import Path
 
 import amm_codegen as amm
 from amm_codegen.catalogue.integrals import integral_with
+from amm_codegen.toolchain.tree import Tree
 from amm_runtime.planning.limits import Limits
 from amm_runtime.results.summary import summarise
 from amm_runtime.runs.directory import read_run
+from amm_runtime.statistics.estimates import Estimate, added
 from amm_runtime.support.wording import with_error
-from common import integrate, libraries_of
-
-
-def added(pairs):
-    values, errors = zip(*pairs, strict=True)
-    return sum(values), hypot(*errors)
+from common import TREE, integrate, libraries_for, libraries_of
 
 
 def pull(first, second):
-    return (first[0] - second[0]) / hypot(first[1], second[1])
+    return (first.value - second.value) / hypot(first.error, second.error)
 
 
 def row(label, first, second):
-    cells = label, with_error(*first), with_error(*second), f"{pull(first, second):+.1f}"
-    print(f"| {' | '.join(cells)} |", flush=True)
+    sides = (with_error(side.value, side.error) for side in (first, second))
+    print(f"| {label} | {' | '.join(sides)} | {pull(first, second):+.1f} |", flush=True)
 
 
-def compare(pairs):
-    row("sum", *map(added, zip(*pairs, strict=True)))
-    print(f"\nχ² = {sum(pull(*pair) ** 2 for pair in pairs):.1f} for {len(pairs)}\n")
+def compare(headings, pairs, by_rows=True):
+    """`pairs` holds two estimates under each label."""
+    print(f"| {' | '.join(headings)} | pull |\n|---|---|---|---|")
+    for label, pair in pairs.items() if by_rows else ():
+        row(label, *pair)
+    row("sum", *map(added, zip(*pairs.values(), strict=True)))
+    pulls = {label: pull(*pair) for label, pair in pairs.items()}
+    worst = max(pulls, key=lambda label: abs(pulls[label]))
+    print(f"\nχ² = {sum(each**2 for each in pulls.values()):.1f} for {len(pulls)}.", end=" ")
+    print(f"The largest pull is {pulls[worst]:+.1f}, of {worst}.\n", flush=True)
 
 
-def compare_families(first, second, pairs_by_code):
-    print(f"| family | {first} | {second} | pull |")
-    for code, pair in pairs_by_code.items():
-        row(f"`{code}`", *pair)
-    compare(list(pairs_by_code.values()))
+def label_of(integral):
+    return f"`{integral.code}` {integral.detail}".rstrip()
+
+
+def health(run):
+    result = summarise([run])
+    rows, variance = result.graphs, sum(row.estimate.variance_in_sums for row in result.graphs)
+    print(f"The total is {result.total}, from {result.samples:.1e} samples.")
+    print(f"Unresolved samples: {result.unresolved}.", end=" ")
+    print(f"Round-off: at most σ/{result.error / result.roundoff:.0f}.")
+    for doubt in sorted({doubt for row in rows for doubt in row.doubts}):
+        flagged = [row.estimate.variance_in_sums for row in rows if doubt in row.doubts]
+        print(f"{len(flagged)} rows, with {sum(flagged) / variance:.1%} of the variance: {doubt}.")
+    # The smooth rule flags no peaks, so this looks at every row's largest weight directly.
+    largest = max(2.0 ** (state.tally.maxlog + 0.5) / state.tally.mass for state in run.states)
+    print(f"No single sample adds more than {largest / result.error:.2f} σ.\n")
 
 
 def split(state):
     """At the round that ends nearest to a tenth. The rest is given the error of the whole."""
-    tally = state.tally
-    if tally.discounted:
-        return None
+    tally, whole = state.tally, state.estimate
     first = min(state.history, key=lambda round: abs(log(10 * round.samples / tally.samples)))
     share = first.samples / tally.samples
-    if share == 1:
+    if tally.discounted or share >= 1:
         return None
-    rest = (state.estimate.value - share * first.value) / (1 - share)
-    return (first.value, first.error), (rest, state.estimate.error / (1 - share) ** 0.5)
+    rest = (whole.value - share * first.value) / (1 - share)
+    # A milestone's error has a single row's Student factor, which a sum would apply again.
+    plain = sqrt(whole.variance_in_sums) / state.history[-1].error
+    return (
+        Estimate(first.value, (plain * first.error) ** 2, freedom=whole.freedom),
+        Estimate(rest, whole.variance_in_sums / (1 - share), freedom=whole.freedom),
+    )
 
 
 def tenths(run):
-    pairs = [pair for pair in map(split, run.states) if pair]
-    print(f"{len(pairs)} of {len(run.states)} integrals\n\n| | first tenth | the rest | pull |")
-    compare(pairs)
+    pairs = {label_of(state.integral): pair for state in run.states if (pair := split(state))}
+    print(f"{len(pairs)} of {len(run.states)} rows have more than one round.\n")
+    compare(["", "first tenth", "the rest"], pairs, by_rows=False)
 
 
-def again(run, count, looseness):
-    """With the next seed, and fits that share no pilot with the run's."""
+def again(run, count, looseness, sampler, tree):
+    """With another seed, and fits that share no pilot with the run's."""
     worst = sorted(run.states, key=lambda state: -state.estimate.error)[:count]
-    before = {state.integral: (state.estimate.value, state.estimate.error) for state in worst}
-    libraries = libraries_of(family=[integral.code for integral in before])
-    limits = Limits(error=looseness * added(before.values())[1])
-    second = integrate(libraries, limits, seed=run.seed + 1, fit_variant=1)
-    after = {
-        state.integral: (state.estimate.value, state.estimate.error) for state in second.states
-    }
-    pairs = {integral.code: (before[integral], after[integral]) for integral in before}
-    compare_families("the run", "again", pairs)
+    before = {state.integral: state.estimate for state in worst}
+    limits = Limits(error=looseness * added(before.values()).error)
+    libraries = libraries_for(before, tree)
+    second = integrate(libraries, limits, sampler, run.seed + 1000, tree=tree, fit_variant=1)
+    pairs = {label_of(s.integral): (before[s.integral], s.estimate) for s in second.states}
+    compare(["family", "the run", "again"], pairs)
 
 
-def on_shell(run, count, samples):
+def on_shell(run, count, samples, tree):
     """Off shell, a family is not the sum of its graphs, so these are integrated afresh."""
     smallest = sorted(run.states, key=lambda state: state.compiled.operations)[:count]
-    families = libraries_of(family=[state.integral.code for state in smallest], subtraction_point=1)
+    codes = [state.integral.code for state in smallest]
+    families = libraries_of(tree, family=codes, subtraction_point=1)
     sums = {family.stands_for for family in families}
     order = (entry.integral for entry in amm.list_graphs(loops=smallest[0].integral.loops))
-    graphs = libraries_of(graph=[each.code for each in order if sums & set(each.groups)])
-    runs = [integrate(each, Limits(samples=samples), seed=run.seed) for each in (families, graphs)]
+    graphs = libraries_for([each for each in order if sums & set(each.groups)], tree)
+    limits = Limits(samples=samples)
+    runs = [integrate(each, limits, seed=run.seed, tree=tree) for each in (families, graphs)]
     pairs = {
-        check.whole.code: [(side.value, side.error) for side in (check.whole, check.parts)]
+        label_of(check.whole.integral): (check.whole.estimate, check.parts.estimate)
         for check in summarise(runs).cross_checks
     }
-    compare_families("on shell", "its graphs", pairs)
+    compare(["family", "on shell", "its graphs"], pairs)
+
+
+def by_graphs(run, names, samples, tree):
+    """Whole sets of the run's term, whose graphs share no integrand with their families."""
+    first = run.states[0].integral
+    choice = {"loops": first.loops, "set": names}
+    if first.identity.lepton:
+        choice |= {"lepton": first.identity.lepton, "with_": list(first.identity.term)}
+    sets, pairs = {}, {}
+    for integral, library in libraries_of(tree, **choice).items():
+        sets.setdefault(integral.invariant_sum, {})[integral] = library
+    for group, libraries in sets.items():
+        graphs = integrate(libraries, Limits(samples=samples), seed=run.seed + 1000, tree=tree)
+        (check,) = summarise([run, graphs]).set_checks
+        pairs[group.keys["set"]] = check.families.estimate, check.graphs.estimate
+    compare(["set", "families", "graphs"], pairs)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("run", type=Path, help="of families with the default subtraction point")
-    parser.add_argument("--again", type=int, default=20, help="how many, by the size of the error")
-    parser.add_argument("--looseness", type=float, default=1, help="their new error over the old")
-    parser.add_argument(
-        "--small", type=int, default=5, help="how many to compare with their graphs"
-    )
-    parser.add_argument("--samples", type=float, default=5e7, help="for each side of that")
+    add = parser.add_argument
+    add("run", type=Path, help="of one term's families, with the default subtraction point")
+    add("--dir", type=Path, default=TREE.root, help="the output tree")
+    add("--again", type=int, default=0, help="how many rows to repeat, by the size of the error")
+    add("--looseness", type=float, default=1, help="their new error over the old")
+    add("--sampler", default="race", help="for those")
+    add("--small", type=int, default=0, help="how many families of set V to take by graphs")
+    add("--sets", nargs="+", help="with lepton loops, to take by graphs")
+    add("--samples", type=float, default=5e7, help="for each of those sets, or for all of --small")
     arguments = parser.parse_args()
-    run = read_run(arguments.run, integral_with)
+    run, tree = read_run(arguments.run, integral_with), Tree(arguments.dir)
+    health(run)
     tenths(run)
     if arguments.again:
-        again(run, arguments.again, arguments.looseness)
+        again(run, arguments.again, arguments.looseness, arguments.sampler, tree)
     if arguments.small:
-        on_shell(run, arguments.small, int(arguments.samples))
+        on_shell(run, arguments.small, int(arguments.samples), tree)
+    if arguments.sets:
+        by_graphs(run, arguments.sets, int(arguments.samples), tree)
 
 
 if __name__ == "__main__":

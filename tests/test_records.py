@@ -7,6 +7,8 @@ from math import hypot, pi
 import pytest
 
 import amm_codegen as amm
+from amm_codegen.catalogue.integrals import integral_with
+from amm_runtime.runs.directory import RunDirectory
 from support import DATA, ROOT, amm_error, amm_json, run_amm
 
 
@@ -128,6 +130,12 @@ def test_each_record_is_named_with_its_command_and_they_are_small():
     listed = (records / "Makefile").read_text()
     assert all(f"\n{path.parent.name} " in listed for path in records.glob("*/run.json"))
     assert sum(path.stat().st_size for path in records.rglob("*")) < 25e6
+
+
+@pytest.mark.slow
+def test_each_record_has_all_that_it_takes_to_go_on():
+    runs = sorted((ROOT / "docs" / "records").glob("*/run.json"))
+    assert runs and all(RunDirectory(run.parent).stored(integral_with) for run in runs)
 
 
 @pytest.mark.parametrize(

@@ -62,11 +62,17 @@ def _asked_of(options: job.Options, constants: Constants, stored: Hadrons | None
     return Hadrons(rows, resonances, name=name)
 
 
+def _lepton_and_order(run: RunState) -> tuple[Lepton, int]:
+    own = [state.integral for state in run.states]
+    return Lepton(own[0].identity.lepton), max(each.order for each in own)
+
+
 def _question(options: job.Options, stored: RunState | None) -> Question:
     """What is left out is the stored run's."""
-    own = [state.integral for state in stored.states] if stored and stored.hadrons else []
-    lepton = options["lepton"] or (own[0].identity.lepton if own else _USUAL_LEPTON)
-    loops = options["loops"] or max((each.order for each in own), default=_USUAL_LOOPS)
+    lepton, loops = _USUAL_LEPTON, _USUAL_LOOPS
+    if stored and stored.hadrons:
+        lepton, loops = _lepton_and_order(stored)
+    lepton, loops = options["lepton"] or lepton, options["loops"] or loops
     if not LOWEST_ORDER <= loops <= MAX_WITH_LEPTON_LOOPS:
         problem = f"is not from {LOWEST_ORDER}, the leading order, to {MAX_WITH_LEPTON_LOOPS}"
         raise bad_option("--loops", loops, problem)
@@ -149,8 +155,7 @@ def stored_hadronic(runs: Mapping[str, RunState]) -> Hadronic:
     for name, run in runs.items():
         if not (run.hadrons and run.hadrons.is_same_as(longest.hadrons)):
             raise AmmError(f"{name} has another R than the rest: use `amm hadronic --from`")
-    own = [state.integral for state in longest.states]
-    lepton, loops = Lepton(own[0].identity.lepton), max(each.order for each in own)
+    lepton, loops = _lepton_and_order(longest)
     return Hadronic(Question(lepton, loops, longest.constants, longest.hadrons), [*runs.values()])
 
 
