@@ -1,7 +1,7 @@
 """Looks for a bias in a finished run of one order's families, as docs/five-loops.md describes."""
 
 import argparse
-from math import hypot, log, sqrt
+from math import hypot, log
 from pathlib import Path
 
 import amm_codegen as amm
@@ -24,16 +24,19 @@ def row(label, first, second):
     print(f"| {label} | {' | '.join(sides)} | {pull(first, second):+.1f} |", flush=True)
 
 
-def compare(headings, pairs, by_rows=True):
+def print_pulls(pulls):
+    worst = max(pulls, key=lambda label: abs(pulls[label]))
+    print(f"χ² = {sum(each**2 for each in pulls.values()):.1f} for {len(pulls)}.", end=" ")
+    print(f"The largest pull is {pulls[worst]:+.1f}, of {worst}.\n", flush=True)
+
+
+def compare(headings, pairs):
     """`pairs` holds two estimates under each label."""
     print(f"| {' | '.join(headings)} | pull |\n|---|---|---|---|")
-    for label, pair in pairs.items() if by_rows else ():
+    for label, pair in pairs.items():
         row(label, *pair)
     row("sum", *map(added, zip(*pairs.values(), strict=True)))
-    pulls = {label: pull(*pair) for label, pair in pairs.items()}
-    worst = max(pulls, key=lambda label: abs(pulls[label]))
-    print(f"\nχ² = {sum(each**2 for each in pulls.values()):.1f} for {len(pulls)}.", end=" ")
-    print(f"The largest pull is {pulls[worst]:+.1f}, of {worst}.\n", flush=True)
+    print_pulls({label: pull(*pair) for label, pair in pairs.items()})
 
 
 def label_of(integral):
@@ -54,26 +57,24 @@ def health(run):
     print(f"No single sample adds more than {largest / result.error:.2f} σ.\n")
 
 
-def split(state):
-    """At the round that ends nearest to a tenth. The rest is given the error of the whole."""
+def first_tenth(state):
+    """At the round that ends nearest to it. None if there is no such round."""
     tally, whole = state.tally, state.estimate
     first = min(state.history, key=lambda round: abs(log(10 * round.samples / tally.samples)))
-    share = first.samples / tally.samples
-    if tally.discounted or share >= 1:
+    if tally.discounted or first.samples >= tally.samples:
         return None
-    rest = (whole.value - share * first.value) / (1 - share)
     # A milestone's error has a single row's Student factor, which a sum would apply again.
-    plain = sqrt(whole.variance_in_sums) / state.history[-1].error
-    return (
-        Estimate(first.value, (plain * first.error) ** 2, freedom=whole.freedom),
-        Estimate(rest, whole.variance_in_sums / (1 - share), freedom=whole.freedom),
-    )
+    variance = whole.variance_in_sums * (first.error / state.history[-1].error) ** 2
+    # The whole holds these samples, so the two differ by less than the first tenth's error.
+    of_the_difference = variance * (1 - first.samples / tally.samples)
+    return Estimate(first.value - whole.value, of_the_difference, freedom=whole.freedom)
 
 
-def tenths(run):
-    pairs = {label_of(state.integral): pair for state in run.states if (pair := split(state))}
-    print(f"{len(pairs)} of {len(run.states)} rows have more than one round.\n")
-    compare(["", "first tenth", "the rest"], pairs, by_rows=False)
+def drift(run):
+    drifts = {label_of(s.integral): found for s in run.states if (found := first_tenth(s))}
+    total = added(drifts.values())
+    print(f"The first tenth less the whole is {with_error(total.value, total.error)}.")
+    print_pulls({label: each.value / each.error for label, each in drifts.items()})
 
 
 def again(run, count, looseness, sampler, tree):
@@ -134,7 +135,7 @@ def main():
     arguments = parser.parse_args()
     run, tree = read_run(arguments.run, integral_with), Tree(arguments.dir)
     health(run)
-    tenths(run)
+    drift(run)
     if arguments.again:
         again(run, arguments.again, arguments.looseness, arguments.sampler, tree)
     if arguments.small:
