@@ -137,6 +137,17 @@ def test_masses_have_their_own_streams_fits_and_runs(integrate, libraries, tmp_p
     assert "mass 1/3" in run_amm("report", runs[0]).stdout
 
 
+def test_beside_an_order_one_mass_goes_into_every_loop(integrate):
+    found = integrate(loops=3, all_families=True, bubbles=2, masses="1/207", error=1e-3)
+    assert abs(found.value - chain_value(1 / 207, 1 / 207)) < 4 * found.error
+    whole = [entry.integral for entry in amm.list_graphs(loops=3, masses=2)]
+    assert len(whole) == 12 and {each.masses for each in whole} == {(2,), (2, 2)}
+    assert "takes one mass" in amm_error("graphs", "--loops", 3, "--masses", "1/2,3")
+    assert "leaves out" in amm_error(
+        "graphs", "--loops", 3, "--masses", 2, "--lepton-loops", "none"
+    )
+
+
 def test_integrands_carry_their_masses(tree):
     f = amm.load(POLARISATION, masses="1/207", dir=tree.root)
     u = np.random.default_rng(0).random((100_000, f.dim))

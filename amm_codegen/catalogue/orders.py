@@ -87,8 +87,8 @@ def _sets(given: list[Any], orders: list[int]) -> set[str]:
 
 
 def _lepton_loops(given: Given, sets: set[str], adds_all_terms: bool) -> LeptonLoops:
-    """Sets, bubbles and other leptons ask for lepton loops by themselves."""
-    asking = (given[key] for key in ("with_", "scan", "bubbles"))
+    """Sets, bubbles, masses and other leptons ask for lepton loops by themselves."""
+    asking = (given[key] for key in ("with_", "scan", "bubbles", "masses"))
     asks_for_them = bool(sets - {WITHOUT_LEPTON_LOOPS}) or any(asking)
     if not given["lepton_loops"]:
         both = sets or adds_all_terms or given["bubbles"]
@@ -96,7 +96,8 @@ def _lepton_loops(given: Given, sets: set[str], adds_all_terms: bool) -> LeptonL
     wanted = options.one_of("--lepton-loops", given["lepton_loops"][0], LeptonLoops)
     if wanted == LeptonLoops.NONE and asks_for_them:
         raise AmmError(
-            "--set, --bubbles and --with choose lepton loops, which --lepton-loops none leaves out"
+            "--set, --bubbles, --masses and --with choose lepton loops, "
+            "which --lepton-loops none leaves out"
         )
     return wanted
 

@@ -51,11 +51,6 @@ def _named_graphs(given: Given) -> list[Graph]:
 
 def _with_given_masses(given: Given, typed: list[Graph]) -> Iterator[tuple[Graph, Filling]]:
     """Graphs without lepton loops need none."""
-    if given["with_"] or given["scan"] or given["loops"]:
-        raise AmmError(
-            "--masses is for --graph and --family, and goes with neither --with nor --loops, "
-            "nor with --scan"
-        )
     if not any(graph.lepton_loops for graph in typed):
         raise AmmError(
             "--masses is for a --graph or --family with lepton loops, as in '2; 1-4, 3-5; (4 5)'"
@@ -70,6 +65,15 @@ def _with_given_masses(given: Given, typed: list[Graph]) -> Iterator[tuple[Graph
         yield graph, Filling(tuple(masses[place] for place in places))
 
 
+def _with_one_mass(given: Given, typed: list[Graph]) -> list[tuple[Graph, Filling]]:
+    """In every lepton loop of whole orders."""
+    mass, *others = parse_masses(given["masses"], 1)
+    if others:
+        raise AmmError("--masses takes one mass beside --loops, which every lepton loop then has")
+    graphs = graphs_of_orders(given, False) + [_canonical(graph)[0] for graph in typed]
+    return [(graph, Filling((mass,) * len(graph.lepton_loops))) for graph in graphs]
+
+
 def constants_of(choice: Mapping[str, Any]) -> Constants:
     return with_ratios(codata(), ratios_text("--mass-ratio", choice.get("mass_ratio")))
 
@@ -80,7 +84,9 @@ def _filled_graphs(given: Given, constants: Constants | None) -> list[tuple[Grap
     terms, typed = chosen_terms(lepton, given["with_"], given["scan"], in_use), _named_graphs(given)
     term = terms[0]
     if given["masses"]:
-        return list(_with_given_masses(given, typed))
+        if given["with_"] or given["scan"]:
+            raise AmmError("--masses goes with neither --with nor --scan")
+        return list((_with_one_mass if given["loops"] else _with_given_masses)(given, typed))
     of_orders = graphs_of_orders(given, term.others is None and not term.further)
     named = [_canonical(graph)[0] for graph in typed]
     if not of_orders + named:
