@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from amm_codegen.catalogue import published
@@ -176,9 +177,15 @@ def _is_sound(graph: Graph, identity: Identity) -> bool:
     )
 
 
+@lru_cache(maxsize=4096)
+def _graph_with(code: str) -> Graph:
+    """The records hold each code once for every way to fill its loops."""
+    return parse_any(code).canonical()
+
+
 def integral_with(identity: Identity) -> Integral:
     """For stored runs, and for workers."""
-    graph = parse_any(identity.code).canonical()
+    graph = _graph_with(identity.code)
     if _is_sound(graph, identity):
         held = identity.masses, identity.lepton, identity.in_loops
         filling = Filling(*held, identity.summed, identity.more_bubbles)
