@@ -3,6 +3,8 @@
 #
 #     make -C docs/records mu-3                resumes one, or checks that it has reached its error
 #     make -C docs/records mu-3 INTO=~/again   repeats it from the start
+#
+# Before a finished one is committed, drop_fits.py takes out what a rerun can make again.
 AMM ?= amm
 INTO ?= .
 TREE ?= ../../generated
@@ -33,13 +35,15 @@ mu-e-5 = $(TERM) --loops 5 --lepton mu --with e --error 0.5 --seed 16 --slice 32
 mu-tau-5 = $(TERM) --loops 5 --lepton mu --with tau --error 0.004 --seed 17
 mu-e-tau-5 = $(TERM) --loops 5 --lepton mu --with e,tau --error 0.01 --seed 18
 e-mu-5 = $(TERM) --loops 5 --lepton e --with mu --error 3e-4 --seed 19
+e-tau-5 = $(TERM) --loops 5 --lepton e --with tau --error 1e-5 --seed 23
+e-mu-tau-5 = $(TERM) --loops 5 --lepton e --with mu,tau --error 1e-6 --seed 24
 tau-e-5 = $(TERM) --loops 5 --lepton tau --with e --error 25 --seed 20
 tau-mu-5 = $(TERM) --loops 5 --lepton tau --with mu --error 5 --seed 21
 tau-e-mu-5 = $(TERM) --loops 5 --lepton tau --with e,mu --error 5 --seed 22
 
 RECORDS = e-3 mu-3 tau-3 a1-4 e-mu-4 e-tau-4 e-mu-tau-4 mu-e-4 mu-tau-4 mu-e-tau-4 \
 	tau-e-4 tau-mu-4 tau-e-mu-4 a1-5-v-first a1-5-v a1-5-loops mu-e-5 mu-tau-5 mu-e-tau-5 e-mu-5 \
-	tau-e-5 tau-mu-5 tau-e-mu-5
+	e-tau-5 e-mu-tau-5 tau-e-5 tau-mu-5 tau-e-mu-5
 
 .PHONY: all $(RECORDS)
 all: $(RECORDS)
