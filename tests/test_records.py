@@ -11,6 +11,9 @@ from amm_codegen.catalogue.integrals import integral_with
 from amm_runtime.runs.directory import RunDirectory
 from support import DATA, ROOT, amm_error, amm_json, run_amm
 
+# The terms that docs/five-loops.md reports as more than 4σ from the published ones.
+DISAGREEMENTS = {"mu": [(5, ["e", "tau"]), (5, ["tau"])]}
+
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory, tree):
@@ -113,14 +116,21 @@ def test_the_implied_alpha_gives_the_measured_anomaly_back(tree):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("lepton", ["e", "mu", "tau"])
-def test_our_records_work_anywhere_and_agree_with_the_literature(lepton, tmp_path):
+def test_our_records_work_anywhere_and_differ_from_the_literature_only_where_we_say(
+    lepton, tmp_path
+):
     job = ("anomaly", "--lepton", lepton, "--from", "records")
     found = amm_json(*job, "--loops", 5, cwd=tmp_path)
-    assert all(gap["loops"] > 3 for gap in found["missing"]) and not list(tmp_path.iterdir())
-    for term in (term for term in found["terms"] if term["pull"] is not None):
+    assert all(gap["loops"] > 4 for gap in found["missing"]) and not list(tmp_path.iterdir())
+
+    def disagrees(term):
         # The published digits belong to earlier masses, and the last of them have moved.
         allowed = hypot(term["error"], term["published_error"], 2e-8 * term["value"])
-        assert abs(term["value"] - term["published"]) < 4 * allowed
+        return abs(term["value"] - term["published"]) > 4 * allowed
+
+    compared = [term for term in found["terms"] if term["pull"] is not None]
+    apart = [(term["loops"], term["with"]) for term in compared if disagrees(term)]
+    assert compared and sorted(apart) == DISAGREEMENTS.get(lepton, [])
     other = amm_json(*job, "--loops", 5, "--alpha", "1/137", cwd=tmp_path)
     assert other["value"] / found["value"] == pytest.approx(137.036 / 137, rel=1e-5)
 

@@ -63,7 +63,7 @@ class Table:
         columns = "".join(wrapped if does else own for does, own in zip(wraps, plain, strict=True))
         head = [r"\hline", line(self.header), r"\hline"]
         return "\n".join([
-            rf"{{\{size}\setlength{{\tabcolsep}}{{4pt}}\renewcommand{{\arraystretch}}{{1.2}}",
+            rf"{{\{size}\setlength{{\tabcolsep}}{{3pt}}\renewcommand{{\arraystretch}}{{1.2}}",
             rf"\begin{{longtable}}{{{columns}}}",
             rf"\caption{{{latex_text(self.title)}}} \\",
             *head, r"\endfirsthead", *head, r"\endhead", *map(line, self.rows), r"\hline",
