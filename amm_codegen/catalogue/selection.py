@@ -65,13 +65,11 @@ def _with_given_masses(given: Given, typed: list[Graph]) -> Iterator[tuple[Graph
         yield graph, Filling(tuple(masses[place] for place in places))
 
 
-def _with_one_mass(given: Given, typed: list[Graph]) -> list[tuple[Graph, Filling]]:
-    """In every lepton loop of whole orders."""
+def _mass_of_every_loop(given: Given) -> Fraction:
     mass, *others = parse_masses(given["masses"], 1)
     if others:
         raise AmmError("--masses takes one mass beside --loops, which every lepton loop then has")
-    graphs = graphs_of_orders(given, False) + [_canonical(graph)[0] for graph in typed]
-    return [(graph, Filling((mass,) * len(graph.lepton_loops))) for graph in graphs]
+    return mass
 
 
 def constants_of(choice: Mapping[str, Any]) -> Constants:
@@ -83,14 +81,17 @@ def _filled_graphs(given: Given, constants: Constants | None) -> list[tuple[Grap
     lepton = lepton_from("--lepton", given["lepton"][0] if given["lepton"] else Lepton.E)
     terms, typed = chosen_terms(lepton, given["with_"], given["scan"], in_use), _named_graphs(given)
     term = terms[0]
-    if given["masses"]:
-        if given["with_"] or given["scan"]:
-            raise AmmError("--masses goes with neither --with nor --scan")
-        return list((_with_one_mass if given["loops"] else _with_given_masses)(given, typed))
+    if given["masses"] and (given["with_"] or given["scan"]):
+        raise AmmError("--masses goes with neither --with nor --scan")
+    if given["masses"] and not given["loops"]:
+        return list(_with_given_masses(given, typed))
     of_orders = graphs_of_orders(given, term.others is None and not term.further)
     named = [_canonical(graph)[0] for graph in typed]
     if not of_orders + named:
         raise AmmError("choose graphs with --loops, --graph, --family, --ladder or --graphs-file")
+    if given["masses"]:
+        mass = _mass_of_every_loop(given)
+        return [(graph, Filling((mass,) * len(graph.lepton_loops))) for graph in of_orders + named]
     fillings = (Fillings(each, in_use) for each in terms)
     chosen = [(g, each) for own in fillings for g in of_orders + named for each in own.of(g)]
     if not chosen or not {*named} <= {graph for graph, _ in chosen}:
