@@ -1,27 +1,24 @@
 """Looks for a bias in a finished run of one order's families, as docs/five-loops.md describes."""
 
 import argparse
-from math import hypot, log
+from math import log
 from pathlib import Path
 
 import amm_codegen as amm
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.planning.limits import Limits
+from amm_runtime.reports.doubts import doubt_lines
 from amm_runtime.results.summary import summarise
 from amm_runtime.runs.directory import read_run
-from amm_runtime.statistics.estimates import Estimate, added
+from amm_runtime.statistics.estimates import Estimate, added, pull_between
 from amm_runtime.support.wording import with_error
 from common import TREE, integrate, libraries_for, libraries_of
 
 
-def pull(first, second):
-    return (first.value - second.value) / hypot(first.error, second.error)
-
-
 def row(label, first, second):
     sides = (with_error(side.value, side.error) for side in (first, second))
-    print(f"| {label} | {' | '.join(sides)} | {pull(first, second):+.1f} |", flush=True)
+    print(f"| {label} | {' | '.join(sides)} | {pull_between(first, second):+.1f} |", flush=True)
 
 
 def print_pulls(pulls):
@@ -36,7 +33,7 @@ def compare(headings, pairs):
     for label, pair in pairs.items():
         row(label, *pair)
     row("sum", *map(added, zip(*pairs.values(), strict=True)))
-    print_pulls({label: pull(*pair) for label, pair in pairs.items()})
+    print_pulls({label: pull_between(*pair) for label, pair in pairs.items()})
 
 
 def label_of(integral):
@@ -45,13 +42,10 @@ def label_of(integral):
 
 def health(run):
     result = summarise([run])
-    rows, variance = result.graphs, sum(row.estimate.variance_in_sums for row in result.graphs)
     print(f"The total is {result.total}, from {result.samples:.1e} samples.")
     print(f"Unresolved samples: {result.unresolved}.", end=" ")
     print(f"Round-off: at most σ/{result.error / result.roundoff:.0f}.")
-    for doubt in sorted({doubt for row in rows for doubt in row.doubts}):
-        flagged = [row.estimate.variance_in_sums for row in rows if doubt in row.doubts]
-        print(f"{len(flagged)} rows, with {sum(flagged) / variance:.1%} of the variance: {doubt}.")
+    print(*doubt_lines(result.graphs, "the total", result.error), sep="\n")
     # The smooth rule flags no peaks, so this looks at every row's largest weight directly.
     largest = max(2.0 ** (state.tally.maxlog + 0.5) / state.tally.mass for state in run.states)
     print(f"No single sample adds more than {largest / result.error:.2f} σ.\n")

@@ -6,11 +6,12 @@ All run in one process on one core, on built libraries and with no cached fit. T
 
 import argparse
 import shutil
-from math import hypot, sqrt
+from math import sqrt
 from statistics import fmean
 
 import amm_codegen as amm
 from amm_codegen.support.timing import core_seconds
+from amm_runtime.statistics.estimates import pull_between
 from common import TREE, show
 
 TERM = {"all_families": True, "lepton": "mu", "dir": TREE.root, "jobs": 1, "progress": False}
@@ -30,9 +31,7 @@ def main():
     amm.build(**TERM, loops=job["loops"], with_=2)
     scan, together = costed(**job, scan="1e-5:10:25")
     alone, apart = zip(*(costed(**job, with_=point.mass, seed=1) for point in scan), strict=True)
-    pulls = [
-        (a.value - b.value) / hypot(a.error, b.error) for a, [b] in zip(scan, alone, strict=True)
-    ]
+    pulls = [pull_between(a, b) for a, [b] in zip(scan, alone, strict=True)]
     show(
         "core-seconds of the scan ÷ those of separate runs",
         f"{together / sum(apart):.2f}",

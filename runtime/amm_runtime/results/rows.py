@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import hypot
 from typing import Any
 
 from amm_runtime.integrals.identity import EVERY_LEPTON, Scope
 from amm_runtime.integrals.integral import Group, Integral, Published
-from amm_runtime.statistics.estimates import Estimate, added
+from amm_runtime.statistics.estimates import Estimate, added, pull_between
 from amm_runtime.support.wording import masses_text, with_error
 
 Json = dict[str, Any]
@@ -52,9 +51,7 @@ class Measured:
 
     @property
     def pull(self) -> float | None:
-        if not self.known:
-            return None
-        return (self.value - self.known.value) / hypot(self.error, self.known.error)
+        return pull_between(self, self.known) if self.known else None
 
     def __str__(self) -> str:
         known = f", published {self.published_text} (pull {self.pull or 0:+.1f})"
@@ -203,7 +200,7 @@ class CrossCheck:
 
     @property
     def pull(self) -> float:
-        return (self.whole.value - self.parts.value) / hypot(self.whole.error, self.parts.error)
+        return pull_between(self.whole, self.parts)
 
     def __repr__(self) -> str:
         return f"<{self.whole.code}: {self.whole} against {self.parts}, pull {self.pull:+.1f}>"
@@ -230,8 +227,7 @@ class SetCheck:
 
     @property
     def pull(self) -> float:
-        ours, other = self.families, self.graphs
-        return (ours.value - other.value) / hypot(ours.error, other.error)
+        return pull_between(self.families, self.graphs)
 
     def __repr__(self) -> str:
         label = self.families.label

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from math import fsum, inf, sqrt
+from math import fsum, hypot, inf, sqrt
+from typing import Protocol
 
 # The share of pulls that may lie beyond 3σ. A normal distribution has 0.27% there.
 _BEYOND_THREE_SIGMA = 0.006
@@ -72,3 +73,16 @@ def added(estimates: Iterable[Estimate]) -> Estimate:
         fsum(part.roundoff for part in parts),
         1 / unsteadiness if unsteadiness else inf,
     )
+
+
+class WithError(Protocol):
+    @property
+    def value(self) -> float: ...
+
+    @property
+    def error(self) -> float: ...
+
+
+def pull_between(first: WithError, second: WithError) -> float:
+    """They must be independent."""
+    return (first.value - second.value) / hypot(first.error, second.error)
