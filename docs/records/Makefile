@@ -41,9 +41,15 @@ tau-e-5 = $(TERM) --loops 5 --lepton tau --with e --error 25 --seed 20
 tau-mu-5 = $(TERM) --loops 5 --lepton tau --with mu --error 5 --seed 21
 tau-e-mu-5 = $(TERM) --loops 5 --lepton tau --with e,mu --error 5 --seed 22
 
+# A part of the muon's six loops: electrons in every loop, by the number of bubbles.
+SIX_LOOPS = $(TERM) --loops 6 --masses 1/206.7682827
+mu-6-bubbles-45 = $(SIX_LOOPS) --bubbles 4-5 --error 0.01 --seed 25
+mu-6-bubbles-3 = $(SIX_LOOPS) --bubbles 3 --error 0.1 --seed 26
+mu-6-bubbles-2 = $(SIX_LOOPS) --bubbles 2 --error 1.5 --seed 27
+
 RECORDS = e-3 mu-3 tau-3 a1-4 e-mu-4 e-tau-4 e-mu-tau-4 mu-e-4 mu-tau-4 mu-e-tau-4 \
 	tau-e-4 tau-mu-4 tau-e-mu-4 a1-5-v-first a1-5-v a1-5-loops mu-e-5 mu-tau-5 mu-e-tau-5 e-mu-5 \
-	e-tau-5 e-mu-tau-5 tau-e-5 tau-mu-5 tau-e-mu-5
+	e-tau-5 e-mu-tau-5 tau-e-5 tau-mu-5 tau-e-mu-5 mu-6-bubbles-45 mu-6-bubbles-3 mu-6-bubbles-2
 
 .PHONY: all $(RECORDS)
 all: $(RECORDS)
