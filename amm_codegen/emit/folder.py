@@ -110,12 +110,14 @@ def render_folder(integral: Integral, kernel: Kernel, generator: str) -> Sources
         integrand=kernel.integrand_hash,
         generator=generator,
     )
+    is_small = len(text.parts) <= _PARTS_IN_GPU_REGISTERS
     context = {
         "integral": integral,
         "manifest": manifest,
         "kernel": kernel,
         "text": text,
-        "linkage": "AMM_PART" if len(text.parts) <= _PARTS_IN_GPU_REGISTERS else "AMM_FUNCTION",
+        "linkage": "AMM_PART" if is_small else "AMM_FUNCTION",
+        "slot_type": "real" if is_small else "PinnedReal",
         "tape": write_tape(kernel),
         "dressed": [(x, y, sum(1 << loop for loop in run)) for x, y, run in kernel.dressed],
         "flags": recipe.FLAGS,

@@ -176,7 +176,10 @@ class _Writer:
             if private and short and following and ref in following.operands:
                 text[ref] = expression
                 self.nested.add(ref)
+            elif (index, ref) in held:
+                lines.append(f"{self._into_register(ref)}{expression};")
+                if target:
+                    lines.append(f"{target}{text[ref]};")
             else:
-                register = self._into_register(ref) if (index, ref) in held else ""
-                lines.append(f"{register}{target}{expression};")
+                lines.append(f"{target}{expression};")
         return lines

@@ -8,10 +8,17 @@ namespace amm {
 // F without its outer factor, and the EIA radius. The masses follow the variables in x.
 AMM_FUNCTION void kernel(const real *x, real &value, real &radius);
 
+// A large kernel's slot. Left to itself, nvcc keeps slots in registers, and then spills those.
+#ifdef AMM_CUDA
+using PinnedReal = volatile real;
+#else
+using PinnedReal = real;
+#endif
+
 // AVX-512 reaches a bank's slots with the shortest instructions from its middle, so the
 // compiler must not see where this pointer came from.
-template <class Slot>
-AMM_INLINE Slot *bank_around(Slot *middle) {
+template <class Real>
+AMM_INLINE Real *bank_around(Real *middle) {
 #if defined(__AVX512F__) && !defined(AMM_CUDA)
     asm("" : "+r"(middle));
 #endif
