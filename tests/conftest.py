@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from amm_codegen import compiler
 from amm_codegen.toolchain.tree import Tree
+from amm_runtime.native.devices import detected_architectures
 from support import Libraries, integral, reference_points
 
 settings.register_profile(
@@ -18,6 +19,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 # The tests start Python hundreds of times, and each start would compile the packages anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+collect_ignore = [] if detected_architectures() else ["cuda/test_gpu.py"]
 
 
 def pytest_addoption(parser):

@@ -13,6 +13,7 @@ from amm_runtime.native import abi
 from amm_runtime.native.library import Batch
 from amm_runtime.rules.logistic import Logistic
 from support import (
+    DRESSED_CHAIN,
     assert_tiers_hold,
     drawn,
     family_points,
@@ -25,6 +26,8 @@ from support import (
 )
 
 REFERENCE = reference_points() | family_points() | loop_points() | loop_family_points()
+CHECKED = [*list(reference_points())[:5], "4; 1-7, 2-3, 5-6", "4; 1-8, 2-3, 5-9, 6-7"]
+CHECKED += ["1-4, 2-3 @ 0", "2; 1-4, 3-6, 5-7; (4 5) (6 7)", f"{DRESSED_CHAIN} @ 0"]
 
 
 class Subject:

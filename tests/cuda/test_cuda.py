@@ -14,6 +14,7 @@ from pathlib import Path
 
 import fake_cuda
 import pytest
+from device_checks import CHECKED
 
 from amm_codegen import compiler
 from amm_codegen.catalogue.constants import codata
@@ -25,7 +26,6 @@ from amm_runtime import AmmError, load
 from amm_runtime.native.devices import detected_architectures
 from loopback import loopback
 from support import (
-    DRESSED_CHAIN,
     LADDER,
     ONE_LOOP,
     TWO_LOOP_VALUE,
@@ -42,8 +42,6 @@ pytestmark = [
     pytest.mark.skipif(not shutil.which("nvcc"), reason="nvcc is not installed"),
 ]
 CODES = list(reference_points())
-EMULATED = [*CODES[:5], "4; 1-7, 2-3, 5-6", "4; 1-8, 2-3, 5-9, 6-7", "1-4, 2-3 @ 0"]
-EMULATED += ["2; 1-4, 3-6, 5-7; (4 5) (6 7)", f"{DRESSED_CHAIN} @ 0"]
 
 
 @pytest.fixture(scope="module")
@@ -51,12 +49,12 @@ def cuda_libraries(tree, libraries):
     def built(codes):
         return build_libraries(tree, codes, name=BackendName.CUDA, architectures=(80,))
 
-    found = built(EMULATED)
+    found = built(CHECKED)
     # The graphs that are only compiled and linked skip the optimiser, where nvcc can.
     with pytest.MonkeyPatch.context() as patch:
         if "Ofast-compile" in subprocess.check_output(["nvcc", "--help"], text=True):
             patch.setenv("NVCCFLAGS", "--Ofast-compile=max")
-        return found | built([code for code in CODES if code not in EMULATED])
+        return found | built([code for code in CODES if code not in CHECKED])
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +65,7 @@ def emulated(tree, cuda_libraries, tmp_path_factory):
     directory = tmp_path_factory.mktemp("driver")
     with ThreadPoolExecutor(cores()) as pool:
         jobs = [pool.submit(fake_cuda.build_driver, directory)]
-        folders = [tree.folder(integral(code)) for code in EMULATED]
+        folders = [tree.folder(integral(code)) for code in CHECKED]
         jobs += [pool.submit(fake_cuda.build_module, folder, directory) for folder in folders]
         for job in jobs:
             job.result()
@@ -88,8 +86,8 @@ def test_kernels_agree_with_exact_values_and_with_the_cpu(tree, emulated):
     script = Path(__file__).with_name("compare_backends.py")
     environment = os.environ | emulated | {"PYTHONPATH": str(script.parent.parent)}
     environment["FAKE_CUDA_KILOBYTES"] = "256"  # so that a batch takes several jobs
-    done = subprocess.check_output([sys.executable, script, tree.root, *EMULATED], env=environment)
-    assert done.decode().splitlines() == EMULATED
+    done = subprocess.check_output([sys.executable, script, tree.root, *CHECKED], env=environment)
+    assert done.decode().splitlines() == CHECKED
 
 
 @pytest.mark.parametrize("sampler", ["paper", "race", "smooth"])
