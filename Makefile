@@ -18,7 +18,7 @@ WHOSE = $(if $(LEPTON),--lepton $(LEPTON),$(if $(filter --lepton%,$(ARGS)),,--le
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(FAMILIES)$(if $(wildcard generated/[fg]*),,none),$(GRAPHS))
 
-.PHONY: run anomaly generate build test test-quick test-lowest lint bench bench-samplers bench-rules bench-long bench-pulls bench-large bench-memory bench-scans setup clean driver
+.PHONY: run anomaly generate build test test-quick test-lowest lint bench bench-samplers bench-rules bench-long bench-pulls bench-large bench-memory bench-scans bench-gpu setup clean driver
 
 run: .venv/installed $(if $(filter cuda,$(BACKEND)),driver .venv/installed-cuda)
 	$(BIN)/amm integrate $(GRAPHS) $(ON) $(ARGS)
@@ -73,6 +73,9 @@ bench-memory: .venv/installed-dev
 
 bench-scans: .venv/installed-dev
 	$(BIN)/python benchmarks/scans.py $(ARGS)
+
+bench-gpu: driver .venv/installed-cuda
+	$(BIN)/python benchmarks/gpu.py $(ARGS)
 
 setup: .venv/installed $(EXTRAS:%=.venv/installed-%)
 

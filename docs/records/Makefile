@@ -31,7 +31,8 @@ tau-e-mu-4 = $(TERM) --loops 4 --lepton tau --with e,mu --error 0.2 --seed 13
 a1-5-v-first = integrate --loops 5 --families --error 0.128 --seed 0 $(SLICES)
 a1-5-v = integrate --loops 5 --families --sampler race --error 0.055 --seed 14 $(SLICES)
 a1-5-loops = $(TERM) --loops 5 --lepton-loops only --error 0.02 --seed 15
-mu-e-5 = $(TERM) --loops 5 --lepton mu --with e --error 0.5 --seed 16 --slice 32 --drop-builds
+a1-5-iie = $(TERM) --loops 5 --set IIe --sampler race --error 0.002 --seed 28
+mu-e-5 = $(TERM) --loops 5 --lepton mu --with e --error 0.5 --seed 16 --slice 32
 mu-tau-5 = $(TERM) --loops 5 --lepton mu --with tau --error 0.004 --seed 17
 mu-e-tau-5 = $(TERM) --loops 5 --lepton mu --with e,tau --error 0.01 --seed 18
 e-mu-5 = $(TERM) --loops 5 --lepton e --with mu --error 3e-4 --seed 19
@@ -48,8 +49,9 @@ mu-6-bubbles-3 = $(SIX_LOOPS) --bubbles 3 --error 0.1 --seed 26
 mu-6-bubbles-2 = $(SIX_LOOPS) --bubbles 2 --error 1.5 --seed 27
 
 RECORDS = e-3 mu-3 tau-3 a1-4 e-mu-4 e-tau-4 e-mu-tau-4 mu-e-4 mu-tau-4 mu-e-tau-4 \
-	tau-e-4 tau-mu-4 tau-e-mu-4 a1-5-v-first a1-5-v a1-5-loops mu-e-5 mu-tau-5 mu-e-tau-5 e-mu-5 \
-	e-tau-5 e-mu-tau-5 tau-e-5 tau-mu-5 tau-e-mu-5 mu-6-bubbles-45 mu-6-bubbles-3 mu-6-bubbles-2
+	tau-e-4 tau-mu-4 tau-e-mu-4 a1-5-v-first a1-5-v a1-5-loops a1-5-iie mu-e-5 mu-tau-5 mu-e-tau-5 \
+	e-mu-5 e-tau-5 e-mu-tau-5 tau-e-5 tau-mu-5 tau-e-mu-5 \
+	mu-6-bubbles-45 mu-6-bubbles-3 mu-6-bubbles-2
 
 .PHONY: all $(RECORDS)
 all: $(RECORDS)

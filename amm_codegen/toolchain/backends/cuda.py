@@ -22,7 +22,7 @@ from amm_runtime.native.devices import detected_architectures, open_devices
 from amm_runtime.native.gpu import CudaIntegrand, GpuPool
 from amm_runtime.planning.workers import Threads, Workers
 
-# A guess, not a measurement. It only sizes batches and pilots.
+# About an H100's worth on a five-loop kernel. It only sizes batches and pilots.
 _CORES_PER_GPU = 32.0
 
 
