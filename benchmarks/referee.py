@@ -71,10 +71,17 @@ def drift(run):
     print_pulls({label: each.value / each.error for label, each in drifts.items()})
 
 
-def again(run, count, looseness, sampler, tree):
+def largest_errors(run, count):
+    return sorted(run.states, key=lambda state: -state.estimate.error)[:count]
+
+
+def rows_of_set(run, name):
+    return [state for state in run.states if state.integral.invariant_sum.keys["set"] == name]
+
+
+def again(run, states, looseness, sampler, tree):
     """With another seed, and fits that share no pilot with the run's."""
-    worst = sorted(run.states, key=lambda state: -state.estimate.error)[:count]
-    before = {state.integral: state.estimate for state in worst}
+    before = {state.integral: state.estimate for state in states}
     limits = Limits(error=looseness * added(before.values()).error)
     libraries = libraries_for(before, tree)
     second = integrate(libraries, limits, sampler, run.seed + 1000, tree=tree, fit_variant=1)
@@ -121,6 +128,7 @@ def main():
     add("run", type=Path, help="of one term's families, with the default subtraction point")
     add("--dir", type=Path, default=TREE.root, help="the output tree")
     add("--again", type=int, default=0, help="how many rows to repeat, by the size of the error")
+    add("--again-sets", nargs="+", default=[], help="to repeat whole, as in 'II(b)'")
     add("--looseness", type=float, default=1, help="their new error over the old")
     add("--sampler", default="race", help="for those")
     add("--small", type=int, default=0, help="how many families of set V to take by graphs")
@@ -130,8 +138,9 @@ def main():
     run, tree = read_run(arguments.run, integral_with), Tree(arguments.dir)
     health(run)
     drift(run)
-    if arguments.again:
-        again(run, arguments.again, arguments.looseness, arguments.sampler, tree)
+    repeats = [largest_errors(run, arguments.again)] if arguments.again else []
+    for states in repeats + [rows_of_set(run, name) for name in arguments.again_sets]:
+        again(run, states, arguments.looseness, arguments.sampler, tree)
     if arguments.small:
         on_shell(run, arguments.small, int(arguments.samples), tree)
     if arguments.sets:

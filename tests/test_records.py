@@ -121,7 +121,7 @@ def test_our_records_work_anywhere_and_differ_from_the_literature_only_where_we_
 ):
     job = ("anomaly", "--lepton", lepton, "--from", "records")
     found = amm_json(*job, "--loops", 5, cwd=tmp_path)
-    assert all(gap["loops"] > 4 for gap in found["missing"]) and not list(tmp_path.iterdir())
+    assert found["complete"] and not found["missing"] and not list(tmp_path.iterdir())
 
     def disagrees(term):
         # The published digits belong to earlier masses, and the last of them have moved.
