@@ -12,11 +12,12 @@ import numpy as np
 from scipy.special import spence
 
 import amm_codegen as amm
+from amm_codegen.catalogue.constants import codata, mass_over
 from amm_runtime.statistics.estimates import Estimate, added
 from amm_runtime.support.wording import with_error
 from common import TREE, show
 
-MASSES = {"e": 1 / 206.7682827, "mu": 1.0}
+MASSES = {name: float(mass_over(codata(), name, "mu")) for name in ("e", "mu")}
 STAND_INS = [0.5, 0.7, 1.05, 1.5, 3]  # their masses over the lepton's
 
 
@@ -74,7 +75,7 @@ def main():
         for weight, ratio in zip(weights, STAND_INS, strict=True):
             masses = [ratio * MASSES[two_loop], MASSES[one_loop]]
             found = with_two_bubbles(masses, arguments.error, next(seeds), arguments.dir)
-            terms.append(Estimate(weight * found.value, (weight * found.error) ** 2))
+            terms.append(Estimate(found.value, found.error**2).times(weight))
         parts.append(added(terms))
         report(f"two loops of {two_loop}, one of {one_loop}", parts[-1])
     report("II(b)", added(parts))
