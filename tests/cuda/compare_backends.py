@@ -1,4 +1,4 @@
-"""Run by test_cuda.py in a process that sees the test driver: TREE CODE..."""
+"""Run in a process of its own, which sees the test driver or a real one: TREE CODE..."""
 
 import sys
 from pathlib import Path

@@ -1,7 +1,11 @@
 """What a device must agree on with exact values and with the CPU."""
 
+import os
+import subprocess
+import sys
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -28,6 +32,14 @@ from support import (
 REFERENCE = reference_points() | family_points() | loop_points() | loop_family_points()
 CHECKED = [*list(reference_points())[:5], "4; 1-7, 2-3, 5-6", "4; 1-8, 2-3, 5-9, 6-7"]
 CHECKED += ["1-4, 2-3 @ 0", "2; 1-4, 3-6, 5-7; (4 5) (6 7)", f"{DRESSED_CHAIN} @ 0"]
+
+
+def compared_with_the_cpu(tree, settings):
+    """The integrals that pass, in a process whose `settings` may choose its driver."""
+    script = Path(__file__).with_name("compare_backends.py")
+    environment = os.environ | settings | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    command = [sys.executable, script, tree.root, *CHECKED]
+    return subprocess.check_output(command, env=environment, text=True).splitlines()
 
 
 class Subject:

@@ -2,10 +2,8 @@
 the host behind a test-only driver, under the real PyCUDA and the real CUDA libraries."""
 
 import importlib.util
-import os
 import shutil
 import subprocess
-import sys
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
@@ -14,7 +12,7 @@ from pathlib import Path
 
 import fake_cuda
 import pytest
-from device_checks import CHECKED
+from device_checks import CHECKED, compared_with_the_cpu
 
 from amm_codegen import compiler
 from amm_codegen.catalogue.constants import codata
@@ -83,11 +81,8 @@ def test_every_graph_compiles_and_links(tree, cuda_libraries):
 
 
 def test_kernels_agree_with_exact_values_and_with_the_cpu(tree, emulated):
-    script = Path(__file__).with_name("compare_backends.py")
-    environment = os.environ | emulated | {"PYTHONPATH": str(script.parent.parent)}
-    environment["FAKE_CUDA_KILOBYTES"] = "256"  # so that a batch takes several jobs
-    done = subprocess.check_output([sys.executable, script, tree.root, *CHECKED], env=environment)
-    assert done.decode().splitlines() == CHECKED
+    little_memory = {"FAKE_CUDA_KILOBYTES": "256"}  # so that a batch takes several jobs
+    assert compared_with_the_cpu(tree, emulated | little_memory) == CHECKED
 
 
 @pytest.mark.parametrize("sampler", ["paper", "race", "smooth"])

@@ -1,12 +1,7 @@
 """The CUDA path on a real GPU. Without one, these tests are not collected."""
 
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
-from device_checks import CHECKED
+from device_checks import CHECKED, compared_with_the_cpu
 
 from amm_codegen.toolchain.backends import BackendName
 from amm_codegen.toolchain.tree import Tree
@@ -24,10 +19,7 @@ def gpu_tree(request):
 def test_kernels_agree_with_exact_values_and_with_the_cpu(gpu_tree):
     for name in BackendName:
         build_libraries(gpu_tree, CHECKED, name=name)
-    script = Path(__file__).with_name("compare_backends.py")
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    command = [sys.executable, script, gpu_tree.root, *CHECKED]
-    assert subprocess.check_output(command, env=environment, text=True).splitlines() == CHECKED
+    assert compared_with_the_cpu(gpu_tree, {}) == CHECKED
 
 
 @pytest.mark.parametrize("sampler", ["paper", "race", "smooth"])
