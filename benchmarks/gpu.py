@@ -1,4 +1,4 @@
-"""`make bench-gpu`: one GPU against one core of its host, on the same samples."""
+"""`make bench-gpu`: one GPU against one core of its host, with the same fitted density."""
 
 import argparse
 from pathlib import Path

@@ -177,6 +177,7 @@ class _Writer:
                 text[ref] = expression
                 self.nested.add(ref)
             elif (index, ref) in held:
+                # Not `t = s[i] = …`: that would read a volatile slot back.
                 lines.append(f"{self._into_register(ref)}{expression};")
                 if target:
                     lines.append(f"{target}{text[ref]};")
