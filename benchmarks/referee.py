@@ -89,6 +89,16 @@ def again(run, states, looseness, sampler, tree):
     compare(["family", "the run", "again"], pairs)
 
 
+def against(run, other):
+    """Every integral that both have sampled."""
+    if run.seed == other.seed:
+        raise SystemExit("the two runs have one seed, and so share their points")
+    theirs = {state.integral: state.estimate for state in other.states if state.tally.count}
+    shared = (state for state in run.states if state.integral in theirs)
+    pairs = {label_of(s.integral): (s.estimate, theirs[s.integral]) for s in shared}
+    compare(["family", "the run", "the other"], pairs)
+
+
 def on_shell(run, count, samples, tree):
     """Off shell, a family is not the sum of its graphs, so these are integrated afresh."""
     smallest = sorted(run.states, key=lambda state: state.compiled.operations)[:count]
@@ -127,6 +137,7 @@ def main():
     add = parser.add_argument
     add("run", type=Path, help="of one term's families, with the default subtraction point")
     add("--dir", type=Path, default=TREE.root, help="the output tree")
+    add("--against", type=Path, help="a run of the same integrals, on another seed")
     add("--again", type=int, default=0, help="how many rows to repeat, by the size of the error")
     add("--again-sets", nargs="+", default=[], help="to repeat whole, as in 'II(b)'")
     add("--looseness", type=float, default=1, help="their new error over the old")
@@ -138,6 +149,8 @@ def main():
     run, tree = read_run(arguments.run, integral_with), Tree(arguments.dir)
     health(run)
     drift(run)
+    if arguments.against:
+        against(run, read_run(arguments.against, integral_with))
     repeats = [largest_errors(run, arguments.again)] if arguments.again else []
     for states in repeats + [rows_of_set(run, name) for name in arguments.again_sets]:
         again(run, states, arguments.looseness, arguments.sampler, tree)
