@@ -9,9 +9,11 @@ from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.planning.limits import Limits
 from amm_runtime.reports.doubts import doubt_lines
+from amm_runtime.results.merging import check_independent
 from amm_runtime.results.summary import summarise
 from amm_runtime.runs.directory import read_run
 from amm_runtime.statistics.estimates import Estimate, added, pull_between
+from amm_runtime.support.errors import AmmError
 from amm_runtime.support.wording import with_error
 from common import TREE, integrate, libraries_for, libraries_of
 
@@ -91,8 +93,7 @@ def again(run, states, looseness, sampler, tree):
 
 def against(run, other):
     """Every integral that both have sampled."""
-    if run.seed == other.seed:
-        raise SystemExit("the two runs have one seed, and so share their points")
+    check_independent({"the run": run, "the other": other})
     theirs = {state.integral: state.estimate for state in other.states if state.tally.count}
     shared = (state for state in run.states if state.integral in theirs)
     pairs = {label_of(s.integral): (s.estimate, theirs[s.integral]) for s in shared}
@@ -161,4 +162,7 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except AmmError as error:
+        raise SystemExit(f"error: {error}") from None
