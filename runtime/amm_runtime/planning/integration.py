@@ -87,6 +87,8 @@ class Integration:
     def _round_is_open(self) -> bool:
         """Whether an earlier sitting left a round that today's limits still call for."""
         run = self._run
+        if not all(state.round.target for state in run.states):
+            return False  # one has started afresh since, and that round would leave it out
         missing = sum((s.round.target - s.tally.count) * s.tally.width for s in run.states)
         return missing > 0 and run.samples + missing <= self._limits.most_samples
 
