@@ -1,25 +1,30 @@
 """Compiles and integrates the QED graphs of a lepton's anomalous magnetic moment.
 
-The public interface is the names below; docs/python.md describes it.
+The public interface is the names below; docs/python.md describes it. They are imported when first
+used, so that the command can take care of Ctrl-C before it loads anything slow.
 """
 
-from amm_codegen.api import (
-    anomaly,
-    build,
-    doctor,
-    evaluate,
-    generate,
-    hadronic,
-    inspect,
-    integrate,
-    list_graphs,
-    load,
-    plan,
-    plan_anomaly,
-    read_run,
-)
-from amm_codegen.jobs.running import Interrupted
-from amm_runtime import AmmError
+from importlib import import_module
+
+TYPE_CHECKING = False  # as typing's, which is slow to import too
+if TYPE_CHECKING:
+    from amm_codegen.api import (
+        anomaly,
+        build,
+        doctor,
+        evaluate,
+        generate,
+        hadronic,
+        inspect,
+        integrate,
+        list_graphs,
+        load,
+        plan,
+        plan_anomaly,
+        read_run,
+    )
+    from amm_codegen.jobs.running import Interrupted
+    from amm_runtime import AmmError
 
 __all__ = [
     "AmmError",
@@ -38,3 +43,14 @@ __all__ = [
     "plan_anomaly",
     "read_run",
 ]
+_ELSEWHERE = {"AmmError": "amm_runtime", "Interrupted": "amm_codegen.jobs.running"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_ELSEWHERE.get(name, "amm_codegen.api")), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

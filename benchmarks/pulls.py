@@ -9,7 +9,7 @@ from statistics import fmean
 from amm_codegen.inputs.options import cores
 from amm_runtime.planning.limits import Limits
 from amm_runtime.results.summary import summarise
-from common import TREE, integrate, libraries_of
+from common import integrate, libraries_of
 
 # The sets bring in self-energies, which no single graph here has.
 GRAPHS = [(2, "3"), (2, "4"), (2, "1-2"), (3, "13"), (3, "16"), (3, "28"), (3, "11-12")]
@@ -31,16 +31,6 @@ LARGE_RUNS = {
     "3 loops, the muon's 50 rows": {"loops": 3, "families": True, "lepton": "mu", "with_": "all"},
     "3 loops, 40 graphs": {"loops": 3, "lepton_loops": "all"},
 }
-# For the smooth rule, with the errors at which its runs stop.
-MANY_DIGITS = {
-    "2 loops, all sets": (
-        {"loops": 2, "all_families": True, "lepton_loops": "all"}, (1e-4, 1e-7, 1e-9),
-    ),
-    "3 loops, by families": ({"loops": 3, "families": True}, (3e-3, 5e-4, 1e-4)),
-    "3 loops, the muon with electrons": (
-        {"loops": 3, "all_families": True, "lepton": "mu", "with_": "e"}, (3e-2, 1e-2, 3e-3),
-    ),
-}  # fmt: skip
 SMALL, LARGE = 10_000, 1_000_000
 
 
@@ -63,7 +53,7 @@ def measure(name, seeds, sampler):
 
     def results(limits, column):
         return [
-            summarise([integrate(libraries, limits, sampler, seed=seed, jobs=1, fits=TREE.fits)])
+            summarise([integrate(libraries, limits, sampler, seed=seed, jobs=1)])
             for seed in range(column * seeds, (column + 1) * seeds)
         ]
 
@@ -90,7 +80,7 @@ def measure_large(name, seeds, sampler):
     libraries = libraries_of(**LARGE_RUNS[name])
 
     def run(limits, seed):
-        return integrate(libraries, limits, sampler, seed=seed, jobs=1, fits=TREE.fits)
+        return integrate(libraries, limits, sampler, seed=seed, jobs=1)
 
     by_samples = [run(Limits(samples=10 * LARGE), seed) for seed in range(seeds)]
     error = 1.5 * summarise(by_samples[:1]).error
@@ -101,22 +91,6 @@ def measure_large(name, seeds, sampler):
     return [
         f"| {name}: {label} | {' | '.join(tails(row_pulls(c, kind)) for c in columns)} |"
         for label, kind in kinds.items()
-    ]
-
-
-def measure_digits(name, seeds, sampler):
-    choice, errors = MANY_DIGITS[name]
-    libraries = libraries_of(**choice)
-
-    def result(error, seed):
-        limits = Limits(error=error)
-        return summarise([integrate(libraries, limits, sampler, seed=seed, jobs=1, fits=TREE.fits)])
-
-    columns = [[result(e, at * seeds + s) for s in range(seeds)] for at, e in enumerate(errors)]
-    totals = (cell([each.pull for each in column]) for column in columns)
-    return [
-        f"| {name}, to {', '.join(map(str, errors))} | {' | '.join(totals)} |",
-        f"| … family by family | {' | '.join(tails(row_pulls(c, 'graphs')) for c in columns)} |",
     ]
 
 
@@ -136,7 +110,6 @@ def main():
     parser.add_argument("--sampler", default="race")
     arguments = parser.parse_args()
     seeds, sampler, every = arguments.seeds, arguments.sampler, CASES | LARGE_RUNS
-    every |= {f"smooth: {name}": choice for name, (choice, _) in MANY_DIGITS.items()}
     chosen = [name for name in every if arguments.only in name]
     for name in chosen:
         libraries_of(**every[name])
@@ -149,8 +122,6 @@ def main():
     )
     header = [f"N = {SMALL:.0e}", f"N = {LARGE:.0e}", by_error]
     print_table(header, measure, [name for name in chosen if name in CASES], seeds, sampler)
-    names = [name for name in MANY_DIGITS if f"smooth: {name}" in chosen]
-    print_table(["coarse", "finer", "finest"], measure_digits, names, seeds, "smooth")
 
 
 if __name__ == "__main__":

@@ -82,11 +82,11 @@ def rows_of_set(run, name):
 
 
 def again(run, states, looseness, sampler, tree):
-    """With another seed, and fits that share no pilot with the run's."""
+    """With another seed, and so with other fits."""
     before = {state.integral: state.estimate for state in states}
     limits = Limits(error=looseness * added(before.values()).error)
     libraries = libraries_for(before, tree)
-    second = integrate(libraries, limits, sampler, run.seed + 1000, tree=tree, fit_variant=1)
+    second = integrate(libraries, limits, sampler, run.seed + 1000, tree=tree)
     pairs = {label_of(s.integral): (before[s.integral], s.estimate) for s in second.states}
     compare(["family", "the run", "again"], pairs)
 

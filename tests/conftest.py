@@ -1,4 +1,5 @@
 import os
+import signal
 from functools import cache
 
 import pytest
@@ -17,7 +18,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-# The tests start Python hundreds of times, and each start would compile the packages anew.
+# Under nohup or in the background these are ignored, and the commands that the tests start and then
+# signal would inherit that. A handler is not inherited.
+for number in (signal.SIGHUP, signal.SIGINT):
+    if signal.getsignal(number) == signal.SIG_IGN:
+        signal.signal(number, lambda *_: None)
+# The tests start Python many times, and each start would compile the packages anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 collect_ignore = [] if detected_architectures() else ["cuda/test_gpu.py"]
 

@@ -1,11 +1,13 @@
 """Helpers that several test modules share."""
 
+import io
 import json
 import os
 import shutil
 import subprocess
 import sys
 from collections import defaultdict
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
@@ -16,6 +18,7 @@ from scipy.integrate import quad
 
 from amm_codegen import compiler
 from amm_codegen.catalogue.selection import only_integral
+from amm_codegen.cli import app
 from amm_codegen.inputs.choice import with_code
 from amm_codegen.inputs.options import cores
 from amm_codegen.toolchain.backends import BackendRequest, find_backend
@@ -133,10 +136,28 @@ def assert_tiers_hold(integrand, x, value):
             assert interval[0] <= value <= interval[1], (integrand.code, tier, x)
 
 
-def run_amm(*arguments, env=None, **options):
+def run_apart(*arguments, env=None, **options):
+    """In a process of its own."""
     command = [*AMM, *map(str, arguments)]
     environment = os.environ | (env or {})
     return subprocess.run(command, capture_output=True, text=True, env=environment, **options)
+
+
+def run_amm(*arguments, cwd=".", check=False, **options):
+    """In this process, unless the options are ones that only another can have."""
+    if options:
+        return run_apart(*arguments, cwd=cwd, check=check, **options)
+    words, output, errors = list(map(str, arguments)), io.StringIO(), io.StringIO()
+    with (
+        chdir(cwd),
+        redirect_stdout(output),
+        redirect_stderr(errors),
+        pytest.raises(SystemExit) as leaving,
+    ):
+        app.run(words)
+    status = leaving.value.code or 0
+    assert not (check and status), errors.getvalue()
+    return subprocess.CompletedProcess(words, status, output.getvalue(), errors.getvalue())
 
 
 def amm_json(*arguments, **options):
@@ -163,10 +184,10 @@ def drawn(f, batch):
     return f.sample(batch, log_x, weights), log_x, weights
 
 
-def fit_to(f, level, variant=0):
+def fit_to(f, level, seed=0):
     fit = Race().first_fit(f)
     while fit.rule.level < level:
-        fit = fit.rule.improved(f, fit, variant)
+        fit = fit.rule.improved(f, fit, seed)
     return fit
 
 
@@ -177,7 +198,7 @@ def fitted(f, level=1):
 
 @cache
 def smooth_rule(f):
-    return Smooth.tried(f, fit_to(f, 3), None).rule
+    return Smooth.tried(f, fit_to(f, 3), None, 0).rule
 
 
 def random_descent(f, seed, shears=12):

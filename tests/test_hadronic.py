@@ -5,6 +5,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+from itertools import pairwise
 from math import hypot, pi
 
 import numpy as np
@@ -18,7 +19,6 @@ import amm_codegen as amm
 from amm_codegen.catalogue.constants import codata
 from amm_codegen.catalogue.hadronic import hadronic_integrals
 from amm_codegen.catalogue.leptons import Lepton
-from amm_codegen.observables.hadrons import windows
 from amm_codegen.observables.hadrons.folding import BANDS, Part, bias_of
 from amm_codegen.observables.hadrons.question import Question
 from amm_runtime.integrals.hadrons import Hadrons
@@ -51,7 +51,7 @@ def leading_kernel(s):
     return 0.25 * (x**3 * rest**2 / (x * x + rest * np.asarray(s)[..., None])).sum(axis=-1)
 
 
-def leading_order(rows, lepton):
+def leading_order(rows, lepton, above=()):
     energies, values = np.transpose(rows)[:2]
 
     def integrand(energy):
@@ -62,7 +62,7 @@ def leading_order(rows, lepton):
             * leading_kernel((energy / MASSES[lepton]) ** 2)
         )
 
-    pieces = zip(energies, [*energies[1:], np.inf], strict=True)
+    pieces = pairwise([*energies, *above])
     return (
         (ALPHA / pi) ** 2
         / 3
@@ -72,7 +72,7 @@ def leading_order(rows, lepton):
 
 def folded_without_sampling(question):
     """The leading order in each band, from spectra that hold the exact kernel."""
-    own = windows.windows_for(question.range)
+    own = question.windows
     integrals, total = hadronic_integrals(question.lepton, 2, own, question.constants), 0
     folding, v = question.folding(integrals), np.arange(-40, 40, 1 / 64)
     for integral in integrals:

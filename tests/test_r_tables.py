@@ -18,7 +18,7 @@ def read(tmp_path_factory):
 
     def read(text, columns=None, encoding="utf-8"):
         path.write_text(text, encoding)
-        return read_r(path, columns, ALPHA)[0]
+        return read_r(path, columns, ALPHA).rows
 
     return read
 

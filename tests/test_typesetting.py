@@ -14,19 +14,24 @@ from amm_runtime.reports.latex import latex_command, latex_text
 from support import DATA, LIGHT_BY_LIGHT, ROOT, TWO_DRESSED, integral
 
 PAGE = r"""\documentclass[a4paper]{article}
-\usepackage{longtable, tikz}
-\usetikzlibrary{decorations.pathmorphing}
+%s
 \begin{document}
 %s
 \end{document}
 """
+PREAMBLES = {
+    "longtable": r"\usepackage{longtable}",
+    "tikz": r"\usepackage{tikz}\usetikzlibrary{decorations.pathmorphing}",
+}
 
 
-def typeset(parts, directory):
+def typeset(parts, directory, package="longtable"):
     """Returns the log."""
-    if not shutil.which("pdflatex"):
+    if not (shutil.which("pdflatex") and shutil.which("kpsewhich")):
         pytest.skip("TeX is not installed")
-    (directory / "paper.tex").write_text(PAGE % "\n\n".join(parts))
+    if subprocess.run(["kpsewhich", f"{package}.sty"], capture_output=True).returncode:
+        pytest.skip(f"TeX lacks the package {package}")
+    (directory / "paper.tex").write_text(PAGE % (PREAMBLES[package], "\n\n".join(parts)))
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
     for _ in range(2):  # longtable finds its widths in the first pass
         done = subprocess.run(
@@ -55,7 +60,7 @@ def test_every_kind_of_table_compiles_and_fits_the_page(tree, tmp_path):
 def test_pictures_and_any_text_compile(tmp_path):
     pictures = [integral(code).picture.tikz() for code in ("abcabc", LIGHT_BY_LIGHT, TWO_DRESSED)]
     text = "".join(map(chr, range(1, 1000)))
-    typeset([*pictures, latex_text(text), latex_command(text)], tmp_path)
+    typeset([*pictures, latex_text(text), latex_command(text)], tmp_path, "tikz")
 
 
 @given(st.text())

@@ -1,5 +1,6 @@
 """The terms that --lepton, --with and --scan choose."""
 
+from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
@@ -7,7 +8,7 @@ from functools import partial
 from amm_codegen.catalogue.constants import mass_in_gev
 from amm_codegen.catalogue.leptons import Lepton, Term, further_lepton, lepton_from, others_among
 from amm_codegen.inputs.energies import rounded, values_of, with_unit, words_of
-from amm_codegen.inputs.options import bad_option
+from amm_codegen.inputs.options import BadOption, bad_option
 from amm_codegen.support.progress import note
 from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.identity import is_further
@@ -40,6 +41,16 @@ def _other(word: str, read: Callable[[str], Fraction]) -> str:
     return further_lepton(*values_of("--with", word, read, 1))
 
 
+def _once_each(words: list[str]) -> set[str]:
+    """A lepton that is named twice may be meant for two of the loops."""
+    for word in (word for word, times in Counter(words).items() if times > 1):
+        raise BadOption(
+            f"--with names {word} twice. It chooses a term, with every way to put its leptons in "
+            "the loops: name each once, or give a graph its --masses"
+        )
+    return set(words)
+
+
 def _term(lepton: Lepton, words: set[str]) -> Term:
     if lepton in words:
         raise AmmError(
@@ -61,7 +72,7 @@ def chosen_terms(
 ) -> list[Term]:
     """One, or one for each point of a scan."""
     read = partial(_mass, lambda: mass_in_gev(constants(), lepton))
-    words = {_other(word, read) for word in words_of(with_)}
+    words = _once_each([_other(word, read) for word in words_of(with_)])
     for option, given in (("--with", with_), ("--scan", scan)):
         if may_be_a_decimal(given):
             note(f"{option} {each_of(given)[0]} is read as two masses, and not as one decimal")

@@ -11,9 +11,11 @@ from amm_codegen.cli.outputs import output_path, write_output
 from amm_codegen.jobs.options import EvaluateOptions, InspectOptions, Working
 
 
-def _path(flag: str, given: list[str] | None, suffixes: list[str]) -> Path | None:
-    name = opt.single(flag, given)
-    return None if name is None else output_path(flag, name, suffixes)
+def _path(
+    flag: str, names: list[str] | None, suffixes: list[str], given: dict[str, Any]
+) -> Path | None:
+    name = opt.single(flag, names)
+    return None if name is None else output_path(flag, name, suffixes, given)
 
 
 @opt.with_options(InspectOptions)
@@ -24,7 +26,8 @@ def inspect_command(
     as_json: opt.Json = False,
 ) -> None:
     """Show a graph's picture, subgraphs, forest formula, and where each part is in its source."""
-    svg_path, tikz_path = _path("--svg", svg, [".svg"]), _path("--tikz", tikz, [".tex", ".tikz"])
+    svg_path = _path("--svg", svg, [".svg"], given)
+    tikz_path = _path("--tikz", tikz, [".tex", ".tikz"], given)
     found = api.inspect(**given)
     if svg_path:
         write_output(svg_path, found.to_svg())

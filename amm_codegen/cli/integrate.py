@@ -1,6 +1,5 @@
 """`amm integrate`, `amm anomaly` and `amm hadronic`."""
 
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated, Any
@@ -30,9 +29,8 @@ _MoreRuns = Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)]
 
 
 def _print(outcome: Shown, outputs: Outputs) -> None:
-    """Before any file is written, so that a failure there loses nothing."""
     try:
-        print(outputs.text(outcome, outputs.printed))
+        print(outputs.text(outcome, outputs.printed), flush=True)
     except AmmError:  # it has no plot
         print(outcome)
         raise
@@ -40,7 +38,14 @@ def _print(outcome: Shown, outputs: Outputs) -> None:
         document = outcome.document()
         for line in (*document.warnings, *document.ending):
             note(line)
-    outputs.write_files(outcome)
+
+
+def _deliver(outcome: Shown, outputs: Outputs) -> None:
+    """The files are written even if nobody reads what is printed."""
+    try:
+        _print(outcome, outputs)
+    finally:
+        outputs.write_files(outcome)
 
 
 def _with_more_runs(given: dict[str, Any], more: list[str] | None) -> dict[str, Any]:
@@ -51,13 +56,16 @@ def _with_more_runs(given: dict[str, Any], more: list[str] | None) -> dict[str, 
 
 def _carry_out(function: Callable[..., Any], given: dict[str, Any], outputs: Outputs) -> None:
     try:
-        _print(function(**given), outputs)
+        _deliver(function(**given), outputs)
     except Interrupted as stopped:
         with suppress(OSError, AmmError):  # after a hang-up there is nobody to tell
-            _print(stopped.result, outputs)
-            sys.stdout.flush()
+            _deliver(stopped.result, outputs)
         note("Interrupted. The same command resumes the run." if "run" in given else "Interrupted.")
         raise
+
+
+def _as_given(formats: list[str] | None, files: list[str] | None) -> dict[str, Any]:
+    return {key: value for key, value in (("format", formats), ("output", files)) if value}
 
 
 def _plan(function: Callable[..., Any], record: type, given: dict[str, Any], as_json: bool) -> None:
@@ -80,8 +88,8 @@ def integrate_command(
 ) -> None:
     """Integrate graphs until the first limit is met; without one, for 2e6 samples a graph."""
     if plan:
-        return _plan(api.plan, PlanOptions, given, as_json)
-    _carry_out(api.integrate, given, Outputs.of(formats, files, as_json, tiers))
+        return _plan(api.plan, PlanOptions, given | _as_given(formats, files), as_json)
+    _carry_out(api.integrate, given, Outputs.of(given, formats, files, as_json, tiers))
 
 
 @opt.with_options(AnomalyOptions)
@@ -96,8 +104,10 @@ def anomaly_command(
     """Add up every QED term of a lepton's anomaly a. The limits apply to a itself."""
     given = _with_more_runs(given, more_runs)
     if plan:
-        return _plan(api.plan_anomaly, AnomalyPlanOptions, given, as_json)
-    _carry_out(api.anomaly, given, Outputs.of(formats, files, as_json))
+        return _plan(
+            api.plan_anomaly, AnomalyPlanOptions, given | _as_given(formats, files), as_json
+        )
+    _carry_out(api.anomaly, given, Outputs.of(given, formats, files, as_json))
 
 
 @opt.with_options(HadronicOptions)
@@ -109,4 +119,5 @@ def hadronic_command(
     as_json: opt.Json = False,
 ) -> None:
     """Fold a table of R(s) with the QED kernels of hadronic vacuum polarisation, or give those."""
-    _carry_out(api.hadronic, _with_more_runs(given, more_runs), Outputs.of(formats, files, as_json))
+    given = _with_more_runs(given, more_runs)
+    _carry_out(api.hadronic, given, Outputs.of(given, formats, files, as_json))

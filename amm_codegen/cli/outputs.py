@@ -1,13 +1,15 @@
 """Prints an outcome, and writes the files that commands are asked for: whole, or not at all."""
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from amm_codegen.cli import options as opt
+from amm_codegen.cli.overwriting import check_loses_nothing
 from amm_codegen.inputs import options
 from amm_codegen.support.progress import note
 from amm_runtime import AmmError
@@ -42,22 +44,23 @@ def _is_a_stream(path: Path) -> bool:
     return is_a_descriptor or path.is_fifo() or path.is_char_device()
 
 
-def output_path(option: str, given: str, suffixes: Collection[str] | None) -> Path:
+def output_path(
+    option: str, name: str, suffixes: Collection[str] | None, given: Mapping[str, Any]
+) -> Path:
     """Any suffix will do if there is no list of them. It is checked before the work begins."""
-    path = options.path(option, given)
+    path = options.path(option, name)
     if suffixes and path.suffix and path.suffix.lower() not in suffixes:
         problem = f"has the suffix {path.suffix}, which is not one of {', '.join(suffixes)}"
-        raise options.bad_option(option, given, problem)
-    if path.resolve().name == "run.json" and path.resolve().with_name("lock").exists():
-        raise AmmError(f"{option} {path} would overwrite a run")
+        raise options.bad_option(option, name, problem)
     if path.is_dir() or not path.parent.is_dir():
         cause = "it is a directory" if path.is_dir() else f"there is no directory {path.parent}"
         raise AmmError(f"cannot write {path}: {cause}")
+    check_loses_nothing(option, path, given)
     return path
 
 
 def write_output(path: Path, text: str) -> None:
-    content = f"{text}\n".encode()
+    content = f"{text}\n".encode(errors="replace")
     try:
         if _is_a_stream(path):
             path.write_bytes(content)
@@ -76,14 +79,22 @@ class Outputs:
 
     @classmethod
     def of(
-        cls, formats: list[str] | None, files: list[str] | None, as_json: bool, tiers: bool = False
+        cls,
+        given: Mapping[str, Any],
+        formats: list[str] | None,
+        files: list[str] | None,
+        as_json: bool,
+        tiers: bool = False,
     ) -> "Outputs":
         name = opt.single("--format", formats)
         form = options.one_of("--format", name, Format) if name else None
         if as_json and form not in (None, Format.JSON):
             note(f"--json takes the place of --format {form}")
         form = Format.JSON if as_json else form
-        paths = [output_path("--output", each, None if form else _SUFFIXES) for each in files or ()]
+        paths = [
+            output_path("--output", each, None if form else _SUFFIXES, given)
+            for each in files or ()
+        ]
         forms = {
             path: form or _SUFFIXES.get(path.suffix.lower(), Format.TERMINAL) for path in paths
         }
@@ -107,7 +118,11 @@ class Outputs:
         }
         return writers[form]().rstrip("\n")
 
+    def _write(self, outcome: Shown, path: Path) -> None:
+        write_output(path, self.text(outcome, self.files[path]))
+
     def write_files(self, outcome: Shown) -> None:
-        """A plot comes last, since there may be none."""
-        for path, form in sorted(self.files.items(), key=lambda pair: pair[1] == Format.SVG):
-            write_output(path, self.text(outcome, form))
+        """Each is tried, even if one before it has failed."""
+        with ExitStack() as stack:
+            for path in reversed(self.files):
+                stack.callback(self._write, outcome, path)

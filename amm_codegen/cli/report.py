@@ -17,7 +17,7 @@ def report_command(
     as_json: opt.Json = False,
 ) -> None:
     """Show the run stored in DIR. Several runs are merged, if they are independent."""
-    outputs, outcome = Outputs.of(formats, files, as_json, tiers), api.read_run(runs)
+    outputs, outcome = Outputs.of({}, formats, files, as_json, tiers), api.read_run(runs)
     if not outputs.files:
         print(outputs.text(outcome, outputs.printed))
     outputs.write_files(outcome)

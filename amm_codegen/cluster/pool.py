@@ -3,6 +3,8 @@
 Each call is pinned to one worker. Dask would hand it on from one dying worker to the next, as at a
 wall-time limit, and give up after four. Here a call whose worker is lost waits until no more are
 leaving, and then gets a worker to itself. If it keeps losing those, it is what kills them.
+
+A worker that has paused for memory counts as away, and one on which a call fails is left out.
 """
 
 from __future__ import annotations
@@ -20,6 +22,7 @@ from math import inf
 from typing import Any
 
 import distributed
+from distributed.comm.addressing import get_address_host
 
 from amm_codegen.support.progress import note
 from amm_runtime.support.errors import AmmError
@@ -27,6 +30,7 @@ from amm_runtime.support.errors import AmmError
 _CONNECT_SECONDS = 10
 _ROLL_CALL_SECONDS = 1.0
 _CALM_SECONDS = (2.0, 10.0)  # without a departure, before the second attempt and the third
+_HOSTS_THAT_TELL = 3  # a call that fails on so many is itself at fault
 
 
 @contextmanager
@@ -55,6 +59,7 @@ class Errand:
     what: str  # as in "building '2; 1-3'"
     result: Future[Any] = field(default_factory=Future)
     losses: int = 0  # workers that were lost while they had it
+    failed_on: set[str] = field(default_factory=set)  # hosts
 
 
 @dataclass(eq=False)
@@ -64,6 +69,8 @@ class _Attempt:
     remote: Any
     failure: tuple[AmmError, float] | None = None  # with its time
     lost_its_arguments: bool = False
+    is_held_up: bool = False  # by a worker that has paused
+    has_a_deputy: bool = False  # another attempt, though this one may yet finish
 
     def deliver(self, finished: Any) -> None:
         """A future takes one result, so a call that ran twice still counts once."""
@@ -96,6 +103,7 @@ class DaskPool:
         self._kinds: dict[str, str] = {}
         self._refused: dict[str, str] = {}
         self._present: dict[str, int] = {}
+        self._paused: set[str] = set()
         self._attempts: list[_Attempt] = []
         self._busy: Counter[str] = Counter()
         self._reserved: dict[str, Errand] = {}
@@ -113,13 +121,19 @@ class DaskPool:
         self._busy = Counter(attempt.address for attempt in self._attempts)
         self._reserved = {a: e for a, e in self._reserved.items() if not e.result.done()}
         self._enlist()
-        return [attempt.errand for attempt in lost if attempt.errand.what]
+        held_up = [attempt for attempt in self._attempts if attempt.is_held_up]
+        again = [a.errand for a in (*lost, *held_up) if a.errand.what and not a.has_a_deputy]
+        for attempt in held_up:
+            attempt.has_a_deputy = True
+        return again
 
     def _is_lost(self, attempt: _Attempt) -> bool:
-        errand, is_gone = attempt.errand, attempt.address not in self._present
+        errand, is_gone = attempt.errand, attempt.address not in self._present.keys() | self._paused
         with suppress(InvalidStateError):
             if errand.result.done():
                 return False
+            if attempt.has_a_deputy:
+                return is_gone or bool(attempt.failure)
             if is_gone or attempt.lost_its_arguments:
                 with _reporting():
                     attempt.remote.cancel()
@@ -132,11 +146,44 @@ class DaskPool:
                 return True
             # A worker that is being stopped may fail first, as when its compiler is killed.
             if attempt.failure and self._last_roll_call > attempt.failure[1] + _CALM_SECONDS[0]:
+                if errand.what and self._can_do_without(
+                    attempt.address, errand, attempt.failure[0]
+                ):
+                    return True
                 errand.result.set_exception(attempt.failure[0])
         return False
 
+    def _can_do_without(self, address: str, errand: Errand, error: AmmError) -> bool:
+        """Leaves out the worker on which the errand has failed, if another might do better."""
+        errand.failed_on.add(get_address_host(address))
+        others = (self._kinds.keys() | self._probing.keys() | self._paused) - {address}
+        if not others or len(errand.failed_on) >= _HOSTS_THAT_TELL:
+            return False
+        if self._kinds.pop(address, None):
+            self._reserved.pop(address, None)
+            self._refused[address] = (
+                f"worker {address} is left out, since {errand.what} failed there: {error}"
+            )
+            note(self._refused[address])
+        return True
+
+    def _note_pauses(self, paused: set[str]) -> None:
+        for address in paused - self._paused:
+            note(
+                f"worker {address} has paused for lack of memory, and gets no work until it goes on"
+            )
+        # Any call may be waiting for an argument that a paused worker was to make.
+        for attempt in self._attempts if paused - self._paused else ():
+            attempt.is_held_up = True
+        self._paused = paused
+
     def _roll_call(self) -> None:
-        before, self._present = self._present, self._client.nthreads()
+        workers = self._client.sync(self._client.scheduler.identity)["workers"]
+        self._note_pauses(
+            {address for address in workers if workers[address]["status"] == "paused"}
+        )
+        running = (address for address in workers if address not in self._paused)
+        before, self._present = self._present, {a: workers[a]["nthreads"] for a in running}
         self._last_roll_call = time.monotonic()
         for address in before.keys() - self._present.keys():
             self._last_departure = self._last_roll_call
@@ -163,6 +210,11 @@ class DaskPool:
         for address, kind in self._kinds.items():
             self.threads[kind] += self._present[address]
             self._ever_used = True
+
+    @property
+    def is_deserted(self) -> bool:
+        """Whether no worker can be used, or is about to be."""
+        return not (self._kinds or self._probing)
 
     def worker_for(self, errand: Errand, kinds: Collection[str]) -> tuple[str, str] | None:
         """The address and kind of the least busy one, or None if the errand has to wait."""

@@ -63,10 +63,21 @@ class Cluster:
     def count(self) -> int:
         return max(1, self._pool.threads.total())
 
-    def compile(self, progress: Progress) -> list[Compiled]:
-        """Returns once each integral has a library. Those for other kinds follow during the run."""
+    @property
+    def are_away(self) -> bool:
+        return self._pool.is_deserted
+
+    def compile(self, progress: Progress, patience: float | None) -> list[Compiled]:
+        """Returns once each integral has a library. Those for other kinds follow during the run.
+
+        It waits for workers for at most `patience` seconds.
+        """
+        last_seen = time.monotonic()
         while len(self._compiled) < len(self._libraries):
             self.attend()
+            last_seen = last_seen if self.are_away else time.monotonic()
+            if patience and time.monotonic() > last_seen + patience:
+                raise AmmError("--time is up, and the cluster has had no worker that can be used")
             task = f"compiling (cores: {self._pool.threads.total()})"
             progress.count(task, len(self._compiled), len(self._libraries))
             time.sleep(_POLL_SECONDS)
@@ -91,7 +102,7 @@ class Cluster:
             if errand in self._building:
                 integral, kind = self._building.pop(errand)
                 self._unbuilt[kind].insert(0, integral)
-            else:
+            elif errand in self._calls:
                 self._unplaced.append(errand)
         for errand in [errand for errand in self._building if errand.result.done()]:
             integral, kind = self._building.pop(errand)

@@ -2,7 +2,6 @@
 
 import csv
 import re
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from amm_runtime.support.errors import AmmError
 from amm_runtime.support.measurements import PLUS_MINUS, measurement
 
 MOST_ROWS = 1_000_000
-_LONGEST_LINE, _MOST_HEADER_LINES = 10_000, 50
+_MOST_LINES, _LONGEST_LINE, _MOST_REMARKS = 3_000_000, 10_000, 1000
 
 _COMMENT = re.compile(r"(^|(?<=[\s,;\d]))(#|!|//)|^\s*[\"']?(#|%|\*(?!\*))|(?<=\s)%(?=\s*\w)")
 _SPREADSHEETS_ERROR = re.compile(r"#(DIV/0!|N/A|REF!|VALUE!|NUM!|NAME\?|NULL!)")
@@ -20,7 +19,7 @@ _BLANK = re.compile(
     r"(```\w*|[\s,;|&\"'=:+─-]|\\hline|\\\\|\\(top|mid|bottom)rule|\\(begin|end)\{.*)*"
 )
 _STARTS_WITH_A_NUMBER = re.compile(r"[\s,;|\"'(\[$]*[-+−]?[.,]?[0-9]")
-_DECIMAL = re.compile(r"[-+−]?[0-9]*[.,]?[0-9]+(?:[eEdD][-+]?[0-9]+)?(?:[(±].*)?")
+_DECIMAL = re.compile(r"[-+−]?[0-9]*[.,]?[0-9]+(?:[eEdD][-+]?[0-9]+)?(?:[(±].*|%)?")
 _WORD = re.compile(r"[^\W\d]{2}")
 _MIGHT_BE_GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 # In a header that only spaces part, these belong to the name before them.
@@ -32,6 +31,12 @@ Splitter = Callable[[str], list[str]]
 class Row(NamedTuple):
     line: int
     cells: list[str]
+
+
+class Number(NamedTuple):
+    value: float
+    error: float  # as in 2.15(4)
+    is_percent: bool
 
 
 def _by(delimiter: str) -> Splitter:
@@ -46,8 +51,12 @@ def _by_spaces(line: str) -> list[str]:
     return [cell.strip("'\"").rstrip(",") for cell in line.split() if cell != ","]
 
 
+def starts_with_a_number(cell: str) -> bool:
+    return bool(_STARTS_WITH_A_NUMBER.match(cell))
+
+
 def _count_of_numbers(cells: list[str]) -> int:
-    return sum(bool(_STARTS_WITH_A_NUMBER.match(cell)) for cell in cells)
+    return sum(map(starts_with_a_number, cells))
 
 
 def _splitter(lines: list[str]) -> Splitter:
@@ -81,26 +90,29 @@ def names_in(line: str, split: Splitter, count: int) -> list[str] | None:
 
 
 @dataclass(frozen=True)
-class Delimited:
+class Table:
     name: str
-    above: list[str]  # the lines before the numbers, comments too, with the nearest first
     rows: list[Row]
-    split: Splitter
+    remarks: list[str]  # its titles and comments
+    titles: list[str] | None = None  # of its columns
+    is_from_hepdata: bool = False
+    rows_are: str = "line"  # what their numbers count
 
     def fault(self, row: Row, cause: str) -> AmmError:
-        return AmmError(f"{self.name}, line {row.line}: {cause}")
+        return AmmError(f"{self.name}, {self.rows_are} {row.line}: {cause}")
 
     def _decimal_marks(self, columns: list[int]) -> set[str]:
         """Those of the cells that can be read in only one way."""
         marks: set[str] = set()
         for cell in (row.cells[i] for row in self.rows for i in columns if i < len(row.cells)):
+            cell = cell.rstrip("% ")
             mark = max(".,", key=cell.rfind)
             if mark in cell and not _MIGHT_BE_GROUPED.fullmatch(cell):
                 marks.add(mark)
         return marks
 
-    def numbers(self, columns: list[int]) -> Iterator[list[tuple[float, float] | None]]:
-        """Row by row, each of these cells with any error that it holds. An empty one is None."""
+    def numbers(self, columns: list[int]) -> Iterator[list[Number | None]]:
+        """Row by row, each of these cells. An empty one is None."""
         marks = self._decimal_marks(columns) or {"."}
         for row in self.rows:
             cells = [row.cells[i] if i < len(row.cells) else "" for i in columns]
@@ -110,7 +122,16 @@ class Delimited:
                 raise self.fault(row, str(error)) from None
 
 
-def _number(cell: str, marks: set[str]) -> tuple[float, float]:
+class Delimited(NamedTuple):
+    """A table whose header, if it has one, is still to be found."""
+
+    table: Table
+    above: list[str]  # the lines before the numbers, comments too, with the nearest first
+    split: Splitter
+
+
+def _number(whole: str, marks: set[str]) -> Number:
+    cell, is_percent = whole.rstrip("% "), whole.endswith("%")
     text, mark = cell, max(".,", key=cell.rfind)
     if mark not in marks and _MIGHT_BE_GROUPED.fullmatch(cell):
         choices = f"{cell.replace(mark, '')} or {cell.replace(mark, '.')}0"
@@ -121,15 +142,15 @@ def _number(cell: str, marks: set[str]) -> tuple[float, float]:
         text = cell.replace("." if mark == "," else ",", "").replace(",", ".")
     try:
         if abs(value := float(text)) < 1e100 and "_" not in text:
-            return value, 0.0
+            return Number(value, 0.0, is_percent)
     except ValueError:
         pass
     try:
         if "/" not in text and abs((found := measurement(text)).value) < 1e100:
-            return float(found.value), found.error
+            return Number(float(found.value), found.error, is_percent)
     except numerals.Unreadable:
         pass
-    raise numerals.Unreadable(f"{cell!r:.40} is not a number")
+    raise numerals.Unreadable(f"{whole!r:.40} is not a number")
 
 
 def _has_numbers(line: str) -> bool:
@@ -153,13 +174,18 @@ def _is_a_spoilt_row(line: str, split: Splitter, count: int) -> bool:
     return len(cells) == count and any(_DECIMAL.fullmatch(c) and not c.isdecimal() for c in cells)
 
 
-def _lines(name: str, text: str) -> Iterator[tuple[int, str, bool]]:
+def lines_of(name: str, text: str) -> list[str]:
+    if text.count("\n") > _MOST_LINES:
+        raise AmmError(f"{name} is longer than the limit of {_MOST_LINES:,} lines")
+    lines = text.replace("\xa0", " ").split("\n")
+    for number in (n for n, line in enumerate(lines, start=1) if len(line) > _LONGEST_LINE):
+        raise AmmError(f"{name}, line {number} is over the limit of {_LONGEST_LINE:,} characters")
+    return lines
+
+
+def _filled(lines: list[str]) -> Iterator[tuple[int, str, bool]]:
     """Those that are not empty, by their number, and whether they are comments."""
-    for number, whole in enumerate(text.replace("\xa0", " ").split("\n"), start=1):
-        if len(whole) > _LONGEST_LINE:
-            raise AmmError(
-                f"{name}, line {number} is over the limit of {_LONGEST_LINE:,} characters"
-            )
+    for number, whole in (pair for pair in enumerate(lines, start=1) if pair[1]):
         comment = _COMMENT.search(_SPREADSHEETS_ERROR.sub(lambda found: "?" * len(found[0]), whole))
         line = whole[: comment.start()] if comment else whole
         is_a_comment = bool(comment and _BLANK.fullmatch(line))
@@ -169,15 +195,18 @@ def _lines(name: str, text: str) -> Iterator[tuple[int, str, bool]]:
             yield number, PLUS_MINUS.sub("±", line).rstrip(" ").removesuffix("\\\\"), is_a_comment
 
 
-def read_delimited(name: str, text: str) -> Delimited:
-    above: deque[str] = deque(maxlen=_MOST_HEADER_LINES)
+def read_delimited(name: str, every_line: list[str]) -> Delimited:
+    above: dict[str, None] = {}
+    below: list[str] = []
     lines: dict[int, str] = {}
     last_title = None
-    for number, line, is_a_comment in _lines(name, text):
+    for number, line, is_a_comment in _filled(every_line):
         if not lines and (is_a_comment or not _has_numbers(line)):
-            above.appendleft(line)
+            above[line] = above.pop(line, None)
             last_title = last_title if is_a_comment else (number, line)
-        elif not is_a_comment and (not lines or line not in above):  # a header may come again
+        elif is_a_comment:
+            below.append(line)
+        elif not lines or line not in above:  # a header may come again
             lines[number] = line
         if len(lines) > MOST_ROWS:
             raise AmmError(f"{name} has more than the limit of {MOST_ROWS:,} rows")
@@ -190,4 +219,5 @@ def read_delimited(name: str, text: str) -> Delimited:
             rows.insert(0, Row(last_title[0], split(last_title[1])))
     except csv.Error as error:
         raise AmmError(f"{name} cannot be read as a table: {error}") from None
-    return Delimited(name, list(above), rows, split)
+    nearest = [*reversed(above)][:_MOST_REMARKS]
+    return Delimited(Table(name, rows, nearest + below[:_MOST_REMARKS]), nearest, split)

@@ -13,6 +13,7 @@ IN_GEV = {unit: Fraction(1000) ** power for power, unit in enumerate(("ev", "kev
 IN_GEV |= {"gev": Fraction(1), "tev": Fraction(1000)}
 _UNIT = r"[kmgt]?ev"
 _DIGITS_IN_A_RANGE = 6
+_DECIMAL_COMMA = re.compile(r"(?<![\d.])\d+,0\d+")  # no whole number in a list begins with a 0
 
 
 def with_unit(text: str) -> tuple[Measurement, Fraction | None]:
@@ -29,7 +30,7 @@ def in_gev(text: str, usual_unit: str = "gev") -> Measurement:
 
 def words_of(given: object) -> list[str]:
     """Parted by commas or spaces. A unit stays with its number, and a fraction stays whole."""
-    text = re.sub(r"[\[\]{}]", " ", " ".join(map(str, each_of(given))))
+    text = " ".join(re.sub(r"[\[\]{}]", " ", " ".join(map(str, each_of(given)))).split())
     text = re.sub(rf"(?i)\s+(?={_UNIT}\b)", "", re.sub(r"\s*([/:])\s*", r"\1", text))
     return re.sub("[,;]", " ", text).split()
 
@@ -42,16 +43,20 @@ def values_of(
     option: str, given: object, read: Callable[[str], Fraction], most: int
 ) -> list[Fraction]:
     """In rising order. A range, as in 1e-3:1e3:25, is spaced evenly in the logarithm."""
-    found: set[Fraction] = set()
-    for word in words_of(given) or [""]:
+    for text in map(str, each_of(given)):
+        if comma := _DECIMAL_COMMA.search(text):
+            problem = f"is ambiguous: write {comma[0].replace(',', '.')} if that is one number"
+            raise options.bad_option(option, text, problem)
+    found: list[Fraction] = []
+    for word in dict.fromkeys(words_of(given) or [""]):
         try:
-            found.update(_range(option, word, read, most) if ":" in word else [read(word)])
+            found += _range(option, word, read, most) if ":" in word else [read(word)]
         except Unreadable as error:
             problem = str(error) or "is not a number, or a range such as 0.1:10:5"
             raise options.bad_option(option, word, problem.removeprefix(f"{word!r} ")) from None
-    if len(found) > most:
-        raise options.BadOption(f"{option} has more than the limit of {most} values")
-    return sorted(found)
+        if len(found) > most:
+            raise options.BadOption(f"{option} has more than the limit of {most} values")
+    return sorted({*found})
 
 
 def _range(option: str, word: str, read: Callable[[str], Fraction], most: int) -> list[Fraction]:

@@ -1,29 +1,19 @@
-"""Tells from their names what the columns of a table of R(s) hold."""
+"""Decides from their names which columns of a table of R(s) are read, and in which units."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from amm_codegen.inputs.energies import IN_GEV
+from amm_codegen.inputs.r_names import BARN, IN_NANOBARNS, PERCENT, Kind, Name, in_plain_words
 
-_IN_NANOBARNS = {"mb": 1e6, "ub": 1e3, "μb": 1e3, "nb": 1.0, "pb": 1e-3, "fb": 1e-6}
-_ENERGY = re.compile(
-    r"(?P<name>sqrts|√s|roots|s1/2|s0?5|e|ecms?|ecom|(cm|cms)?energy|w|q|m|mass|(?P<square>s|q2|m2|e2))"
-    r"(in|/)?(?P<unit>[kmgt]?ev)?(?P<squared_unit>2)?"
+# A unit after a number belongs to that number, and an inverse barn is a luminosity's.
+_BARN_IN_TEXT = re.compile(rf"(?<![\d] )(?<![\w/])({BARN})\b(?! ?-1)|\b(pico|nano|micro)barn")
+_ENERGY_IN_TEXT = re.compile(r"(?<![\d] )(?<!\w)([kmgt]ev ?2\b|[kmt]ev\b)")
+_ENERGIES_ARE_IN = re.compile(
+    r"\b(energy|energies|e|ecm|e cm|sqrt s|w)( is| are| given)*( in)? (?P<unit>[kmt]ev)\b(?! ?2)"
 )
-_R = re.compile(r"r(s|had|exp|ratio|value|data|1)*|ratio")
-_CROSS_SECTION = re.compile(
-    r"(sigma|σ|sig|xs|xsec|xsection|cs|crosssection)(had|tot|0|bare|s)*(in|/)?(?P<unit>[mnpfuμ]b)?"
-)
-_ERROR = re.compile(
-    r"(d|δ|delta|err|error|unc|±)(r|sigma|σ|xs)?(stat|syst?|tot|total)?|(sigma|σ)r|"
-    r"(r|sigma|σ|xs|tot|total)?(err|errors?|unc|uncertainty|stat|syst?|statistical|systematic)+r?"
-)
-# Of an error that is given both ways, the upper side is taken.
-_AFTER_AN_ERROR = re.compile(r"(in|/)?(?P<unit>[mnpfuμ]b|%|percent)?(\+|plus|up|high)?")
-
-EXAMPLE = "--columns 'sqrt(s) [MeV], R, error', or 's [GeV^2], sigma [nb]', with - for one to skip"
+_RELATIVE_IN_TEXT = re.compile(r"\brelative (err|unc)|\bin (%|per ?cent)|(?<![\d] )(?<!\d)%")
 
 
 class Unclear(ValueError):
@@ -31,63 +21,131 @@ class Unclear(ValueError):
 
 
 @dataclass(frozen=True)
-class ErrorColumn:
+class Column:
     index: int
-    unit: float | None  # in that of the values; None for per cent
+    title: str  # as it is written
+    name: Name
+
+    def __str__(self) -> str:
+        return f"{self.title!r:.60}" if self.title else f"column {self.index + 1}"
+
+    def with_unit(self, unit: str) -> "Column":
+        return Column(self.index, self.title, self.name._replace(unit=unit))
 
 
 @dataclass(frozen=True)
 class Columns:
-    energy: int = 0
-    value: int = 1
-    errors: tuple[ErrorColumn, ...] = ()
-    energy_unit: float | None = None  # of √s, in GeV. None if it is not said
-    is_squared: bool = False
-    nanobarns: float | None = None  # the unit of a cross-section. None for R
+    energy: tuple[Column, ...]  # one, or the two edges of a bin
+    value: Column
+    errors: tuple[Column, ...]
+
+    @property
+    def is_squared(self) -> bool:
+        return self.energy[0].name.kind == Kind.S
+
+    @property
+    def in_gev(self) -> float:
+        """The unit of √s."""
+        return float(IN_GEV[self.energy[0].name.unit or "gev"])
+
+    @property
+    def barn(self) -> str:
+        """Empty for R."""
+        return "" if self.value.name.kind == Kind.R else self.value.name.unit or "nb"
 
 
-def _bare(name: str) -> str:
-    text = unicodedata.normalize("NFKC", name).lower().replace("∆", "δ")
-    return re.sub(r"\\(rm|mathrm|text)|[\s_()\[\]{}$\\^*.'\"]|(?<=\w)-(?=\w)", "", text)
+def as_written(unit: str) -> str:
+    """As in MeV or GeV²."""
+    prefix, is_energy, power = unit.partition("ev")
+    if not is_energy:
+        return unit
+    return f"{prefix if prefix == 'k' else prefix.upper()}eV{'²' if power else ''}"
 
 
-def _error_unit(name: str, nanobarns: float | None) -> list[float | None]:
-    """Empty if the name is no error's."""
-    for cut in range(len(name), 0, -1):
-        if _ERROR.fullmatch(name[:cut]) and (rest := _AFTER_AN_ERROR.fullmatch(name[cut:])):
-            if rest["unit"] in ("%", "percent"):
-                return [None]
-            return [_IN_NANOBARNS[rest["unit"]] / nanobarns if rest["unit"] and nanobarns else 1.0]
-    return []
+def names_a_quantity(columns: Sequence[Column]) -> bool:
+    return any(each.name.is_energy or each.name.is_value for each in columns)
 
 
-def columns_named(names: Sequence[str]) -> Columns | None:
-    """None if neither the energy nor R is among them. The first of each kind counts."""
-    bare = [_bare(name[:100]) for name in names]
-    energies = [(i, found) for i, name in enumerate(bare) if (found := _ENERGY.fullmatch(name))]
-    values = [(i, None) for i, name in enumerate(bare) if _R.fullmatch(name)]
-    sigmas = [
-        (i, found) for i, name in enumerate(bare) if (found := _CROSS_SECTION.fullmatch(name))
-    ]
-    if not (energies or values or sigmas):
-        return None
-    if not energies or not (values or sigmas):
-        lacking = "the energy" if not energies else "R or a cross-section"
-        raise Unclear(f"none of the columns {', '.join(names)!r:.120} is known to be {lacking}")
-    (energy, about), (value, sigma) = energies[0], [*values, *sigmas][0]
-    if about["unit"] and bool(about["square"]) != bool(about["squared_unit"]):
-        raise Unclear(f"the column {names[energy]!r} might be s or √s")
-    nanobarns = _IN_NANOBARNS[sigma["unit"] or "nb"] if sigma else None
-    # Errors follow their value, up to the next quantity. Others count only if there are none.
-    end = min((i for i, _ in [*energies, *values, *sigmas] if i > value), default=len(bare))
-    units = ((i, unit) for i in range(value + 1, end) for unit in _error_unit(bare[i], nanobarns))
-    errors = [ErrorColumn(*each) for each in units]
-    if not errors and len(values + sigmas) == 1:
-        units = ((i, unit) for i, name in enumerate(bare) for unit in _error_unit(name, nanobarns))
-        errors = [ErrorColumn(*each) for each in units]
-        for name in (names[each.index] for each in errors if each.index == energy + 1):
-            if not re.search(r"^[dδ]r|sigma|σ|^r", _bare(name)):
-                raise Unclear(f"the column {name!r} might be the error of the energy or of R")
-    totals = [each for each in errors if "tot" in bare[each.index]]
-    unit = float(IN_GEV[about["unit"]]) if about["unit"] else None
-    return Columns(energy, value, tuple(totals or errors), unit, bool(about["square"]), nanobarns)
+def _energy(columns: Sequence[Column]) -> tuple[Column, ...]:
+    energies = [each for each in columns if each.name.is_energy]
+    if not (middles := [each for each in energies if not each.name.side]):
+        sides = sorted(each.name.side for each in energies)
+        if sides == [-1, 1] and len({(each.name.kind, each.name.unit) for each in energies}) == 1:
+            return tuple(energies)
+        for each in (each for each in columns if each.name.symbol in ("s", "e", "q2", "sqrts")):
+            raise Unclear(f"the column {each} might be s or √s")
+        titles = ", ".join(each.title for each in columns)
+        raise Unclear(f"none of the columns {titles!r:.120} is known to be the energy")
+    for other in (each for each in middles[1:] if each.name.kind == middles[0].name.kind):
+        raise Unclear(f"both {middles[0]} and {other} might be the energy")
+    return (middles[0],)
+
+
+def _value(columns: Sequence[Column]) -> Column:
+    """R itself, where a cross-section stands beside it."""
+    ratios, sections = (
+        [each for each in columns if each.name.kind == kind]
+        for kind in (Kind.R, Kind.CROSS_SECTION)
+    )
+    if not (values := ratios or sections):
+        titles = ", ".join(each.title for each in columns)
+        raise Unclear(f"none of the columns {titles!r:.120} is known to be R or a cross-section")
+    if values[1:]:
+        raise Unclear(f"both {values[0]} and {values[1]} might be the value")
+    for each in (each for each in sections if ratios and not each.name.unit):
+        raise Unclear(f"the column {each} might be a cross-section or the error of R")
+    return values[0]
+
+
+def _errors(columns: Sequence[Column], value: Column) -> list[Column]:
+    """An error belongs to the quantity before it, unless its name says otherwise."""
+    has_one_value = sum(each.name.is_value for each in columns) == 1
+    found, before = [], None
+    for each in columns:
+        name = each.name
+        if name.is_energy or name.is_value:
+            before = each
+        elif name.kind != Kind.ERROR:
+            continue
+        elif has_one_value and before and before.name.is_energy and not name.is_of_the_value:
+            raise Unclear(f"the column {each} might be the error of the energy or of R")
+        elif not has_one_value and name.is_of_the_value:
+            is_of_r = not re.search("sig|xs|cs|cross", name.symbol.replace("sigmar", ""))
+            found += [each] if is_of_r else []
+        elif has_one_value or before is value:
+            found.append(each)
+    for each in found:
+        if each.name.unit in IN_NANOBARNS and value.name.kind == Kind.R:
+            raise Unclear(f"the column {each} is in {each.name.unit}, but R has no unit")
+    return found
+
+
+def _with_units_from(remarks: Sequence[str], columns: Columns) -> Columns:
+    """A title may give the unit that a column lacks. One that might do so is refused."""
+    text = " ; ".join(map(in_plain_words, remarks))
+    energy, value = columns.energy, columns.value
+    mentioned = {found[0].replace(" ", "") for found in _ENERGY_IN_TEXT.finditer(text)}
+    if not energy[0].name.unit and (mentioned := mentioned - {"gev2" * columns.is_squared}):
+        stated = {found["unit"] for found in _ENERGIES_ARE_IN.finditer(text)}
+        if columns.is_squared or stated != mentioned or len(stated) > 1:
+            raise Unclear(f"it mentions {as_written(min(mentioned))}, but not of which column")
+        energy = tuple(each.with_unit(min(stated)) for each in energy)
+    barns = {
+        found[1] or f"{found[2][0]}b".replace("m", "μ") for found in _BARN_IN_TEXT.finditer(text)
+    }
+    if columns.barn and not value.name.unit:
+        barns = barns or {each.name.unit for each in columns.errors} & IN_NANOBARNS.keys()
+        if len(barns) > 1:
+            raise Unclear(f"it mentions {' and '.join(sorted(barns))}, and {value} has no unit")
+        value = value.with_unit(min(barns, default=""))
+    in_percent = any(each.name.unit == PERCENT for each in columns.errors)
+    if columns.errors and not in_percent and (relative := _RELATIVE_IN_TEXT.search(text)):
+        for each in (each for each in columns.errors if not each.name.unit):
+            raise Unclear(f"it says {relative[0]!r}, so {each} might be a relative error")
+    return Columns(energy, value, columns.errors)
+
+
+def columns_among(columns: Sequence[Column], remarks: Sequence[str]) -> Columns:
+    """`remarks` are the table's titles and comments."""
+    energy, value = _energy(columns), _value(columns)
+    return _with_units_from(remarks, Columns(energy, value, tuple(_errors(columns, value))))

@@ -7,6 +7,7 @@ from typing import Any
 
 from amm_codegen.inputs.records import flag_of, options_of
 from amm_runtime.support.numerals import each_of
+from amm_runtime.support.wording import storable
 
 # These say where a job runs, and not what it is.
 _LEFT_OUT = {"dir", "jobs", "progress", "verbose", "scheduler", "devices", "arch"}
@@ -40,4 +41,4 @@ def _words(record: type, given: Mapping[str, Any]) -> Iterator[str]:
 
 
 def command_text(name: str, record: type, given: Mapping[str, Any]) -> str:
-    return shlex.join(["amm", name, *_words(record, given)])
+    return storable(shlex.join(["amm", name, *_words(record, given)]))

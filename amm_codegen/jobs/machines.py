@@ -24,6 +24,7 @@ class Machines:
     jobs: int
     backend: BackendRequest = field(default_factory=BackendRequest)
     scheduler: str | None = None
+    patience: float | None = None  # the seconds that it may wait for a cluster's workers
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Machines":
@@ -32,7 +33,13 @@ class Machines:
             architectures=options.get("arch", ()),
             devices=options.get("devices", ()),
         )
-        return cls(Tree(options["dir"]), cores(options["jobs"]), request, options.get("scheduler"))
+        return cls(
+            Tree(options["dir"]),
+            cores(options["jobs"]),
+            request,
+            options.get("scheduler"),
+            options.get("time"),
+        )
 
     def check_for_sampling(self) -> None:
         request = self.backend
@@ -58,7 +65,7 @@ class Machines:
             self.announce(integrals)
             cluster = Cluster(self.scheduler, self.backend.name, self.tree, integrals)
             with closing(cluster):
-                yield cluster.compile(progress), cluster
+                yield cluster.compile(progress, self.patience), cluster
             return
         backend = find_backend(self.backend, to_sample=True)
         libraries = compiler.build(self.tree, integrals, backend, self.jobs, progress)

@@ -198,6 +198,14 @@ class HadronicOptions(Running, OfConstants, total=False):
     loops: Annotated[Number | None, _highest_order(4)]
     data: Annotated[Any, _several("FILE", "A table of R(s).")]
     columns: Annotated[Texts, _several("'s, sigma [nb]'", "In place of its header.", _as_text)]
+    above: Annotated[
+        str | None,
+        Option(
+            "zero|constant",
+            "R above the last row; zero by default.",
+            partial(options.one_of, choices=("zero", "constant")),
+        ),
+    ]
     resonance: Annotated[Any, _several("'3.097 GeV, 5.5(1) keV'", "Its mass and electronic width.")]
     kernel: Annotated[
         Masses, _several("0.5,2|0.3:30:100", "Give K(s) at these √s in GeV.", _as_text)

@@ -68,6 +68,7 @@ class _Sitting:
     status: Status
     outcome: Outcome[Any]
     charged: float = field(default_factory=core_seconds)
+    has_workers: bool = True
 
     def result(self, stopped_by: Stop) -> ShownResult:
         return ShownResult.of(summarise([self.run], stopped_by.value, self.status.limits))
@@ -105,6 +106,7 @@ class _Sitting:
                     part, limits, workers, machines.tree.fits, observe, interrupt, keep_fit
                 ).execute()
                 run.seconds, run.training_seconds = part.seconds, part.training_seconds
+                self.has_workers = not workers.are_away
                 self._save()
                 if interrupt.is_set():
                     raise self._interruption()
@@ -139,7 +141,7 @@ class _Sitting:
                 stopped_by = self.sample_by_slices(job.limits, job.slices)
             except KeyboardInterrupt:  # also while a slice compiles
                 raise self._interruption() from None
-        if job.finish and all(state.tally.count for state in self.run.states):
+        if job.finish and self.has_workers and all(state.tally.count for state in self.run.states):
             job.finish(self.run)
             self._save()
         return stopped_by

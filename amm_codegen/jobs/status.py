@@ -7,7 +7,7 @@ from statistics import fmean
 from amm_codegen.support.progress import NOTABLE_SECONDS, duration, note
 from amm_runtime.planning.dispatch import Activity
 from amm_runtime.planning.limits import Limits
-from amm_runtime.planning.rates import CORE_SPEED, Rate, growths_for, priceable
+from amm_runtime.planning.rates import CORE_SPEED, growths_for, priceable, rates_of
 from amm_runtime.planning.state import Milestone, RunState
 from amm_runtime.support.wording import counted, with_error
 
@@ -56,7 +56,7 @@ class Status:
         for key, total in run.totals(limits).items():
             if total.wanted != priceable(total.wanted):
                 return inf
-            rates = {Rate(state, limits.factor(state.integral)): 1.0 for state in members[key]}
+            rates = dict.fromkeys(rates_of(members[key], limits), 1.0)
             for rate, growth in zip(rates, growths_for(rates, total.wanted), strict=True):
                 work += max(1.0, growth) * rate.state.tally.count * rate.cost
         return work
@@ -69,8 +69,11 @@ class Status:
             self._costs = [state.cost * state.tally.width for state in run.states]
             with suppress(ArithmeticError):  # a forecast must never end a run
                 self._needed = self._work_for_the_error()
-        work = sum(s.tally.count * cost for s, cost in zip(run.states, self._costs, strict=True))
-        return max(work / self._needed, run.samples / (limits.samples or inf))
+        pairs = list(zip(run.states, self._costs, strict=True))
+        work = sum(state.tally.count * cost for state, cost in pairs)
+        # A round is always finished, even if the forecast has it that less would do.
+        this_round = sum(state.round.target * cost for state, cost in pairs)
+        return max(work / max(self._needed, this_round), run.samples / (limits.samples or inf))
 
     def _outlook(self, spent: float, left: float, compiling: float = 0.0) -> str:
         """In seconds of the run's own clock, and of the compiling that is still to come."""

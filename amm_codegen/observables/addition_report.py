@@ -11,7 +11,7 @@ from amm_runtime.planning.scans import by_point
 from amm_runtime.reports.charts import Chart, Point, log_log_chart
 from amm_runtime.reports.content import effort
 from amm_runtime.reports.document import Document
-from amm_runtime.reports.doubts import doubt_lines, doubts_matter
+from amm_runtime.reports.doubts import disagreement_lines, doubts_matter
 from amm_runtime.reports.ending import ending
 from amm_runtime.reports.table import Table
 from amm_runtime.results.rows import IntegralRow, Subtotal
@@ -108,15 +108,24 @@ class Addition(Series):
             return self._factor(row.loops)
 
         if self.error is not None:
-            return doubt_lines(rows[0], "the addition", self.error, factor)
-        doubted = sorted(
+            return self._warnings_of("the addition")
+        doubted = {
             own[0].integral.identity.further[0] for own in rows if doubts_matter(own, factor)
-        )
-        masses = first_few([f"{float(mass):g}" for mass in doubted], _MASSES_NAMED)
-        advice = "A run that stops by --relative-error clears such doubts"
-        return (
+        }
+        doubted |= {order.scope.masses[0] for order in self.result.orders if order.is_doubtful}
+        masses = first_few([f"{float(mass):g}" for mass in sorted(doubted)], _MASSES_NAMED)
+        advice = "A smaller --relative-error brings better fits, and fewer doubts"
+        lines = (
             [f"Do not trust the errors at the mass ratios {masses}. {advice}."] if doubted else []
         )
+        return disagreement_lines(self.result.disagreements) + lines
+
+    @property
+    def _errors(self) -> dict[str, float]:
+        """In the order of the headline's brackets. A scan has only those of integration."""
+        sizes = self.error, self.mass_error, self.alpha_error
+        named = zip(("integration", "masses at most", "α"), sizes, strict=True)
+        return {source: size for source, size in named if size}
 
     def _first_line(self) -> str:
         through = f"in QED through {counted(self.loops, 'loop')}"
@@ -127,17 +136,16 @@ class Addition(Series):
         [point] = self.scan
         return (
             f"A further lepton of {point.mass:.10g} times the {self.lepton.word}'s mass adds "
-            f"{with_error(point.value, point.error)} to a_{self.lepton}, {through}"
+            f"{with_error(point.value, *self._errors.values())} to a_{self.lepton}, {through}"
         )
 
     def document(self) -> Document:
         if not self._orders:
             return self._unfinished()
+        sizes = ", ".join(f"{source} {size:.1e}" for source, size in self._errors.items())
+        errors = f"Errors: {sizes}" if sizes else "Errors are those of integration"
         return Document(
-            headline=[
-                self._first_line(),
-                f"Errors are those of integration; {effort(self.result)}",
-            ],
+            headline=[self._first_line(), f"{errors}; {effort(self.result)}"],
             tables=[self._term_table() if self._total else self._scan_table()],
             notes=self._origin(),
             commands=self.result.commands,

@@ -79,11 +79,8 @@ def forecast_anomaly(options: job.Options, machines: Machines, progress: Progres
 
 def _constants_of(runs: Sequence[RunState], alpha: str | None) -> Constants:
     with_masses = (run for run in runs if any(s.integral.identity.lepton for s in run.states))
-    editions = [run.constants for run in with_masses if run.constants] or [codata()]
-    if any(each.masses != editions[0].masses for each in editions):
-        names = " and ".join(dict.fromkeys(each.edition for each in editions))
-        raise AmmError(f"--from: the runs have different values of the masses: {names}")
-    return job.with_alpha(replace(editions[0], alpha=None), alpha)
+    constants = next((run.constants for run in with_masses if run.constants), codata())
+    return job.with_alpha(replace(constants, alpha=None), alpha)
 
 
 def _from_records(options: job.Options) -> Anomaly:

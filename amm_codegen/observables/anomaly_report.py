@@ -13,7 +13,6 @@ from amm_codegen.observables.series import Series
 from amm_runtime.planning.integration import Stop
 from amm_runtime.reports.content import effort, sources, warnings
 from amm_runtime.reports.document import Document
-from amm_runtime.reports.doubts import doubt_lines
 from amm_runtime.reports.ending import ending
 from amm_runtime.reports.table import Table
 from amm_runtime.support.wording import counted, first_few, with_error
@@ -50,19 +49,29 @@ class Anomaly(Series):
         return self.error is not None and all(gap.is_negligible for gap in self.missing)
 
     @property
+    def _errors(self) -> dict[str, float]:
+        """In the order of the headline's brackets."""
+        found = {"integration": self.error or 0}
+        if masses := self._from_masses:
+            found["masses at most" if masses.is_a_bound else "masses"] = masses.size
+        if left_out := sum(gap.bound or 0 for gap in self.missing if gap.is_negligible):
+            found["terms left out at most"] = left_out
+        return found | {"α": self.alpha_error or 0}
+
+    @property
     def budget(self) -> dict[str, float]:
         """The errors of a, by their source."""
         if self.error is None:
             return {}
-        orders, masses = self.result.orders, self._from_masses
+        orders, (_, *others, (_, from_alpha)) = self.result.orders, self._errors.items()
         found = {f"integration, {counted(n.loops, 'loop')}": self._in_a([n]).error for n in orders}
-        if masses:
-            found["masses, at most" if masses.is_a_bound else "masses"] = masses.size
-        if left_out := sum(gap.bound or 0 for gap in self.missing if gap.is_negligible):
-            found["terms left out, at most"] = left_out
-        found["all but α"] = hypot(self.error, self.mass_error or 0, left_out)
-        found["α"] = self.alpha_error or 0
-        return found | {"all": hypot(found["all but α"], found["α"])}
+        found |= {source.replace(" at most", ", at most"): size for source, size in others}
+        but_alpha = hypot(self.error, *(size for _, size in others))
+        return found | {
+            "all but α": but_alpha,
+            "α": from_alpha,
+            "all": hypot(but_alpha, from_alpha),
+        }
 
     @property
     def implied_inverse_alpha(self) -> comparison.Value | None:
@@ -128,16 +137,15 @@ class Anomaly(Series):
 
     def _headline(self) -> list[str]:
         assert self.value is not None and self.error is not None
-        masses = "not worked out" if self.mass_error is None else f"{self.mass_error:.1e}"
-        bound = "at most " if self._from_masses and self._from_masses.is_a_bound else ""
-        extent = counted(self.loops, "loop") + (
-            "" if self.is_complete else " but for missing terms"
-        )
+        errors, extent = self._errors, counted(self.loops, "loop")
+        extent += "" if self.is_complete else " but for missing terms"
+        sizes = [f"{source} {size:.1e}" for source, size in errors.items()]
+        sizes.append(f"in all {self.budget['all']:.1e}")
+        lacking = "" if self._from_masses else ", without that of the masses"
         return [
-            f"a_{self.lepton} = {with_error(self.value, self.error)}, in QED through {extent}, "
-            f"at α = 1/{1 / self.alpha:.9f} ({self.constants.alpha_source})",
-            f"Errors: integration {self.error:.1e}, α {self.alpha_error:.1e}, "
-            f"masses {bound}{masses}; round-off allowance {self.roundoff:.1e}; "
+            f"a_{self.lepton} = {with_error(self.value, *errors.values())}, in QED through "
+            f"{extent}, at α = 1/{1 / self.alpha:.9f} ({self.constants.alpha_source})",
+            f"Errors: {', '.join(sizes)}{lacking}; round-off allowance {self.roundoff:.1e}; "
             f"{effort(self.result)}",
         ]
 
@@ -163,7 +171,10 @@ class Anomaly(Series):
     def warnings(self) -> list[str]:
         if self.error is None:
             return warnings(self.result)
-        return doubt_lines(self.result.graphs, "a", self.error, lambda row: self._factor(row.loops))
+        has_sets = self.loops >= _FIRST_ORDER_BY_SETS
+        return self._warnings_of(
+            "a", set_tables.shown_sums(self.result, self.loops) if has_sets else ()
+        )
 
     def document(self) -> Document:
         if self.error is None:
@@ -190,5 +201,5 @@ class Anomaly(Series):
         )
 
     def __repr__(self) -> str:
-        value = "no value" if self.value is None else with_error(self.value, self.error or 0)
+        value = "no value" if self.value is None else with_error(self.value, *self._errors.values())
         return f"<Anomaly of the {self.lepton.word} through {counted(self.loops, 'loop')}: {value}>"

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 from amm_codegen.catalogue.integrals import integral_with
@@ -35,6 +36,20 @@ def run_directories(given: Sequence[Path]) -> dict[str, Path]:
         for run in runs:
             found.setdefault(run.resolve(), str(path / run.relative_to(folder)))
     return {name: path for path, name in found.items()}
+
+
+def _check_same_masses(parts: Parts, runs: Mapping[str, RunState]) -> None:
+    """Before any set is chosen: one that is there at two masses would count as not whole."""
+    names = dict.fromkeys(
+        name for each, own in parts.items() if each.identity.lepton for name in own
+    )
+    constants = {name: own for name in names if (own := runs[name].constants)}
+    for (name, own), (other_name, other) in pairwise(constants.items()):
+        if own.masses != other.masses:
+            raise AmmError(
+                f"--from: {name} and {other_name} have different values of the masses "
+                f"({own.edition}, and {other.edition}), so they cannot be added up"
+            )
 
 
 def _longest_of_each_seed(parts: Parts, runs: Mapping[str, RunState]) -> Iterator[str]:
@@ -94,9 +109,12 @@ def gathered(given: Sequence[Path], lepton: Lepton, loops: int) -> tuple[list[Ru
         for state in run.states:
             if state.tally.count and state.integral.loops <= loops:
                 parts[state.integral][name] = state
+    _check_same_masses(parts, runs)
     notes = [*_longest_of_each_seed(parts, runs), *_one_formulation_of_each_set(parts)]
     for name, run in runs.items():
-        runs[name] = replace(run, states=[own[name] for own in parts.values() if name in own])
+        runs[name] = replace(
+            run, name=name, states=[own[name] for own in parts.values() if name in own]
+        )
     if not (used := {name: run for name, run in runs.items() if run.states}):
         raise AmmError(f"--from: the runs hold no whole set of the {lepton.word}'s anomaly")
     check_independent(used)

@@ -9,16 +9,18 @@ from amm_codegen.catalogue.leptons import Lepton
 from amm_runtime.integrals.constants import Constants
 from amm_runtime.reports.content import origin, warnings
 from amm_runtime.reports.document import Document, Shown, recipe_of
+from amm_runtime.reports.doubts import about_marked, disagreement_lines, doubt_lines, marked
 from amm_runtime.reports.ending import ending
+from amm_runtime.reports.sheet import doubts_cell
 from amm_runtime.reports.shown import ShownResult
 from amm_runtime.reports.table import Table
 from amm_runtime.results.rows import Subtotal
 from amm_runtime.statistics.estimates import Estimate, added
 from amm_runtime.support.measurements import Measurement
-from amm_runtime.support.wording import with_error
 
 _OF_THE_RUN = (
     "orders", "samples", "seconds", "unresolved", "date", "version", "stopped_by", "error_reached",
+    "disagreements",
 )  # fmt: skip
 
 
@@ -124,8 +126,7 @@ class Series(Shown):
     def _term_table(self) -> Table:
         def cells(loops: str, label: str, row: Subtotal) -> list[str]:
             factor, pull = self._factor(row.loops), "" if row.pull is None else f"{row.pull:+.1f}"
-            numbers = (with_error(f * row.value, f * row.error) for f in (1, factor))
-            return [loops, label, *numbers, row.published_text or "", pull]
+            return [loops, label, marked(row), marked(row, factor), row.published_text or "", pull]
 
         rows = []
         for order in self.result.orders:
@@ -152,7 +153,20 @@ class Series(Shown):
 
     def _subtotal_row(self, kind: str, label: str, row: Subtotal) -> dict[str, Any]:
         keys = ("loops", "value", "error", "published", "published_error", "pull")
-        return self._sheet_row(kind, label, **{key: getattr(row, key) for key in keys})
+        cells = {key: getattr(row, key) for key in keys}
+        return self._sheet_row(kind, label, **cells, doubts=doubts_cell(row))
+
+    def _warnings_of(self, total: str, sets: Sequence[Subtotal] = ()) -> list[str]:
+        """For one total, its orders and terms, and any sets that are shown."""
+        result, shares = self.result, {}
+        for each in (*result.terms, *result.orders, *sets):
+            name = "order" if each.group.kind == "order" else each.label
+            shares[f"the {each.loops}-loop {name}"] = each.doubtful_share
+        parts = about_marked(shares)
+        own = doubt_lines(
+            result.graphs, total, self.error or 0, lambda row: self._factor(row.loops), not parts
+        )
+        return [*disagreement_lines(result.disagreements), *own, *parts]
 
     def _origin(self) -> list[str]:
         return [*self.notes, f"Constants: {self.constants.text()}", origin(self.result)]

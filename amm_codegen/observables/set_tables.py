@@ -4,11 +4,11 @@ from collections import defaultdict
 
 from amm_codegen.catalogue.groups import term_label
 from amm_runtime.reports.charts import Chart, pull_chart
+from amm_runtime.reports.doubts import marked
 from amm_runtime.reports.table import Table
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import Subtotal
 from amm_runtime.results.schemes import sum_of
-from amm_runtime.support.wording import with_error
 
 
 def sets_of(result: Result) -> list[Subtotal]:
@@ -27,7 +27,7 @@ def set_table(result: Result, loops: int) -> Table:
     cells: dict[str, dict[object, str]] = defaultdict(dict)
     for each in (each for each in sets_of(result) if each.loops == loops):
         keys = each.group.keys
-        cells[keys["set"]][tuple(keys["with"])] = with_error(each.value, each.error)
+        cells[keys["set"]][tuple(keys["with"])] = marked(each)
     rows = [[name, *(own.get(term, "") for term in terms)] for name, own in cells.items()]
     return Table(f"The {loops}-loop coefficients by set", ["set", *map(term_label, terms)], rows)
 
@@ -51,10 +51,16 @@ def published_sums(result: Result, loops: int) -> list[Subtotal]:
     return [each for _, each in _compared(result, loops)]
 
 
+def shown_sums(result: Result, loops: int) -> list[Subtotal]:
+    """By the two tables."""
+    sets = [each for each in sets_of(result) if each.loops == loops]
+    return sets + [each for each in result.lepton_loop_sets if each.loops == loops and each.known]
+
+
 def pull_table(result: Result, loops: int) -> Table:
     compared = _compared(result, loops)
     rows = [
-        [label, with_error(each.value, each.error), each.published_text or "", f"{each.pull:+.1f}"]
+        [label, marked(each), each.published_text or "", f"{each.pull:+.1f}"]
         for label, each in compared
     ]
     return Table(

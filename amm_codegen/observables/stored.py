@@ -13,6 +13,7 @@ from amm_codegen.observables.anomaly_report import Anomaly
 from amm_codegen.observables.hadrons.job import stored_hadronic
 from amm_codegen.observables.hadrons.report import Hadronic
 from amm_runtime.planning.state import RunState
+from amm_runtime.reports.content import doubts_of_the_parts
 from amm_runtime.reports.document import Document
 from amm_runtime.reports.shown import ShownResult
 from amm_runtime.results.merging import check_independent
@@ -39,6 +40,7 @@ class AnomalyRun(ShownResult):
             whole,
             tables=whole.tables + parts.tables,
             notes=list(dict.fromkeys(parts.notes[:-1] + whole.notes)),
+            warnings=list(dict.fromkeys(whole.warnings + doubts_of_the_parts(self))),
             sheet=parts.sheet + self.anomaly.summary_rows(),
         )
 

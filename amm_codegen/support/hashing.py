@@ -1,10 +1,7 @@
 """Hashes that tell when something cached has gone stale."""
 
-import ast
 import hashlib
 from pathlib import Path
-
-from amm_codegen.support.imports import syntax_of
 
 
 def short_hash(content: str | bytes) -> str:
@@ -28,10 +25,9 @@ def source_files(root: Path) -> list[Path]:
 
 
 def sources_hash(*roots: Path) -> str:
-    """Of these files and folders, names included. Python's comments and layout do not count."""
+    """Of these files and folders, names included. A syntax tree would differ between Pythons."""
     parts = []
     for root in roots:
         for path in source_files(root):
-            meaning = ast.dump(syntax_of(path)) if path.suffix == ".py" else path.read_bytes()
-            parts.append(f"{path.relative_to(root).as_posix()} {short_hash(meaning)}")
+            parts.append(f"{path.relative_to(root).as_posix()} {short_hash(path.read_bytes())}")
     return short_hash("\n".join(parts))

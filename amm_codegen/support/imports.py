@@ -6,13 +6,8 @@ from functools import cache
 from pathlib import Path
 
 
-@cache
-def syntax_of(path: Path) -> ast.Module:
-    return ast.parse(path.read_bytes())
-
-
 def _imported_names(path: Path) -> Iterator[str]:
-    for node in ast.walk(syntax_of(path)):
+    for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

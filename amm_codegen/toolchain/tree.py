@@ -2,9 +2,10 @@
 
 import os
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from amm_codegen.emit.folder import Sources
@@ -14,19 +15,23 @@ from amm_codegen.emit.resources import runtime_files
 from amm_codegen.ir.kernel import Kernel
 from amm_codegen.support.hashing import short_hash
 from amm_codegen.support.progress import note
-from amm_codegen.toolchain import fingerprints
+from amm_codegen.toolchain import edits, fingerprints
+from amm_codegen.toolchain.edits import content_of
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.planning.fit_cache import FitCache
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.files import replacing, write_atomically
 from amm_runtime.support.locks import Lock, announcing
 
+_RUNTIME_HASHES = "runtime/hashes"
 
-def _content(path: Path) -> bytes:
-    """Empty if the file is missing."""
-    with suppress(FileNotFoundError, NotADirectoryError):
-        return path.read_bytes()
-    return b""
+
+@cache
+def _runtime() -> dict[str, bytes]:
+    """With a list of its hashes, which tells an edit from the files of another release."""
+    files = runtime_files()
+    hashes = "".join(f"{name} {short_hash(content)}\n" for name, content in files.items())
+    return files | {_RUNTIME_HASHES: hashes.encode()}
 
 
 @dataclass(frozen=True)
@@ -98,13 +103,13 @@ class Tree:
 
     def publish(self, path: Path, content: bytes) -> None:
         """Leaves an unchanged file alone, so that nothing rebuilds."""
-        if _content(path) != content:
+        if content_of(path) != content:
             path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(path, content, drafts=self.scratch)
 
     def stored_kernel(self, integral: Integral) -> Kernel | None:
         """None if it is missing, damaged, or from other code."""
-        stamp, _, text = _content(self.kernel_path(integral)).partition(b"\n")
+        stamp, _, text = content_of(self.kernel_path(integral)).partition(b"\n")
         is_current = stamp == (fingerprints.of_kernels() + short_hash(text)).encode()
         return Kernel.from_json(text.decode()) if is_current else None
 
@@ -114,7 +119,7 @@ class Tree:
         self.publish(self.kernel_path(integral), stamped.encode())
 
     def _stored_manifest(self, integral: Integral) -> Manifest | None:
-        return decode_manifest(_content(self.folder(integral) / "manifest.json"))
+        return decode_manifest(content_of(self.folder(integral) / "manifest.json"))
 
     def manifest(self, integral: Integral) -> Manifest:
         if manifest := self._stored_manifest(integral):
@@ -128,13 +133,17 @@ class Tree:
         manifest, folder = self._stored_manifest(integral), self.folder(integral)
         if not manifest or manifest.generator != fingerprints.of_sources():
             return False
-        return all(short_hash(_content(folder / n)) == h for n, h in manifest.files.items())
+        return all(short_hash(content_of(folder / n)) == h for n, h in manifest.files.items())
 
     def store_sources(self, integral: Integral, sources: Sources) -> None:
         folder, old = self.folder(integral), self._stored_manifest(integral)
+        written = old.files if old else {}
+        for name in sources.files | written:
+            new = sources.files.get(name, "").encode()
+            edits.protect(folder / name, written.get(name), new, self.root)
         for name, text in sources.files.items():
             self.publish(folder / name, text.encode())
-        for name in old.files.keys() - sources.files.keys() if old else ():
+        for name in written.keys() - sources.files.keys():
             (folder / name).unlink(missing_ok=True)
         # The manifest comes last: until it is written, the folder counts as stale.
         self.store_manifest(integral, sources.manifest)
@@ -142,7 +151,7 @@ class Tree:
     def drop(self, integrals: Sequence[Integral]) -> None:
         """Deletes their sources and libraries, and all that the cache holds of those.
 
-        Any other file in their folders is the user's, and stays.
+        Any other file in their folders is the user's, and stays, as does an edited one.
         """
         for integral in integrals:
             self._empty(integral)
@@ -154,8 +163,9 @@ class Tree:
 
     def _empty(self, integral: Integral) -> None:
         folder, manifest = self.folder(integral), self._stored_manifest(integral)
-        names = [*(manifest.files if manifest else ()), *runtime_files(), "manifest.json"]
-        paths = [folder / name for name in names]
+        written = manifest.files if manifest else {}
+        names = [name for name in written if not edits.is_changed(folder / name, written[name])]
+        paths = [folder / name for name in (*names, *_runtime(), "manifest.json")]
         for name in (library_name(integral.name), f"amm_{integral.name}.fatbin", "checksum"):
             paths += folder.glob(f"build/*/{name}")
         for path in paths:
@@ -173,16 +183,28 @@ class Tree:
         They then take no room, and yet a folder that is copied or moved away is whole.
         """
         inodes = {}
-        for name, content in runtime_files().items():
+        self._keep_edits(self.cache, _runtime())
+        for name, content in _runtime().items():
             self.publish(self.cache / name, content)
             inodes[name] = (self.cache / name).stat().st_ino
         for folder in map(self.folder, integrals):
             present = _inodes_below(folder, "runtime")
+            self._keep_edits(
+                folder, [name for name in present if present[name] != inodes.get(name)]
+            )
             if present.keys() - inodes.keys():
                 shutil.rmtree(folder / "runtime")  # another release's
                 present = {}
             for name in (name for name in inodes if present.get(name) != inodes[name]):
                 self._link(name, folder / name)
+
+    def _keep_edits(self, folder: Path, names: Collection[str]) -> None:
+        """An edit of the runtime may show in every folder, so it is set aside, and not refused."""
+        listed = content_of(folder / _RUNTIME_HASHES).decode(errors="replace") if names else ""
+        written = dict(line.partition(" ")[::2] for line in listed.splitlines())
+        for name in (name for name in names if written and name != _RUNTIME_HASHES):
+            if edits.is_changed(folder / name, written.get(name), _runtime().get(name, b"")):
+                edits.set_aside(folder / name, self.root)
 
     def _link(self, name: str, path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -190,7 +212,7 @@ class Tree:
             with replacing(path, self.scratch) as draft:
                 os.link(self.cache / name, draft)
         except OSError:  # some file systems have no hard links, and all have a limit
-            self.publish(path, runtime_files()[name])
+            self.publish(path, _runtime()[name])
 
 
 def _inodes_below(root: Path, start: str) -> dict[str, int]:

@@ -12,6 +12,7 @@ from importlib.metadata import version
 import pytest
 
 import amm_codegen as amm
+from amm_codegen import compiler
 from amm_codegen.catalogue.selection import chosen_integrals
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.jobs.status import Status
@@ -22,7 +23,7 @@ from amm_runtime.integrals.integral import Compiled
 from amm_runtime.planning.integration import Integration, Stop
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
-from support import CROSSED, ONE_LOOP, amm_error, amm_json, run_amm
+from support import CROSSED, ONE_LOOP, amm_error, amm_json, run_amm, run_apart
 
 FIVE_LOOP_FAMILIES = chosen_integrals({"loops": 5, "families": True})
 
@@ -116,7 +117,9 @@ def test_an_output_files_suffix_chooses_its_format(run, tmp_path):
     assert not os.listdir(tmp_path)
     run_amm("report", run, "-o", tmp_path / "TWO.CSV", check=True)
     assert (tmp_path / "TWO.CSV").read_text().startswith("kind,label")
-    assert run_amm("report", run, "--format", "csv", "-o", "/dev/stdout").stdout.startswith("kind")
+    assert run_apart("report", run, "--format", "csv", "-o", "/dev/stdout").stdout.startswith(
+        "kind"
+    )
 
 
 def test_a_full_disk_leaves_no_part_of_a_report(run, tmp_path):
@@ -149,7 +152,7 @@ def test_a_large_job_is_announced_and_refused_if_it_cannot_fit(tmp_path, monkeyp
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(amm.compiler, "_generate", interrupt)
+    monkeypatch.setattr(compiler, "_generate", interrupt)
     with pytest.raises(KeyboardInterrupt):
         amm.integrate(loops=5, families=True, error=1, drop_builds=True, dir=tmp_path / "tree")
     assert "compiling 389 graphs takes roughly" in capsys.readouterr().err

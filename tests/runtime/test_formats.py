@@ -43,7 +43,7 @@ def test_format_2_goes_on_with_the_same_samples(name, tmp_path, in_tree):
         # Other samples would move it by a good part of its error, and another CPU by far less.
         assert abs(found["value"] - expected["value"]) < 0.005 * expected["error"]
         assert found["error"] == pytest.approx(expected["error"], rel=0.005, abs=0)
-    assert json.loads((command[2] / "run.json").read_text())["format"] == 3
+    assert json.loads((command[2] / "run.json").read_text())["format"] == 4
 
 
 def test_format_2_gets_its_leptons_and_constants():

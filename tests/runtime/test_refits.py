@@ -78,7 +78,7 @@ def test_a_refit_covers_the_peak_that_it_is_shown(libraries):
     holed = replace(rule, tuned=fitting.with_tails(f, rule.tuned, 0.25))
     batch = holed.batch(Batch(1, 0, 1 << 20))
     peak = pilots.find_peak(f, batch)
-    refits = holed.refitted(f, batch), holed.improved(f, Fit(holed)).rule
+    refits = holed.refitted(f, batch, 0), holed.improved(f, Fit(holed), 0).rule
     shown, plain = (pilots.rows_at(f, each.tuned, peak[:, :-1])[0, -1] for each in refits)
     assert np.exp(shown - plain) > 2
 

@@ -10,6 +10,7 @@ import amm_codegen as amm
 from amm_runtime.native.library import Batch
 from amm_runtime.rules import registry
 from amm_runtime.rules.base import Record, Rule
+from amm_runtime.statistics.doublings import Trend
 from amm_runtime.statistics.estimates import Estimate
 from support import CROSSED, TWO_LOOP_VALUE
 
@@ -41,7 +42,7 @@ class Replicas(Rule):
         return replace(batch, rule="paper")
 
     def first_count(self, most):
-        return max(end for end in self.ends() if end <= most)
+        return max((end for end in self.ends() if end <= most), default=self.first_size)
 
     def next_count(self, start, count, most=inf):
         end = next(end for end in self.ends() if end > count)
@@ -63,8 +64,8 @@ class Replicas(Rule):
         pulls = [(s - mean * n) / n**0.5 for s, n in zip(tally.sums, sizes, strict=False)]
         return Estimate(mean, variance(pulls) / ends[-1], freedom=len(ends) - 1)
 
-    def unit_variance(self, tally):
-        return tally.weight_variance
+    def model(self, tally):
+        return Trend(tally.bulk_variance / tally.count, 1)
 
     def record(self):
         return ReplicaRecord(self.first_size)

@@ -81,7 +81,6 @@ def test_a_change_in_anything_that_the_generator_imports_is_noticed(checkout):
     far_away.write_text(f"{text}LIMIT = 1\n")
     after = generator()
     assert before[0] != after[0] and before[1] != after[1]
-    far_away.write_text(f"{text}LIMIT = 1  # a comment\n")
     edit(checkout / "amm_codegen/cli/compile.py", "Built", "Compiled")
     assert generator() == after
 

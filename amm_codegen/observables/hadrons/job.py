@@ -43,23 +43,33 @@ def _energy(word: str) -> Fraction:
     return energy
 
 
-def _asked_of(options: job.Options, constants: Constants, stored: Hadrons | None) -> Hadrons:
-    has_r = options["data"] is not None or options["resonance"] is not None
-    if options["kernel"]:
-        if has_r or options["columns"]:
-            raise AmmError("--kernel takes the place of --data, --columns and --resonance")
-        energies = values_of("--kernel", options["kernel"], _energy, _MOST_ENERGIES)
-        return Hadrons(energies=tuple(map(float, energies)))
-    if not has_r:
+def _r_of(options: job.Options, constants: Constants, stored: Hadrons | None) -> Hadrons:
+    assert constants.alpha
+    table = r_tables.read_r(options["data"], options["columns"], float(constants.alpha.value))
+    if options["data"] is None and options["resonance"] is None:
         if not stored:
             raise AmmError("give R(s) with --data or --resonance, or energies with --kernel")
         return stored
-    assert constants.alpha
-    rows, name = r_tables.read_r(options["data"], options["columns"], float(constants.alpha.value))
     resonances = r_tables.read_resonances(options["resonance"])
-    if not (resonances or rows[:, 1].any()):
-        raise AmmError(f"R is 0 in every row of {name or 'data'}, so there is nothing to integrate")
-    return Hadrons(rows, resonances, name=name)
+    if not (resonances or table.rows[:, 1].any()):
+        name = table.name or "data"
+        raise AmmError(f"R is 0 in every row of {name}, so there is nothing to integrate")
+    # The command that began a run resumes it, whatever the default was then.
+    return replace(
+        table, resonances=resonances, goes_on=bool(options["run"] and stored and stored.goes_on)
+    )
+
+
+def _asked_of(options: job.Options, constants: Constants, stored: Hadrons | None) -> Hadrons:
+    if options["kernel"]:
+        if any(options[key] is not None for key in ("data", "columns", "above", "resonance")):
+            raise AmmError("--kernel takes the place of --data, --columns, --above and --resonance")
+        energies = values_of("--kernel", options["kernel"], _energy, _MOST_ENERGIES)
+        return Hadrons(energies=tuple(map(float, energies)))
+    found = _r_of(options, constants, stored)
+    if options["above"] and not len(found.rows):
+        raise AmmError("--above is for a table of R, which --data does not give")
+    return replace(found, goes_on=options["above"] == "constant") if options["above"] else found
 
 
 def _lepton_and_order(run: RunState) -> tuple[Lepton, int]:
@@ -99,13 +109,13 @@ def _windows_of(run: RunState) -> Windows:
 
 
 def _check_covered(question: Question, own: Windows, whose: str) -> None:
-    middles = [windows.middle_of(mass) for mass in own(False)]
-    (low, high), ends = question.range, (middles[0] - windows.REACH, middles[-1] + windows.REACH)
-    if low < ends[0] or high > ends[1]:
-        first, last, lowest, highest = (question.unit * exp(u / 2) for u in (*ends, low, high))
+    if (missed := question.missed_by(own)) is not None:
+        middles = [windows.middle_of(mass) for mass in own(False)]
+        ends = middles[0] - windows.REACH, middles[-1] + windows.REACH
+        first, last, needed = (question.unit * exp(u / 2) for u in (*ends, missed))
         raise AmmError(
-            f"{whose} cover √s from {first:.2g} to {last:.2g} GeV, but this needs "
-            f"{lowest:.2g} to {highest:.2g} GeV"
+            f"{whose} cover √s from {first:.2g} to {last:.2g} GeV at most, but this needs some "
+            f"near {needed:.2g} GeV"
         )
 
 
@@ -156,7 +166,10 @@ def stored_hadronic(runs: Mapping[str, RunState]) -> Hadronic:
         if not (run.hadrons and run.hadrons.is_same_as(longest.hadrons)):
             raise AmmError(f"{name} has another R than the rest: use `amm hadronic --from`")
     lepton, loops = _lepton_and_order(longest)
-    return Hadronic(Question(lepton, loops, longest.constants, longest.hadrons), [*runs.values()])
+    question = Question(lepton, loops, longest.constants, longest.hadrons)
+    return Hadronic(
+        question, [*runs.values()], missed=question.share_missed_by(_windows_of(longest))
+    )
 
 
 def _earlier_runs(given: object) -> dict[str, RunState]:
@@ -199,7 +212,7 @@ def compute_hadronic(options: job.Options, machines: Machines, progress: Progres
     question = _question(options, stored)
     if stored:
         check_same_hadrons(stored, question.hadrons)
-    own = _windows_of(stored) if stored else windows.windows_for(question.range)
+    own = _windows_of(stored) if stored else question.windows
     _check_covered(question, own, f"for the {question.lepton.word}, the kernels")
     with progress.stages.timing("listing"):
         integrals = _integrals(question, own)

@@ -6,7 +6,7 @@ u = ln s, with s in the outer lepton's mass squared. Π is a sum of poles on an 
 
 from collections.abc import Callable
 from functools import lru_cache
-from math import log, pi, prod
+from math import inf, log, pi, prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,9 +42,9 @@ def _quadrature(ends: Reals) -> tuple[Reals, Reals]:
     return (middles + halves * _NODES[:, None]).ravel(), (halves * _NODE_WEIGHTS[:, None]).ravel()
 
 
-def _poles_of(r_at: Callable[[Reals], Reals], corners: Reals) -> Reals:
-    """R is 0 below the first of the corners, and smooth between them."""
-    u, weights = _quadrature(np.union1d(corners, POLES[corners[0] < POLES]))
+def _poles_of(r_at: Callable[[Reals], Reals], corners: Reals, end: float = inf) -> Reals:
+    """R is 0 below the first of the corners and above `end`, and smooth between the corners."""
+    u, weights = _quadrature(np.union1d(corners, POLES[(corners[0] < POLES) & (end > POLES)]))
     return as_poles(u, weights * r_at(u) / 3)
 
 
@@ -77,7 +77,7 @@ def log_s(energies: Reals, unit: float) -> Reals:
 
 
 def poles_of_data(hadrons: Hadrons, unit: float, alpha: float) -> tuple[Reals, Reals]:
-    """Of R and of its error. Both are linear in √s between the rows, and constant above them."""
+    """Of R and of its error. Both are linear in √s between the rows."""
     masses, *widths = np.reshape(hadrons.resonances, (-1, 3)).T
     found = [as_poles(log_s(masses, unit), 3 * pi * each / (alpha**2 * masses)) for each in widths]
     energies, *columns = hadrons.rows.T
@@ -86,5 +86,6 @@ def poles_of_data(hadrons: Hadrons, unit: float, alpha: float) -> tuple[Reals, R
         def r_at(u: Reals, values: Reals = column) -> Reals:
             return np.interp(unit * np.exp(u / 2), energies, values)
 
-        poles += _poles_of(r_at, log_s(energies, unit))
+        corners = log_s(energies, unit)
+        poles += _poles_of(r_at, corners, inf if hadrons.goes_on else corners[-1])
     return found[0], found[1]

@@ -4,15 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import exp
 
 import numpy as np
 
 from amm_codegen.catalogue.constants import mass_in_gev
-from amm_codegen.catalogue.hadronic import LOWEST_ORDER
+from amm_codegen.catalogue.hadronic import LOWEST_ORDER, Windows
 from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.observables.hadrons import polarisations, windows
 from amm_codegen.observables.hadrons.folding import Folding, Part, fold_of
 from amm_codegen.observables.hadrons.sums import Folded, Sums
+from amm_codegen.observables.hadrons.windows import Range
 from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.hadrons import Hadrons
 from amm_runtime.integrals.integral import Integral
@@ -62,11 +64,38 @@ class Question:
         values, errors = polarisations.poles_of_data(self.hadrons, self.unit, alpha)
         return np.array([values, values + errors, values - errors] if errors.any() else [values])
 
+    @cached_property
+    def _shares(self) -> Reals | None:
+        return None if self.is_for_kernels else windows.shares_of(self.poles[0])
+
     @property
-    def range(self) -> windows.Range:
-        if self.is_for_kernels:
+    def _range(self) -> Range:
+        if self._shares is None:
             return float(self._log_s.min()), float(self._log_s.max())
-        return windows.range_of(self.poles[0])
+        return windows.range_of(self._shares)
+
+    @property
+    def windows(self) -> Windows:
+        return windows.windows_for(self._range, self._shares)
+
+    def missed_by(self, own: Windows) -> float | None:
+        """Any ln s that matters, and that these windows hardly reach."""
+        if self._shares is not None:
+            starved = windows.starvation(self._shares, own(False))
+            is_missed = starved.max() > exp(windows.REACH)
+            return float(polarisations.POLES[starved.argmax()]) if is_missed else None
+        middles = list(map(windows.middle_of, own(False)))
+        return next(
+            (u for u in self._log_s if min(abs(u - m) for m in middles) > windows.REACH), None
+        )
+
+    def share_missed_by(self, own: Windows) -> float:
+        """Of the leading order. A run of format 3 may lack the windows for a far part of R."""
+        if self._shares is None:
+            return 0.0
+        return float(
+            self._shares[windows.starvation(self._shares, own(False)) > exp(windows.REACH)].sum()
+        )
 
     @property
     def _factors(self) -> dict[int, float]:
@@ -83,11 +112,16 @@ class Question:
     def folding(self, integrals: Iterable[Integral]) -> Folding:
         return Folding(integrals, self.constants, polarisations.polarisation(self.poles))
 
-    def sums(self, states: Iterable[IntegralState], folding: Folding) -> Sums:
+    def sums(
+        self,
+        states: Iterable[IntegralState],
+        folding: Folding,
+        scales: Mapping[Integral, float] | None = None,
+    ) -> Sums:
         parts = defaultdict(list)
         for state in states:
             parts[state.integral].append(state)
-        return Sums(parts, folding, self._factors, self._parts)
+        return Sums(parts, folding, self._factors, self._parts, scales or {})
 
     def folds(self, integrals: Sequence[Integral]) -> Mapping[Integral, Fold]:
         """For kernels, the samples go by their mean, with each brought to the size of the first."""

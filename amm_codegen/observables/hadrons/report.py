@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import hypot
 from typing import Any, NamedTuple
 
 from amm_codegen.observables.hadrons.question import Question
-from amm_codegen.observables.hadrons.sums import Folded, Sums
+from amm_codegen.observables.hadrons.sums import Folded, Sums, refolded
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
 from amm_runtime.reports.charts import Chart, Point, log_log_chart
 from amm_runtime.reports.content import effort, origin
 from amm_runtime.reports.document import Document, Shown, recipe_of
-from amm_runtime.reports.doubts import doubt_lines
+from amm_runtime.reports.doubts import disagreement_lines, doubt_lines
 from amm_runtime.reports.ending import remarks, stop_line
 from amm_runtime.reports.table import Table
+from amm_runtime.results.disagreements import Disagreement, disagreements, scales_of
+from amm_runtime.results.merging import parts_of
 from amm_runtime.results.result import Result
 from amm_runtime.results.summary import summarise
 from amm_runtime.statistics.estimates import Estimate
@@ -49,12 +52,6 @@ class Kernel(NamedTuple):
     error: float
 
 
-def _numbers(found: Sequence[Folded]) -> tuple[float, float, float]:
-    """The data's error is half of what lies between the highest R and the lowest."""
-    middle, *ends = found
-    return middle.value, middle.error, abs(ends[0].value - ends[1].value) / 2 if ends else 0.0
-
-
 @dataclass(frozen=True, repr=False)
 class Hadronic(Shown):
     """`error` is ours, and `data_error` that of R. With kernels there is no value.
@@ -67,6 +64,7 @@ class Hadronic(Shown):
     stopped_by: str | None = None
     limits: Limits | None = None
     command: str = ""  # if no run holds it
+    missed: float = 0.0  # the share of R that the samples do not reach
 
     @cached_property
     def _needed(self) -> list[RunState]:
@@ -85,7 +83,26 @@ class Hadronic(Shown):
         if self._result.missing:
             return None
         states = [state for run in self._needed for state in run.states if state.tally.count]
-        return self.question.sums(states, self.question.folding(s.integral for s in states))
+        folding = self.question.folding(state.integral for state in states)
+        return self.question.sums(states, folding, scales_of(self._disagreements))
+
+    @cached_property
+    def _disagreements(self) -> list[Disagreement]:
+        """Each run's spectra are folded alike for this, whatever R it was made for."""
+        parts = parts_of(self._needed)
+        if self._result.missing or all(len(own) < 2 for own in parts.values()):
+            return []
+        folds = self.question.folds(list(parts))
+        return disagreements({
+            each: {name: refolded(state, folds[each]) for name, state in own.items()}
+            for each, own in parts.items()
+        })  # fmt: skip
+
+    def _numbers(self, found: Sequence[Folded]) -> tuple[float, float, float]:
+        """The data's error is half of what lies between the highest R and the lowest."""
+        middle, *ends = found
+        error = hypot(middle.error, middle.value * self.missed / (1 - self.missed))
+        return middle.value, error, abs(ends[0].value - ends[1].value) / 2 if ends else 0.0
 
     @property
     def orders(self) -> list[Order]:
@@ -93,9 +110,13 @@ class Hadronic(Shown):
             return []
 
         def shares(loops: int) -> list[Share]:
-            return [Share(part.value, *_numbers(own)) for part, own in sums.parts_of(loops).items()]
+            return [
+                Share(part.value, *self._numbers(own)) for part, own in sums.parts_of(loops).items()
+            ]
 
-        return [Order(loops, *_numbers(sums.of(loops)), shares(loops)) for loops in sums.orders]
+        return [
+            Order(loops, *self._numbers(sums.of(loops)), shares(loops)) for loops in sums.orders
+        ]
 
     @property
     def kernels(self) -> list[Kernel]:
@@ -111,7 +132,7 @@ class Hadronic(Shown):
     def _total(self) -> tuple[float, float, float] | tuple[None, None, None]:
         if not (sums := self._sums) or self.question.is_for_kernels:
             return None, None, None
-        return _numbers(sums.of(*sums.orders))
+        return self._numbers(sums.of(*sums.orders))
 
     @property
     def value(self) -> float | None:
@@ -152,6 +173,8 @@ class Hadronic(Shown):
             orders = [o._asdict() | {"parts": [p._asdict() for p in o.parts]} for o in self.orders]
             found = dict(zip(("value", "error", "data_error"), self._total, strict=True))
             found["orders"] = orders
+            found["range"] = question.hadrons.range and list(question.hadrons.range)
+            found["columns"] = question.hadrons.columns or None
         of_the_run = ("samples", "seconds", "unresolved", "date", "version", "seeds", "stopped_by")
         return {
             **found,
@@ -159,6 +182,7 @@ class Hadronic(Shown):
             "loops": question.loops,
             **{key: getattr(result, key) for key in of_the_run},
             "error_reached": self.error_reached,
+            "disagreements": [each.to_dict() for each in self._disagreements],
             "constants": question.constants.to_dict(),
             "commands": self._commands,
         }
@@ -213,6 +237,8 @@ class Hadronic(Shown):
                 {"loops": "all", **dict(zip(Share._fields, ("all", *self._total), strict=True))}
             )
         about = {"lepton": self.question.lepton.word, **recipe_of(self._result)}
+        if self.orders:
+            about["from"] = self._extent()
         about |= {
             "constants": self.question.constants.text(),
             "command": " && ".join(self._commands),
@@ -225,26 +251,41 @@ class Hadronic(Shown):
         if self.value is None or self.error is None:
             state = "" if self._sums else ", with no value yet"
             return f"The {question.lepton.word}'s hadronic kernels {through}{state}"
-        total = with_error(self.value, self.error)
-        return f"Hadronic vacuum polarisation adds {total} to a_{question.lepton}, {through}"
+        total = with_error(self.value, self.error, *filter(None, [self.data_error]))
+        return (
+            f"Hadronic vacuum polarisation adds {total} to a_{question.lepton}, {through}, from "
+            f"{self._extent()}"
+        )
 
-    def _about_r(self) -> str:
-        hadrons, rows = self.question.hadrons, self.question.hadrons.rows
-        if self.question.is_for_kernels:
-            return _MEANING_OF_K
+    def _extent(self) -> str:
+        hadrons = self.question.hadrons
         parts = [counted(len(hadrons.resonances), "narrow resonance")] if hadrons.resonances else []
-        if len(rows):
-            parts.append(
-                f"{hadrons.name or 'a table'}, {len(rows)} rows from {rows[0, 0]:g} to "
-                f"{rows[-1, 0]:g} GeV: linear in √s between them, 0 below and {rows[-1, 1]:g} above"
-            )
-        return f"R: {'; '.join(reversed(parts))}."
+        if ends := hadrons.range:
+            last = f"to {ends[1]:g} GeV" if ends[1] else "GeV upwards"
+            parts.insert(0, f"R at √s = {ends[0]:g} {last}")
+        return " and ".join(parts)
+
+    def _about_r(self) -> list[str]:
+        hadrons, rows = self.question.hadrons, self.question.hadrons.rows
+        if not len(rows):
+            return [_MEANING_OF_K] if self.question.is_for_kernels else []
+        beyond = f"0 below and {rows[-1, 1]:g} above" if hadrons.goes_on else "and 0 outside"
+        about = (
+            f"R: {hadrons.name or 'a table'}, {len(rows)} rows from {rows[0, 0]:g} to "
+            f"{rows[-1, 0]:g} GeV: linear in √s between them, {beyond}."
+        )
+        return [about, f"Columns: {hadrons.columns}."] if hadrons.columns else [about]
 
     def _warnings(self) -> list[str]:
         result, limits = self._result, self.limits
         if result.missing:
             return [f"There is no total yet: integrals without samples: {len(result.missing)}."]
-        question, lines = self.question, []
+        question, lines = self.question, disagreement_lines(self._disagreements)
+        if self.missed:
+            lines.append(
+                f"The samples do not reach a part of R that is about {self.missed:.2g} of the "
+                "leading order. The errors allow for it, and a new run would take it in."
+            )
         folds = limits.folds if limits and len(self.runs) == 1 else None
         folds = folds or question.folds([row.integral for row in result.graphs])
         for order in question.orders:
@@ -270,7 +311,7 @@ class Hadronic(Shown):
         return Document(
             headline=[self._first_line(), errors + effort(self._result)],
             tables=[self._order_table(), self._kernel_table()],
-            notes=[self._about_r(), _LEFT_OUT, constants, origin(self._result)],
+            notes=[*self._about_r(), _LEFT_OUT, constants, origin(self._result)],
             commands=self._commands,
             sheet=self._sheet(),
             charts=[self._chart()],

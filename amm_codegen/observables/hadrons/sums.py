@@ -14,6 +14,7 @@ from amm_runtime.native.library import Reals
 from amm_runtime.planning.state import IntegralState
 from amm_runtime.results.merging import weights_of
 from amm_runtime.statistics.estimates import Estimate
+from amm_runtime.statistics.spectra import Fold
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,14 @@ class Folded:
         return hypot(self.estimate.error, self.bias)
 
 
-def _terms(state: IntegralState, coefficients: Reals, bands: Sequence[float]) -> Reals:
+def _terms(
+    state: IntegralState, coefficients: Reals, bands: Sequence[float], scale: float = 1.0
+) -> Reals:
     """What one integral adds to the sums behind an Estimate, by band and by polarisation.
 
     Its rule's errors are those of the run's own fold, and scale with the scrambles' scatter.
     """
-    tally, own = state.tally, state.estimate
+    tally, own = state.tally, state.estimate.widened(scale)
     assert tally.spectrum is not None
     sums = coefficients @ tally.spectrum.T
     growth = sums.var(axis=-1) / (np.var(tally.sums) or inf)
@@ -56,6 +59,12 @@ def _folded(terms: Any) -> list[Folded]:
     ]
 
 
+def refolded(state: IntegralState, fold: Fold) -> Estimate:
+    return _folded(_terms(state, fold.scale * fold.coefficients[None, None], [inf])[:, 0])[
+        0
+    ].estimate
+
+
 def _best_band(terms: Any) -> int:
     """One serves all the energies, so that the curve of a kernel is smooth."""
     _, variances, peaks, _, biases = terms
@@ -74,7 +83,9 @@ class Sums:
         folding: Folding,
         factors: Mapping[int, float],
         wanted: Iterable[Part],
+        scales: Mapping[Integral, float],
     ) -> None:
+        """`scales` widen the errors of the integrals on which the runs disagree."""
         # The parts of one integral share their samples, so their sum needs terms of its own.
         self._terms: dict[tuple[int, Part | None], Any] = defaultdict(float)
         for integral, states in parts.items():
@@ -84,7 +95,9 @@ class Sums:
             for state, weight in zip(states, weights_of(states), strict=True):
                 factor = weight * factors[integral.order]
                 for part, coefficients in own.items():
-                    terms = _terms(state, factor * coefficients, folding.bands)
+                    terms = _terms(
+                        state, factor * coefficients, folding.bands, scales.get(integral, 1)
+                    )
                     self._terms[integral.order, part] += terms
         bands = {order: _best_band(self._terms[order, None]) for order in self.orders}
         self._terms = {key: terms[:, bands[key[0]]] for key, terms in self._terms.items()}

@@ -20,6 +20,9 @@ _APART = 4  # in ln s
 _FURTHEST = floor(2 * log(MASS_LIMIT))
 REACH = 7  # in ln s. So far from its middle, a window still has a sample in 1000
 _LEFT_OUT = 0.05  # the share of the leading order that may lie beyond each end of the range
+# Any part of R gets a window if it would else have so few samples for its share. One that is far
+# below the filter's least bias needs none.
+_MOST_STARVED, _NEGLIGIBLE = 30, 1e-8
 
 Range = tuple[float, float]
 
@@ -29,24 +32,48 @@ def middle_of(mass: Fraction) -> float:
     return SPACING * round(2 * log(mass) / SPACING)
 
 
-def range_of(poles: Reals) -> Range:
-    """In ln s, where this R matters."""
-    shares = np.cumsum(np.abs(poles) / (1 + np.exp(POLES)))
-    low, high = POLES[np.searchsorted(shares, shares[-1] * np.array([_LEFT_OUT, 1 - _LEFT_OUT]))]
+def shares_of(poles: Reals) -> Reals:
+    """Of the leading order, roughly, at each of POLES."""
+    sizes = np.abs(poles) / (1 + np.exp(POLES))
+    found: Reals = sizes / sizes.sum()
+    return found
+
+
+def range_of(shares: Reals) -> Range:
+    """In ln s, where most of them lie."""
+    low, high = POLES[np.searchsorted(np.cumsum(shares), [_LEFT_OUT, 1 - _LEFT_OUT])]
     return float(low), float(high)
+
+
+def starvation(shares: Reals, masses: Sequence[Fraction]) -> Reals:
+    """At each of POLES: the share that lies within a unit of ln s, over that of the samples."""
+    per_unit = round(1 / (POLES[1] - POLES[0]))
+    nearby = np.convolve(shares, np.ones(per_unit), "same")
+    middles = np.array(list(map(middle_of, masses)))
+    samples = (1 / (2 + 2 * np.cosh(POLES - middles[:, None]))).sum(axis=0)
+    return np.where((nearby > _NEGLIGIBLE) & (shares > 0), nearby / samples, 0)
+
+
+def _at(middle: float) -> Fraction:
+    return Fraction(exp(min(_FURTHEST, max(-_FURTHEST, middle)) / 2))
 
 
 def _covering(low: float, high: float) -> list[Fraction]:
     count = 1 + floor((high - low) / _APART)
     first = round((low + high - _APART * (count - 1)) / 2)
-    middles = {min(_FURTHEST, max(-_FURTHEST, first + _APART * step)) for step in range(count)}
-    return [Fraction(exp(middle / 2)) for middle in sorted(middles)]
+    return sorted({_at(first + _APART * step) for step in range(count)})
 
 
-def windows_for(needed: Range) -> Windows:
-    """A lepton's bubble beside a hadronic one brings in all masses down to the outer lepton's."""
-    low, high = needed
-    return lambda has_more_bubbles: _covering(min(low, 0) if has_more_bubbles else low, high)
+def windows_for(needed: Range, shares: Reals | None = None) -> Windows:
+    """They cover the range, and whatever else of these shares lies far from it."""
+    masses = _covering(*needed)
+    while shares is not None and (starved := starvation(shares, masses)).max() > _MOST_STARVED:
+        if (further := _at(round(POLES[starved.argmax()]))) in masses:
+            break  # it lies beyond the last window that there can be
+        masses = sorted([*masses, further])
+    # A lepton's bubble beside a hadronic one brings in all masses up to the outer lepton's.
+    ends = *needed, *map(middle_of, masses), 0
+    return lambda has_more_bubbles: _covering(min(ends), max(ends)) if has_more_bubbles else masses
 
 
 def weight_along_the_line(middles: Sequence[float]) -> Complexes:

@@ -22,8 +22,17 @@ class Hadrons:
     resonances: tuple[Resonance, ...] = ()
     energies: tuple[float, ...] = ()  # of the kernels, in GeV. With them there is no R
     name: str = ""  # of the table's file
+    columns: str = ""  # which of that file's were read, in words
+    goes_on: bool = False  # whether R keeps its last value above the last row, or is 0 there
+
+    @property
+    def range(self) -> tuple[float, float | None] | None:
+        """Of √s in GeV, in which the table counts. It may have no upper end."""
+        if not len(self.rows):
+            return None
+        return float(self.rows[0, 0]), None if self.goes_on else float(self.rows[-1, 0])
 
     def is_same_as(self, other: "Hadrons") -> bool:
         """Whatever the file is called."""
-        lists = [(each.resonances, each.energies) for each in (self, other)]
+        lists = [(each.resonances, each.energies, each.range) for each in (self, other)]
         return lists[0] == lists[1] and np.array_equal(self.rows, other.rows)

@@ -62,7 +62,7 @@ class Dispatcher:
         self.workers.attend()
         self._observe(activity, detail)
         late = self._time_limit is not None and self._run.seconds >= self._time_limit
-        if self._interrupt.is_set() or (late and may_time_out):
+        if self._interrupt.is_set() or (late and (may_time_out or self.workers.are_away)):
             raise Stopped
 
     def completed(

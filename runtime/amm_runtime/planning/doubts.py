@@ -6,7 +6,7 @@ from enum import StrEnum
 from amm_runtime.planning.state import IntegralState
 from amm_runtime.statistics.estimates import Estimate
 
-_FEW_SAMPLES = 4096
+FEW_SAMPLES = 4096
 # Doubtful rows matter from this share of a total's variance on. Below it, errors that are three
 # times as large as stated would raise the total's by less than a fifth.
 SHARE_THAT_MATTERS = 0.05
@@ -24,7 +24,7 @@ def doubts_about(parts: Sequence[IntegralState], estimate: Estimate) -> list[Dou
     """Of one integral, from one run or several."""
     ratio = max(part.rule.suspect_ratio for part in parts)
     checks = {
-        Doubt.FEW_SAMPLES: sum(part.tally.samples for part in parts) < _FEW_SAMPLES,
+        Doubt.FEW_SAMPLES: sum(part.tally.samples for part in parts) < FEW_SAMPLES,
         Doubt.PEAKS: estimate.error > ratio * estimate.sigma_down,
         Doubt.SHORT_FIT: all(part.is_underfitted for part in parts),
         Doubt.UNRESOLVED: any(part.tally.tier_counts[-1] for part in parts),
@@ -33,6 +33,5 @@ def doubts_about(parts: Sequence[IntegralState], estimate: Estimate) -> list[Dou
     return [doubt for doubt, applies in checks.items() if applies]
 
 
-def needs_more_samples(state: IntegralState) -> bool:
-    """Whether it has a doubt that they would clear."""
-    return not {Doubt.FEW_SAMPLES, Doubt.PEAKS}.isdisjoint(doubts_about([state], state.estimate))
+def rests_on_peaks(state: IntegralState) -> bool:
+    return Doubt.PEAKS in doubts_about([state], state.estimate)

@@ -44,21 +44,21 @@ class FitCache:
     method: str = ""  # changes with the code that fits and samples
     shared: Path | None = None  # another directory to read from
 
-    def _name(self, compiled: Compiled, steps: Sequence[str]) -> str:
+    def _name(self, compiled: Compiled, seed: int, steps: Sequence[str]) -> str:
         """`steps` are the rules of the pilots that led to the fit."""
         path = "-".join(f"{rule}{len([*same])}" for rule, same in groupby(steps))
-        return f"{compiled.integral.key}-{compiled.kernel_hash}-{self.method}-{path}.npz"
+        return f"{compiled.integral.key}-{compiled.kernel_hash}-{self.method}-{seed}-{path}.npz"
 
-    def get(self, compiled: Compiled, steps: Sequence[str]) -> Fit | None:
+    def get(self, compiled: Compiled, seed: int, steps: Sequence[str]) -> Fit | None:
         for directory in dict.fromkeys([self.directory, self.shared or self.directory]):
             with suppress(*_DAMAGE):
-                return _decoded((directory / self._name(compiled, steps)).read_bytes())
+                return _decoded((directory / self._name(compiled, seed, steps)).read_bytes())
         return None
 
-    def put(self, compiled: Compiled, steps: Sequence[str], fit: Fit) -> None:
+    def put(self, compiled: Compiled, seed: int, steps: Sequence[str], fit: Fit) -> None:
         with suppress(OSError):
             self.directory.mkdir(parents=True, exist_ok=True)
-            path = self.directory / self._name(compiled, steps)
+            path = self.directory / self._name(compiled, seed, steps)
             write_atomically(path, _encoded(fit))
 
     def drop(self, integral: Integral) -> None:

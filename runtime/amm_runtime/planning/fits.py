@@ -13,7 +13,7 @@ _PEAK_SIZE, _PEAK_SHARE = 256, 0.25
 
 
 def _calm(state: IntegralState) -> Estimate:
-    return Estimate(state.estimate.value, state.rule.calm_variance(state.tally))
+    return Estimate(state.estimate.value, state.gauged_variance)
 
 
 def is_long_extension(run: RunState, limits: Limits) -> bool:
@@ -25,7 +25,7 @@ def is_long_extension(run: RunState, limits: Limits) -> bool:
         return False
     so_far = sum(state.tally.count for state in run.states)
     if limits.price:
-        rates = (Rate(state, limits.factor(state.integral), calm=True) for state in run.states)
+        rates = (Rate(state, limits.factor(state.integral)) for state in run.states)
         for_the_error = sum(rate.count_at(limits.price) for rate in rates) / so_far
     elif run.history:
         totals = (total_of(own, limits, _calm) for own in run.members(limits).values())

@@ -53,14 +53,12 @@ class Integration:
         observe: Observer = lambda activity, detail: None,
         interrupt: Event | None = None,
         keep_fit: Callable[[IntegralState], None] = lambda state: None,
-        fit_variant: int = 0,
     ) -> None:
-        """`keep_fit` is called with each new one. Another `fit_variant` gives unrelated fits, for
-        cross-checks, and is not for use with `fits`."""
+        """`keep_fit` is called with each new one."""
         self._run, self._limits, self._workers = run, limits, workers
         self._interrupt = interrupt or Event()
         self._dispatcher = Dispatcher(run, workers, limits.seconds, observe, self._interrupt)
-        self.training = Training(run, limits, self._dispatcher, fits, keep_fit, fit_variant)
+        self.training = Training(run, limits, self._dispatcher, fits, keep_fit)
 
     def execute(self) -> Stop:
         run, limits = self._run, self._limits

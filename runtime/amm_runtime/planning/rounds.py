@@ -1,24 +1,27 @@
 """Decides how many samples each integral gets next.
 
-Plans depend on the sums alone, never on who finished first. Only a time limit brings in a clock.
+Plans depend on the tallies alone, never on who finished first. Only a time limit brings in a clock.
 """
 
 import heapq
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from math import inf, sqrt
 from statistics import fmean
 
 from amm_runtime.planning import doubts
 from amm_runtime.planning.fits import has_lone_peak
 from amm_runtime.planning.limits import FEWEST_SAMPLES, Limits, Total
-from amm_runtime.planning.rates import CORE_SPEED, Rate
+from amm_runtime.planning.rates import CORE_SPEED, Rate, rates_of
 from amm_runtime.planning.scans import by_point
-from amm_runtime.planning.state import RunState
+from amm_runtime.planning.state import IntegralState, RunState
+from amm_runtime.planning.stopping import steered_total
 from amm_runtime.rules.base import STAKE
 from amm_runtime.statistics.tally import SINGLE_PRECISION_ROUNDOFF
 
 _FIRST_ROUND = 1 << 13
-# Aiming past the limit by this factor in the variance keeps the stop from hinging on a lucky error.
+# Aiming past the limit by this factor in the variance saves a string of small last rounds.
 _OVERSHOOT = 1.1
 _LEAST_GROWTH = 0.02  # of a round just before a time limit, which would otherwise be empty
 _SAMPLES_PER_REFIT = 8  # that must be left for each sample of its pilot
@@ -27,6 +30,11 @@ _TOLERANCE_SHARE, _SINGLE_SHARE = 1 / 4, 1 / 8
 # A doubt may never clear. So a run gives up on it at this share of the error that was asked for,
 # or a slice at this multiple of its price, once it has done the work of a few core-seconds.
 _GIVING_UP_ERROR, _GIVING_UP_PRICE, _GIVING_UP_WORK = 0.5, 64, 2 * CORE_SPEED
+_GIVING_UP_SHARE = 0.1  # of a total's work, for the doubts of one of its terms
+# Doubling the rows that have met a peak dilutes those peaks, while rows that have missed one stay
+# as they are. Over many rows that would add up to a bias, so no more than these few are doubled.
+_MOST_DOUBTFUL = 3
+_ROOM_FOR_A_NEW_START = 4  # the limits must allow so many times the run so far
 
 
 def plan_round(run: RunState, limits: Limits) -> bool:
@@ -36,21 +44,15 @@ def plan_round(run: RunState, limits: Limits) -> bool:
     if any(not state.tally.count for state in states):
         each = min(_FIRST_ROUND, max(FEWEST_SAMPLES, spare / len(states) / 2))
         for state in states:
-            first = state.rule.first_count(each / state.tally.width)
-            state.round.target = max(state.tally.count, first)
+            state.round.target = max(state.tally.count, _first_count(state, each))
         return True
 
-    totals = run.totals(limits)
-    rates = {state.integral: Rate(state, limits.factor(state.integral)) for state in states}
-    members = {k: [rates[s.integral] for s in own] for k, own in run.members(limits).items()}
+    totals = {key: steered_total(own, limits) for key, own in run.members(limits).items()}
+    members = {key: rates_of(own, limits) for key, own in run.members(limits).items()}
     for state in states:
         state.round.target = state.tally.count
     doubtful = [rate for k in totals for rate in _doubtful(members[k], totals[k], limits)]
-    unfinished = [
-        rate
-        for rate in rates.values()
-        if _falls_short(totals[limits.total_of(rate.integral)], limits)
-    ]
+    unfinished = [rate for k in totals if _falls_short(totals[k], limits) for rate in members[k]]
     if not doubtful and not unfinished:
         return False
     for key, total in totals.items():
@@ -59,12 +61,32 @@ def plan_round(run: RunState, limits: Limits) -> bool:
     points = by_point(unfinished, lambda rate: rate.integral)
     for own in (own for own in points if _has_more_to_buy(own, limits)):
         shortfall = max(totals[limits.total_of(rate.integral)].shortfall for rate in own)
-        work = sum(rate.state.tally.count * rate.cost for rate in own)
-        work *= _growth(run, limits, own, shortfall)
+        work = _work(own) * _growth(run, limits, own, shortfall)
         _share_out(own, work, _order_refits(own, spare / len(points)), limits.price or inf)
     if not _is_planned(run):
         _double(doubtful, _order_refits(doubtful, limits.most_samples - run.samples))
+    _replan_the_outgrown(run, limits)
     return _is_planned(run)
+
+
+def _first_count(state: IntegralState, samples: float) -> int:
+    """The first round holds a doubling, to steer the second by."""
+    rule = state.rule
+    return max(rule.first_count(samples / state.tally.width), 2 * rule.first_count(1))
+
+
+def _replan_the_outgrown(run: RunState, limits: Limits) -> None:
+    """A rule that is set for a size converges slowly far beyond it, and then starts afresh."""
+    has_time = _ROOM_FOR_A_NEW_START * run.seconds < (limits.seconds or inf)
+    if not (has_time and _ROOM_FOR_A_NEW_START * run.samples < limits.most_samples):
+        return
+    for state in (s for s in run.states if s.round.target > s.tally.count and s.can_restart):
+        wanted = state.round.target * state.tally.width
+        fresh = state.rule.planned_for(wanted)
+        if state.rule.is_outdone_by(fresh, wanted):
+            before = state.round
+            state.start_afresh(fresh, 0)
+            state.round = replace(before, target=_first_count(state, _FIRST_ROUND))
 
 
 def _is_planned(run: RunState) -> bool:
@@ -74,8 +96,7 @@ def _is_planned(run: RunState) -> bool:
 def has_reached_its_error(run: RunState, limits: Limits) -> bool:
     """For a slice, that is its price."""
     if limits.price:
-        rates = [Rate(state, limits.factor(state.integral)) for state in run.states]
-        return not _has_more_to_buy(rates, limits)
+        return not _has_more_to_buy(rates_of(run.states, limits), limits)
     return run.shortfall(limits) <= 1
 
 
@@ -91,26 +112,45 @@ def _growth(run: RunState, limits: Limits, rates: Sequence[Rate], shortfall: flo
     """Of the work, which at most doubles."""
     reduction = _OVERSHOOT * min(2, inf if limits.price else shortfall) ** 2
     variances = [rate.present_variance for rate in rates]
-    evenness = fmean([rate.state.rule.sure_evenness for rate in rates], variances)
-    growth: float = min(1.0, reduction ** (1 / (1 + evenness)) - 1)
+    power = fmean([(rate.state.trend or rate.state.model).power for rate in rates], variances)
+    growth: float = min(1.0, reduction ** (1 / power) - 1)
     if limits.seconds:
         sampling = max(run.seconds - run.training_seconds, 1e-3)
         growth = min(growth, max(_LEAST_GROWTH, (limits.seconds - run.seconds) / sampling))
     return growth
 
 
-def _doubtful(rates: Sequence[Rate], total: Total, limits: Limits) -> list[Rate]:
-    """The fewest of one total's integrals without which the doubts would not matter to it."""
-    flagged = [rate for rate in rates if doubts.needs_more_samples(rate.state)]
+def _work(rates: Sequence[Rate]) -> float:
+    return sum(rate.state.tally.count * rate.cost for rate in rates)
+
+
+def _peaked(rates: Sequence[Rate], share: float) -> list[Rate]:
+    """The flagged integrals that need more samples before their sum's error can be trusted."""
+    flagged = [rate for rate in rates if doubts.rests_on_peaks(rate.state)]
     flagged.sort(key=lambda rate: rate.measured_variance)
-    allowed = doubts.SHARE_THAT_MATTERS * sum(rate.measured_variance for rate in rates)
+    allowed = doubts.SHARE_THAT_MATTERS * sum(rate.measured_variance for rate in rates) / share
     while flagged and flagged[0].measured_variance <= allowed:
         allowed -= flagged.pop(0).measured_variance
-    if sum(rate.state.tally.count * rate.cost for rate in rates) < _GIVING_UP_WORK:
-        return flagged
-    if limits.price:
-        return [rate for rate in flagged if rate.price < _GIVING_UP_PRICE * limits.price]
-    return flagged if total.shortfall > _GIVING_UP_ERROR else []
+    return flagged if len(flagged) <= _MOST_DOUBTFUL else []
+
+
+def _doubtful(rates: Sequence[Rate], total: Total, limits: Limits) -> list[Rate]:
+    """Those to double, for the sake of one total or of any term in it."""
+    if short := [rate for rate in rates if rate.state.tally.samples < doubts.FEW_SAMPLES]:
+        return short
+    found = _peaked(rates, limits.share)
+    if _work(rates) >= _GIVING_UP_WORK and limits.price:
+        found = [rate for rate in found if rate.price < _GIVING_UP_PRICE * limits.price]
+    elif _work(rates) >= _GIVING_UP_WORK and total.shortfall <= _GIVING_UP_ERROR:
+        found = []
+    terms = defaultdict(list)
+    for rate in rates if limits.share == 1 else ():  # a slice holds no whole term
+        terms[rate.integral.order, rate.integral.identity.term].append(rate)
+    most_work = max(_GIVING_UP_WORK, _GIVING_UP_SHARE * _work(rates))
+    of_terms = (
+        rate for own in terms.values() if _work(own) < most_work for rate in _peaked(own, 1)
+    )
+    return list(dict.fromkeys([*of_terms, *found]))
 
 
 def _order_refits(rates: Sequence[Rate], spare: float) -> float:

@@ -13,7 +13,7 @@ from statistics import fmean
 
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.planning.limits import Limits
-from amm_runtime.planning.rates import Rate, priceable
+from amm_runtime.planning.rates import Rate, priceable, rates_of
 from amm_runtime.planning.state import IntegralState, RunState, total_of
 from amm_runtime.planning.strata import evenly_mixed, expected_effort, stratum_of
 
@@ -77,7 +77,7 @@ class _Total:
         They are chosen by the model. Choosing by their errors would leave the lucky ones standing.
         """
         price = _SECOND_PASS_PRICE * (sum(self._efforts()) / variance) ** 2
-        rates = list(map(self._rate, self.states))
+        rates = rates_of(self.states, self.limits)
         too_much = 1 - variance / self._variance(self.states)
         excess = too_much * sum(rate.present_variance for rate in rates)
 

@@ -15,11 +15,19 @@ from amm_runtime.native.library import Batch
 from amm_runtime.planning.limits import Limits, Total, TotalKey
 from amm_runtime.rules.base import PILOT_STREAM, Rule
 from amm_runtime.rules.registry import SAMPLERS
+from amm_runtime.statistics.doublings import Trend
 from amm_runtime.statistics.estimates import Estimate, added
 from amm_runtime.statistics.tally import Tally
 
 # What a sample costs in each tier after the first, in runs of the kernel.
 _TIER_COSTS = dict(zip(abi.TIERS[1:], (30, 8, 500, 800), strict=True))
+
+
+class _Findings(NamedTuple):
+    key: object
+    estimate: Estimate
+    trend: Trend | None
+    model: Trend
 
 
 class Milestone(NamedTuple):
@@ -73,19 +81,38 @@ class IntegralState:
     kernels: list[str] = field(default_factory=list)  # every one that has contributed samples
     history: list[Milestone] = field(default_factory=list)
     slopes: dict[str, float] = field(default_factory=dict)  # by ln m of a lepton, where known
-    _remembered: tuple[object, Estimate] | None = field(default=None, repr=False, compare=False)
+    _remembered: _Findings | None = field(default=None, repr=False, compare=False)
 
     @property
     def integral(self) -> Integral:
         return self.compiled.integral
 
     @property
-    def estimate(self) -> Estimate:
+    def _findings(self) -> _Findings:
         """Remembered, since every round and every report asks again for thousands of integrals."""
-        key = self.tally.count, self.tally.discounted, self.rule.name
-        if not self._remembered or self._remembered[0] != key:
-            self._remembered = key, self.rule.estimate(self.tally)
-        return self._remembered[1]
+        rule, tally = self.rule, self.tally
+        key = tally.count, tally.discounted
+        if not self._remembered or self._remembered.key != key:
+            found = rule.estimate(tally), rule.trend(tally), rule.model(tally)
+            self._remembered = _Findings(key, *found)
+        return self._remembered
+
+    @property
+    def estimate(self) -> Estimate:
+        return self._findings.estimate
+
+    @property
+    def trend(self) -> Trend | None:
+        return self._findings.trend
+
+    @property
+    def model(self) -> Trend:
+        return self._findings.model
+
+    @property
+    def gauged_variance(self) -> float:
+        """By its doublings, and without any by its scatter."""
+        return self.trend.variance if self.trend else self.estimate.variance
 
     @property
     def cost(self) -> float:
@@ -122,14 +149,14 @@ class IntegralState:
         if self.tally.count:
             self.sequence.stream += 1
             self.sequence.start = self.tally.count
-        self.rule = rule
+        self.rule, self._remembered = rule, None
         self.pilot_samples += pilot_samples
         self.round.refit, self.sequence.peak_batch = False, None
 
     def start_afresh(self, rule: Rule, pilot_samples: int) -> None:
         """The samples so far are given up, and count as a pilot."""
         self.adopt(rule, pilot_samples + self.tally.samples)
-        self.tally, self.round, self._remembered = Tally.empty(rule.width(1)), Round(), None
+        self.tally, self.round = Tally.empty(rule.width(1)), Round()
         self.sequence.start, self.sequence.planned_level = 0, rule.level
 
 
@@ -145,6 +172,7 @@ class RunState:
     history: list[Milestone] = field(default_factory=list)
     keeps_its_rules: bool = False  # as one of format 1 or 2 does, which no rival may take over
     hadrons: Hadrons | None = None
+    name: str = ""  # for messages, once it is read from a directory
 
     @classmethod
     def start(cls, compiled: list[Compiled], sampler: str, seed: int) -> RunState:

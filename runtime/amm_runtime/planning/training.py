@@ -26,22 +26,20 @@ def _first_fit(integrand: Integrand, rule: Rule) -> Fit:
     return rule.first_fit(integrand)
 
 
-def _improve(
-    integrand: Integrand, own: Fit, rival: Fit | None, rule: type[Rule], variant: int
-) -> Fit:
+def _improve(integrand: Integrand, own: Fit, rival: Fit | None, rule: type[Rule], seed: int) -> Fit:
     """The next level of its own rule, or the rival's next trial."""
     if isinstance(own.rule, rule):
-        return own.rule.improved(integrand, own, variant)
-    return rule.tried(integrand, own, rival, variant)
+        return own.rule.improved(integrand, own, seed)
+    return rule.tried(integrand, own, rival, seed)
 
 
-def _borrow(integrand: Integrand, own: Fit, rival: Fit | None) -> tuple[Fit, Fit | None]:
-    guide = own.rule.lent(integrand, own)
-    return guide, rival.rule.lent(integrand, rival, guide) if rival else None
+def _borrow(integrand: Integrand, own: Fit, rival: Fit | None, seed: int) -> tuple[Fit, Fit | None]:
+    guide = own.rule.lent(integrand, own, seed)
+    return guide, rival.rule.lent(integrand, rival, seed, guide) if rival else None
 
 
-def _refit(integrand: Integrand, rule: Rule, peak: Batch, variant: int) -> Rule:
-    return rule.refitted(integrand, peak, variant)
+def _refit(integrand: Integrand, rule: Rule, peak: Batch, seed: int) -> Rule:
+    return rule.refitted(integrand, peak, seed)
 
 
 @dataclass
@@ -70,7 +68,6 @@ class Training:
     dispatcher: Dispatcher
     cache: FitCache | None
     keep_fit: Callable[[IntegralState], None]
-    variant: int
 
     def train(self, top_level: float = inf) -> None:
         """Fits the rules as far as the limits make worthwhile, unless that is done."""
@@ -95,7 +92,7 @@ class Training:
             assert state.sequence.peak_batch is not None
             batch = state.batch(self.run.seed, *state.sequence.peak_batch)
             workers = self.dispatcher.workers
-            return workers.submit(state.integral, _refit, state.rule, batch, self.variant)
+            return workers.submit(state.integral, _refit, state.rule, batch, self.run.seed)
 
         if chosen := [state for state in self.run.states if state.round.refit]:
             with self.dispatcher.training():
@@ -159,9 +156,9 @@ class Training:
     def _borrowed(
         self, lenders: dict[Compiled, Compiled], found: dict[Compiled, _Candidates]
     ) -> dict[Compiled, _Candidates]:
-        submit, borrowed = self.dispatcher.workers.submit, {}
+        submit, seed, borrowed = self.dispatcher.workers.submit, self.run.seed, {}
         tasks = (
-            (each, submit(each.integral, _borrow, found[lender].own, found[lender].rival))
+            (each, submit(each.integral, _borrow, found[lender].own, found[lender].rival, seed))
             for each, lender in lenders.items()
         )
         for each, (own, rival) in self.dispatcher.completed(tasks, Activity.TRAINING):
@@ -204,21 +201,23 @@ class Training:
         found: dict[Compiled, _Candidates],
         detail: str,
     ) -> None:
+        seed = self.run.seed
+
         def name_of(compiled: Compiled) -> list[str]:
             return [*found[compiled].steps, steps[compiled].name]
 
         def tasks() -> Iterator[tuple[Compiled, Future[Fit]]]:
             for each, rule in steps.items():
-                if self.cache and (cached := self.cache.get(each, name_of(each))):
+                if self.cache and (cached := self.cache.get(each, seed, name_of(each))):
                     found[each].add(cached)
                     self.dispatcher.tick(Activity.TRAINING, detail=detail)
                 elif self._next_step(each, found[each], chosen[each], inf):  # time may be up
-                    arguments = found[each].own, found[each].rival, rule, self.variant
+                    arguments = found[each].own, found[each].rival, rule, seed
                     yield each, self.dispatcher.workers.submit(each.integral, _improve, *arguments)
 
         for each, fit in self.dispatcher.completed(tasks(), Activity.TRAINING, detail=detail):
             if self.cache:
-                self.cache.put(each, name_of(each), fit)
+                self.cache.put(each, seed, name_of(each), fit)
             found[each].add(fit)
 
     def _adopt(self, state: IntegralState, fit: Fit, is_long: bool) -> None:
@@ -248,7 +247,8 @@ class Training:
         is_same_rule = fit.rule.name == state.rule.name
         so_far = max(state.tally.samples, state.rule.planned_samples)
         grows = fit.rule.planned_samples >= _GROWTH_WORTH_A_NEW_START * so_far
-        is_better = is_long and not fit.rule.joins_earlier_samples and (grows or not is_same_rule)
+        gains = grows or not is_same_rule or state.rule.is_outdone_by(fit.rule, state.tally.samples)
+        is_better = is_long and not fit.rule.joins_earlier_samples and gains
         if not state.tally.count or (is_better and state.can_restart):
             state.start_afresh(fit.rule, max(0, fit.samples - state.pilot_samples))
         elif state.rule.is_ready:

@@ -22,6 +22,10 @@ class Workers(Protocol):
     def count(self) -> int:
         """The tasks that can run at once, just now."""
 
+    @property
+    def are_away(self) -> bool:
+        """Whether there is none that could take a task."""
+
     def submit(
         self, integral: Integral, task: Callable[..., Outcome], *arguments: Any
     ) -> Future[Outcome]:
@@ -39,6 +43,8 @@ class Workers(Protocol):
 
 class Threads:
     """This machine's cores. The libraries release the interpreter's lock while they sample."""
+
+    are_away = False
 
     def __init__(
         self, integrands: Mapping[Integral, Integrand], count: int, relative_speed: float = 1.0

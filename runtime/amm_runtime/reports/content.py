@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from amm_runtime.reports.charts import Chart, Point, log_log_chart
-from amm_runtime.reports.doubts import doubt_lines
+from amm_runtime.reports.doubts import about_marked, disagreement_lines, doubt_lines, marked
 from amm_runtime.reports.table import Table
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import IntegralRow, Measured, Subtotal
 from amm_runtime.results.schemes import counted_twice, ledgers
-from amm_runtime.support.wording import counted, first_few, plural, with_error
+from amm_runtime.support.wording import counted, first_few, plural
 
 _TIER_NAMES = {
     "eia": "EIA",
@@ -23,9 +23,9 @@ _VALUES_NAMED, _TAILS_SHOWN = 4, 5
 _COMPARISON = ["value", "published", "pull"]
 
 
-def _comparison(row: Measured) -> list[str]:
+def _comparison(row: IntegralRow | Subtotal) -> list[str]:
     pull = "" if row.pull is None else f"{row.pull:+.1f}"
-    return [with_error(row.value, row.error), row.published_text or "", pull]
+    return [marked(row), row.published_text or "", pull]
 
 
 def _has_several_orders(result: Result) -> bool:
@@ -44,7 +44,7 @@ def graph_table(result: Result) -> Table:
     header = ["no.", "graph", *_COMPARISON, "σ↑/σ↓", "samples"]
     rows = [
         [
-            f"{row.number}!" if row.doubts else str(row.number),
+            str(row.number),
             row.integral.title,
             *_comparison(row),
             f"{row.error / row.sigma_down:.2f}",
@@ -71,7 +71,7 @@ def set_table(result: Result) -> Table:
 def cross_check_table(result: Result) -> Table:
     rows = [
         [str(check.whole.number), check.whole.code]
-        + [with_error(side.value, side.error) for side in (check.whole, check.parts)]
+        + [marked(side) for side in (check.whole, check.parts)]
         + [f"{check.pull:+.1f}"]
         for check in result.cross_checks
     ]
@@ -82,7 +82,7 @@ def cross_check_table(result: Result) -> Table:
 def set_check_table(result: Result) -> Table:
     rows = [
         [_in_order(result, check.families.label, check.families), check.families.whose]
-        + [with_error(side.value, side.error) for side in (check.families, check.graphs)]
+        + [marked(side) for side in (check.families, check.graphs)]
         + [f"{check.pull:+.1f}", check.families.published_text or ""]
         for check in result.set_checks
     ]
@@ -122,7 +122,8 @@ def is_a_scan(result: Result) -> bool:
 
 
 def _scan_table(result: Result) -> Table:
-    rows = [[str(p.loops), f"{p.mass:.10g}", with_error(p.value, p.error)] for p in result.scan]
+    points = zip(result.scan, result.orders, strict=True)
+    rows = [[str(point.loops), f"{point.mass:.10g}", marked(order)] for point, order in points]
     return Table("Coefficients of (α/π)^loops, by mass", ["loops", "mass ratio", "value"], rows)
 
 
@@ -185,21 +186,38 @@ def all_tables(result: Result, rows: bool = True, tiers: bool = False) -> list[T
     return tables if result.graphs else []
 
 
+def doubts_of_the_parts(result: Result) -> list[str]:
+    """Of the sums that the tables show beside the totals."""
+    parts = result.terms if len(result.terms) > len(result.orders) else []
+    parts = [*parts, *result.lepton_loop_sets, *result.classes, *result.sets]
+    parts += result.without_lepton_loops if result.lepton_loop_sets else []
+    parts += [check.parts for check in result.cross_checks]
+    parts += [side for check in result.set_checks for side in (check.families, check.graphs)]
+    whole = {order.estimate for order in result.orders}
+    return about_marked({
+        _in_order(result, each.label, each): each.doubtful_share
+        for each in parts
+        if each.estimate not in whole
+    })  # fmt: skip
+
+
 def _doubts(result: Result) -> list[str]:
     rows, lines = {row.integral: row for row in result.graphs}, []
+    of_the_parts = doubts_of_the_parts(result)
     totals = {(order.loops, order.scope): order for order in result.orders}
     for scope, members in ledgers(rows):
         own = [rows[each] for each in members]
         if order := totals.get((own[0].loops, scope)):
-            lines += doubt_lines(own, _in_order(result, "the total", order), order.error)
+            total = _in_order(result, "the total", order)
+            lines += doubt_lines(own, total, order.error, is_all_there_is=not of_the_parts)
         elif doubtful := sum(bool(row.doubts) for row in own):
             where = _in_order(result, counted(doubtful, "row"), own[0])
             lines.append(f"Do not trust the error of {where}, marked ! in the table of graphs.")
-    return lines
+    return lines + of_the_parts
 
 
 def warnings(result: Result) -> list[str]:
-    lines = _doubts(result)
+    lines = [*disagreement_lines(result.disagreements), *_doubts(result)]
     if result.missing:
         lines.append(f"There is no total yet: graphs without samples: {len(result.missing)}.")
     if counted_twice([row.integral for row in result.graphs]):

@@ -1,28 +1,46 @@
-"""What a report says of the errors that may not be trusted."""
+"""What a report says of the errors that may not be trusted. Each number answers for itself."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import sqrt
 
 from amm_runtime.planning.doubts import SHARE_THAT_MATTERS
-from amm_runtime.results.rows import IntegralRow
+from amm_runtime.results.disagreements import Disagreement
+from amm_runtime.results.rows import Factor, IntegralRow, Subtotal, doubtful_share
+from amm_runtime.support.wording import first_few, with_error
 
-_ROWS_NAMED = 5
+MARK = "!"
+_ROWS_NAMED, _SUMS_NAMED, _RUNS_NAMED = 5, 4, 6
 
 
-def doubts_matter(rows: Sequence[IntegralRow], factor: Callable[[IntegralRow], float]) -> bool:
+def marked(row: IntegralRow | Subtotal, factor: float = 1.0) -> str:
+    """Its value and error, for a table."""
+    return with_error(factor * row.value, factor * row.error) + (MARK if row.is_doubtful else "")
+
+
+def doubts_matter(rows: Sequence[IntegralRow], factor: Factor) -> bool:
     """To the total of these rows, which each enter with their factor."""
-    variances = [row.estimate.times(factor(row)).variance_in_sums for row in rows]
-    doubtful = (variance for variance, row in zip(variances, rows, strict=True) if row.doubts)
-    return sum(doubtful) > SHARE_THAT_MATTERS * sum(variances)
+    return doubtful_share(rows, factor) > SHARE_THAT_MATTERS
+
+
+def about_marked(shares: Mapping[str, float]) -> list[str]:
+    """`shares` are the doubtful ones of a report's other sums, with the largest sums first."""
+    if not (named := [f"{n} ({s:.0%})" for n, s in shares.items() if s > SHARE_THAT_MATTERS]):
+        return []
+    return [
+        f"The errors marked {MARK} may be too small, since doubtful integrals carry over "
+        f"{SHARE_THAT_MATTERS:.0%} of their variance: {first_few(named, _SUMS_NAMED)}."
+    ]
 
 
 def doubt_lines(
     rows: Sequence[IntegralRow],
     total: str,
     error: float,
-    factor: Callable[[IntegralRow], float] = lambda row: 1.0,
+    factor: Factor = lambda row: 1.0,
+    is_all_there_is: bool = True,
 ) -> list[str]:
-    """For the rows of one total, which each enter with their factor. Small doubts get one line."""
+    """For the rows of one total, which each enter with their factor. Doubts that are small get one
+    line, but only if `is_all_there_is`: that is, if they matter to no other number either."""
 
     def variance(row: IntegralRow) -> float:
         return row.estimate.times(factor(row)).variance_in_sums
@@ -39,11 +57,11 @@ def doubt_lines(
         f"{carries} {part / whole:.1%} of its variance"
     )
     if not doubts_matter(rows, factor):
-        return [f"{summary}, too little to matter."]
+        return [f"{summary}, too little to matter."] if is_all_there_is else []
     lines = [
         f"{summary}.",
         f"If those errors were three times as large, its error would go from {error:.2g} to "
-        f"{sqrt(error**2 + 8 * part):.2g}. A run that stops by --error clears such doubts.",
+        f"{sqrt(error**2 + 8 * part):.2g}. A smaller --error brings better fits, and fewer doubts.",
     ]
     for row in doubtful[:_ROWS_NAMED]:
         share = variance(row) / whole
@@ -51,3 +69,19 @@ def doubt_lines(
     if len(doubtful) > _ROWS_NAMED:
         lines.append(f"  and {len(doubtful) - _ROWS_NAMED} smaller")
     return lines
+
+
+def disagreement_lines(found: Iterable[Disagreement]) -> list[str]:
+    def line(each: Disagreement) -> str:
+        runs = [f"{name} has {with_error(e.value, e.error)}" for name, e in each.furthest_first()]
+        return (
+            f"The runs disagree on {each.subject}, with χ² = {each.chi_square:.1f} for "
+            f"{each.freedom}: {first_few(runs, _RUNS_NAMED)}. Its errors are scaled by "
+            f"{each.scale:.1f}."
+        )
+
+    lines = [line(each) for each in sorted(found, key=lambda each: -len(each.integrals))]
+    more = (
+        [f"They disagree in {len(lines) - _ROWS_NAMED} more places."] if lines[_ROWS_NAMED:] else []
+    )
+    return lines[:_ROWS_NAMED] + more

@@ -23,14 +23,18 @@ def _masses(identity: Identity) -> Sequence[object]:
     return ["+".join(identity.summed.leptons) if held == SUMMED else mass for mass, held in pairs]
 
 
+def doubts_cell(row: IntegralRow | Subtotal) -> str:
+    if isinstance(row, IntegralRow):
+        return "; ".join(row.doubts)
+    return f"{row.doubtful_share:.0%} of its variance is doubtful" if row.is_doubtful else ""
+
+
 def sheet_of(result: Result) -> list[dict[str, Any]]:
     schemes = {row.loops: row.integral.scheme for row in result.graphs if not row.integral.masses}
     words = {row.integral.identity.lepton: row.integral.lepton for row in result.graphs}
     sheet, recipe = [], recipe_of(result)
 
-    def write(
-        kind: str, label: str, row: IntegralRow | Subtotal, number: str = "", doubts: str = ""
-    ) -> None:
+    def write(kind: str, label: str, row: IntegralRow | Subtotal, number: str = "") -> None:
         scope = row.integral.identity.scope if isinstance(row, IntegralRow) else row.scope
         masses = _masses(row.integral.identity) if isinstance(row, IntegralRow) else scope.masses
         scheme = row.integral.scheme if isinstance(row, IntegralRow) else schemes.get(row.loops)
@@ -38,14 +42,20 @@ def sheet_of(result: Result) -> list[dict[str, Any]]:
         source = row.known and (
             f"derived: {row.known.source}" if row.known.is_derived else row.known.source
         )
-        cells = [kind, label, number, *(getattr(row, key) for key in _CSV_NUMBERS), doubts]
+        cells = [
+            kind,
+            label,
+            number,
+            *(getattr(row, key) for key in _CSV_NUMBERS),
+            doubts_cell(row),
+        ]
         cells += [row.loops, scheme, " ".join(map(str, masses)), source]
         cells += [lepton, result.date, result.version]
         letters = row.integral.keys.get("letters") if isinstance(row, IntegralRow) else None
         sheet.append(dict(zip(COLUMNS, cells, strict=True)) | {"letters": letters} | recipe)
 
     for row in result.graphs:
-        write("graph", row.code, row, str(row.number), "; ".join(row.doubts))
+        write("graph", row.code, row, str(row.number))
     subtotals = [*result.sets, *result.classes, *result.lepton_loop_sets]
     if result.lepton_loop_sets:
         subtotals += result.without_lepton_loops

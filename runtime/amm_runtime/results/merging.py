@@ -2,9 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 from statistics import fmean
 
+from amm_runtime.integrals.integral import Integral
 from amm_runtime.native import abi
 from amm_runtime.planning.doubts import doubts_about
 from amm_runtime.planning.state import IntegralState, RunState
@@ -19,6 +21,16 @@ _OCTAVES_SHOWN = 20
 
 def _begun(run: RunState) -> list[IntegralState]:
     return [state for state in run.states if state.tally.count]
+
+
+def parts_of(runs: Sequence[RunState]) -> dict[Integral, dict[str, IntegralState]]:
+    """Each integral's states that have samples, by the name of their run."""
+    parts: dict[Integral, dict[str, IntegralState]] = defaultdict(dict)
+    for run in runs:
+        name = run.name or f"{run.sampler} with seed {run.seed}"
+        for state in run.states:
+            parts[state.integral] |= {name: state} if state.tally.count else {}
+    return parts
 
 
 def check_independent(runs: Mapping[str, RunState]) -> None:
@@ -40,25 +52,29 @@ def _kind(part: IntegralState) -> tuple[str, int, int]:
     return part.rule.name, part.sequence.planned_level, part.tally.width
 
 
-def weights_of(parts: Sequence[IntegralState]) -> list[float]:
-    """By the variances that the rules' models expect, which alike parts pool.
+def _by_pooled_models(parts: Sequence[IntegralState]) -> list[float]:
+    """The variances of one rule's parts, whose weights scatter alike if their fits are alike."""
+    # The best fit's pilot knows best how much the even points gain.
+    power, units = max(parts, key=lambda part: part.rule.level).model.power, defaultdict(list)
+    counts = [part.tally.count - part.tally.discounted for part in parts]
+    for part, count in zip(parts, counts, strict=True):
+        units[_kind(part)].append(part.model.variance * count**part.model.power)
+    return [fmean(units[_kind(p)]) / count**power for p, count in zip(parts, counts, strict=True)]
 
-    A part's own error is noisy, and smallest when it has missed a peak. Weighing by it would favour
+
+def weights_of(parts: Sequence[IntegralState]) -> list[float]:
+    """By variances that are measured, but not by the parts' own errors.
+
+    A part's error is noisy, and smallest when it has missed a peak. Weighing by it would favour
     the lucky parts, and make the merged error too small.
     """
     if len(parts) == 1:
         return [1.0]
-    units, evenness = defaultdict(list), {}
-    for part in sorted(parts, key=lambda part: part.rule.level):
-        units[_kind(part)].append(part.rule.unit_variance(part.tally))
-        evenness[part.rule.name] = part.rule.evenness  # the best fit's pilot knows it best
-
-    def variance(part: IntegralState) -> float:
-        counted = part.tally.count - part.tally.discounted
-        pooled: float = fmean(units[_kind(part)]) / counted ** (1 + evenness[part.rule.name])
-        return part.rule.foreseen_variance(part.tally) or pooled
-
-    weights = [1 / variance(part) for part in parts]
+    if len({part.rule.name for part in parts}) == 1 and parts[0].rule.joins_earlier_samples:
+        variances = _by_pooled_models(parts)
+    else:
+        variances = [part.gauged_variance for part in parts]
+    weights = [1 / (variance + 1e-300) for variance in variances]
     return [weight / sum(weights) for weight in weights]
 
 
@@ -70,15 +86,19 @@ def _tiers(tally: Tally, weight: float) -> dict[str, TierUse]:
     }
 
 
-def merged_row(parts: Sequence[IntegralState]) -> IntegralRow:
+def merged_row(parts: Sequence[IntegralState], scale: float = 1.0) -> IntegralRow:
+    """`scale` widens its error, where the parts disagree."""
     weighted = list(zip(parts, weights_of(parts), strict=True))
     estimate = added(part.estimate.times(weight) for part, weight in weighted)
+    floors = [weight * part.rule.floor(part.tally) for part, weight in weighted]
+    in_common = sum(floors) ** 2 - sum(floor**2 for floor in floors)
+    estimate = replace(estimate, variance=estimate.variance + in_common)
     tiers = [_tiers(part.tally, weight) for part, weight in weighted]
     histogram: Counter[int] = Counter()
     for part in parts:
         histogram.update(part.tally.histogram)
     return IntegralRow(
-        estimate,
+        estimate.widened(scale),
         samples=sum(part.tally.samples + part.pilot_samples for part in parts),
         known=parts[0].integral.published,
         integral=parts[0].integral,

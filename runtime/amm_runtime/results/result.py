@@ -11,6 +11,7 @@ from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import Milestone
+from amm_runtime.results.disagreements import Disagreement
 from amm_runtime.results.rows import CrossCheck, IntegralRow, Json, SetCheck, Subtotal, TierUse
 from amm_runtime.statistics.estimates import Estimate, added
 from amm_runtime.support.wording import counted
@@ -54,6 +55,7 @@ class Result:
     without_lepton_loops: list[Subtotal]
     cross_checks: list[CrossCheck]  # families that are there together with all their graphs
     set_checks: list[SetCheck]  # whole sets that are there both as families and as graphs
+    disagreements: list[Disagreement]  # between merged runs. The errors have grown to cover them
     missing: list[Integral]
     tiers: Mapping[str, TierUse]
     seconds: float
@@ -226,6 +228,7 @@ class Result:
             "cross_checks": [row.to_dict() for row in self.cross_checks],
             "cross_check_chi_square": self.chi_square if self.cross_checks else None,
             "set_checks": [row.to_dict() for row in self.set_checks],
+            "disagreements": [each.to_dict() for each in self.disagreements],
             "graphs": [row.to_dict() for row in self.graphs],
             "runs": [run.to_dict() for run in self.runs],
             **({"scan": [point._asdict() for point in self.scan]} if self.scan else {}),

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from amm_runtime.integrals.identity import EVERY_LEPTON, Scope
 from amm_runtime.integrals.integral import Group, Integral, Published
+from amm_runtime.planning.doubts import SHARE_THAT_MATTERS
 from amm_runtime.statistics.estimates import Estimate, added, pull_between
 from amm_runtime.support.wording import masses_text, with_error
 
 Json = dict[str, Any]
+Factor = Callable[["IntegralRow"], float]
 
 
 @dataclass(frozen=True, repr=False)
@@ -111,6 +113,10 @@ class IntegralRow(Measured):
         return self.integral.loops
 
     @property
+    def is_doubtful(self) -> bool:
+        return bool(self.doubts)
+
+    @property
     def skipped(self) -> int:
         """The points of the smooth rule's lattices at which F was not evaluated."""
         return self.samples - self.pilot_samples - sum(use.samples for use in self.tiers.values())
@@ -139,6 +145,13 @@ class IntegralRow(Measured):
         }
 
 
+def doubtful_share(rows: Sequence[IntegralRow], factor: Factor = lambda row: 1.0) -> float:
+    """Of the variance of their sum, which each enters with its factor."""
+    variances = [factor(row) ** 2 * row.estimate.variance_in_sums for row in rows]
+    doubtful = sum(each for each, row in zip(variances, rows, strict=True) if row.doubts)
+    return doubtful / sum(variances) if doubtful else 0.0
+
+
 def _known_sum(rows: Sequence[IntegralRow]) -> Published | None:
     """That of any group which these rows make up."""
     shares = sum(row.integral.share for row in rows)
@@ -155,12 +168,26 @@ class Subtotal(Measured):
     graphs: int  # the rows that it adds up
     complete: bool  # whether they are all of the group
     scope: Scope
+    doubtful_share: float  # of its variance, in rows with doubts
 
     @classmethod
     def of(cls, group: Group, rows: Sequence[IntegralRow], scope: Scope = EVERY_LEPTON) -> Subtotal:
         complete = sum(row.integral.share for row in rows) == group.size
         estimate, samples = added(row.estimate for row in rows), sum(row.samples for row in rows)
-        return cls(estimate, samples, _known_sum(rows), group, len(rows), complete, scope)
+        return cls(
+            estimate,
+            samples,
+            _known_sum(rows),
+            group,
+            len(rows),
+            complete,
+            scope,
+            doubtful_share(rows),
+        )
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self.doubtful_share > SHARE_THAT_MATTERS
 
     @property
     def label(self) -> str:
@@ -188,7 +215,8 @@ class Subtotal(Measured):
             keys["lepton"] = self.scope.lepton
         if self.scope.masses:
             keys["masses"] = list(map(float, self.scope.masses))
-        return {**keys, "graphs": self.graphs, **super().to_dict()}
+        doubts = {"doubtful": self.is_doubtful, "doubtful_share": self.doubtful_share}
+        return {**keys, "graphs": self.graphs, **super().to_dict(), **doubts}
 
 
 @dataclass(frozen=True, repr=False)

@@ -7,8 +7,9 @@ from dataclasses import replace
 from amm_runtime.integrals.identity import EVERY_LEPTON, Scope
 from amm_runtime.integrals.integral import Group, GroupKind, Integral
 from amm_runtime.planning.limits import Limits
-from amm_runtime.planning.state import IntegralState, RunState
-from amm_runtime.results.merging import TIER_KEYS, merged_row
+from amm_runtime.planning.state import RunState
+from amm_runtime.results.disagreements import disagreements, scales_of
+from amm_runtime.results.merging import TIER_KEYS, merged_row, parts_of
 from amm_runtime.results.result import Result, RunRecord
 from amm_runtime.results.rows import CrossCheck, IntegralRow, SetCheck, Subtotal, tiers_added
 from amm_runtime.results.schemes import (
@@ -78,12 +79,16 @@ def _set_checks(rows: Rows) -> list[SetCheck]:
 def summarise(
     runs: Sequence[RunState], stopped_by: str | None = None, limits: Limits | None = None
 ) -> Result:
-    parts: dict[Integral, list[IntegralState]] = defaultdict(list)
-    for state in (state for run in runs for state in run.states):
-        parts[state.integral] += [state] if state.tally.count else []
+    parts = parts_of(runs)
     check_reportable(parts)
     check_one_edition(parts)
-    rows = [merged_row(found) for found in parts.values() if found]
+    # A hadronic row's value is that of its own run's R, so those are compared once they are folded.
+    comparable = {} if any(run.hadrons for run in runs) or not runs[1:] else parts
+    at_odds = disagreements(
+        {each: {name: s.estimate for name, s in own.items()} for each, own in comparable.items()}
+    )
+    scales = scales_of(at_odds)
+    rows = [merged_row([*own.values()], scales.get(each, 1)) for each, own in parts.items() if own]
     if len(runs) > 1:
         rows.sort(key=lambda row: row.integral.place)
     by_integral = {row.integral: row for row in rows}
@@ -106,6 +111,7 @@ def summarise(
         without_lepton_loops=_subtotals(list(summable.values()), "no lepton loops"),
         cross_checks=_cross_checks(rows),
         set_checks=_set_checks(rows),
+        disagreements=at_odds,
         missing=missing,
         tiers=tiers,
         seconds=sum(run.seconds for run in runs),

@@ -18,6 +18,7 @@ from msgspec import Struct
 from amm_runtime.integrals.integral import Compiled, Integral
 from amm_runtime.native.abi import Sums
 from amm_runtime.native.library import Batch, Integrand, Reals
+from amm_runtime.statistics.doublings import Trend
 from amm_runtime.statistics.estimates import Estimate
 from amm_runtime.statistics.tally import Tally
 
@@ -26,7 +27,8 @@ PILOT_TOLERANCE = 0.03  # as a share of a typical weight: a fit needs weights on
 # Batch.stake, in units of the weights' scatter. Round-off is thousands of times below its bound,
 # so the spot checks add no noise to speak of.
 STAKE = 256
-USUAL_EVENNESS = 0.25  # over a run of 4 loops
+_USUAL_EVENNESS = 0.25  # over a run of 4 loops
+_LEEWAY = 0.25  # between the evenness in a pilot and in a run
 _FIRST_TOLERANCE = 1e-4  # of a typical weight
 _UNKNOWN_DEVIATION = 1e9  # before any pilot; infinity would not share out
 
@@ -69,7 +71,6 @@ class Rule(ABC):
 
     level: int = 0  # how far it has been fitted
     evenness: float = 0.0  # the variance falls like 1/N^(1 + evenness)
-    sure_evenness: float = USUAL_EVENNESS  # what a last round may count on
 
     # Its points
 
@@ -108,13 +109,17 @@ class Rule(ABC):
     @abstractmethod
     def estimate(self, tally: Tally) -> Estimate: ...
 
-    def calm_variance(self, tally: Tally) -> float:
-        """The estimate's variance, judged so that no single weight can move it."""
-        return self.estimate(tally).variance
+    def floor(self, tally: Tally) -> float:
+        """The part of the error that does not scatter, and so does not average out either."""
+        return 0.0
+
+    def trend(self, tally: Tally) -> Trend | None:
+        """By the tally's doublings, if it has any. A run's stop is steered by it."""
+        return tally.doublings.trend(tally.count, 1 + self.evenness, _LEEWAY)
 
     @abstractmethod
-    def unit_variance(self, tally: Tally) -> float:
-        """The variance to expect at a count of n is this over n^(1 + evenness)."""
+    def model(self, tally: Tally) -> Trend:
+        """What the samples are shared out by. It must not follow the estimate or its scatter."""
 
     def foreseen_variance(self, tally: Tally) -> float | None:
         """By its pilots alone, if they tell more of a longer run than its first samples do."""
@@ -122,7 +127,7 @@ class Rule(ABC):
 
     def forecast(self, fit: Fit, compiled: Compiled, samples: Reals) -> Forecast:
         """In few dimensions σ√N goes on falling far beyond the pilot, which this allows for."""
-        gain = np.maximum(1, samples / fit.pilot_size) ** max(0, self.evenness - USUAL_EVENNESS)
+        gain = np.maximum(1, samples / fit.pilot_size) ** max(0, self.evenness - _USUAL_EVENNESS)
         variance = min(fit.deviation, _UNKNOWN_DEVIATION) ** 2 / gain / samples
         return Forecast(variance, np.full(len(samples), float(self.cost(compiled))))
 
@@ -161,11 +166,11 @@ class Rule(ABC):
         """The factor by which further levels may yet cut its work."""
         return 1.0
 
-    def improved(self, integrand: Integrand, fit: Fit, variant: int = 0) -> Fit:
-        """The next level. Another `variant` gives an unrelated one."""
+    def improved(self, integrand: Integrand, fit: Fit, seed: int) -> Fit:
+        """The next level."""
         return fit
 
-    def lent(self, integrand: Integrand, fit: Fit, guide: Fit | None = None) -> Fit:
+    def lent(self, integrand: Integrand, fit: Fit, seed: int, guide: Fit | None = None) -> Fit:
         """For the same integral at a nearby mass, with a pilot there. A rival has a `guide`."""
         return self.first_fit(integrand)
 
@@ -177,6 +182,10 @@ class Rule(ABC):
     def planned_samples(self) -> float:
         return 0
 
+    def is_outdone_by(self, fresh: Rule, so_far: float) -> bool:
+        """Whether a new start with that plan gains more than adding its samples to those so far."""
+        return False
+
     def fitting_work(self, compiled: Compiled, spread: float, expected: float) -> float:
         """A forecast for all the levels that so many samples will be worth."""
         return 0.0
@@ -186,7 +195,7 @@ class Rule(ABC):
         """The pilot's, in `refitted`. With 0 it is never refitted."""
         return 0
 
-    def refitted(self, integrand: Integrand, peak: Batch, variant: int = 0) -> Rule:
+    def refitted(self, integrand: Integrand, peak: Batch, seed: int) -> Rule:
         """So that it covers the largest weight of this batch."""
         return self
 
@@ -203,7 +212,7 @@ class Rule(ABC):
         return 0
 
     @classmethod
-    def tried(cls, integrand: Integrand, guide: Fit, before: Fit | None, variant: int = 0) -> Fit:
+    def tried(cls, integrand: Integrand, guide: Fit, before: Fit | None, seed: int) -> Fit:
         """Its first trial, or the one after `before`."""
         return Fit(cls(), guide.samples)
 
@@ -220,6 +229,11 @@ class Rule(ABC):
     @classmethod
     def restored(cls, record: Any, table: Reals | None) -> Self:
         return cls()
+
+
+def pilot_seed(run_seed: int, step: int) -> int:
+    """For one step of a fit. Each seed has its own fits, so no two share a tail that one missed."""
+    return int(np.random.SeedSequence([step, run_seed]).generate_state(1, np.uint64)[0])
 
 
 def typical_weight(integrand: Integrand, batch: Batch) -> float:

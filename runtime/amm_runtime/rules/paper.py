@@ -23,9 +23,6 @@ class Paper(GrowingRule):
         allowance = peaks.count_uncertainty(counts) + peaks.unseen_peaks(counts)
         return tally.estimate(tally.weight_variance / tally.mass, allowance)
 
-    def unit_variance(self, tally: Tally) -> float:
-        return self.estimate(tally).error ** 2 * tally.count
-
 
 def flat_degree(integrand: Integrand) -> float:
     """The Deg(s) that g3 gives to every set."""

@@ -1,15 +1,17 @@
 """What the rules share whose points are several random copies of one sequence that can grow."""
 
+from collections.abc import Iterator
 from math import fsum, inf
-from statistics import median
 
+from amm_runtime.native.abi import Sums
 from amm_runtime.rules.base import Rule
 from amm_runtime.statistics import peaks
+from amm_runtime.statistics.doublings import Trend
 from amm_runtime.statistics.estimates import Estimate
 from amm_runtime.statistics.tally import Tally
 
 _FEWEST_SCRAMBLES = 8
-_SIGMA_PER_MEDIAN_DEVIATION = 1.4826  # of a normal distribution
+_FIRST_DOUBLING = 64  # of the count. Shorter batches would be slow
 
 
 class GrowingRule(Rule):
@@ -24,6 +26,11 @@ class GrowingRule(Rule):
         step = 1 << max(0, length.bit_length() - 2, start.bit_length() - 3)
         return int(min(start + (length // step + 1) * step, max(count, most)))
 
+    def model(self, tally: Tally) -> Trend:
+        """The pilot has told how much of the single weights' variance the even points remove."""
+        counted, power = tally.count - tally.discounted, 1 + self.evenness
+        return Trend(tally.bulk_variance / tally.width / counted**power, power)
+
 
 class ScrambledRule(GrowingRule):
     numbers = "scrambles"
@@ -32,6 +39,18 @@ class ScrambledRule(GrowingRule):
     def width(self, rows: int) -> int:
         """Fewer and longer sequences converge faster, and a total pools its rows' scatter."""
         return 32 if rows < 16 else 16 if rows < 40 else _FEWEST_SCRAMBLES
+
+    def pieces(self, first: int, end: int, size: int) -> Iterator[tuple[int, int]]:
+        """None reaches over a doubling."""
+        while first < end:
+            last = min(end, max(_FIRST_DOUBLING, 1 << first.bit_length()))
+            yield from super().pieces(first, last, size)
+            first = last
+
+    def add(self, tally: Tally, count: int, sums: Sums, single: bool) -> None:
+        tally.add(count, sums, single)
+        if tally.count >= _FIRST_DOUBLING and tally.count.bit_count() == 1:
+            tally.note_doubling()
 
     def peak_allowance(self, top_octaves: list[int], scrambles: int) -> float:
         # The scatter already covers the bins that every scramble reaches, and a tuned density
@@ -49,14 +68,3 @@ class ScrambledRule(GrowingRule):
             return tally.estimate(scatter / (scrambles - 3) * scrambles / tally.mass**2, allowance)
         variance = scatter / (scrambles - 1) * scrambles / tally.mass**2
         return tally.estimate(variance, allowance, freedom=scrambles - 1)
-
-    def calm_variance(self, tally: Tally) -> float:
-        """A lone peak lies in one scramble, which the median passes over."""
-        middle = median(tally.sums)
-        deviation = _SIGMA_PER_MEDIAN_DEVIATION * median(abs(each - middle) for each in tally.sums)
-        return deviation**2 * tally.width / tally.mass**2
-
-    def unit_variance(self, tally: Tally) -> float:
-        """The scatter of a few scrambles is noisy. The variance of single weights is known far
-        better, and the pilot has told how much of it the even points remove."""
-        return tally.weight_variance / tally.width

@@ -25,6 +25,7 @@ from amm_runtime.planning.state import (
 )
 from amm_runtime.rules.registry import SAMPLERS, restored_rule
 from amm_runtime.runs import schema
+from amm_runtime.statistics.doublings import Doublings
 from amm_runtime.statistics.spectra import bin_count
 from amm_runtime.statistics.tally import Tally
 from amm_runtime.support.measurements import Measurement
@@ -89,6 +90,7 @@ def _constants(stored: schema.StoredConstants) -> Constants:
 
 def _stored_tally(tally: Tally) -> schema.StoredTally:
     fields: dict[str, Any] = vars(tally) | {"histogram": sorted(tally.histogram.items())}
+    fields["doublings"] = schema.StoredDoublings(**vars(tally.doublings))
     if tally.spectrum is not None:
         fields["spectrum"] = tally.spectrum.astype("<f8").tobytes()
     return schema.StoredTally(**fields)
@@ -96,6 +98,7 @@ def _stored_tally(tally: Tally) -> schema.StoredTally:
 
 def _tally(stored: schema.StoredTally, integral: Integral) -> Tally:
     fields: dict[str, Any] = asdict(stored) | {"histogram": dict(stored.histogram)}
+    fields["doublings"] = Doublings(**asdict(stored.doublings)) if stored.doublings else Doublings()
     photons = len(integral.identity.hadronic_bubbles)
     if stored.spectrum or (photons and stored.count):
         shape = stored.width, bin_count(photons)

@@ -6,7 +6,7 @@ import hashlib
 import io
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import msgspec
@@ -26,6 +26,22 @@ from amm_runtime.support.locks import Holder, Lock, announcing
 
 _SAVE_EVERY_SECONDS = 2.0
 _TABLE_OF_R = "hadrons.npy"
+
+
+def holds_a_run(directory: Path) -> bool:
+    """Even a damaged one, as long as it shows what it was."""
+    with suppress(OSError), (directory / "run.json").open("rb") as file:
+        return b'"sha256"' in file.read(100) or (directory / "lock").exists()
+    return False
+
+
+def possible_runs_of(path: Path) -> list[Path]:
+    """The directories in which a run would have this file as its own."""
+    if path.name in ("run.json", _TABLE_OF_R, "fits", "lock") or path.name.startswith(
+        "lock.holder"
+    ):
+        return [path, path.parent]
+    return [path, path.parent.parent] if path.parent.name == "fits" else [path]
 
 
 def _digest(content: bytes) -> str:
@@ -83,10 +99,13 @@ def _run_in(
     directory: Path, stored: StoredRun, resolve: Resolver, read_fit: TableReader
 ) -> RunState:
     run = from_stored(stored, resolve, read_fit)
+    run.name = str(directory)
     if own := stored.hadrons:
         rows = _read_array(directory, own.table, "the run has lost its table of R").reshape(-1, 3)
         resonances = tuple(map(Resonance._make, own.resonances))
-        run.hadrons = Hadrons(rows, resonances, tuple(own.energies), own.name)
+        run.hadrons = Hadrons(
+            rows, resonances, tuple(own.energies), own.name, own.columns, own.goes_on
+        )
     return run
 
 
@@ -184,7 +203,8 @@ class RunDirectory:
         with self._writing():
             write_atomically(self.path / _TABLE_OF_R, content, durable=True)
         table = StoredFile(_TABLE_OF_R, _digest(content))
-        return StoredHadrons(table, [*hadrons.resonances], [*hadrons.energies], hadrons.name)
+        about = hadrons.name, hadrons.columns, hadrons.goes_on
+        return StoredHadrons(table, [*hadrons.resonances], [*hadrons.energies], *about)
 
     def save(self, run: RunState) -> None:
         if run.hadrons and not self._hadrons:

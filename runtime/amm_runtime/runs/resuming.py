@@ -24,7 +24,7 @@ def check_same_hadrons(run: RunState, hadrons: Hadrons | None) -> None:
         kind = "is one of" if run.hadrons else "is not one of"
         raise AmmError(f"the stored run {kind} `amm hadronic`: choose another --run directory")
     if run.hadrons and hadrons and not run.hadrons.is_same_as(hadrons):
-        own = "energies" if run.hadrons.energies else "R, in its table or its resonances"
+        own = "energies" if run.hadrons.energies else "R, in its table, --above or its resonances"
         raise AmmError(
             f"the stored run has other {own}, so it cannot be resumed with these. Give it to "
             "--from, which needs no new samples, or choose another --run directory"

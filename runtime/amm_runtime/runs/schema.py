@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Raw, Struct, field
 
-FORMAT = 3
+FORMAT = 4
 
 Quotient = Annotated[str, Meta(pattern=r"^-?[0-9]{1,400}(/[1-9][0-9]{0,400})?$")]  # as in "1/207"
 FileName = Annotated[str, Meta(pattern=r"^\w[\w.]*$")]
@@ -40,6 +40,12 @@ class StoredIdentity(Stored, omit_defaults=True):
     more_bubbles: int = 0
 
 
+class StoredDoublings(Stored):
+    count: int
+    means: list[float]
+    falls: list[tuple[Annotated[int, Meta(ge=1)], Annotated[float, Meta(ge=0)]]]
+
+
 class StoredTally(Stored, omit_defaults=True):
     width: Annotated[int, Meta(ge=1)]
     count: int
@@ -56,6 +62,7 @@ class StoredTally(Stored, omit_defaults=True):
     sampler_seconds: float
     histogram: list[tuple[int, int]]
     spectrum: bytes | None = None  # little-endian doubles
+    doublings: StoredDoublings | None = None  # format 3 has none
 
 
 class StoredFile(Stored):
@@ -136,6 +143,9 @@ class StoredHadrons(Stored):
     resonances: list[tuple[float, float, float]]
     energies: list[float]
     name: str
+    # As format 3 had them.
+    columns: str = ""
+    goes_on: bool = True
 
 
 class StoredRun(Stored):

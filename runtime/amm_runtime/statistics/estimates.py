@@ -60,6 +60,11 @@ class Estimate:
             self.freedom,
         )
 
+    def widened(self, scale: float) -> Estimate:
+        """With its error so many times as large."""
+        variances = scale**2 * self.variance, scale**2 * self.peak_variance
+        return Estimate(self.value, *variances, self.roundoff, self.freedom)
+
 
 def added(estimates: Iterable[Estimate]) -> Estimate:
     """The sum of independent estimates. Its degrees of freedom are Welch and Satterthwaite's."""

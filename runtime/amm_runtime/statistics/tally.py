@@ -9,11 +9,15 @@ from typing import Any
 from amm_runtime.native import abi
 from amm_runtime.native.library import Reals
 from amm_runtime.statistics import peaks
+from amm_runtime.statistics.doublings import Doublings
 from amm_runtime.statistics.estimates import Estimate
 
 # Allows for the rounding of the density and the sums, as a share of the mean |weight|. Not proved.
 _BOOKKEEPING_ROUNDOFF = 2.0**-34
 SINGLE_PRECISION_ROUNDOFF = 2.0**-21
+_PEAKS, _MOST_PEAKS = 256, 1 / 64  # the largest weights by number, and as a share of all
+_BIN_MEAN_SQUARE = 1.08  # of weights that are spread evenly over the octave around 1
+_LEAST_VARIANCE = 1 / 16  # of the mean square: octaves are too coarse to tell a smaller one
 
 
 def _added(totals: list[Any], more: Any) -> list[Any]:
@@ -37,6 +41,7 @@ class Tally:
     sampler_seconds: float = 0.0
     histogram: dict[int, int] = field(default_factory=dict)  # by round(log2 |weight|)
     spectrum: Reals | None = None  # of a hadronic integral, with a row for each of `sums`
+    doublings: Doublings = field(default_factory=Doublings)
 
     @classmethod
     def empty(cls, width: int) -> Tally:
@@ -83,6 +88,10 @@ class Tally:
             if number:
                 self.histogram[exponent] = self.histogram.get(exponent, 0) + number
 
+    def note_doubling(self) -> None:
+        counted = self.count - self.discounted
+        self.doublings.add(self.count, [each / counted for each in self.sums[: self.width]])
+
     def add_spectrum(self, more: Reals) -> None:
         self.spectrum = more if self.spectrum is None else self.spectrum + more
 
@@ -106,6 +115,21 @@ class Tally:
         return (
             max(0.0, self.squares - squared_mass * (fsum(self.sums) / self.mass) ** 2) / self.mass
         )
+
+    @property
+    def bulk_variance(self) -> float:
+        """The same, with the largest weights replaced by as many of the next.
+
+        It hardly varies from seed to seed, so it cannot favour the rows that have met a peak.
+        """
+        largest, rank, squares = min(_PEAKS, _MOST_PEAKS * self.samples), 0, 0.0
+        for octave, number in sorted(self.histogram.items(), reverse=True):
+            after_the_largest = min(number, max(0, rank + number - largest))
+            after_the_next = min(number, max(0, rank + number - 2 * largest))
+            squares += (2 * after_the_largest - after_the_next) * 4.0**octave
+            rank += number
+        mean_square = _BIN_MEAN_SQUARE * squares / self.mass
+        return max(mean_square - (fsum(self.sums) / self.mass) ** 2, _LEAST_VARIANCE * mean_square)
 
     @property
     def top_octaves(self) -> list[int]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from math import floor, log10
+from math import floor, hypot, log10
 
 
 def plural(count: float, noun: str) -> str:
@@ -21,15 +21,21 @@ def first_few(items: Sequence[str], most: int) -> str:
     return named if len(items) <= most else f"{named} and {len(items) - most} more"
 
 
-def with_error(value: float, error: float) -> str:
-    """As in 0.90485(10), or 1.8380(12)e-9."""
-    if not error:
+def storable(text: str) -> str:
+    """A file's name may hold bytes that are not UTF-8."""
+    return text.encode(errors="replace").decode()
+
+
+def with_error(value: float, *errors: float) -> str:
+    """As in 0.90485(10) or 1.8380(12)e-9. Several are followed by their total: 1.234(5)(12)[13]."""
+    if not (total := hypot(*errors)):
         return repr(value)
-    if (size := max(abs(value), error)) < 1e-5:
+    if (size := max(abs(value), total)) < 1e-5:
         exponent = floor(log10(size))
-        return f"{with_error(value / 10**exponent, error / 10**exponent)}e{exponent}"
-    decimals = max(0, 1 - floor(log10(float(f"{error:.1e}"))))
-    return f"{value:.{decimals}f}({error * 10**decimals:.0f})"
+        return f"{with_error(*(each / 10**exponent for each in (value, *errors)))}e{exponent}"
+    decimals = max(0, 1 - floor(log10(float(f"{total:.1e}"))))
+    parts = "".join(f"({error * 10**decimals:.0f})" for error in errors)
+    return f"{value:.{decimals}f}{parts}" + (f"[{total * 10**decimals:.0f}]" if errors[1:] else "")
 
 
 def masses_text(masses: Sequence[Fraction]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from amm_runtime.native.library import Batch, Integrand, Reals
 from amm_runtime.rules import adam
+from amm_runtime.rules.base import pilot_seed
 from amm_runtime.rules.race import native
 from amm_runtime.rules.race.descent import Descent
 from amm_runtime.rules.race.pilots import Pilot, Rows, draw_pilot, find_peak
@@ -77,11 +78,11 @@ def _minibatches(
 
 
 def next_level(
-    integrand: Integrand, tuned: Reals, before: int, peak_batch: Batch | None, variant: int
+    integrand: Integrand, tuned: Reals, before: int, peak_batch: Batch | None, run_seed: int
 ) -> tuple[int, Reals, Pilot]:
     """Adam on a fresh pilot, and on the largest weight of `peak_batch`."""
     level = min(before + 1, TOP_LEVEL)
-    seed = level + variant * TOP_LEVEL
+    seed = pilot_seed(run_seed, level)
     random, size = np.random.default_rng(seed), pilot_size(level)
     fitted = with_tails(integrand, tuned, 1 / _TAIL_MARGIN) if before else tuned
     pilot = draw_pilot(integrand, with_tails(integrand, fitted, _TAIL_MARGIN), size, seed)

@@ -1,8 +1,8 @@
 """The race as a rule: how far it is fitted, and how it is stored.
 
 A fit has levels. Each draws twice the pilot samples of the one before, from that one's density,
-and improves on it. Pilots have their own random stream and a fixed seed, so a fit depends on the
-integral and the level alone, and is independent of every estimate that uses it.
+and improves on it. Pilots have their own random stream, so a fit depends on the integral, the level
+and the run's seed alone, and is independent of every estimate that uses it.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import numpy as np
 
 from amm_runtime.integrals.integral import Compiled, Integral
 from amm_runtime.native.library import Batch, Integrand, Reals
-from amm_runtime.rules.base import Fit, Record
+from amm_runtime.rules.base import Fit, Record, pilot_seed
 from amm_runtime.rules.race import fitting, native
 from amm_runtime.rules.race.fitting import TOP_LEVEL, pilot_size, pilot_total
 from amm_runtime.rules.race.pilots import Pilot, draw_pilot
@@ -112,16 +112,17 @@ class Race(ScrambledRule):
     def promise(self) -> float:
         return float(_USUAL_GAIN ** (TOP_LEVEL - self.level))
 
-    def improved(self, integrand: Integrand, fit: Fit, variant: int = 0) -> Fit:
+    def improved(self, integrand: Integrand, fit: Fit, seed: int) -> Fit:
         assert self.tuned is not None
-        level, tuned, pilot = fitting.next_level(integrand, self.tuned, self.level, None, variant)
+        level, tuned, pilot = fitting.next_level(integrand, self.tuned, self.level, None, seed)
         return _fit_by(pilot, Race(tuned, level, pilot.evenness), fit.samples)
 
-    def lent(self, integrand: Integrand, fit: Fit, guide: Fit | None = None) -> Fit:
+    def lent(self, integrand: Integrand, fit: Fit, seed: int, guide: Fit | None = None) -> Fit:
         """A density that suits the new mass much less well counts as a level lower."""
         if self.tuned is None or not self.level:
             return self.first_fit(integrand)
-        pilot = draw_pilot(integrand, self.tuned, pilot_size(min(self.level, _LENT_PILOT)), 0)
+        size = pilot_size(min(self.level, _LENT_PILOT))
+        pilot = draw_pilot(integrand, self.tuned, size, pilot_seed(seed, 0))
         found = _fit_by(pilot, self, 0)
         if (found.spread / fit.spread) ** 2 > _WORST_LOAN:
             return replace(found, rule=replace(self, level=max(1, self.level - 1)))
@@ -139,9 +140,9 @@ class Race(ScrambledRule):
     def refit_samples(self) -> int:
         return pilot_size(min(self.level + 1, TOP_LEVEL))
 
-    def refitted(self, integrand: Integrand, peak: Batch, variant: int = 0) -> Race:
+    def refitted(self, integrand: Integrand, peak: Batch, seed: int) -> Race:
         assert self.tuned is not None
-        level, tuned, pilot = fitting.next_level(integrand, self.tuned, self.level, peak, variant)
+        level, tuned, pilot = fitting.next_level(integrand, self.tuned, self.level, peak, seed)
         return Race(tuned, level, pilot.evenness)
 
     def record(self) -> RaceRecord:

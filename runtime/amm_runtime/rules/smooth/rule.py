@@ -18,7 +18,7 @@ from msgspec.structs import replace as changed
 from amm_runtime.integrals.integral import Compiled, Integral
 from amm_runtime.native.abi import Sums
 from amm_runtime.native.library import Batch, Integrand, Reals
-from amm_runtime.rules.base import Fit, Forecast, Record, Rule
+from amm_runtime.rules.base import Fit, Forecast, Record, Rule, pilot_seed
 from amm_runtime.rules.race.rule import Race
 from amm_runtime.rules.smooth import levels, roulette
 from amm_runtime.rules.smooth.flow import Flow
@@ -26,6 +26,7 @@ from amm_runtime.rules.smooth.lattices import NAME, TOLERANCE, Lattices
 from amm_runtime.rules.smooth.levels import TRIAL_REPLICAS, Level
 from amm_runtime.rules.smooth.roulette import Roulettes, Setting
 from amm_runtime.rules.smooth.trials import Trial
+from amm_runtime.statistics.doublings import Trend
 from amm_runtime.statistics.estimates import Estimate
 from amm_runtime.statistics.tally import Tally
 
@@ -42,7 +43,9 @@ _TRIAL_NOISE = 5e-4  # the same in a trial, over what the last one forecast for 
 _ROUNDOFF = 2.0**-47  # of the points and the sums, as a share of ∫|F|. Not proved
 _ALWAYS_TOLERATED = 2.0**-40  # of each weight: relative_sample_tolerance in library.h
 _MOST_EVENNESS = 3.0
-_MOST_DOUBT = 4  # the factor by which a scatter of so few replicas may mislead
+_WORTH_A_NEW_START = 2  # in the variance
+_LEEWAY = 0.7  # between the power of N in a trial and in a run
+_FIRST_STEP = 1000  # of its pilots' seeds, beyond those of the race
 
 
 class SmoothRecord(Record, frozen=True):
@@ -72,7 +75,6 @@ class Smooth(Rule):
         object.__setattr__(self, "level", self.fitted.level)
         evenness = min(_MOST_EVENNESS, max(0.0, log2(variances[0] / variances[1]) - 1))
         object.__setattr__(self, "evenness", evenness)
-        object.__setattr__(self, "sure_evenness", evenness)
 
     # Its model
 
@@ -121,6 +123,17 @@ class Smooth(Rule):
     def _planned_variance(self) -> float:
         return float(self._result_variance(self.fitted.planned))
 
+    def _variance_as_planned(self, points: float) -> float:
+        """The roulette is set once, so its noise falls only as that of random points does."""
+        noise = _NOISE * self._variance(self.fitted.planned) * self.fitted.planned / points
+        return float(self._variance(points) + noise) / _REPLICAS
+
+    def is_outdone_by(self, fresh: Rule, so_far: float) -> bool:
+        if not isinstance(fresh, Smooth):
+            return False
+        points = (max(so_far, self.planned_samples) + fresh.planned_samples) / _REPLICAS
+        return self._variance_as_planned(points) > _WORTH_A_NEW_START * fresh._planned_variance
+
     def foreseen_variance(self, tally: Tally) -> float:
         shortfall = self.fitted.planned / self._whole(tally.count)
         return float(self._planned_variance * shortfall ** (1 + self.evenness))
@@ -160,28 +173,37 @@ class Smooth(Rule):
         if tally.count == self._whole(tally.count):
             done, waiting = tally.sums[: tally.width], tally.sums[tally.width :]
             tally.sums = [first + second for first, second in zip(done, waiting, strict=True)]
+            tally.note_doubling()
 
     # Its error
 
     def estimate(self, tally: Tally) -> Estimate:
         means = [each / self._whole(tally.count) for each in tally.sums[: tally.width]]
-        rounding, radii = _ROUNDOFF * tally.mean_size, tally.radii / tally.mass
-        # Round-off that no tolerance removes does not scatter, so it is added to the error.
-        floor = rounding + min(radii, _ALWAYS_TOLERATED * tally.mean_size)
         return Estimate(
             value=fsum(means) / tally.width,
-            variance=variance(means) / tally.width + floor**2,
-            roundoff=radii + rounding / 4,
+            variance=variance(means) / tally.width + self.floor(tally) ** 2,
+            roundoff=tally.radii / tally.mass + _ROUNDOFF * tally.mean_size / 4,
             freedom=tally.width - 1,
         )
 
-    def unit_variance(self, tally: Tally) -> float:
-        """Between the scatter and the trial's forecast. By the scatter alone, the integrals that
-        stop would be those whose errors happen to look small."""
-        whole, measured = self._whole(tally.count), self.estimate(tally).variance
-        forecast = float(self._result_variance(whole))
-        blend = np.clip(sqrt(measured * forecast), measured / _MOST_DOUBT, measured * _MOST_DOUBT)
-        return float(blend * whole ** (1 + self.evenness))
+    def floor(self, tally: Tally) -> float:
+        """The round-off that no tolerance removes."""
+        tolerated = min(tally.radii / tally.mass, _ALWAYS_TOLERATED * tally.mean_size)
+        return _ROUNDOFF * tally.mean_size + tolerated
+
+    def _power_at(self, points: int) -> float:
+        return log2(self._variance_as_planned(points / 2) / self._variance_as_planned(points))
+
+    def trend(self, tally: Tally) -> Trend | None:
+        whole = self._whole(tally.count)
+        found = tally.doublings.trend(whole, self._power_at(whole), _LEEWAY)
+        return found and Trend(found.variance + self.floor(tally) ** 2, found.power)
+
+    def model(self, tally: Tally) -> Trend:
+        """A trial's forecast can be thousands of times off, so it gives only the power. A row of
+        format 3 has nothing but its scatter, until it doubles."""
+        power = max(1.0, self._power_at(self._whole(tally.count)))
+        return self.trend(tally) or Trend(self.estimate(tally).variance, power)
 
     # Its fit
 
@@ -223,20 +245,20 @@ class Smooth(Rule):
         return level.work <= share * work and level.points <= _LARGEST_TRIAL and not is_exact
 
     @classmethod
-    def tried(cls, integrand: Integrand, guide: Fit, before: Fit | None, variant: int = 0) -> Fit:
+    def tried(cls, integrand: Integrand, guide: Fit, before: Fit | None, seed: int) -> Fit:
         last = before.rule if before else None
         if isinstance(last, Smooth):
-            return _tried(integrand, guide, last._next_level, last, variant, before)
+            return _tried(integrand, guide, last._next_level, last, seed, before)
         level = Level.first(guide.rule.level, integrand.dim - 1, integrand.operations)
-        return _tried(integrand, guide, level, None, variant, before)
+        return _tried(integrand, guide, level, None, seed, before)
 
-    def lent(self, integrand: Integrand, fit: Fit, guide: Fit | None = None) -> Fit:
+    def lent(self, integrand: Integrand, fit: Fit, seed: int, guide: Fit | None = None) -> Fit:
         """The same map, with a new and smaller trial."""
         assert guide
         own = self.fitted
         points = max(own.trial.points // levels.GROWTH, min(own.trial.points, _LEAST_POINTS))
         level = Level(own.level, points, own.axes, own.operations, may_bend=False)
-        found = _tried(integrand, guide, level, self, 0, None)
+        found = _tried(integrand, guide, level, self, seed, None)
         assert isinstance(found.rule, Smooth)
         return replace(found, rule=Smooth(changed(found.rule.fitted, steps=own.steps)))
 
@@ -255,11 +277,11 @@ def _tried(
     guide: Fit,
     level: Level,
     last: Smooth | None,
-    variant: int,
+    run_seed: int,
     before: Fit | None,
 ) -> Fit:
     """Goes on from the map of `last`. Its samples add to those of `before`, or of the guide."""
-    race, seed = guide.rule.table, (variant + 1) * 1000 + level.number
+    race, seed = guide.rule.table, pilot_seed(run_seed, _FIRST_STEP + level.number)
     assert race is not None
     fitted = levels.fitted_map(integrand, race, last.flow if last else None, level, seed)
     floor = (_ROUNDOFF * fitted.mean_size) ** 2

@@ -1,0 +1,71 @@
+"""`make bench-totals`: the pulls of totals that stop by their error, each with fits of its own.
+
+Every seed asks for another error, spread evenly in the logarithm, so that no case hangs on where
+its last doubling happens to fall.
+"""
+
+import argparse
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from math import sqrt
+from statistics import fmean
+
+import numpy as np
+
+from amm_codegen.inputs.options import cores
+from amm_runtime.planning.limits import Limits
+from amm_runtime.results.summary import summarise
+from common import integrate, libraries_of
+
+A1 = {"all_families": True, "lepton_loops": "all"}
+A2 = {"all_families": True, "lepton": "mu", "with_": "e"}
+# The choice, and the range of the errors.
+CASES = {
+    "2 loops, A1": ({"loops": 2, **A1}, (1e-3, 1e-8)),
+    "2 loops, the muon's A2 with electrons": ({"loops": 2, **A2}, (1e-4, 1e-7)),
+    "3 loops, without lepton loops": ({"loops": 3, "families": True}, (1e-2, 1e-3)),
+    "3 loops, the muon's A2 with electrons": ({"loops": 3, **A2}, (1e-1, 1e-2)),
+}
+
+
+@cache
+def libraries(name):
+    return libraries_of(**CASES[name][0])
+
+
+def pull_of(name, sampler, seed):
+    """With whether the smooth rule holds most of the variance, and the core-seconds."""
+    own, started = libraries(name), time.process_time()
+    error = float(np.exp(np.random.default_rng(seed).uniform(*np.sort(np.log(CASES[name][1])))))
+    run = integrate(own, Limits(error=error), sampler, seed=seed, jobs=1)
+    result = summarise([run])
+    smooth = sum(s.estimate.variance for s in run.states if s.rule.name == "smooth")
+    return result.pull, smooth > result.total.estimate.variance / 2, time.process_time() - started
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=1000)
+    parser.add_argument("--only", default="", help="the cases whose names hold this")
+    parser.add_argument("--sampler", default="tuned")
+    parser.add_argument("--jobs", type=int)
+    arguments = parser.parse_args()
+    seeds = range(arguments.seeds)
+    print(f"Chance alone moves the RMS by {1 / sqrt(2 * len(seeds)):.3f},", end=" ")
+    print(f"and the mean by {1 / sqrt(len(seeds)):.3f}.\n")
+    print("| total | errors | RMS | mean | beyond 3σ | mostly smooth | core-seconds a run |")
+    print("|---|---|---|---|---|---|---|")
+    for name in (name for name in CASES if arguments.only in name):
+        libraries(name)
+        with ProcessPoolExecutor(cores(arguments.jobs)) as pool:
+            found = pool.map(partial(pull_of, name, arguments.sampler), seeds, chunksize=10)
+            pulls, are_smooth, seconds = zip(*found, strict=True)
+        cells = [name, "{:g} to {:g}".format(*CASES[name][1])]
+        cells += [f"{sqrt(fmean(pull**2 for pull in pulls)):.3f}", f"{fmean(pulls):+.3f}"]
+        cells += [f"{fmean(abs(pull) > 3 for pull in pulls):.1%}", f"{fmean(are_smooth):.0%}"]
+        print(f"| {' | '.join(cells)} | {fmean(seconds):.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
