@@ -33,7 +33,7 @@ class Replay:
 
     def __init__(self, integrand):
         first = Race().first_fit(integrand)
-        self.fit = first.rule.improved(integrand, first)
+        self.fit = first.rule.improved(integrand, first, 0)
         self.sums = integrand.sample(self.fit.rule.batch(Batch(0, 0, 1 << 14, 8)))
         self.batches = 0
 

@@ -3,7 +3,7 @@
 Every one has the value 0.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log2
 
 import numpy as np
@@ -93,12 +93,28 @@ class PeakedRow:
         state.rule.add(state.tally, count, more, False)
 
 
+def _new_states(rows):
+    return [row.state(integral) for row, integral in zip(rows, INTEGRALS, strict=False)]
+
+
+def _sample(rows, run):
+    for row, state in zip(rows, run.states, strict=True):
+        for _, count in state.rule.pieces(state.tally.count, state.round.target, 1 << 50):
+            row.sample(state, count)
+
+
 def planned(rows, limits):
     """Samples the rows as the planner says. They are all of one total."""
-    states = [row.state(integral) for row, integral in zip(rows, INTEGRALS, strict=False)]
-    run = RunState(0, "tuned", states)
+    run = RunState(0, "tuned", _new_states(rows))
     while rounds.plan_round(run, limits):
-        for row, state in zip(rows, states, strict=True):
-            for _, count in [*state.rule.pieces(state.tally.count, state.round.target, 1 << 50)]:
-                row.sample(state, count)
+        _sample(rows, run)
     return run
+
+
+def repeated(rows, run):
+    """With that run's counts, on new numbers."""
+    again = replace(run, states=_new_states(rows))
+    for state, before in zip(again.states, run.states, strict=True):
+        state.rule, state.round.target = before.rule, before.tally.count
+    _sample(rows, again)
+    return again

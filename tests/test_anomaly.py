@@ -1,12 +1,15 @@
 """The whole QED anomaly of a lepton."""
 
+import re
+from dataclasses import replace
 from math import fsum, hypot, log, pi
 
 import pytest
 from scipy.constants import physical_constants
 
 import amm_codegen as amm
-from amm_codegen.catalogue import published
+from amm_codegen.catalogue import groups, published
+from amm_runtime.results.rows import Subtotal
 from support import amm_error, amm_json, chain_value, run_amm
 
 ALPHA = 1 / physical_constants["inverse fine-structure constant"][0]
@@ -45,6 +48,31 @@ def test_the_errors_from_alpha_and_the_masses(anomaly):
         0.63 * error / value * (found.alpha / pi) ** 2, rel=0.15, abs=0
     )
     assert anomaly(loops=1, samples=1e4, alpha=0.01).alpha_error == 0
+
+
+def test_the_headline_shows_the_whole_error_and_its_parts(anomaly):
+    found = anomaly(lepton="tau", loops=2, error=1e-11)
+    digits, *parts, whole = re.match(
+        r"a_tau = 0\.(\d+)\((\d+)\)\((\d+)\)\((\d+)\)\[(\d+)\],", str(found)
+    ).groups()
+    sizes = found.error, found.mass_error, found.alpha_error
+    assert list(map(int, parts)) == [round(size * 10 ** len(digits)) for size in sizes]
+    assert int(whole) == round(hypot(*sizes) * 10 ** len(digits)) > 10 * int(parts[0])
+
+
+def test_each_printed_number_answers_for_its_own_doubts(anomaly):
+    found = anomaly(lepton="mu", loops=2, error=1e-9)
+    run = found.result
+    rows = [
+        replace(r, doubts=["a test"] * (r.integral.identity.term == ("tau",))) for r in run.graphs
+    ]
+    terms = [
+        Subtotal.of(t.group, [r for r in rows if t.group in r.integral.groups], t.scope)
+        for t in run.terms
+    ]
+    text = str(replace(found, result=replace(run, graphs=rows, terms=terms)))
+    assert "the 2-loop A2 with tau (100%)" in text and "too little to matter" not in text
+    assert [line.split()[2] for line in text.splitlines() if ")!" in line] == ["tau"]
 
 
 @pytest.mark.slow
@@ -98,8 +126,8 @@ def test_no_published_value_enters(anomaly, monkeypatch):
     before = anomaly(lepton="mu", loops=2, samples=1e5)
     monkeypatch.setattr(published, "_terms", dict)
     for cached in ("_known_sum", "_shared_groups"):
-        uncached = getattr(amm.catalogue.groups, cached).__wrapped__
-        monkeypatch.setattr(amm.catalogue.groups, cached, uncached)
+        uncached = getattr(groups, cached).__wrapped__
+        monkeypatch.setattr(groups, cached, uncached)
     after = anomaly(lepton="mu", loops=2, samples=1e5)
     assert after.value == before.value != anomaly(lepton="mu", loops=2, samples=1e5, seed=1).value
     assert [term.rows.published for term in after.terms] == [None] * 4

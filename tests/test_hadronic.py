@@ -5,6 +5,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import pairwise
 from math import hypot, pi
 
@@ -18,11 +19,16 @@ from scipy.integrate import quad
 import amm_codegen as amm
 from amm_codegen.catalogue.constants import codata
 from amm_codegen.catalogue.hadronic import hadronic_integrals
+from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.catalogue.leptons import Lepton
+from amm_codegen.inputs.r_tables import read_resonances
 from amm_codegen.observables.hadrons.folding import BANDS, Part, bias_of
+from amm_codegen.observables.hadrons.job import stored_hadronic
 from amm_codegen.observables.hadrons.question import Question
 from amm_runtime.integrals.hadrons import Hadrons
+from amm_runtime.runs.directory import read_run
 from amm_runtime.statistics import spectra
+from amm_runtime.support.wording import with_error
 from loopback import loopback
 from support import DATA, ROOT, amm_error, amm_json, run_amm
 
@@ -111,6 +117,59 @@ def test_the_leading_order_is_the_one_dimensional_integral(hadronic, lepton, row
     found = hadronic(lepton=lepton, loops=2, data=rows, relative_error=3e-6)
     known = leading_order(rows, lepton)
     assert abs(found.value - known) < min(4 * found.error, 1e-5 * known) and found.error_reached
+
+
+RHO = [(0.6, 2, 0.1), (0.77, 10, 0.2), (0.9, 2, 0.1)]
+
+
+def test_a_table_counts_over_its_own_range_unless_it_is_continued(hadronic, tmp_path):
+    job = {"loops": 2, "data": RHO, "relative_error": 1e-4}
+    own, continued = hadronic(**job), hadronic(**job, above="constant", run=tmp_path)
+    assert abs(own.value - leading_order(RHO, "mu")) < 4 * own.error
+    assert abs(continued.value - leading_order(RHO, "mu", [np.inf])) < 4 * continued.error
+    assert [each.to_dict()["range"] for each in (own, continued)] == [[0.6, 0.9], [0.6, None]]
+    assert "0.6 to 0.9 GeV" in str(own).splitlines()[0] and "upwards" in repr(continued)
+    assert hadronic(**job, run=tmp_path).value == amm.read_run(tmp_path).value == continued.value
+    for cut in (hadronic(from_=tmp_path, data=RHO), hadronic(from_=tmp_path, above="zero")):
+        assert abs(cut.value - own.value) < 4 * hypot(cut.error, own.error)
+
+
+def test_a_run_of_format_3_keeps_its_tail():
+    assert amm.read_run(DATA / "run-format-3-hadronic").to_dict()["range"] == [3.0969, None]
+
+
+@pytest.mark.parametrize("far", ["1 keV, 3.91e-6 eV", "30 keV, 1e-6 eV", "3 TeV, 100 GeV"])
+def test_a_small_part_that_lies_far_from_the_rest_counts(hadronic, run, far):
+    both, table, alone = (
+        hadronic(loops=2, relative_error=3e-5, **parts)
+        for parts in ({"data": MODEL, "resonance": far}, {"data": MODEL}, {"resonance": far})
+    )
+    assert 20 * both.error < alone.value < 0.05 * table.value
+    assert abs(both.value - table.value - alone.value) < 4 * hypot(both.error, table.error)
+    with pytest.raises(amm.AmmError, match="but this needs some near"):
+        hadronic(from_=run, data=MODEL, resonance=far)
+
+
+def test_a_stored_run_that_lacks_a_far_part_says_so(run):
+    stored = read_run(run, integral_with)
+    stored.hadrons = replace(stored.hadrons, resonances=read_resonances("1 keV, 3.91e-6 eV"))
+    found = stored_hadronic({"old": stored})
+    assert found.orders[0].error == pytest.approx(1.867e-9, rel=0.3) and "do not reach" in str(
+        found
+    )
+
+
+def test_a_leptons_bubble_reaches_up_from_a_light_resonance():
+    question = Question(
+        Lepton.MU, 3, codata(), Hadrons(resonances=read_resonances("1 keV, 1e-6 eV"))
+    )
+    assert max(question.windows(False)) < 1e-4 and max(question.windows(True)) > 0.1
+
+
+def test_the_headline_holds_the_error_of_the_data(hadronic):
+    found = hadronic(loops=2, data=MODEL, relative_error=1e-3)
+    assert with_error(found.value, found.error, found.data_error) in str(found).splitlines()[0]
+    assert "Columns: √s in GeV from 'sqrt(s) [GeV]'; R from 'R'; the error from" in str(found)
 
 
 def test_a_resonance_and_the_errors_of_the_data(hadronic):

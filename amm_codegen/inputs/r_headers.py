@@ -12,7 +12,7 @@ from amm_codegen.inputs.r_names import BARN, Kind, Name, in_plain_words, read_na
 
 _LINES_TRIED, _ROWS_TRIED = 50, 1000
 _UNIT = re.compile(rf"(?i)\W?([kmgt]?ev(\^|\*\*)?[2²]?|{BARN}|%)\W?")
-_IS_A_TITLE = re.compile(r"(?i)\b(data|table|title|model|results)\b")
+_IS_A_TITLE = re.compile(r"(?i)\b(data|table|title|model|results|\d{4})\b|\w+ \w+ \w+")
 # Above bare columns, any of these says that they may not be √s, R and its error.
 _SQUARED = re.compile(r"(?<!sqrt )(?<!r )(?<!root )\bs\b(?! ?1/2)|\b[qmew] ?2\b|squared|ev ?2")
 _OF_A_CROSS_SECTION = re.compile(rf"sigma|\bxs|cross ?section|barn|\b({BARN})\b")
@@ -65,8 +65,7 @@ def with_its_titles(found: Delimited) -> Table:
             return replace(table, titles=header[0], remarks=remarks)
     for line in found.above[:1]:
         titles = next(filter(None, (names_in(line, found.split, n) for n in widths)), None)
-        is_in_words = len(line.split()) == len(titles or ()) and not re.search("[,;|\t]", line)
-        if titles and not (is_in_words and _IS_A_TITLE.search(line)):
+        if titles and not any(map(_IS_A_TITLE.search, titles)):
             return replace(table, titles=titles)
     for line in found.above[:_LINES_TRIED]:
         titles = names_in(line, found.split, 2) or []
@@ -84,6 +83,9 @@ def _filled_columns(table: Table) -> list[int]:
 def bare_columns(table: Table) -> list[Column]:
     """Two or three columns without names are √s in GeV, R and its error, if nothing says else."""
     filled, rows = _filled_columns(table), table.rows[:_ROWS_TRIED]
+    if filled[2:] and all(re.fullmatch(r"[-0-9eE]*", cell) for row in rows for cell in row.cells):
+        cause = "its commas might be decimal, or its first column a count"
+        raise Unclear(f"line {rows[0].line}: this row is ambiguous, since {cause}")
     if len(filled) not in (2, 3):
         raise Unclear(f"it has {len(filled)} columns without names")
     for line in table.remarks:
@@ -92,9 +94,6 @@ def bare_columns(table: Table) -> list[Column]:
             raise Unclear(f"its columns have no names, and {line!r:.80} may not mean √s and R")
     if len(filled) == 3:
         first, second = ([row.cells[i : i + 1] for row in rows] for i in filled[:2])
-        if all(re.fullmatch(r"[-0-9eE]*", cell) for row in rows for cell in row.cells):
-            cause = "its commas might be decimal, or its first column a count"
-            raise Unclear(f"line {rows[0].line}: this row is ambiguous, since {cause}")
         if any(first == [[str(n + i)] for i in range(len(first))] for n in (0, 1)):
             raise Unclear("the first column might count the rows")
         if all(low == high for (_, high), (low, _) in pairwise(zip(first, second, strict=True))):

@@ -1,17 +1,19 @@
 """Runs on workers that come, go, differ and fail."""
 
 import json
+import shutil
 import subprocess
 import time
+from contextlib import contextmanager
 
 import pytest
 
 from amm_codegen import read_run
 from amm_codegen.toolchain.compilers import HostCompiler
 from loopback import loopback
-from support import AMM, LADDER, LADDER_VALUE, agrees, amm_error, amm_json
+from support import AMM, CROSSED, LADDER, LADDER_VALUE, agrees, amm_error, amm_json
 
-pytest.importorskip("distributed", reason="the cluster extra is not installed")
+distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
 pytestmark = pytest.mark.slow
 JOB = ("integrate", "--graph", LADDER, "--samples", "8e7", "--sampler", "paper")
 
@@ -137,3 +139,49 @@ def test_a_task_that_kills_its_workers_is_named(tmp_path):
             file.write_text(str(cluster.worker(f"w{number}", CXX=compiler, PID_FILE=file).pid))
         message = amm_error(*JOB, "--scheduler", cluster.address, cwd=tmp_path, timeout=300)
     assert f"building '{LADDER}' kills its worker" in message
+
+
+def pausing():
+    """Any memory is then too much. A function of this module could not be sent by its name."""
+    return lambda dask_worker: setattr(dask_worker.memory_manager, "memory_pause_fraction", 1e-9)
+
+
+@contextmanager
+def under_way(tmp_path, workers, *options):
+    """A run that has samples, on workers that are named by their number."""
+    run = tmp_path / "run"
+    with loopback(tmp_path) as cluster, distributed.Client(cluster.address) as watcher:
+        for number in range(workers):
+            cluster.worker(str(number), "--name", f"w{number}")
+        watcher.wait_for_workers(workers)
+        command = [*AMM, *options, "--scheduler", cluster.address, "--run", run, "--json"]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        client = cluster.launch(command, cwd=tmp_path, **pipes)
+        while not ((run / "run.json").exists() and read_run(run).samples > 1e6):
+            assert client.poll() is None, client.stderr.read()
+            time.sleep(0.05)
+        addresses = {w["name"]: a for a, w in watcher.scheduler_info()["workers"].items()}
+        yield client, watcher, [addresses[f"w{number}"] for number in range(workers)]
+
+
+def test_a_worker_that_pauses_and_one_that_loses_its_folder_are_named_and_left_out(
+    tmp_path, in_tree
+):
+    job = (*JOB, "--graph", CROSSED)
+    with under_way(tmp_path, 3, *job) as (client, watcher, (paused, homeless, _)):
+        watcher.run(pausing(), workers=[paused])
+        shutil.rmtree(tmp_path / "1")
+        (tmp_path / "1").touch()
+        output, errors = client.communicate(timeout=300)
+    assert client.returncode == 0, errors
+    assert f"{paused} has paused" in errors and f"{homeless} is left out" in errors
+    assert json.loads(output)["value"] == pytest.approx(amm_json(*job, *in_tree)["value"], abs=1e-9)
+
+
+def test_a_paused_cluster_does_not_outlast_the_time_limit(tmp_path):
+    job = ("integrate", "--graph", LADDER, "--sampler", "paper", "--time")
+    with under_way(tmp_path, 1, *job, 6) as (client, watcher, _):
+        watcher.run(pausing())
+        assert json.loads(client.communicate(timeout=60)[0])["stopped_by"] == "time"
+        again = (*job, 1, "--scheduler", watcher.scheduler.address)
+        assert "--time is up" in amm_error(*again, cwd=tmp_path, timeout=60)

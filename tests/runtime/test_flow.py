@@ -80,7 +80,7 @@ def test_bending_cuts_the_variance_at_three_loops(libraries, monkeypatch):
     def variance():
         fit = None
         for _ in range(3):
-            fit = Smooth.tried(f, guide, fit)
+            fit = Smooth.tried(f, guide, fit, 0)
         return fit.rule.fitted.trial.variance
 
     bent = variance()

@@ -164,9 +164,9 @@ def test_quasi_random_points_beat_independent_ones(libraries, lattice):
     assert weights.mean(axis=1).var() * 4096 < weights.var() / 10
 
 
-def test_a_variant_gives_another_fit(libraries):
+def test_another_seed_gives_another_fit(libraries):
     f = libraries[CROSSED]
-    usual, again, other = (fit_to(f, 1, variant=v) for v in (0, 0, 1))
+    usual, again, other = (fit_to(f, 1, seed) for seed in (0, 0, 1))
     assert (usual.rule.tuned == again.rule.tuned).all() and usual.value != other.value
 
 

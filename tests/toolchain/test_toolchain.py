@@ -1,5 +1,6 @@
 """What gets rebuilt, and what a failed or concurrent build leaves behind."""
 
+import ast
 import json
 import os
 import shutil
@@ -13,6 +14,7 @@ import pytest
 
 from amm_codegen import generate
 from amm_codegen.emit.statements import STEPS_PER_PART
+from amm_codegen.toolchain import fingerprints
 from amm_runtime import AmmError, load
 from support import AMM, LADDER, ONE_LOOP, ROOT, amm_error, amm_json
 
@@ -85,18 +87,24 @@ def test_a_change_in_anything_that_the_generator_imports_is_noticed(checkout):
     assert generator() == after
 
 
-@pytest.mark.slow
-def test_folders_share_the_runtime_and_an_edit_to_it_is_undone(tmp_path):
+def test_folders_share_the_runtime_and_that_of_another_release_is_replaced(tmp_path):
     command = ("generate", "--loops", 2, "--dir", tmp_path)
     headers = [Path(row["path"], "runtime/include/amm.h") for row in amm_json(*command)]
     assert len({header.stat().st_ino for header in headers}) == 1
-    headers[0].write_text("edited in place")
-    (headers[1].parent / "left_by_another_release.h").touch()
+    for name in ("include/amm.h", "hashes"):
+        (headers[0].parent.parent / name).unlink()
+    for path in (headers[0], headers[0].with_name("left_by_another_release.h")):
+        path.write_text("older")
     amm_json(*command)
-    assert {header.read_text() for header in headers} == {
-        (ROOT / "runtime/include/amm.h").read_text()
-    }
-    assert not list(tmp_path.rglob("left_by*"))
+    assert headers[0].read_text() == (ROOT / "runtime/include/amm.h").read_text()
+    assert not list(tmp_path.rglob("*left_by*"))
+
+
+def test_fingerprints_do_not_depend_on_pythons_syntax_trees(monkeypatch):
+    """Their nodes gain fields from version to version."""
+    before = fingerprints.of_kernels.__wrapped__()
+    monkeypatch.setattr(ast.FunctionDef, "_fields", ast.FunctionDef._fields[::-1])
+    assert fingerprints.of_kernels.__wrapped__() == before
 
 
 def test_a_file_system_without_hard_links_gets_copies(tmp_path, monkeypatch):
