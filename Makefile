@@ -18,7 +18,7 @@ WHOSE = $(if $(LEPTON),--lepton $(LEPTON),$(if $(filter --lepton%,$(ARGS)),,--le
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(FAMILIES)$(if $(wildcard generated/[fg]*),,none),$(GRAPHS))
 
-.PHONY: run anomaly generate build test test-quick test-lowest lint bench bench-samplers bench-rules bench-long bench-pulls bench-large bench-memory bench-scans bench-gpu setup clean driver
+.PHONY: run anomaly generate build test test-quick test-lowest lint bench bench-samplers bench-rules bench-long bench-pulls bench-totals bench-large bench-memory bench-scans bench-gpu setup clean driver
 
 run: .venv/installed $(if $(filter cuda,$(BACKEND)),driver .venv/installed-cuda)
 	$(BIN)/amm integrate $(GRAPHS) $(ON) $(ARGS)
@@ -64,6 +64,9 @@ bench-long: .venv/installed-dev
 
 bench-pulls: .venv/installed-dev
 	$(BIN)/python benchmarks/pulls.py $(ARGS)
+
+bench-totals: .venv/installed-dev
+	$(BIN)/python benchmarks/totals.py $(ARGS)
 
 bench-large: .venv/installed-dev
 	$(BIN)/python benchmarks/large_run.py

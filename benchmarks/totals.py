@@ -23,7 +23,7 @@ A2 = {"all_families": True, "lepton": "mu", "with_": "e"}
 # The choice, and the range of the errors.
 CASES = {
     "2 loops, A1": ({"loops": 2, **A1}, (1e-3, 1e-8)),
-    "2 loops, the muon's A2 with electrons": ({"loops": 2, **A2}, (1e-4, 1e-7)),
+    "2 loops, the muon's A2 with electrons": ({"loops": 2, **A2}, (1e-7, 1e-10)),
     "3 loops, without lepton loops": ({"loops": 3, "families": True}, (1e-2, 1e-3)),
     "3 loops, the muon's A2 with electrons": ({"loops": 3, **A2}, (1e-1, 1e-2)),
 }
@@ -34,6 +34,16 @@ def libraries(name):
     return libraries_of(**CASES[name][0])
 
 
+@cache
+def known(name):
+    """Where the published value has too few digits, a far longer run on a seed of its own."""
+    finest = min(CASES[name][1])
+    published = summarise([integrate(libraries(name), Limits(samples=10**5))]).total.known
+    if published.error < finest / 30:
+        return published.value
+    return summarise([integrate(libraries(name), Limits(error=finest / 100), seed=2**32)]).value
+
+
 def pull_of(name, sampler, seed):
     """With whether the smooth rule holds most of the variance, and the core-seconds."""
     own, started = libraries(name), time.process_time()
@@ -41,7 +51,8 @@ def pull_of(name, sampler, seed):
     run = integrate(own, Limits(error=error), sampler, seed=seed, jobs=1)
     result = summarise([run])
     smooth = sum(s.estimate.variance for s in run.states if s.rule.name == "smooth")
-    return result.pull, smooth > result.total.estimate.variance / 2, time.process_time() - started
+    pull = (result.value - known(name)) / result.error
+    return pull, smooth > result.total.estimate.variance / 2, time.process_time() - started
 
 
 def main():
@@ -57,7 +68,7 @@ def main():
     print("| total | errors | RMS | mean | beyond 3σ | mostly smooth | core-seconds a run |")
     print("|---|---|---|---|---|---|---|")
     for name in (name for name in CASES if arguments.only in name):
-        libraries(name)
+        known(name)
         with ProcessPoolExecutor(cores(arguments.jobs)) as pool:
             found = pool.map(partial(pull_of, name, arguments.sampler), seeds, chunksize=10)
             pulls, are_smooth, seconds = zip(*found, strict=True)

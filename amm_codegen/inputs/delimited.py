@@ -22,6 +22,7 @@ _STARTS_WITH_A_NUMBER = re.compile(r"[\s,;|\"'(\[$]*[-+−]?[.,]?[0-9]")
 _DECIMAL = re.compile(r"[-+−]?[0-9]*[.,]?[0-9]+(?:[eEdD][-+]?[0-9]+)?(?:[(±].*|%)?")
 _WORD = re.compile(r"[^\W\d]{2}")
 _MIGHT_BE_GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_IS_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}(?:\1[0-9]{3})+")
 # In a header that only spaces part, these belong to the name before them.
 _REST_OF_A_NAME = re.compile(r"(?i)[(\[/].*|in|[kmgt]?ev.*|[mnpuμµ]b|section|err(or)?\.?|s|%")
 
@@ -138,7 +139,9 @@ def _number(whole: str, marks: set[str]) -> Number:
         raise numerals.Unreadable(
             f"{cell!r} is ambiguous beside the other numbers: write {choices}"
         )
-    if "," in cell:
+    if grouped := _IS_GROUPED.fullmatch(cell):
+        text = cell.replace(grouped[1], "")
+    elif "," in cell:
         text = cell.replace("." if mark == "," else ",", "").replace(",", ".")
     try:
         if abs(value := float(text)) < 1e100 and "_" not in text:

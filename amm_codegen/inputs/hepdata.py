@@ -5,12 +5,13 @@ import re
 from itertools import groupby
 from typing import Any
 
-from amm_codegen.inputs.delimited import Row, Table
+from amm_codegen.inputs.delimited import Row, Table, starts_with_a_number
 from amm_runtime.support.errors import AmmError
 
 _MOST_OF_YAML = 2_000_000  # characters, which take seconds to parse
 _MOST_CELLS = 2_000_000
 _NO_VALUE = "-"
+_COMMENT = re.compile(r'"?#(?![A-Z/0]+[!?]|N/A)')  # and no spreadsheet's #DIV/0!
 _IS_YAML = re.compile(r"(?m)^(in)?dependent_variables *:")
 
 Variable = dict[str, list[str]]  # the cells of each of its columns, by their title
@@ -79,7 +80,7 @@ def _from_csv(name: str, lines: list[str]) -> Table:
     """Each dependent variable has a block of its own, in which the energies come again."""
     numbered = [(number, line) for number, line in enumerate(lines, start=1) if line.strip(" ,")]
     columns: list[tuple[str, list[str]]] = []
-    for is_a_comment, block in groupby(numbered, key=lambda pair: pair[1].lstrip('"')[0] == "#"):
+    for is_a_comment, block in groupby(numbered, key=lambda pair: bool(_COMMENT.match(pair[1]))):
         if is_a_comment:
             continue
         numbers, texts = zip(*block, strict=True)
@@ -101,15 +102,13 @@ def _from_csv(name: str, lines: list[str]) -> Table:
 
 
 def read_hepdata(name: str, text: str, lines: list[str]) -> Table | None:
-    """None if it is not one of theirs, or if a spreadsheet has given it another delimiter."""
+    """None if it is not one of theirs, or if a spreadsheet has changed its layout."""
     if _IS_YAML.search(text):
         return _from_yaml(name, text)
-    header = next((line for line in lines if line.strip() and line.lstrip('"')[0] != "#"), "")
-    if (
-        not text.lstrip().startswith(("#:", '"#:'))
-        or "," not in header
-        or re.search("[;\t]", header)
-    ):
+    filled = (line for line in lines if line.strip(" ,") and not _COMMENT.match(line))
+    header, first = next(filled, ""), next(filled, "")
+    is_as_served = "," in header and not re.search("[;\t]", header) and starts_with_a_number(first)
+    if not (text.lstrip().startswith(("#:", '"#:')) and is_as_served):
         return None
     try:
         return _from_csv(name, lines)

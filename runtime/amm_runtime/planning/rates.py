@@ -11,7 +11,7 @@ from amm_runtime.planning.state import IntegralState
 CORE_SPEED = 1e10
 # A row's own error has a say only where the run could else hardly end: if it alone holds this share
 # of its total's variance, and is so many times its model's.
-_DOMINANT_SHARE, _MOST_MISJUDGED = 0.1, 6
+_DOMINANT_SHARE, _MOST_MISJUDGED = 0.1, 10
 
 
 def priceable(error: float) -> float:

@@ -80,9 +80,10 @@ def _replan_the_outgrown(run: RunState, limits: Limits) -> None:
     has_time = _ROOM_FOR_A_NEW_START * run.seconds < (limits.seconds or inf)
     if not (has_time and _ROOM_FOR_A_NEW_START * run.samples < limits.most_samples):
         return
+    rows = run.rows_beside(limits)
     for state in (s for s in run.states if s.round.target > s.tally.count and s.can_restart):
         wanted = state.round.target * state.tally.width
-        fresh = state.rule.planned_for(wanted)
+        fresh = state.rule.planned_for(wanted, rows[state.integral])
         if state.rule.is_outdone_by(fresh, wanted):
             before = state.round
             state.start_afresh(fresh, 0)

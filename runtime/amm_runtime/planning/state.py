@@ -197,6 +197,10 @@ class RunState:
             members[limits.total_of(state.integral)].append(state)
         return members
 
+    def rows_beside(self, limits: Limits) -> dict[Integral, int]:
+        """For each integral, how many its total has."""
+        return {s.integral: len(own) for own in self.members(limits).values() for s in own}
+
     def totals(self, limits: Limits) -> dict[TotalKey, Total]:
         return {key: total_of(own, limits) for key, own in self.members(limits).items()}
 

@@ -11,10 +11,10 @@ from amm_runtime.planning.limits import Limits, Total
 from amm_runtime.planning.state import IntegralState, total_of
 
 # In standard deviations of the reported variance, which then seldom has anything to put off.
-_MARGIN = 2.0
-# What a lucky stop takes off the variance goes as 1 / freedom. So the doublings may ask for at most
-# this many times that, and a run of many rows loses nothing by their roughness.
-_MOST_CAUTION = 30.0
+_MARGIN = 3.0
+# A lucky stop takes a share of about 1 / freedom off the variance. So the doublings lose their say
+# beyond so many degrees of freedom, and a run of many rows does not pay for their roughness.
+_AMPLE_FREEDOM = 30.0
 
 
 def _caution(states: Sequence[IntegralState], limits: Limits) -> float:
@@ -29,7 +29,7 @@ def _caution(states: Sequence[IntegralState], limits: Limits) -> float:
     shares = ((state, variance / (steering + ungauged)) for state, variance in gauged)
     unsteadiness = sum(share**2 / (state.tally.width - 1) for state, share in shares)  # 1 / freedom
     ratio = (steering * (1 + _MARGIN * sqrt(2 * unsteadiness)) + ungauged) / reported
-    return min(max(1.0, ratio), 1 + _MOST_CAUTION * unsteadiness)
+    return min(max(1.0, ratio), 1 + (_AMPLE_FREEDOM * unsteadiness) ** 2)
 
 
 def steered_total(states: Sequence[IntegralState], limits: Limits) -> Total:

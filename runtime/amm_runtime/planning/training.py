@@ -126,9 +126,12 @@ class Training:
         spare = (self.limits.samples or inf) - spent
         best = {each: own[0] for each, own in chosen.items()}
         share = min(1.0, spare / sum(choice.samples for choice in best.values()))
+        rows = self.run.rows_beside(self.limits)
         return {
             each: replace(
-                fit, rule=fit.rule.planned_for(share * samples), samples=found[each].samples
+                fit,
+                rule=fit.rule.planned_for(share * samples, rows[each.integral]),
+                samples=found[each].samples,
             )
             for each, (fit, samples, _) in best.items()
         }

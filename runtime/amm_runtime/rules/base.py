@@ -174,8 +174,8 @@ class Rule(ABC):
         """For the same integral at a nearby mass, with a pilot there. A rival has a `guide`."""
         return self.first_fit(integrand)
 
-    def planned_for(self, samples: float) -> Rule:
-        """With whatever it has that depends on the size of the run."""
+    def planned_for(self, samples: float, rows: int) -> Rule:
+        """With whatever it has that depends on its samples, or on how many rows its total has."""
         return self
 
     @property

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from math import exp, fsum, inf, log, log2, sqrt
 from statistics import variance
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
+from msgspec import Meta
 from msgspec.structs import replace as changed
 
 from amm_runtime.integrals.integral import Compiled, Integral
@@ -31,6 +32,9 @@ from amm_runtime.statistics.estimates import Estimate
 from amm_runtime.statistics.tally import Tally
 
 _REPLICAS, _LEAST_POINTS = 8, 1024
+# A total of so few rows pools too little scatter. With 8 replicas its pulls would have long tails,
+# or else an RMS of 0.9.
+_FEW_ROWS, _REPLICAS_OF_FEW = 2, 10
 _RACE_LEVEL = 4  # a better race would give no better pilots
 _LARGEST_TRIAL = 1 << 24
 # A level may cost this share of the work that it promises to save. One that does not bend only
@@ -59,6 +63,7 @@ class SmoothRecord(Record, frozen=True):
     trial: Trial
     planned: int  # the points of one replica that its map and roulette are set for
     reaches: tuple[float, ...] = ()  # of the roulette
+    replicas: Annotated[int, Meta(ge=2, le=64)] = _REPLICAS
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +87,10 @@ class Smooth(Rule):
     def _axes(self) -> int:
         return self.fitted.axes
 
+    @property
+    def _replicas(self) -> int:
+        return self.fitted.replicas
+
     @cached_property
     def flow(self) -> Flow:
         return Flow.unpacked(self.fitted.flow, self._axes)
@@ -93,7 +102,7 @@ class Smooth(Rule):
 
     def _result_variance(self, points: Reals | float) -> Reals:
         """Of the replicas' mean, with the roulette's noise."""
-        return (1 + _NOISE) * self._variance(points) / _REPLICAS
+        return (1 + _NOISE) * self._variance(points) / self._replicas
 
     def _roulette(self, points: Reals | float) -> Setting:
         own, allowed = self.fitted, _NOISE * self._variance(points)
@@ -106,18 +115,20 @@ class Smooth(Rule):
         return (compiled.operations + placing) * kept
 
     def forecast(self, fit: Fit, compiled: Compiled, samples: Reals) -> Forecast:
-        points = samples / _REPLICAS
+        points = samples / self._replicas
         return Forecast(self._result_variance(points), self._cost(compiled, points))
 
     def cost(self, compiled: Compiled) -> float:
         return float(self._cost(compiled, self.fitted.planned))
 
-    def planned_for(self, samples: float) -> Smooth:
-        return Smooth(changed(self.fitted, planned=max(16, int(samples / _REPLICAS))))
+    def planned_for(self, samples: float, rows: int) -> Smooth:
+        replicas = _REPLICAS if rows > _FEW_ROWS else _REPLICAS_OF_FEW
+        planned = max(16, int(samples / replicas))
+        return Smooth(changed(self.fitted, planned=planned, replicas=replicas))
 
     @property
     def planned_samples(self) -> float:
-        return self._whole(self.fitted.planned) * _REPLICAS
+        return self._whole(self.fitted.planned) * self._replicas
 
     @property
     def _planned_variance(self) -> float:
@@ -126,12 +137,12 @@ class Smooth(Rule):
     def _variance_as_planned(self, points: float) -> float:
         """The roulette is set once, so its noise falls only as that of random points does."""
         noise = _NOISE * self._variance(self.fitted.planned) * self.fitted.planned / points
-        return float(self._variance(points) + noise) / _REPLICAS
+        return float(self._variance(points) + noise) / self._replicas
 
     def is_outdone_by(self, fresh: Rule, so_far: float) -> bool:
         if not isinstance(fresh, Smooth):
             return False
-        points = (max(so_far, self.planned_samples) + fresh.planned_samples) / _REPLICAS
+        points = (max(so_far, self.planned_samples) + fresh.planned_samples) / self._replicas
         return self._variance_as_planned(points) > _WORTH_A_NEW_START * fresh._planned_variance
 
     def foreseen_variance(self, tally: Tally) -> float:
@@ -145,7 +156,7 @@ class Smooth(Rule):
         return Lattices(self.flow, self.fitted.planned, self._roulette(self.fitted.planned))
 
     def width(self, rows: int) -> int:
-        return _REPLICAS
+        return self._replicas
 
     def first_tolerance(self, integrand: Integrand, batch: Batch) -> float:
         return TOLERANCE * sqrt(self._planned_variance)
