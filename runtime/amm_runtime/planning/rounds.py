@@ -8,11 +8,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf, sqrt
-from statistics import fmean
 
 from amm_runtime.planning import doubts
 from amm_runtime.planning.fits import has_lone_peak
-from amm_runtime.planning.limits import FEWEST_SAMPLES, Limits, Total
+from amm_runtime.planning.limits import FEWEST_SAMPLES, Limits, Total, TotalKey
 from amm_runtime.planning.rates import CORE_SPEED, Rate, rates_of
 from amm_runtime.planning.scans import by_point
 from amm_runtime.planning.state import IntegralState, RunState
@@ -31,9 +30,7 @@ _TOLERANCE_SHARE, _SINGLE_SHARE = 1 / 4, 1 / 8
 # or a slice at this multiple of its price, once it has done the work of a few core-seconds.
 _GIVING_UP_ERROR, _GIVING_UP_PRICE, _GIVING_UP_WORK = 0.5, 64, 2 * CORE_SPEED
 _GIVING_UP_SHARE = 0.1  # of a total's work, for the doubts of one of its terms
-# Doubling the rows that have met a peak dilutes those peaks, while rows that have missed one stay
-# as they are. Over many rows that would add up to a bias, so no more than these few are doubled.
-_MOST_DOUBTFUL = 3
+_SHARE_TO_CLEAR = 0.2
 _ROOM_FOR_A_NEW_START = 4  # the limits must allow so many times the run so far
 
 
@@ -59,10 +56,10 @@ def plan_round(run: RunState, limits: Limits) -> bool:
         _set_precision(members[key], total, limits)
 
     points = by_point(unfinished, lambda rate: rate.integral)
+    excess = {key: _excess(members[key], total, limits) for key, total in totals.items()}
     for own in (own for own in points if _has_more_to_buy(own, limits)):
-        shortfall = max(totals[limits.total_of(rate.integral)].shortfall for rate in own)
-        work = _work(own) * _growth(run, limits, own, shortfall)
-        _share_out(own, work, _order_refits(own, spare / len(points)), limits.price or inf)
+        left = _order_refits(own, spare / len(points))
+        _share_out(own, _work(own) * _growth(run, limits), left, excess, limits)
     if not _is_planned(run):
         _double(doubtful, _order_refits(doubtful, limits.most_samples - run.samples))
     _replan_the_outgrown(run, limits)
@@ -84,10 +81,10 @@ def _replan_the_outgrown(run: RunState, limits: Limits) -> None:
     for state in (s for s in run.states if s.round.target > s.tally.count and s.can_restart):
         wanted = state.round.target * state.tally.width
         fresh = state.rule.planned_for(wanted, rows[state.integral])
-        if state.rule.is_outdone_by(fresh, wanted):
+        if state.rule.is_outgrown(state.tally) and state.rule.is_outdone_by(fresh, wanted):
             before = state.round
             state.start_afresh(fresh, 0)
-            state.round = replace(before, target=_first_count(state, _FIRST_ROUND))
+            state.round = replace(before, target=_first_count(state, wanted / 2))
 
 
 def _is_planned(run: RunState) -> bool:
@@ -109,16 +106,20 @@ def _has_more_to_buy(rates: Sequence[Rate], limits: Limits) -> bool:
     return any(rate.next_gain() >= 1 / (limits.price or inf) for rate in rates)
 
 
-def _growth(run: RunState, limits: Limits, rates: Sequence[Rate], shortfall: float) -> float:
+def _excess(rates: Sequence[Rate], total: Total, limits: Limits) -> float:
+    """Of one total's variance by the models, over that at which it will stop."""
+    if limits.price:
+        return inf
+    kept = 1 / (_OVERSHOOT * min(total.shortfall, 1e100) ** 2) if total.shortfall > 1 else 1
+    return (1 - kept) * sum(rate.present_variance for rate in rates)
+
+
+def _growth(run: RunState, limits: Limits) -> float:
     """Of the work, which at most doubles."""
-    reduction = _OVERSHOOT * min(2, inf if limits.price else shortfall) ** 2
-    variances = [rate.present_variance for rate in rates]
-    power = fmean([(rate.state.trend or rate.state.model).power for rate in rates], variances)
-    growth: float = min(1.0, reduction ** (1 / power) - 1)
-    if limits.seconds:
-        sampling = max(run.seconds - run.training_seconds, 1e-3)
-        growth = min(growth, max(_LEAST_GROWTH, (limits.seconds - run.seconds) / sampling))
-    return growth
+    if not limits.seconds:
+        return 1.0
+    sampling = max(run.seconds - run.training_seconds, 1e-3)
+    return min(1.0, max(_LEAST_GROWTH, (limits.seconds - run.seconds) / sampling))
 
 
 def _work(rates: Sequence[Rate]) -> float:
@@ -126,13 +127,13 @@ def _work(rates: Sequence[Rate]) -> float:
 
 
 def _peaked(rates: Sequence[Rate], share: float) -> list[Rate]:
-    """The flagged integrals that need more samples before their sum's error can be trusted."""
-    flagged = [rate for rate in rates if doubts.rests_on_peaks(rate.state)]
-    flagged.sort(key=lambda rate: rate.measured_variance)
-    allowed = doubts.SHARE_THAT_MATTERS * sum(rate.measured_variance for rate in rates) / share
-    while flagged and flagged[0].measured_variance <= allowed:
-        allowed -= flagged.pop(0).measured_variance
-    return flagged if len(flagged) <= _MOST_DOUBTFUL else []
+    """The flagged integrals that each hold a large part of their sum's variance.
+
+    Doubling a row dilutes its peak, while rows that have missed one stay as they are. Over many
+    rows that would add up to a bias, so the small ones keep their flags.
+    """
+    least = _SHARE_TO_CLEAR * sum(rate.measured_variance for rate in rates) / share
+    return [r for r in rates if r.measured_variance > least and doubts.rests_on_peaks(r.state)]
 
 
 def _doubtful(rates: Sequence[Rate], total: Total, limits: Limits) -> list[Rate]:
@@ -197,7 +198,7 @@ def _raise_target(rate: Rate, spare: float) -> int:
 
 
 def _double(rates: Sequence[Rate], spare: float) -> None:
-    for rate in reversed(rates):  # the largest first
+    for rate in sorted(rates, key=lambda rate: -rate.measured_variance):
         state = rate.state
         while state.round.target < 2 * state.tally.count and (step := _raise_target(rate, spare)):
             spare -= step * rate.width
@@ -208,20 +209,25 @@ def _owed(rate: Rate) -> float:
     return max(0, rate.state.rule.planned_samples - rate.state.round.target * rate.width)
 
 
-def _share_out(rates: Sequence[Rate], work: float, spare: float, price: float) -> None:
-    """Raises, again and again, the target that buys the most variance for its cost."""
+def _share_out(
+    rates: Sequence[Rate], work: float, spare: float, excess: dict[TotalKey, float], limits: Limits
+) -> None:
+    """Raises, again and again, the target that buys the most variance for its cost, until the work
+    is spent or each total is rid of its excess."""
 
     def entry(index: int) -> tuple[float, int]:
         return -rates[index].next_gain(), index
 
     queue, owed = sorted(map(entry, range(len(rates)))), sum(map(_owed, rates))
-    while queue and work > 0 and -queue[0][0] >= 1 / price:
-        index = queue[0][1]
-        to_others = owed - _owed(rates[index])
-        if not (step := _raise_target(rates[index], max(0, spare - to_others))):
-            heapq.heappop(queue)  # another's next step may be smaller
+    while queue and work > 0 and -queue[0][0] >= 1 / (limits.price or inf):
+        rate = rates[index := queue[0][1]]
+        total, before = limits.total_of(rate.integral), rate.variance(rate.state.round.target)
+        to_others = owed - _owed(rate)
+        if excess[total] < 0 or not (step := _raise_target(rate, max(0, spare - to_others))):
+            heapq.heappop(queue)  # another's next step may be smaller, or its total further off
             continue
-        owed = to_others + _owed(rates[index])
-        spare -= step * rates[index].width
-        work -= step * rates[index].cost
+        owed = to_others + _owed(rate)
+        spare -= step * rate.width
+        work -= step * rate.cost
+        excess[total] -= before - rate.variance(rate.state.round.target)
         heapq.heapreplace(queue, entry(index))

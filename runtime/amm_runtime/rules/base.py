@@ -182,6 +182,10 @@ class Rule(ABC):
     def planned_samples(self) -> float:
         return 0
 
+    def is_outgrown(self, tally: Tally) -> bool:
+        """Whether what was set for the planned size is seen to hold the error up."""
+        return False
+
     def is_outdone_by(self, fresh: Rule, so_far: float) -> bool:
         """Whether a new start with that plan gains more than adding its samples to those so far."""
         return False

@@ -134,10 +134,17 @@ class Smooth(Rule):
     def _planned_variance(self) -> float:
         return float(self._result_variance(self.fitted.planned))
 
-    def _variance_as_planned(self, points: float) -> float:
+    def _noise(self, points: float) -> float:
         """The roulette is set once, so its noise falls only as that of random points does."""
-        noise = _NOISE * self._variance(self.fitted.planned) * self.fitted.planned / points
-        return float(self._variance(points) + noise) / self._replicas
+        planned = self.fitted.planned
+        return float(_NOISE * self._variance(planned) * planned / points) / self._replicas
+
+    def _variance_as_planned(self, points: float) -> float:
+        return float(self._variance(points)) / self._replicas + self._noise(points)
+
+    def is_outgrown(self, tally: Tally) -> bool:
+        """The noise is forecast cautiously, so it exceeds the whole where it is most of it."""
+        return self._noise(self._whole(tally.count)) > self.model(tally).variance
 
     def is_outdone_by(self, fresh: Rule, so_far: float) -> bool:
         if not isinstance(fresh, Smooth):
