@@ -10,6 +10,8 @@ EXTRAS ?=
 PYTHON ?= python3
 
 BIN = .venv/bin
+# A file's tests share their fixtures, so they stay in one process.
+PYTEST = $(BIN)/pytest --numprocesses auto --dist loadfile
 # Choices add up, so the default of 3 loops must give way to one in ARGS.
 CHOSEN = $(filter --loops% --graph% --family% --ladder%,$(ARGS))
 GRAPHS = $(if $(LOOPS),--loops $(LOOPS),$(if $(CHOSEN),,--loops 3)) $(if $(filter-out 0,$(FAMILIES)),--families)
@@ -18,7 +20,7 @@ WHOSE = $(if $(LEPTON),--lepton $(LEPTON),$(if $(filter --lepton%,$(ARGS)),,--le
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(FAMILIES)$(if $(wildcard generated/[fg]*),,none),$(GRAPHS))
 
-.PHONY: run anomaly generate build test test-quick test-lowest lint bench bench-samplers bench-rules bench-long bench-pulls bench-totals bench-large bench-memory bench-scans bench-gpu setup clean driver
+.PHONY: run anomaly generate build test test-full test-quick test-lowest lint bench bench-samplers bench-rules bench-long bench-pulls bench-totals bench-large bench-memory bench-scans bench-gpu setup clean driver
 
 run: .venv/installed $(if $(filter cuda,$(BACKEND)),driver .venv/installed-cuda)
 	$(BIN)/amm integrate $(GRAPHS) $(ON) $(ARGS)
@@ -33,16 +35,19 @@ build: .venv/installed
 	$(BIN)/amm build $(BUILT) $(ON) $(ARGS)
 
 test: .venv/installed-dev
-	$(BIN)/pytest $(ARGS)
+	$(PYTEST) -m "not full" $(ARGS)
+
+test-full: .venv/installed-dev
+	$(PYTEST) $(ARGS)
 
 test-quick: .venv/installed-dev
-	$(BIN)/pytest -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow and not full" $(ARGS)
 
 # With the lowest version of each dependency that pyproject.toml allows.
 test-lowest:
 	$(PYTHON) -m venv .venv/lowest
 	sed -nE '/^(dependencies|cluster) = /,/]$$/s/[^"]*"([a-z0-9]+)[^>]*>=([0-9.]+)".*/\1==\2/p' pyproject.toml > .venv/lowest/pins.txt
-	.venv/lowest/bin/python -m pip install --quiet --constraint .venv/lowest/pins.txt --editable '.[cluster]' pytest hypothesis
+	.venv/lowest/bin/python -m pip install --quiet --constraint .venv/lowest/pins.txt --editable '.[cluster]' pytest pytest-timeout hypothesis
 	.venv/lowest/bin/pytest -o cache_dir=.venv/lowest/cache tests/test_tour.py $(ARGS)
 
 lint: .venv/installed-dev

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from amm_codegen import compiler
+from amm_codegen.inputs.options import cores
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.native.devices import detected_architectures
 from support import Libraries, integral, reference_points
@@ -31,6 +32,12 @@ collect_ignore = [] if detected_architectures() else ["cuda/test_gpu.py"]
 def pytest_addoption(parser):
     text = "build every integral with lepton loops that has a reference point, not a choice of them"
     parser.addoption("--every-point", action="store_true", help=text)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since a test often waits for the shared tree or for a cluster."""
+    return min(cores() + 1, 8)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -64,7 +64,7 @@ def test_the_model_of_r_writes_the_table_that_is_kept(rows_of, tmp_path):
 
 def test_the_fourth_lepton_decouples_and_gives_a_plot_and_a_table(tree, tmp_path):
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    command = [ROOT / "examples" / "fourth_lepton.sh", "--dir", tree.root]
+    command = [ROOT / "examples" / "fourth_lepton.sh", "--dir", tree.root, "--samples", "5e7"]
     printed = subprocess.check_output(
         command, cwd=tmp_path, env=os.environ | {"PATH": path}, text=True
     )

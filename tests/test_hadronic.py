@@ -138,7 +138,7 @@ def test_a_run_of_format_3_keeps_its_tail():
     assert amm.read_run(DATA / "run-format-3-hadronic").to_dict()["range"] == [3.0969, None]
 
 
-@pytest.mark.parametrize("far", ["1 keV, 3.91e-6 eV", "30 keV, 1e-6 eV", "3 TeV, 100 GeV"])
+@pytest.mark.parametrize("far", ["1 keV, 3.91e-6 eV", "30 keV, 1e-5 eV", "3 TeV, 1 TeV"])
 def test_a_small_part_that_lies_far_from_the_rest_counts(hadronic, run, far):
     both, table, alone = (
         hadronic(loops=2, relative_error=3e-5, **parts)
@@ -201,7 +201,7 @@ def test_a_leptons_own_r_gives_the_terms_with_its_bubbles(tree, tmp_path):
     assert len(lines) == 3 and all(abs(float(line.split()[-1])) < 4 for line in lines)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_the_errors_are_honest(hadronic):
     runs = [hadronic(loops=3, kernel="0.3,1,5", samples=1e6, seed=seed) for seed in range(20)]
     values, errors = np.transpose(

@@ -110,7 +110,7 @@ def test_three_loop_sets_and_terms_match_the_published_ones(integrate):
         assert abs(term.pull) < 4 and term.error <= 0.02 * abs(term.value)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 @pytest.mark.parametrize("mass", [1 / 207, 1, 207])
 def test_errors_are_honest(integrate, mass):
     known = chain_value(mass)

@@ -103,7 +103,7 @@ def test_three_loop_terms_match_the_published_ones(integrate, lepton, others):
     assert abs(term.pull) < 4 and term.error <= 0.01 * abs(term.value)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("lepton", "other", "mass"), [("mu", "e", 1 / MUON), ("e", "mu", MUON)], ids=["light", "heavy"]
 )

@@ -17,7 +17,8 @@ from support import CROSSED, integral
 
 
 @pytest.mark.parametrize(
-    "loops", [1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in (3, 4))]
+    "loops",
+    [1, 2, pytest.param(3, marks=pytest.mark.slow), pytest.param(4, marks=pytest.mark.full)],
 )
 def test_integrals_compile_as_recorded_and_their_premises_hold(loops):
     names = [row["name"] for row in recorded() if row["name"].count("t") == loops]

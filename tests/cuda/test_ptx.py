@@ -21,7 +21,7 @@ from amm_codegen.toolchain.backends import BackendName
 from support import CHAIN, DRESSED_CHAIN, ROOT, build_libraries, integral
 
 pytestmark = [
-    pytest.mark.slow,
+    pytest.mark.full,
     pytest.mark.skipif(not shutil.which("nvcc"), reason="nvcc is not installed"),
 ]
 GRAPH, FAMILY = "2; 1-5, 3-4", "1-4, 2-3 @ 0"

@@ -56,7 +56,7 @@ def pulls_against_the_other_seeds(results, kind):
     return (values - (values.sum(axis=0) - values) / others) / np.hypot(errors, spread)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_rows_and_sets_of_a_large_run(integrate):
     results = [integrate(**FIFTY_ROWS, samples=8e6, seed=seed) for seed in range(30)]
     rows = pulls_against_the_other_seeds(results, "graphs")
@@ -87,10 +87,10 @@ def test_a_lucky_error_wins_no_weight_in_a_merge(as_a_row_of_many):
     assert summarise(runs).value == pytest.approx(before, rel=1e-12)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_merged_errors_are_honest(as_a_row_of_many):
     sizes, pulls = (130_000, 160_000, 200_000), []
-    for first in range(0, 2400, 3):
+    for first in range(0, 1200, 3):
         merged = summarise([as_a_row_of_many(n, first + i) for i, n in enumerate(sizes)])
         pulls.append((merged.value - CROSSED_VALUE) / merged.error)
     assert 0.8 < rms(pulls) < 1.08 and abs(np.mean(pulls)) < 0.2

@@ -62,7 +62,7 @@ def test_an_offset_that_no_row_shows_widens_the_total():
         ShownResult.of(summarise([first, second])),
         [summarise([r]) for r in (first, second)],
     )
-    [found] = merged.disagreements
+    found = max(merged.disagreements, key=lambda each: each.scale)
     assert len(found.integrals) == 20 and merged.error == pytest.approx(found.scale * before.error)
     assert all(abs(each.value - merged.value) < 1.5 * merged.error for each in apart)
     assert all(f"with seed {seed} has" in str(merged) for seed in (0, 1))

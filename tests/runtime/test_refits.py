@@ -53,7 +53,7 @@ def with_a_hole(run, f):
     return run
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_extensions_and_refits_for_peaks_stay_honest(run_to, libraries, monkeypatch):
     extended = [pull(run_to(200_000, run_to(10_000, seed=seed))) for seed in range(100)]
     monkeypatch.setattr(fits, "_PEAK_SIZE", 2)

@@ -28,6 +28,7 @@ from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
 from amm_runtime.results.merging import check_independent
 from amm_runtime.results.summary import summarise
+from amm_runtime.rules.smooth.rule import Smooth
 from amm_runtime.runs import directory as runs
 from amm_runtime.runs.directory import RunDirectory
 from amm_runtime.runs.resuming import adopt_kernels
@@ -145,28 +146,45 @@ def test_stopping_at_any_moment_changes_no_digit(sitting, tmp_path_factory, stop
     assert [results[0][key] for key in KEYS] == [results[1][key] for key in KEYS]
 
 
-def test_stopping_just_before_the_first_sample_changes_no_digit(sitting, tmp_path):
-    stopped = sitting(tmp_path / "stopped", 400_000, lambda run: run.states[0].round.target)
+@pytest.fixture
+def with_both_rules(monkeypatch):
+    """Two graphs keep the race, and two take the smooth rule."""
+    usual = Smooth.forecast
+
+    def forecast(rule, fit, compiled, samples):
+        found = usual(rule, fit, compiled, samples)
+        return found._replace(
+            variance=found.variance * (1e6 if compiled.integral.number < 3 else 1e-2)
+        )
+
+    monkeypatch.setattr(Smooth, "forecast", forecast)
+    monkeypatch.setattr(Smooth, "trial_work", classmethod(lambda *_: 0))
+
+
+def test_stopping_just_before_the_first_sample_changes_no_digit(sitting, tmp_path, with_both_rules):
+    stopped = sitting(tmp_path / "stopped", 800_000, lambda run: run.states[0].round.target)
     assert not any(state.tally.count for state in stopped.states)
     assert {state.rule.name for state in stopped.states} == {"race", "smooth"}
     resumed, undisturbed = (
-        summarise([sitting(tmp_path / name, 400_000)]).to_dict()
+        summarise([sitting(tmp_path / name, 800_000)]).to_dict()
         for name in ("stopped", "undisturbed")
     )
     assert [resumed[key] for key in KEYS] == [undisturbed[key] for key in KEYS]
 
 
-def test_an_open_round_does_not_leave_out_an_integral_that_starts_afresh(sitting, tmp_path):
+def test_an_open_round_does_not_leave_out_an_integral_that_starts_afresh(
+    sitting, tmp_path, with_both_rules
+):
     def is_within_a_later_round(run):
         return run.history and any(s.round.target > s.tally.count for s in run.states)
 
-    sitting(tmp_path, 400_000, is_within_a_later_round)
+    sitting(tmp_path, 800_000, is_within_a_later_round)
     with RunDirectory.open(tmp_path) as directory:
         run = directory.stored(integral_with)
         smooth = next(state for state in run.states if state.rule.name == "smooth")
         smooth.start_afresh(smooth.rule, 0)  # as a long extension may do to some and not to others
         directory.save(run)
-    assert agrees(summarise([sitting(tmp_path, 600_000)]).to_dict(), TWO_LOOP_VALUE)
+    assert agrees(summarise([sitting(tmp_path, 1_200_000)]).to_dict(), TWO_LOOP_VALUE)
 
 
 def test_a_fit_that_is_stored_is_the_one_that_samples(sitting, tmp_path):

@@ -55,7 +55,7 @@ def test_every_slice_has_its_share_of_each_stratum():
         assert all(abs(own[key] - whole[key] * 32 / 389) < 2 for key in whole)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_slices_cost_about_as_much_as_one_run_over_all(integrate):
     def cost(**options):
         results = [integrate(loops=3, error=4e-3, seed=seed, **options) for seed in range(6)]
@@ -70,7 +70,7 @@ def test_slices_cost_about_as_much_as_one_run_over_all(integrate):
     assert cost(slice=4) < 1.3 * cost()
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_errors_stay_honest_and_each_order_reaches_its_own(integrate):
     results = [integrate(loops=2, error=2e-3, slice=1, seed=seed) for seed in range(60)]
     assert all(result.error <= 2e-3 for result in results)

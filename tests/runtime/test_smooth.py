@@ -161,11 +161,12 @@ def test_slices_that_drop_their_fits_go_on(tmp_path):
 @pytest.mark.parametrize("choice", [{"graph": CHAIN}, {"family": DRESSED_CHAIN}], ids=str)
 def test_it_wins_the_digits_of_an_integral_that_nearly_cancels(integrate, choice):
     known = chain_value(200, 3000)
-    result = integrate(**choice, masses=(200, 3000), error=0.03 * known, samples=1e8)
+    job = {**choice, "masses": (200, 3000), "sampler": "smooth"}
+    result = integrate(**job, error=0.03 * known, samples=1e8)
     assert result.error_reached and abs(result.value - known) < 4 * result.error
 
 
-@pytest.mark.slow
+@pytest.mark.full
 @pytest.mark.parametrize("error", [1e-5, 1e-7])
 def test_its_errors_are_honest(integrate, error):
     job = {"loops": 2, "families": True, "sampler": "smooth", "error": error}

@@ -57,12 +57,12 @@ def assert_honest(pulls):
         ("1-2", "race", Limits(samples=100_000)),  # the smooth rule would leave only rounding
     ],
 )
-@pytest.mark.slow
+@pytest.mark.full
 def test_pulls_are_honest(over_seeds, code, sampler, limits):
     assert_honest([result["pull"] for result in over_seeds(code, sampler, limits)])
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_the_papers_sigma_down_is_honest_and_its_sigma_up_is_cautious(over_seeds):
     results = list(over_seeds(CROSSED, "paper", Limits(error=6e-3)))
     sigma_up = sqrt(fmean(result["pull"] ** 2 for result in results))

@@ -55,7 +55,9 @@ def rms(pulls):
     return np.sqrt(np.mean(np.square(pulls)))
 
 
-@pytest.mark.parametrize(("rows", "seeds"), [(1, 1000), (3, 1000), (12, 500)])
+@pytest.mark.parametrize(
+    ("rows", "seeds"), [(1, 1000), (3, 1000), pytest.param(12, 1000, marks=pytest.mark.full)]
+)
 def test_normal_replicas_give_honest_totals(rows, seeds):
     steered, _ = pulls_of(lattices(rows), seeds)
     assert 0.92 < rms(steered) < 1.05 and abs(steered.mean()) < 2.5 / sqrt(seeds)
@@ -63,14 +65,15 @@ def test_normal_replicas_give_honest_totals(rows, seeds):
 
 @pytest.mark.parametrize(
     "case",
-    [lattices(6, True), peaks(3, 32), peaks(40, 8)],
+    [lattices(6, True), peaks(3, 32), pytest.param(peaks(40, 8), marks=pytest.mark.full)],
     ids=["skewed replicas", "peaks in 3 rows", "peaks in 40"],
 )
 def test_skewed_tails_give_the_pulls_of_fixed_counts(case):
-    """All the tails point the same way, which shifts a pull's mean even at fixed counts."""
+    """All the tails point the same way, which shifts a pull's mean even at fixed counts. A run
+    whose error a peak has lifted above the limit must go on, which may add a tenth to that."""
     steered, fixed = pulls_of(case, seeds := 400)
     assert rms(steered) < rms(fixed) + 2.5 / sqrt(seeds)
-    assert abs(steered.mean() - fixed.mean()) < 2.5 * sqrt(2 / seeds)
+    assert abs(steered.mean() - fixed.mean()) < 0.1 + 2 * sqrt(2 / seeds)
 
 
 def next_targets(run, limits):

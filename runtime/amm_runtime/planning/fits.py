@@ -13,7 +13,7 @@ _PEAK_SIZE, _PEAK_SHARE = 256, 0.25
 
 
 def _calm(state: IntegralState) -> Estimate:
-    return Estimate(state.estimate.value, state.gauged_variance)
+    return Estimate(state.estimate.value, state.rule.calm_variance(state.tally))
 
 
 def is_long_extension(run: RunState, limits: Limits) -> bool:

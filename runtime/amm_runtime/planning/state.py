@@ -110,11 +110,6 @@ class IntegralState:
         return self._findings.model
 
     @property
-    def gauged_variance(self) -> float:
-        """By its doublings, and without any by its scatter."""
-        return self.trend.variance if self.trend else self.estimate.variance
-
-    @property
     def cost(self) -> float:
         """Of one sample, with the slow tiers at the rates seen so far."""
         counts = dict(zip(abi.TIERS, self.tally.tier_counts, strict=False))

@@ -17,6 +17,7 @@ from amm_runtime.support.errors import AmmError
 
 TIER_KEYS = (*abi.TIERS, "unresolved")
 _OCTAVES_SHOWN = 20
+_MOST_MISJUDGED = 5
 
 
 def _begun(run: RunState) -> list[IntegralState]:
@@ -62,6 +63,13 @@ def _by_pooled_models(parts: Sequence[IntegralState]) -> list[float]:
     return [fmean(units[_kind(p)]) / count**power for p, count in zip(parts, counts, strict=True)]
 
 
+def _by_its_doublings(part: IntegralState) -> float:
+    """Its scatter has a say only where they are far off, or where there are none."""
+    measured = part.estimate.variance
+    gauged = part.trend.variance if part.trend else measured
+    return min(max(gauged, measured / _MOST_MISJUDGED), measured * _MOST_MISJUDGED)
+
+
 def weights_of(parts: Sequence[IntegralState]) -> list[float]:
     """By variances that are measured, but not by the parts' own errors.
 
@@ -73,7 +81,7 @@ def weights_of(parts: Sequence[IntegralState]) -> list[float]:
     if len({part.rule.name for part in parts}) == 1 and parts[0].rule.joins_earlier_samples:
         variances = _by_pooled_models(parts)
     else:
-        variances = [part.gauged_variance for part in parts]
+        variances = list(map(_by_its_doublings, parts))
     weights = [1 / (variance + 1e-300) for variance in variances]
     return [weight / sum(weights) for weight in weights]
 

@@ -109,6 +109,10 @@ class Rule(ABC):
     @abstractmethod
     def estimate(self, tally: Tally) -> Estimate: ...
 
+    def calm_variance(self, tally: Tally) -> float:
+        """The estimate's variance, judged so that no single weight can move it."""
+        return self.estimate(tally).variance
+
     def floor(self, tally: Tally) -> float:
         """The part of the error that does not scatter, and so does not average out either."""
         return 0.0

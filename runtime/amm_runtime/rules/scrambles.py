@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from math import fsum, inf
+from statistics import median
 
 from amm_runtime.native.abi import Sums
 from amm_runtime.rules.base import Rule
@@ -11,6 +12,7 @@ from amm_runtime.statistics.estimates import Estimate
 from amm_runtime.statistics.tally import Tally
 
 _FEWEST_SCRAMBLES = 8
+_SIGMA_PER_MEDIAN_DEVIATION = 1.4826  # of a normal distribution
 _FIRST_DOUBLING = 64  # of the count. Shorter batches would be slow
 
 
@@ -68,3 +70,9 @@ class ScrambledRule(GrowingRule):
             return tally.estimate(scatter / (scrambles - 3) * scrambles / tally.mass**2, allowance)
         variance = scatter / (scrambles - 1) * scrambles / tally.mass**2
         return tally.estimate(variance, allowance, freedom=scrambles - 1)
+
+    def calm_variance(self, tally: Tally) -> float:
+        """A lone peak lies in one scramble, which the median passes over."""
+        middle = median(tally.sums)
+        deviation = _SIGMA_PER_MEDIAN_DEVIATION * median(abs(each - middle) for each in tally.sums)
+        return deviation**2 * tally.width / tally.mass**2
