@@ -24,7 +24,7 @@ A2 = {"all_families": True, "lepton": "mu", "with_": "e"}
 CASES = {
     "2 loops, A1": ({"loops": 2, **A1}, (1e-3, 1e-8)),
     "2 loops, the muon's A2 with electrons": ({"loops": 2, **A2}, (1e-7, 1e-10)),
-    "3 loops, without lepton loops": ({"loops": 3, "families": True}, (1e-2, 1e-3)),
+    "3 loops, without lepton loops": ({"loops": 3, "families": True}, (1e-2, 2e-3)),
     "3 loops, the muon's A2 with electrons": ({"loops": 3, **A2}, (1e-1, 1e-2)),
 }
 

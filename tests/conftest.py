@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from amm_codegen import compiler
 from amm_codegen.inputs.options import cores
@@ -26,6 +27,9 @@ for number in (signal.SIGHUP, signal.SIGINT):
         signal.signal(number, lambda *_: None)
 # The tests start Python many times, and each start would compile the packages anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# The tests keep all cores busy, where BLAS's own threads would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+threadpool_limits(1)
 collect_ignore = [] if detected_architectures() else ["cuda/test_gpu.py"]
 
 

@@ -40,10 +40,16 @@ def test_a_family_is_read_in_any_order_and_direction(entry, random, mirrored):
 
 
 @pytest.mark.parametrize(
-    "loops", [1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in (3, 4, 5))]
+    ("loops", "step"),
+    [
+        (1, 1),
+        (2, 1),
+        *(pytest.param(*each, marks=pytest.mark.slow) for each in ((3, 1), (4, 9), (5, 1))),
+        pytest.param(4, 1, marks=pytest.mark.full),
+    ],
 )
-def test_reference_points(loops, libraries, kernel_of):
-    codes = [code for code in POINTS if code.partition("@")[0].count("-") == loops]
+def test_reference_points(loops, step, libraries, kernel_of):
+    codes = [code for code in POINTS if code.partition("@")[0].count("-") == loops][::step]
     libraries.add(codes)
     assert codes
     for code in codes:

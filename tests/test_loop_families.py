@@ -96,7 +96,13 @@ def test_three_loop_sets_match_the_published_ones_at_any_point(integrate, point)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("lepton", "others"),
-    [("mu", "e"), ("mu", "tau"), ("mu", "e,tau"), ("e", "mu"), ("e", "mu,tau")],
+    [
+        ("mu", "e"),
+        ("mu", "tau"),
+        ("mu", "e,tau"),
+        ("e", "mu"),
+        pytest.param("e", "mu,tau", marks=pytest.mark.full),
+    ],
 )
 def test_three_loop_terms_match_the_published_ones(integrate, lepton, others):
     term = integrate(loops=3, all_families=True, lepton=lepton, with_=others, relative_error="1%")

@@ -9,6 +9,7 @@ A worker that has paused for memory counts as away, and one on which a call fail
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import socket
 import time
@@ -72,16 +73,22 @@ class _Attempt:
     is_held_up: bool = False  # by a worker that has paused
     has_a_deputy: bool = False  # another attempt, though this one may yet finish
 
-    def deliver(self, finished: Any) -> None:
-        """A future takes one result, so a call that ran twice still counts once."""
+    async def deliver(self) -> None:
+        """A future takes one result, so a call that ran twice still counts once.
+
+        It runs in the client's event loop. A thread that waited for a result would hold up all the
+        others, and outlive the client.
+        """
         try:
             with _reporting():
                 try:
-                    value = finished.result()
+                    value = await self.remote
                 except distributed.KilledWorker:
                     # Only shared arguments move from worker to worker until Dask gives up.
                     self.lost_its_arguments = True
                     return
+        except asyncio.CancelledError:
+            return
         except AmmError as error:
             self.failure = error, time.monotonic()
         else:
@@ -242,7 +249,7 @@ class DaskPool:
             )
         self._attempts.append(attempt := _Attempt(errand, address, remote))
         self._busy[address] += 1
-        remote.add_done_callback(attempt.deliver)
+        self._client.loop.add_callback(attempt.deliver)
 
     def share(self, content: bytes) -> Any:
         """An argument that is uploaded once. Unlike scattered data, it survives its worker."""

@@ -1,5 +1,5 @@
 # The records, each with the command that made it. Their seeds and stopping rules were fixed here
-# before any of their sums was seen.
+# before any of their sums was seen. A repeat agrees within the errors.
 #
 #     make -C docs/records mu-3                resumes one, or checks that it has reached its error
 #     make -C docs/records mu-3 INTO=~/again   repeats it from the start
@@ -41,6 +41,10 @@ e-mu-tau-5 = $(TERM) --loops 5 --lepton e --with mu,tau --error 1e-6 --seed 24
 tau-e-5 = $(TERM) --loops 5 --lepton tau --with e --error 25 --seed 20
 tau-mu-5 = $(TERM) --loops 5 --lepton tau --with mu --error 5 --seed 21
 tau-e-mu-5 = $(TERM) --loops 5 --lepton tau --with e,mu --error 5 --seed 22
+# Their families whose fits were too poor for their peaks, again and finer.
+FLAGGED = integrate --lepton tau --sampler race --graphs-file $(CURDIR)/$@.txt
+tau-e-5-flagged = $(FLAGGED) --with e --error 2.5 --seed 29
+tau-mu-5-flagged = $(FLAGGED) --with mu --error 0.2 --seed 30
 
 # A part of the muon's six loops: electrons in every loop, by the number of bubbles.
 SIX_LOOPS = $(TERM) --loops 6 --masses 1/206.7682827
@@ -50,7 +54,7 @@ mu-6-bubbles-2 = $(SIX_LOOPS) --bubbles 2 --error 1.5 --seed 27
 
 RECORDS = e-3 mu-3 tau-3 a1-4 e-mu-4 e-tau-4 e-mu-tau-4 mu-e-4 mu-tau-4 mu-e-tau-4 \
 	tau-e-4 tau-mu-4 tau-e-mu-4 a1-5-v-first a1-5-v a1-5-loops a1-5-iie mu-e-5 mu-tau-5 mu-e-tau-5 \
-	e-mu-5 e-tau-5 e-mu-tau-5 tau-e-5 tau-mu-5 tau-e-mu-5 \
+	e-mu-5 e-tau-5 e-mu-tau-5 tau-e-5 tau-mu-5 tau-e-mu-5 tau-e-5-flagged tau-mu-5-flagged \
 	mu-6-bubbles-45 mu-6-bubbles-3 mu-6-bubbles-2
 
 .PHONY: all $(RECORDS)

@@ -60,9 +60,11 @@ def wait_for_progress(process, path):
 
 
 @pytest.fixture(scope="module", params=["race", "smooth"])
-def long_job(in_tree, request):
-    """A job of several checkpoints, and its result when nothing disturbs it."""
-    command = ("integrate", "--loops", 2, "--samples", "9e7", "--sampler", request.param, *in_tree)
+def long_job(tmp_path_factory, request):
+    """A job of several checkpoints, and its result when nothing disturbs it. In a tree that no
+    other test changes, it has nothing to write but its run."""
+    own_tree = ("--dir", tmp_path_factory.getbasetemp() / "quiet tree")
+    command = ("integrate", "--loops", 2, "--samples", "9e7", "--sampler", request.param, *own_tree)
     result = amm_json(*command)
     return (*command, "--jobs", 1), [result[key] for key in KEYS]
 
@@ -154,7 +156,7 @@ def with_both_rules(monkeypatch):
     def forecast(rule, fit, compiled, samples):
         found = usual(rule, fit, compiled, samples)
         return found._replace(
-            variance=found.variance * (1e6 if compiled.integral.number < 3 else 1e-2)
+            variance=found.variance * (1e30 if compiled.integral.number < 3 else 1e-2)
         )
 
     monkeypatch.setattr(Smooth, "forecast", forecast)

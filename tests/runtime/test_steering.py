@@ -12,6 +12,7 @@ import amm_codegen as amm
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.support.progress import Progress
 from amm_runtime.planning import rounds
+from amm_runtime.planning.doubts import rests_on_peaks
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import total_of
 from amm_runtime.runs.directory import read_run
@@ -101,15 +102,18 @@ def test_a_rows_scatter_has_no_say_in_its_samples(case):
 def test_rows_that_met_a_peak_get_no_more_samples_than_the_others():
     rows = [PeakedRow(0, 4, np.random.default_rng(seed)) for seed in range(40)]
     run = planned(rows, Limits(error=0.05))
-    for state in run.states[:10]:
-        peak = 2.0 ** round(np.log2(1.5 * state.estimate.error * state.tally.samples))
+    for state in run.states[:20]:
+        peak = 2.0 ** round(np.log2(state.estimate.error * state.tally.samples))
         state.tally.sums[0] += peak
         state.tally.squares += peak**2
         state.tally.histogram[round(np.log2(peak))] = 1
+    run.states = [replace(state, _remembered=None) for state in run.states]
+    assert sum(map(rests_on_peaks, run.states)) >= 10
     counts = [state.tally.count for state in run.states]
-    assert next_targets(run, Limits(error=0.1)) == counts
+    reached = total_of(run.states, Limits()).error
+    assert next_targets(run, Limits(error=1.1 * reached)) == counts
     further = np.array(next_targets(run, Limits(error=0.01)))
-    assert further[:10].mean() < 1.1 * further[10:].mean()
+    assert further[:20].mean() < 1.1 * further[20:].mean()
 
 
 def test_one_row_that_is_far_off_its_model_does_not_hold_up_the_rest():
