@@ -168,6 +168,9 @@ dependent_variables:
         f"{HEPDATA}W [MEV],R,a +,a -,total +,total -\n500,0.25,1,-1,0.01,-0.01\n"
         "1000,2,1,-1,2%,-2%\n2000,2.5,1,-1,0.05,-0.05\n\n#: RE,,,other\n"
         "W [MEV],EVENTS,b +,b -\n500,7,1,-1\n1000,8,1,-1\n2000,9,1,-1\n",
+        f"{HEPDATA}E,R,a +,a -\n0.5,0.25,4%,-4%\n1,2,2%,-2%\n2,2.5,2%,-2%\n\n#: RE,,,other\n"
+        "E,EFFICIENCY,b +,b -\n0.5,7,1,-1\n1,8,1,-1\n2,9,1,-1\n",
+        "E/MeV,R,stat,sys_norm,sys_total\n500,0.25,0.006,1,0.008\n1e3,2,0.04,1,0\n2e3,2.5,0,1,0.05\n",
         "0.5 0.25 0.01\n1 2 0.04\n2 2.5 0.05\n",
         "Energies in MeV\nE,R,dR\n500,0.25,0.01\n1000,2,0.04\n2000,2.5,0.05\n",
         "E_low,E_high,R,rel. error\n0.4,0.6,0.25,0.04\n0.9,1.1,2,0.02\n1,3,2.5,0.02\n",
@@ -196,6 +199,17 @@ def test_known_layouts_and_names(read, text):
         ("E,R\n500,1\n600,2\n", "might be in MeV"),
         ("E,R,Fehler\n0.5,1,0.1\n1,2,0.1\n", "'Fehler' is not known"),
         ("E,R,stat,sys_of_mine\n0.5,1,0.1,0.1\n1,2,0.1,0.1\n", "might hold errors"),
+        (
+            "E,R,efficiency,error,dR\n0.5,1,0.9,0.1,0.1\n1,2,0.9,0.1,0.1\n",
+            "error of 'efficiency' or",
+        ),
+        ("E,R,stat,model\n0.5,1,0.1,0.1\n1,2,0.1,0.1\n", "might hold errors"),
+        ("E,R,stat,stat [%]\n0.5,1,0.1,10\n1,2,0.1,5\n", "one error in two units"),
+        ("E,R x 10,error\n0.5,1,0.1\n1,2,0.1\n", "known to be R"),
+        ("# R is multiplied by 10\nE,R\n0.5,1\n1,2\n", "might hold a factor"),
+        ("0.5 0.1 1.5\n1.2 0.1 2.5\n", "hardly its error"),
+        (f"{HEPDATA}E,SIG\n0.5,1\n1,2\n", "'SIG' has no unit"),
+        ("R E dR\n1 0.5\n2 1\n", "2 cells under 3 names"),
         ("E,R,sigma\n0.5,1,0.1\n1,2,0.1\n", "a cross-section or the error of R"),
         ("E,R,stat,error\n0.5,1,0.1,0.2\n1,2,0.1,0.2\n", "might be the total error"),
         ("E,R_uds,R_exp\n0.5,1,2\n1,2,3\n", "might be the value"),

@@ -135,7 +135,8 @@ class DaskPool:
         return again
 
     def _is_lost(self, attempt: _Attempt) -> bool:
-        errand, is_gone = attempt.errand, attempt.address not in self._present.keys() | self._paused
+        errand, address = attempt.errand, attempt.address
+        is_gone = address not in self._present and address not in self._paused
         with suppress(InvalidStateError):
             if errand.result.done():
                 return False
@@ -153,9 +154,7 @@ class DaskPool:
                 return True
             # A worker that is being stopped may fail first, as when its compiler is killed.
             if attempt.failure and self._last_roll_call > attempt.failure[1] + _CALM_SECONDS[0]:
-                if errand.what and self._can_do_without(
-                    attempt.address, errand, attempt.failure[0]
-                ):
+                if errand.what and self._can_do_without(address, errand, attempt.failure[0]):
                     return True
                 errand.result.set_exception(attempt.failure[0])
         return False
@@ -176,9 +175,7 @@ class DaskPool:
 
     def _note_pauses(self, paused: set[str]) -> None:
         for address in paused - self._paused:
-            note(
-                f"worker {address} has paused for lack of memory, and gets no work until it goes on"
-            )
+            note(f"worker {address} has paused for lack of memory, so others take its work")
         # Any call may be waiting for an argument that a paused worker was to make.
         for attempt in self._attempts if paused - self._paused else ():
             attempt.is_held_up = True
@@ -186,9 +183,7 @@ class DaskPool:
 
     def _roll_call(self) -> None:
         workers = self._client.sync(self._client.scheduler.identity)["workers"]
-        self._note_pauses(
-            {address for address in workers if workers[address]["status"] == "paused"}
-        )
+        self._note_pauses({a for a, worker in workers.items() if worker["status"] == "paused"})
         running = (address for address in workers if address not in self._paused)
         before, self._present = self._present, {a: workers[a]["nthreads"] for a in running}
         self._last_roll_call = time.monotonic()

@@ -5,7 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from amm_codegen.inputs.energies import IN_GEV
-from amm_codegen.inputs.r_names import BARN, IN_NANOBARNS, PERCENT, Kind, Name, in_plain_words
+from amm_codegen.inputs.r_names import (
+    BARN,
+    FRACTION,
+    IN_NANOBARNS,
+    PERCENT,
+    Kind,
+    Name,
+    in_plain_words,
+)
 
 # A unit after a number belongs to that number, and an inverse barn is a luminosity's.
 _BARN_IN_TEXT = re.compile(rf"(?<![\d] )(?<![\w/])({BARN})\b(?! ?-1)|\b(pico|nano|micro)barn")
@@ -13,7 +21,7 @@ _ENERGY_IN_TEXT = re.compile(r"(?<![\d] )(?<!\w)([kmgt]ev ?2\b|[kmt]ev\b)")
 _ENERGIES_ARE_IN = re.compile(
     r"\b(energy|energies|e|ecm|e cm|sqrt s|w)( is| are| given)*( in)? (?P<unit>[kmt]ev)\b(?! ?2)"
 )
-_RELATIVE_IN_TEXT = re.compile(r"\brelative (err|unc)|\bin (%|per ?cent)|(?<![\d] )(?<!\d)%")
+_RELATIVE_IN_TEXT = re.compile(r"\brelative\b(?! to)|\bin (%|per ?cent)|(?<![\d] )(?<!\d)%")
 
 
 class Unclear(ValueError):
@@ -138,11 +146,15 @@ def _with_units_from(remarks: Sequence[str], columns: Columns) -> Columns:
         if len(barns) > 1:
             raise Unclear(f"it mentions {' and '.join(sorted(barns))}, and {value} has no unit")
         value = value.with_unit(min(barns, default=""))
-    in_percent = any(each.name.unit == PERCENT for each in columns.errors)
-    if columns.errors and not in_percent and (relative := _RELATIVE_IN_TEXT.search(text)):
+    return Columns(energy, value, columns.errors)
+
+
+def check_errors_are_absolute(columns: Columns, remarks: Sequence[str]) -> None:
+    """Those without a unit are taken to be, unless a title might say otherwise."""
+    relative = _RELATIVE_IN_TEXT.search(" ; ".join(map(in_plain_words, remarks)))
+    if relative and not any(each.name.unit in (PERCENT, FRACTION) for each in columns.errors):
         for each in (each for each in columns.errors if not each.name.unit):
             raise Unclear(f"it says {relative[0]!r}, so {each} might be a relative error")
-    return Columns(energy, value, columns.errors)
 
 
 def columns_among(columns: Sequence[Column], remarks: Sequence[str]) -> Columns:

@@ -13,8 +13,16 @@ from amm_codegen.inputs import r_headers
 from amm_codegen.inputs.delimited import Table, lines_of, read_delimited, starts_with_a_number
 from amm_codegen.inputs.hepdata import read_hepdata
 from amm_codegen.inputs.pdg import read_pdg
-from amm_codegen.inputs.r_columns import Column, Columns, Unclear, as_written, columns_among
-from amm_codegen.inputs.r_names import FRACTION, IN_NANOBARNS, PERCENT, Kind, read_name
+from amm_codegen.inputs.r_columns import (
+    Column,
+    Columns,
+    Unclear,
+    as_written,
+    check_errors_are_absolute,
+    columns_among,
+)
+from amm_codegen.inputs.r_errors import errors_that_count, in_quadrature
+from amm_codegen.inputs.r_names import FRACTION, IN_NANOBARNS, PERCENT, Kind, Name, read_name
 from amm_codegen.inputs.text_files import read_text
 from amm_codegen.support.progress import note
 from amm_runtime.native.library import Reals
@@ -22,8 +30,9 @@ from amm_runtime.support.errors import AmmError
 from amm_runtime.support.wording import first_few
 
 _HIGH_FOR_A_START = 100  # GeV. Hadrons begin at a few hundred MeV
-_ROUNDING = 0.1  # the share by which a printed total may differ from the sum of its printed parts
-_COLUMNS_NAMED = 8
+_COLUMNS_NAMED, _ROWS_TRIED = 8, 1000
+_OF_A_FACTOR = re.compile(r"(?i)\b(multiplied|scaled|divided) by [0-9]|units of 10")
+_FRACTION = re.compile(r"[.,][0-9]|[eE]-[0-9]|%")
 
 Fault = Callable[[int, str], AmmError]  # from the index of a row, and the cause
 
@@ -34,11 +43,11 @@ class Read(NamedTuple):
     fault: Fault
 
 
-def _table_in(path: Path) -> Table:
+def _table_in(path: Path, is_named: bool) -> Table:
     name, text = str(path), read_text(path)
     lines = lines_of(name, text)
     known = read_hepdata(name, text, lines) or read_pdg(name, lines)
-    return known or r_headers.with_its_titles(read_delimited(name, lines))
+    return known or r_headers.with_its_titles(read_delimited(name, lines), is_named)
 
 
 def _by_option(table: Table, given: str) -> list[Column]:
@@ -50,38 +59,61 @@ def _by_option(table: Table, given: str) -> list[Column]:
     return columns
 
 
-def _with_hepdatas_errors(columns: Sequence[Column]) -> list[Column]:
-    """There an error may have any label, and shows by its sign."""
+def _by_hepdatas_titles(titles: Sequence[str]) -> list[Column]:
+    """There an error may have any label. It shows by its sign, and follows its own variable."""
+    columns, owner = [], Name(Kind.OTHER)
+    for each in r_headers.named(titles):
+        label, _, side = each.title.rpartition(" ")
+        if side not in ("+", "-"):
+            owner = each.name
+            if owner.kind == Kind.CROSS_SECTION and not owner.unit:
+                raise Unclear(f"the column {each} has no unit")
+        elif owner.is_value:
+            each = replace(each, name=read_name(f"error {side}")._replace(symbol=label.lower()))
+        else:
+            each = replace(each, name=Name(Kind.OTHER))
+        columns.append(each)
+    return columns
 
-    def as_an_error(each: Column) -> Column:
-        label, side = each.title.rsplit(" ", 1)
-        name = read_name(f"error {side}")._replace(symbol=label.lower())
-        return Column(each.index, each.title, name)
 
-    return [as_an_error(each) if each.title.endswith((" +", " -")) else each for each in columns]
+def _numbers_in(table: Table, column: Column) -> list[str]:
+    """Its first cells, if they are all numbers."""
+    cells = [
+        cell for row in table.rows[:_ROWS_TRIED] for cell in row.cells[column.index :][:1] if cell
+    ]
+    return cells if all(map(starts_with_a_number, cells)) else []
 
 
 def _by_titles(table: Table, titles: Sequence[str]) -> list[Column]:
-    """A column of numbers whose name is not known is skipped, unless it might hold errors."""
+    """Other numbers are skipped, unless they might be errors, or own the errors after them."""
     columns = r_headers.named(titles)
-    if table.is_from_hepdata:
-        return _with_hepdatas_errors(columns)
-    has_errors = any(each.name.kind == Kind.ERROR for each in columns)
-    value = next((each.index for each in columns if each.name.is_value), len(columns))
-    for each in (
-        each for each in columns if each.name.kind == Kind.UNKNOWN and value < len(columns)
-    ):
-        cells = [
-            cell for row in table.rows[:1000] if (cell := "".join(row.cells[each.index :][:1]))
-        ]
-        has_numbers = bool(cells) and all(map(starts_with_a_number, cells))
-        has_fractions = any(
-            re.fullmatch(r"[-+]?[0-9]*[.,][0-9]+(e\S+)?%?", c.lower()) for c in cells
-        )
-        follows_the_value = each.index > value and has_fractions and not has_errors
-        if has_numbers and (each.name.may_be_an_error or follows_the_value):
+    errors = [each for each in columns if each.name.kind == Kind.ERROR]
+    has_the_whole_error = any(each.name.is_plain or each.name.is_total for each in errors)
+    if not (value := next((each for each in columns if each.name.is_value), None)):
+        return columns
+    for each in (each for each in columns if each.name.kind in (Kind.UNKNOWN, Kind.OTHER)):
+        if not (cells := _numbers_in(table, each)):
+            continue
+        follows_the_value = each.index > value.index and any(map(_FRACTION.search, cells))
+        may_be_errors = each.name.may_be_an_error or (follows_the_value and not has_the_whole_error)
+        if each.name.kind == Kind.UNKNOWN and may_be_errors:
             raise Unclear(f"the column {each} is not known, and might hold errors")
+        for error in (error for error in errors if error.index == each.index + 1):
+            if follows_the_value and not error.name.is_of_the_value:
+                raise Unclear(f"the column {error} might be the error of {each} or of {value}")
     return columns
+
+
+def _named_columns(table: Table, given: str | None) -> list[Column]:
+    if given:
+        return _by_option(table, given)
+    for remark in filter(_OF_A_FACTOR.search, table.remarks):
+        raise Unclear(f"it says {remark!r:.80}, so its numbers might hold a factor")
+    if not table.titles:
+        return r_headers.bare_columns(table)
+    if table.is_from_hepdata:
+        return _by_hepdatas_titles(table.titles)
+    return _by_titles(table, table.titles)
 
 
 def _cells(table: Table, columns: Columns) -> tuple[Reals, Reals, Reals]:
@@ -121,43 +153,6 @@ def _unit_of(error: Column, columns: Columns) -> tuple[float, bool]:
     return 0.01 if unit == PERCENT else 1.0, unit in (PERCENT, FRACTION)
 
 
-def _in_quadrature(errors: Sequence[Column], sizes: dict[Column, Reals]) -> Reals:
-    """The mean of the upper and the lower side. An error that has only one serves as both."""
-    given = {(each.name.symbol, each.name.side) for each in errors}
-
-    def of_side(side: int) -> Reals:
-        own = (e for e in errors if e.name.side != -side or (e.name.symbol, side) not in given)
-        return np.sqrt(sum(sizes[each] ** 2 for each in own))
-
-    return (of_side(1) + of_side(-1)) / 2
-
-
-def _errors_that_count(table: Table, sizes: dict[Column, Reals]) -> list[Column]:
-    """A total stands for its parts. Beside those, a plain `error` must show which it is."""
-    if totals := [each for each in sizes if each.name.is_total]:
-        return _one_of(totals)
-    plain = [each for each in sizes if each.name.is_plain]
-    parts = [each for each in sizes if not each.name.is_plain]
-    if not plain:
-        return parts
-    if not parts:
-        return plain if table.is_from_hepdata else _one_of(plain)
-    whole, of_parts = _in_quadrature(_one_of(plain), sizes), _in_quadrature(parts, sizes)
-    has_several_parts = len({each.name.symbol for each in parts}) > 1
-    if has_several_parts and np.allclose(whole, of_parts, rtol=_ROUNDING, atol=0):
-        return plain
-    if table.is_from_hepdata or (whole < (1 - _ROUNDING) * of_parts).any():
-        return list(sizes)
-    raise Unclear(f"the column {plain[0]} might be the total error, or one more part of it")
-
-
-def _one_of(errors: list[Column]) -> list[Column]:
-    """Each is the whole error, so only its two sides may stand together."""
-    if errors[1:] and sorted(each.name.side for each in errors) != [-1, 1]:
-        raise Unclear(f"both {errors[0]} and {errors[1]} might be the whole error")
-    return errors
-
-
 def _point_cross_section(alpha: float) -> float:
     """4πα²/3, in nb GeV²."""
     from scipy.constants import physical_constants  # slow to import
@@ -175,41 +170,38 @@ def _in_words(columns: Columns, errors: Sequence[Column], every: Sequence[Column
     unit = as_written((first.unit or "gev") + "2" * columns.is_squared)
     source = f"the middle of {' and '.join(map(str, columns.energy))}"
     parts = [f"{first.kind} in {unit} from {source if columns.energy[1:] else columns.energy[0]}"]
-    parts.append(
-        f"{f'a cross-section in {columns.barn}' if columns.barn else 'R'} from {columns.value}"
-    )
+    value = f"a cross-section in {columns.barn}" if columns.barn else "R"
+    parts.append(f"{value} from {columns.value}")
     texts = first_few(list(map(error_text, errors)), _COLUMNS_NAMED)
     parts.append(f"the error from {texts}" if errors else "no column of errors")
     taken = {each.index for each in (*columns.energy, columns.value, *errors)}
-    if skipped := [
-        str(each) for each in every if each.index not in taken and each.title.strip("-")
-    ]:
+    others = (each for each in every if each.index not in taken)
+    if skipped := [str(each) for each in others if each.title.strip("-")]:
         parts.append(f"skipped {first_few(skipped, _COLUMNS_NAMED)}")
     return "; ".join(parts)
 
 
 def _read(table: Table, given: str | None, alpha: float) -> Read:
-    if given:
-        every = _by_option(table, given)
-    else:
-        every = _by_titles(table, table.titles) if table.titles else r_headers.bare_columns(table)
+    every = _named_columns(table, given)
     columns = columns_among(every, table.remarks)
-    if (
-        table.is_from_hepdata
-    ):  # it keeps a row for an energy at which only another variable is known
+    if table.is_from_hepdata:  # a row may be there for the sake of another variable
         table = replace(table, rows=[row for row in table.rows if row.cells[columns.value.index]])
         if not table.rows:
             raise AmmError(f"{table.name}: the column {columns.value} is empty")
+
+    if not given:
+        check_errors_are_absolute(columns, table.remarks)
 
     def fault(index: int, cause: str) -> AmmError:
         return table.fault(table.rows[index], cause)
 
     energies, values, sizes = _cells(table, columns)
     by_column = dict(zip(columns.errors, sizes.T, strict=False))
-    errors = _errors_that_count(table, by_column)
-    rows = np.column_stack(
-        [energies, values, np.hypot(_in_quadrature(errors, by_column), sizes[:, -1])]
-    )
+    errors = errors_that_count(by_column, are_parts=table.is_from_hepdata)
+    whole_errors = np.hypot(in_quadrature(errors, by_column), sizes[:, -1])
+    rows = np.column_stack([energies, values, whole_errors])
+    if not (given or table.titles) and np.mean(whole_errors > np.abs(values)) > 0.5:
+        raise Unclear("its third column is mostly larger than the second, and so hardly its error")
     for index in np.flatnonzero(energies < 0):
         raise fault(int(index), f"the energy {energies[index]:g} is negative")
     rows[:, 0] = columns.in_gev * (np.sqrt(energies) if columns.is_squared else energies)
@@ -223,7 +215,7 @@ def _read(table: Table, given: str | None, alpha: float) -> Read:
 
 def read_file(path: Path, given: str | None, alpha: float) -> Read:
     """`given` names the columns, in place of the file."""
-    table = _table_in(path)
+    table = _table_in(path, is_named=bool(given))
     try:
         return _read(table, given, alpha)
     except Unclear as error:

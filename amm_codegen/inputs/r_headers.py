@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise, takewhile
+from itertools import pairwise, product, takewhile
 
 from amm_codegen.inputs.delimited import Delimited, Table, names_in, starts_with_a_number
 from amm_codegen.inputs.r_columns import Column, Unclear, as_written, names_a_quantity
 from amm_codegen.inputs.r_names import BARN, Kind, Name, in_plain_words, read_name
 
-_LINES_TRIED, _ROWS_TRIED = 50, 1000
+_LINES_TRIED, _ROWS_TRIED, _MOST_NAMES = 50, 1000, 8
 _UNIT = re.compile(rf"(?i)\W?([kmgt]?ev(\^|\*\*)?[2²]?|{BARN}|%)\W?")
 _IS_A_TITLE = re.compile(r"(?i)\b(data|table|title|model|results|\d{4})\b|\w+ \w+ \w+")
 # Above bare columns, any of these says that they may not be √s, R and its error.
@@ -54,8 +54,9 @@ def _header(found: Delimited, count: int) -> tuple[list[str], list[str]] | None:
     return None
 
 
-def with_its_titles(found: Delimited) -> Table:
-    """Those of a header that names too little are kept too, so that it is refused."""
+def with_its_titles(found: Delimited, is_named: bool) -> Table:
+    """Those of a header that names too little are kept too, so that it is refused. One that does
+    not fit the rows is no fault if the table `is_named` by --columns."""
     table, widths, numbers = found.table, _widths(found.table), _leading_numbers(found.table)
     # A reference after the numbers may be any number of words, under one name or several.
     loose = range(numbers, widths[-1]) if numbers >= 2 else ()
@@ -65,13 +66,17 @@ def with_its_titles(found: Delimited) -> Table:
             return replace(table, titles=header[0], remarks=remarks)
     for line in found.above[:1]:
         titles = next(filter(None, (names_in(line, found.split, n) for n in widths)), None)
-        if titles and not any(map(_IS_A_TITLE.search, titles)):
+        is_parted = names_a_quantity(named(titles or ())) and bool(re.search("[,;|\t]", line))
+        if titles and (is_parted or not any(map(_IS_A_TITLE.search, titles))):
             return replace(table, titles=titles)
-    for line in found.above[:_LINES_TRIED]:
-        titles = names_in(line, found.split, 2) or []
-        if widths[-1] > 2 and all(names_a_quantity([each]) for each in named(titles)) and titles:
-            cause = f"it has {widths[-1]} cells under 2 names. Are its commas decimal?"
-            raise table.fault(table.rows[0], cause)
+    for line, count in product(
+        () if is_named else found.above[:_LINES_TRIED], range(2, _MOST_NAMES)
+    ):
+        columns = named(names_in(line, found.split, count) or [])
+        if names_a_quantity(columns) and all(each.name.kind != Kind.UNKNOWN for each in columns):
+            cause = f"it has {widths[-1]} cells under {count} names"
+            advice = ". Are its commas decimal?" if widths[-1] > count else ""
+            raise table.fault(table.rows[0], cause + advice)
     return table
 
 

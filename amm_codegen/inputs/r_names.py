@@ -15,8 +15,8 @@ _LATEX = {"\\sqrt": " sqrt ", "\\sigma": " sigma ", "\\delta": " delta ", "\\pi"
 _LATEX |= {"\\mu": "μ", "\\to": " ", "\\rightarrow": " ", "\\pm": "±", "\\%": "%"}
 _LETTERS = {"√": " sqrt ", "σ": " sigma ", "δ": " delta ", "∆": " delta ", "π": " pi "}
 _UNIT = re.compile(
-    rf"(?:\bin |/ ?)?(?:(?P<energy>[kmgt]?ev)(?: ?/ ?c ?2?)?(?P<square> ?2)?|(?P<barn>{BARN})|"
-    r"(?P<percent>%|percent|pct))(?![a-z0-9])"
+    rf"(?:\bin |/ ?|(?<![a-z]))(?:(?P<energy>[kmgt]?ev)(?: ?/ ?c ?2?)?(?P<square> ?2)?|(?P<barn>{BARN})|"
+    r"percent|pct)(?![a-z0-9])|(?:\bin )?%"
 )
 _SIDES = {"+": 1, "plus": 1, "up": 1, "upper": 1, "high": 1, "hi": 1, "max": 1}
 _SIDES |= {"-": -1, "minus": -1, "down": -1, "lower": -1, "low": -1, "lo": -1, "min": -1}
@@ -36,8 +36,8 @@ _ABOUT_AN_ERROR = f"({_ERROR}|{_PART}|tot|total|abs|absolute|rel|relative)"
 _OF_THE_VALUE = f"(r|rs|sigma|sig|xs|xsec|cs|crosssection){_OF_HADRONS}?"
 _OF_THE_ENERGY = "(e|ecms?|energy|sqrts|s|w|m|q2?)"
 _SAYS_NOTHING_OF_R = (
-    "no?|nr|num|number|#|i|id|idx|index|row|point|bin|year|date|run|ref|reference|lumi|luminosity|"
-    "l|events|nevents|weight|flag"
+    "no?|nr|num|number|#|i|id|idx|index|row|point|bin|year|date|run|ref|reference|luminosity|l|"
+    "events|nevents|weight|flag"
 )
 _LIKE_AN_ERROR = re.compile(r"err|unc|stat|sys|delta|sigma|±|%|^d.$|^[+-]|[+-]$|tot|norm|var")
 
@@ -68,7 +68,11 @@ class Name(NamedTuple):
 
     @property
     def is_total(self) -> bool:
-        return "tot" in self.symbol
+        return "tot" in self.symbol and not re.search(_PART, self.symbol)
+
+    @property
+    def is_all_systematics(self) -> bool:
+        return "tot" in self.symbol and "sys" in self.symbol
 
     @property
     def is_plain(self) -> bool:
@@ -98,7 +102,8 @@ def in_plain_words(text: str) -> str:
 
 def _without_its_side(text: str) -> tuple[str, int]:
     """The signs of particles, as in π⁺π⁻, are no sides."""
-    words = re.sub(r"^([+-])|(?<!pi)(?<!pi )([+-])$", r" \1\2 ", text).split()
+    text = re.sub(r"pi ([+-])", r"pi\1", text)
+    words = re.sub(r"^([+-])|(?<!pi)([+-])$", r" \1\2 ", text).split()
     for end in (-1, 0) if words[1:] else ():
         if words[end] in _SIDES:
             side = _SIDES[words.pop(end)]
@@ -110,6 +115,7 @@ def _kind_of(symbol: str) -> Kind:
     about, value = _ABOUT_AN_ERROR, _OF_THE_VALUE
     patterns = {
         _SAYS_NOTHING_OF_R: Kind.OTHER,
+        "lumi": Kind.UNKNOWN,  # or its error
         _ROOT_OF_S: Kind.ROOT_OF_S,
         _S: Kind.S,
         _R: Kind.R,
@@ -126,8 +132,7 @@ def read_name(name: str) -> Name:
     if name.strip() == "-":
         return Name(Kind.OTHER)
     text = in_plain_words(name[:100])
-    units = [found for found in _UNIT.finditer(text) if not text[: found.start()][-1:].isalpha()]
-    unit = units[-1] if units else None
+    unit = next(reversed([*_UNIT.finditer(text)]), None)
     if unit:
         text = f"{text[: unit.start()]} {text[unit.end() :]}".strip()
     symbol, side = _without_its_side(text)

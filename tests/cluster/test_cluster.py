@@ -106,16 +106,8 @@ def test_a_malformed_address_is_named():
 
 
 def test_a_run_outlasts_a_wall_time_limit(tmp_path, in_tree):
-    run = tmp_path / "run"
-    with loopback(tmp_path) as cluster:
-        workers = [cluster.worker(f"worker {number}") for number in range(6)]
-        command = [*AMM, *JOB, "--scheduler", cluster.address, "--run", run, "--json"]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        client = cluster.launch(command, cwd=tmp_path, **pipes)
-        while not ((run / "run.json").exists() and read_run(run).samples > 1e6):
-            assert client.poll() is None, client.stderr.read()
-            time.sleep(0.05)
-        for worker in workers:
+    with under_way(tmp_path, 6, *JOB) as (client, cluster, _, workers):
+        for worker in workers.values():
             worker.terminate()
             time.sleep(0.1)
         assert any("no workers: waiting" in line for line in client.stderr)
@@ -148,11 +140,10 @@ def pausing():
 
 @contextmanager
 def under_way(tmp_path, workers, *options):
-    """A run that has samples, on workers that are named by their number."""
+    """A run that has samples. The workers come by address, in the order of their folders."""
     run = tmp_path / "run"
     with loopback(tmp_path) as cluster, distributed.Client(cluster.address) as watcher:
-        for number in range(workers):
-            cluster.worker(str(number), "--name", f"w{number}")
+        started = [cluster.worker(str(number), "--name", f"w{number}") for number in range(workers)]
         watcher.wait_for_workers(workers)
         command = [*AMM, *options, "--scheduler", cluster.address, "--run", run, "--json"]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -160,15 +151,17 @@ def under_way(tmp_path, workers, *options):
         while not ((run / "run.json").exists() and read_run(run).samples > 1e6):
             assert client.poll() is None, client.stderr.read()
             time.sleep(0.05)
-        addresses = {w["name"]: a for a, w in watcher.scheduler_info()["workers"].items()}
-        yield client, watcher, [addresses[f"w{number}"] for number in range(workers)]
+        addresses = {
+            name: a for a, name in watcher.run(lambda dask_worker: dask_worker.name).items()
+        }
+        yield client, cluster, watcher, {addresses[f"w{n}"]: each for n, each in enumerate(started)}
 
 
 def test_a_worker_that_pauses_and_one_that_loses_its_folder_are_named_and_left_out(
     tmp_path, in_tree
 ):
     job = (*JOB, "--graph", CROSSED)
-    with under_way(tmp_path, 3, *job) as (client, watcher, (paused, homeless, _)):
+    with under_way(tmp_path, 3, *job) as (client, _, watcher, (paused, homeless, _)):
         watcher.run(pausing(), workers=[paused])
         shutil.rmtree(tmp_path / "1")
         (tmp_path / "1").touch()
@@ -180,8 +173,8 @@ def test_a_worker_that_pauses_and_one_that_loses_its_folder_are_named_and_left_o
 
 def test_a_paused_cluster_does_not_outlast_the_time_limit(tmp_path):
     job = ("integrate", "--graph", LADDER, "--sampler", "paper", "--time")
-    with under_way(tmp_path, 1, *job, 6) as (client, watcher, _):
+    with under_way(tmp_path, 1, *job, 6) as (client, cluster, watcher, _):
         watcher.run(pausing())
         assert json.loads(client.communicate(timeout=60)[0])["stopped_by"] == "time"
-        again = (*job, 1, "--scheduler", watcher.scheduler.address)
+        again = (*job, 1, "--scheduler", cluster.address)
         assert "--time is up" in amm_error(*again, cwd=tmp_path, timeout=60)

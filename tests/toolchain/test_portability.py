@@ -25,6 +25,7 @@ def test_a_library_exports_its_entry_points_alone(libraries):
     assert f"[{path.name}]" in subprocess.check_output(["readelf", "-d", path], text=True)
 
 
+@pytest.mark.full
 def test_a_folder_cross_compiles_for_macos(tmp_path, request):
     pytest.importorskip("ziglang")
     [folder] = amm.generate(graph=POLARISATION, dir=tmp_path, progress=False)

@@ -30,7 +30,7 @@ _TOLERANCE_SHARE, _SINGLE_SHARE = 1 / 4, 1 / 8
 # or a slice at this multiple of its price, once it has done the work of a few core-seconds.
 _GIVING_UP_ERROR, _GIVING_UP_PRICE, _GIVING_UP_WORK = 0.5, 64, 2 * CORE_SPEED
 _GIVING_UP_SHARE = 0.1  # of a total's work, for the doubts of one of its terms
-_SHARE_TO_CLEAR = 0.2
+_SHARE_TO_CLEAR = 0.2  # of a sum's variance, from which on a row is doubled for its peaks
 _ROOM_FOR_A_NEW_START = 4  # the limits must allow so many times the run so far
 
 
@@ -79,9 +79,11 @@ def _replan_the_outgrown(run: RunState, limits: Limits) -> None:
         return
     rows = run.rows_beside(limits)
     for state in (s for s in run.states if s.round.target > s.tally.count and s.can_restart):
+        if not state.rule.is_outgrown(state.tally):
+            continue
         wanted = state.round.target * state.tally.width
         fresh = state.rule.planned_for(wanted, rows[state.integral])
-        if state.rule.is_outgrown(state.tally) and state.rule.is_outdone_by(fresh, wanted):
+        if state.rule.is_outdone_by(fresh, wanted):
             before = state.round
             state.start_afresh(fresh, 0)
             state.round = replace(before, target=_first_count(state, wanted / 2))
@@ -136,6 +138,14 @@ def _peaked(rates: Sequence[Rate], share: float) -> list[Rate]:
     return [r for r in rates if r.measured_variance > least and doubts.rests_on_peaks(r.state)]
 
 
+def _peaked_in_terms(rates: Sequence[Rate]) -> list[Rate]:
+    terms = defaultdict(list)
+    for rate in rates:
+        terms[rate.integral.order, rate.integral.identity.term].append(rate)
+    most_work = max(_GIVING_UP_WORK, _GIVING_UP_SHARE * _work(rates))
+    return [rate for own in terms.values() if _work(own) < most_work for rate in _peaked(own, 1)]
+
+
 def _doubtful(rates: Sequence[Rate], total: Total, limits: Limits) -> list[Rate]:
     """Those to double, for the sake of one total or of any term in it."""
     if short := [rate for rate in rates if rate.state.tally.samples < doubts.FEW_SAMPLES]:
@@ -145,14 +155,8 @@ def _doubtful(rates: Sequence[Rate], total: Total, limits: Limits) -> list[Rate]
         found = [rate for rate in found if rate.price < _GIVING_UP_PRICE * limits.price]
     elif _work(rates) >= _GIVING_UP_WORK and total.shortfall <= _GIVING_UP_ERROR:
         found = []
-    terms = defaultdict(list)
-    for rate in rates if limits.share == 1 else ():  # a slice holds no whole term
-        terms[rate.integral.order, rate.integral.identity.term].append(rate)
-    most_work = max(_GIVING_UP_WORK, _GIVING_UP_SHARE * _work(rates))
-    of_terms = (
-        rate for own in terms.values() if _work(own) < most_work for rate in _peaked(own, 1)
-    )
-    return list(dict.fromkeys([*of_terms, *found]))
+    is_whole = limits.share == 1  # and no slice
+    return list(dict.fromkeys(_peaked_in_terms(rates) + found)) if is_whole else found
 
 
 def _order_refits(rates: Sequence[Rate], spare: float) -> float:
