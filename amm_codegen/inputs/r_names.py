@@ -15,8 +15,8 @@ _LATEX = {"\\sqrt": " sqrt ", "\\sigma": " sigma ", "\\delta": " delta ", "\\pi"
 _LATEX |= {"\\mu": "μ", "\\to": " ", "\\rightarrow": " ", "\\pm": "±", "\\%": "%"}
 _LETTERS = {"√": " sqrt ", "σ": " sigma ", "δ": " delta ", "∆": " delta ", "π": " pi "}
 _UNIT = re.compile(
-    rf"(?:\bin |/ ?|(?<![a-z]))(?:(?P<energy>[kmgt]?ev)(?: ?/ ?c ?2?)?(?P<square> ?2)?|(?P<barn>{BARN})|"
-    r"percent|pct)(?![a-z0-9])|(?:\bin )?%"
+    r"(?:\bin |/ ?|(?<![a-z]))(?:(?P<energy>[kmgt]?ev)(?: ?/ ?c ?2?)?(?P<square> ?2)?|"
+    rf"(?P<barn>{BARN})|percent|pct)(?![a-z0-9])|(?:\bin )?%"
 )
 _SIDES = {"+": 1, "plus": 1, "up": 1, "upper": 1, "high": 1, "hi": 1, "max": 1}
 _SIDES |= {"-": -1, "minus": -1, "down": -1, "lower": -1, "low": -1, "lo": -1, "min": -1}
