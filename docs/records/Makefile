@@ -24,7 +24,7 @@ e-mu-tau-4 = $(TERM) --loops 4 --lepton e --with mu,tau --error 2e-8 --seed 7
 mu-e-4 = $(TERM) --loops 4 --lepton mu --with e --error 0.0016 --seed 8
 mu-tau-4 = $(TERM) --loops 4 --lepton mu --with tau --error 3e-4 --seed 9
 mu-e-tau-4 = $(TERM) --loops 4 --lepton mu --with e,tau --error 1e-4 --seed 10
-tau-e-4 = $(TERM) --loops 4 --lepton tau --with e --error 0.5 --seed 11
+tau-e-4 = $(TERM) --loops 4 --lepton tau --with e --error 0.1 --seed 11
 tau-mu-4 = $(TERM) --loops 4 --lepton tau --with mu --error 0.2 --seed 12
 tau-e-mu-4 = $(TERM) --loops 4 --lepton tau --with e,mu --error 0.2 --seed 13
 

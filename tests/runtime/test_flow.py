@@ -67,7 +67,7 @@ def test_the_gradient_is_that_of_the_roughness(libraries, seed):
 def test_no_bend_changes_the_integral(libraries, seed):
     f, straight = libraries[CROSSED], smooth_rule(libraries[CROSSED])
     flow = bent_at_random(straight.flow, np.random.default_rng(seed))
-    rule = Smooth(changed(straight.fitted, flow=flow.packed())).planned_for(2**21, 1)
+    rule = Smooth(changed(straight.fitted, flow=flow.packed())).planned_for(2**21, rows=8)
     sums = f.sample(rule.batch(Batch(seed, 0, 2**18, 1)))
     assert sums.sum[0] / 2**18 == pytest.approx(CROSSED_VALUE, abs=1e-5)
 
