@@ -60,9 +60,8 @@ def _folded(terms: Any) -> list[Folded]:
 
 
 def refolded(state: IntegralState, fold: Fold) -> Estimate:
-    return _folded(_terms(state, fold.scale * fold.coefficients[None, None], [inf])[:, 0])[
-        0
-    ].estimate
+    terms = _terms(state, fold.scale * fold.coefficients[None, None], [inf])
+    return _folded(terms[:, 0])[0].estimate
 
 
 def _best_band(terms: Any) -> int:

@@ -44,8 +44,9 @@ def plan_round(run: RunState, limits: Limits) -> bool:
             state.round.target = max(state.tally.count, _first_count(state, each))
         return True
 
-    totals = {key: steered_total(own, limits) for key, own in run.members(limits).items()}
-    members = {key: rates_of(own, limits) for key, own in run.members(limits).items()}
+    by_total = run.members(limits)
+    totals = {key: steered_total(own, limits) for key, own in by_total.items()}
+    members = {key: rates_of(own, limits) for key, own in by_total.items()}
     for state in states:
         state.round.target = state.tally.count
     doubtful = [rate for k in totals for rate in _doubtful(members[k], totals[k], limits)]
@@ -151,9 +152,10 @@ def _doubtful(rates: Sequence[Rate], total: Total, limits: Limits) -> list[Rate]
     if short := [rate for rate in rates if rate.state.tally.samples < doubts.FEW_SAMPLES]:
         return short
     found = _peaked(rates, limits.share)
-    if _work(rates) >= _GIVING_UP_WORK and limits.price:
+    may_give_up = _work(rates) >= _GIVING_UP_WORK
+    if may_give_up and limits.price:
         found = [rate for rate in found if rate.price < _GIVING_UP_PRICE * limits.price]
-    elif _work(rates) >= _GIVING_UP_WORK and total.shortfall <= _GIVING_UP_ERROR:
+    elif may_give_up and total.shortfall <= _GIVING_UP_ERROR:
         found = []
     is_whole = limits.share == 1  # and no slice
     return list(dict.fromkeys(_peaked_in_terms(rates) + found)) if is_whole else found

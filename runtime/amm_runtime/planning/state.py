@@ -23,11 +23,14 @@ from amm_runtime.statistics.tally import Tally
 _TIER_COSTS = dict(zip(abi.TIERS[1:], (30, 8, 500, 800), strict=True))
 
 
-class _Findings(NamedTuple):
+@dataclass
+class _Findings:
+    """What a rule makes of a tally at one count. A report asks for the estimate alone."""
+
     key: object
     estimate: Estimate
-    trend: Trend | None
-    model: Trend
+    trend: Trend | None = None
+    model: Trend | None = None
 
 
 class Milestone(NamedTuple):
@@ -90,11 +93,9 @@ class IntegralState:
     @property
     def _findings(self) -> _Findings:
         """Remembered, since every round and every report asks again for thousands of integrals."""
-        rule, tally = self.rule, self.tally
-        key = tally.count, tally.discounted
+        key = self.tally.count, self.tally.discounted
         if not self._remembered or self._remembered.key != key:
-            found = rule.estimate(tally), rule.trend(tally), rule.model(tally)
-            self._remembered = _Findings(key, *found)
+            self._remembered = _Findings(key, self.rule.estimate(self.tally))
         return self._remembered
 
     @property
@@ -103,11 +104,15 @@ class IntegralState:
 
     @property
     def trend(self) -> Trend | None:
-        return self._findings.trend
+        found = self._findings
+        found.trend = found.trend or self.rule.trend(self.tally)
+        return found.trend
 
     @property
     def model(self) -> Trend:
-        return self._findings.model
+        found = self._findings
+        found.model = found.model or self.rule.model(self.tally)
+        return found.model
 
     @property
     def cost(self) -> float:
