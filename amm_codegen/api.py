@@ -74,10 +74,12 @@ def _in_order(integrals: Iterable[Integral]) -> list[Integral]:
     return sorted(integrals, key=lambda integral: integral.place)
 
 
-def _to_compile(options: job.Options, tree: Tree, progress: Progress) -> list[Integral]:
+def _to_compile(
+    options: job.Options, tree: Tree, progress: Progress, product: costs.Product = costs.SOURCES
+) -> list[Integral]:
     """An order that cannot fit is refused first, since a large one is slow even to list."""
     if not options.get("drop_builds") and not tree.is_read_only:
-        costs.refuse_orders_that_cannot_fit(tree, whole_orders(options))
+        costs.refuse_orders_that_cannot_fit(tree, whole_orders(options), product)
     with progress.stages.timing("listing"):
         return chosen_integrals(options)
 
@@ -162,7 +164,7 @@ def integrate(**given: Unpack[IntegrateOptions]) -> ShownResult:
             integrals = [state.integral for state in stored.states]
         else:
             job.slices_of(options)  # its refusal need not wait for the list
-            integrals = _to_compile(options, machines.tree, progress)
+            integrals = _to_compile(options, machines.tree, progress, costs.TAPE)
         check_summable(integrals)
         has_leptons = any(integral.identity.lepton for integral in integrals)
         masses = job.masses_for(options, stored) if has_leptons else None

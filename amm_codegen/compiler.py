@@ -1,14 +1,17 @@
-"""The driver: integral → formula → kernel → sources → library. Only what is stale is done."""
+"""The driver: integral → formula → tape, and from there → sources → library. Only what is stale
+is done."""
 
-import gc
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 from amm_codegen.amplitude.lowering import lower
+from amm_codegen.amplitude.structure import bare_skeleton
 from amm_codegen.emit.folder import render_folder
-from amm_codegen.ir.kernel import Kernel
+from amm_codegen.ir import loops
+from amm_codegen.ir.tape import Tape, written_tape
 from amm_codegen.support.progress import SILENT, Progress
 from amm_codegen.support.timing import Stages
 from amm_codegen.toolchain import checksums, costs, fingerprints, shared_trees
@@ -16,52 +19,97 @@ from amm_codegen.toolchain.backends import Backend
 from amm_codegen.toolchain.ninja_build import run_ninja
 from amm_codegen.toolchain.processes import call_in_parallel
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime.integrals.integral import Integral, one_for_each_library
+from amm_runtime.integrals.integral import Compiled, Integral, one_for_each_library
+from amm_runtime.native.tapes import described
 
-# Starting a process takes as long as generating 25 integrals of 3 loops; each loop costs 8 times.
-_WORTH_MORE_PROCESSES = 25 * 8**3
-
-
-def kernel_of(tree: Tree, integral: Integral) -> Kernel:
-    if tree.is_read_only:
-        return tree.stored_kernel(integral) or Kernel.scheduled(lower(integral))
-    with tree.locked():
-        return _kernel(tree, integral, Stages())
+# Starting a process takes as long as generating 15 integrals of 4 loops; each loop costs 7 times.
+_WORTH_MORE_PROCESSES = 15 * 7**4
 
 
-def _kernel(tree: Tree, integral: Integral, stages: Stages) -> Kernel:
-    if not (kernel := tree.stored_kernel(integral)):
-        gc.disable()  # the algebra makes millions of objects and no cycles
-        try:
-            with stages.timing("algebra"):
-                formula = lower(integral)
-            with stages.timing("scheduling"):
-                kernel = Kernel.scheduled(formula)
-        finally:
-            gc.enable()
-        tree.store_kernel(integral, kernel)
-    return kernel
+def new_tape(integral: Integral, stages: Stages | None = None) -> bytes:
+    stages = stages or Stages()
+    with stages.timing("algebra"):
+        formula = lower(integral)
+    with stages.timing("scheduling"):
+        return written_tape(formula, integral, fingerprints.of_tapes())
 
 
-def _write_sources(tree: Tree, integral: Integral) -> dict[str, float]:
-    """Returns the core-seconds of its stages."""
-    stages = Stages()
-    kernel = _kernel(tree, integral, stages)
+def _write_tape(tree: Tree, integral: Integral, stages: Stages) -> bytes:
+    if not (content := tree.stored_tape(integral)):
+        tree.publish(tree.tape_path(integral), content := new_tape(integral, stages))
+    return content
+
+
+def _write_sources(tree: Tree, integral: Integral, stages: Stages) -> None:
+    tape = Tape.read(_write_tape(tree, integral, stages))
     with stages.timing("writing sources"):
-        tree.store_sources(integral, render_folder(integral, kernel, fingerprints.of_sources()))
-    return stages.seconds
+        tree.store_sources(integral, render_folder(integral, tape, fingerprints.of_sources()))
+
+
+def by_skeleton(integrals: Sequence[Integral]) -> list[list[Integral]]:
+    """Those with one skeleton go to one process, which then works out its numerators once."""
+    kin = defaultdict(list)
+    for integral in integrals:
+        kin[bare_skeleton(integral)].append(integral)
+    return list(kin.values())
+
+
+_Writer = Callable[[Tree, Integral, Stages], object]
+
+
+def _write_all(
+    write: _Writer, tree: Tree, integrals: list[Integral]
+) -> tuple[int, dict[str, float]]:
+    """Returns how many they are, and the core-seconds of their stages."""
+    stages = Stages()
+    for integral in integrals:
+        write(tree, integral, stages)
+    return len(integrals), stages.seconds
+
+
+def _write_in_parallel(
+    write: _Writer, tree: Tree, stale: Sequence[Integral], jobs: int, progress: Progress
+) -> None:
+    if not stale:
+        return
+    with progress.stages.timing("setting up"):
+        loops.native()
+    is_much = sum(7**each.kernel_loops for each in stale) > _WORTH_MORE_PROCESSES
+    calls, done = [(write, tree, own) for own in by_skeleton(stale)], 0
+    progress.count("generating", done, len(stale))
+    with closing(
+        call_in_parallel(_write_all, calls, min(jobs, len(calls)) if is_much else 1)
+    ) as finished:
+        for count, seconds in finished:
+            progress.stages.add(seconds)
+            progress.count("generating", done := done + count, len(stale))
+
+
+def make_tapes(
+    tree: Tree, integrals: Sequence[Integral], jobs: int = 1, progress: Progress = SILENT
+) -> list[Compiled]:
+    """They are all that a run on a CPU needs."""
+    distinct = one_for_each_library(integrals)
+    found = {
+        each.name: described(each, own) for each in distinct if (own := tree.stored_tape(each))
+    }
+    if stale := [each for each in distinct if each.name not in found]:
+        costs.announce(tree.writable, stale)
+        with tree.writable.locked():
+            _write_in_parallel(_write_tape, tree.writable, stale, jobs, progress)
+        found |= {each.name: described(each, tree.tape(each)) for each in stale}
+    return [replace(found[each.name], integral=each) for each in integrals]
+
+
+def tape_of(tree: Tree, integral: Integral) -> Tape:
+    make_tapes(tree, [integral])
+    return Tape.read(tree.tape(integral))
 
 
 def _generate(tree: Tree, integrals: Sequence[Integral], jobs: int, progress: Progress) -> None:
     tree.share_runtime(integrals)
-    stale = [(tree, each) for each in integrals if not tree.has_current_sources(each)]
-    is_much = sum(8**each.loops for _, each in stale) > _WORTH_MORE_PROCESSES
-    jobs = min(jobs, len(stale)) if is_much else 1
-    progress.count("generating", 0, len(stale))
-    with closing(call_in_parallel(_write_sources, stale, jobs)) as finished:
-        for done, seconds in enumerate(finished, start=1):
-            progress.stages.add(seconds)
-            progress.count("generating", done, len(stale))
+    stale = [each for each in integrals if not tree.has_current_sources(each)]
+    _write_in_parallel(_write_sources, tree, stale, jobs, progress)
 
 
 def generate(
@@ -70,7 +118,7 @@ def generate(
     integrals = one_for_each_library(integrals)
     if tree.is_read_only:
         return shared_trees.check_sources(tree, integrals)
-    costs.announce(tree, integrals)
+    costs.announce(tree, integrals, with_sources=True)
     with tree.locked():
         _generate(tree, integrals, jobs, progress)
 
@@ -85,7 +133,7 @@ def build(
     if tree.is_read_only:
         return shared_trees.libraries(tree, integrals, backend)
     distinct, target = one_for_each_library(integrals), backend.target
-    costs.announce(tree, distinct, partial(tree.has_library, target=target))
+    costs.announce(tree, distinct, target=target)
     with tree.locked():
         _generate(tree, distinct, jobs, progress)
         manifests = {integral: tree.manifest(integral) for integral in distinct}
@@ -95,3 +143,16 @@ def build(
             objects = tree.objects(target, integral.name)
             tree.store_manifest(integral, backend.annotated(manifest, objects))
     return {integral: tree.library(integral, target) for integral in integrals}
+
+
+def prepare(
+    tree: Tree,
+    integrals: Sequence[Integral],
+    backend: Backend,
+    jobs: int = 1,
+    progress: Progress = SILENT,
+) -> list[Compiled]:
+    """Makes whatever the back end needs to sample them."""
+    if not backend.runs_tapes:
+        build(tree, integrals, backend, jobs, progress)
+    return make_tapes(tree, integrals, jobs, progress)

@@ -10,7 +10,7 @@ from gmpy2 import mpq
 
 from amm_codegen.amplitude.blocks import Blocks
 from amm_codegen.amplitude.dirac import Block, BlockKind, DiracString
-from amm_codegen.ir.bounds import Bounded, BoundedDag, Upper
+from amm_codegen.ir.bounds import Bounded, BoundedDag
 from amm_codegen.ir.dag import ZERO, Ref
 
 # No current's bound is less, which keeps products of them clear of underflow.
@@ -36,7 +36,7 @@ class BlockBounds:
     def _scaled(self, block: Block) -> Ref:
         return self._dag.mul(self._blocks[block], self._scale(block))
 
-    def in_units(self, block: Block, size: int) -> tuple[Ref, Upper]:
+    def in_units(self, block: Block, size: int) -> tuple[Ref, float]:
         """On a single string: its node, and its error as a share of `size` times its unit."""
         one, current = [self._dag.one], 1 + self._blocks.reduced.loops
         if block.kind == BlockKind.B:

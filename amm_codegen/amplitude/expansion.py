@@ -12,7 +12,7 @@ from amm_codegen.amplitude.numerator_traces import NumeratorTraces
 from amm_codegen.amplitude.operators import Projections, Terms
 from amm_codegen.amplitude.subtraction import Operator
 from amm_codegen.amplitude.traces import P_SLASH, UNIT
-from amm_codegen.ir.polynomials import NO_FACTOR, Polynomials
+from amm_codegen.ir.polynomials import NO_FACTOR, Polynomials, TermArray, term_array
 
 
 class Coefficient(NamedTuple):
@@ -39,16 +39,20 @@ class Expansion:
             for power in range(self._powers)
         ]
         self._factors = self._factor_table()
-        self.polynomials = Polynomials.joined(
-            [
-                self._polynomials(terms, index, chosen)
-                for chosen, tensors in string.wirings()
-                for index, operator in enumerate(operators)
-                for terms in Projections(string, NumeratorTraces(string, tensors), point).terms(
-                    operator
-                )
-            ]
-        )
+        self.parts = [
+            self._as_array(terms, index, chosen)
+            for chosen, tensors in string.wirings()
+            for index, operator in enumerate(operators)
+            for terms in Projections(string, NumeratorTraces(string, tensors), point).terms(
+                operator
+            )
+        ]
+
+    def model(self, power: int | None) -> Polynomials:
+        """The coefficients of one power of τ, or of all."""
+        is_kept = np.array([power in (None, each.power) for each in self.coefficients])
+        parts = (part[is_kept[part["owner"]]] for part in self.parts)
+        return Polynomials.joined(len(self.coefficients), parts)
 
     def _input(self, block: Block) -> int:
         return self.blocks.setdefault(block, len(self.blocks))
@@ -65,9 +69,9 @@ class Expansion:
                 )
         return table
 
-    def _polynomials(self, terms: Terms, operator: int, chosen: Mapping[int, int]) -> Polynomials:
+    def _as_array(self, terms: Terms, operator: int, chosen: Mapping[int, int]) -> TermArray:
         string, kept = self._string, np.flatnonzero(terms.values)
-        rows = terms.rows[kept]
+        rows = terms.rows.take(kept, axis=0)
         own = self._factors[np.arange(rows.shape[1]), rows]
         more = np.tile(np.array(list(map(self._input, terms.blocks)), np.uint8), (len(rows), 1))
         pairs = (rows >= 0).sum(axis=1) // 2
@@ -82,4 +86,4 @@ class Expansion:
         owners = choices * self._powers + pairs + terms.shift
         # Each pair brings −½.
         values = terms.values[kept] * (-1) ** pairs << (self._most_pairs - pairs)
-        return Polynomials(len(self.coefficients), owners, np.hstack([own, more]), values)
+        return term_array(owners, np.hstack([own, more]), values)

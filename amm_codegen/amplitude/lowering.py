@@ -19,10 +19,12 @@ from amm_codegen.graphs.reduced import ReducedGraph
 from amm_codegen.graphs.skeletons import Skeleton, skeleton_of
 from amm_codegen.graphs.subgraphs import Forest, Kind, Subgraph, forests
 from amm_codegen.ir.bounds import NOTHING, Bounded, BoundedDag
-from amm_codegen.ir.dag import Ref
-from amm_codegen.ir.kernel import Formula
+from amm_codegen.ir.dag import Ref, sign_of
+from amm_codegen.ir.exact import evaluate
+from amm_codegen.ir.formula import Formula
 from amm_codegen.ir.schedule import Section
 from amm_codegen.ir.spectral import DressedPhoton
+from amm_codegen.support.hashing import short_hash
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.abi import MASS_LIMIT
 
@@ -131,14 +133,29 @@ class _Lowering:
             sections=[*self.sections, Section("F", notes, {"F": total.value})],
             eia=Section("EIA polynomial", _EIA_NOTES, {**self.magnitudes, "radius": radius}),
             eia_range=650 // (2 * graph.loops + 2),
-            degrees=[round(degree, 6) for degree in degrees(self.skeleton).tolist()],
+            degrees=degrees(self.skeleton).round(6),
             mass_scales=mass_scales(self.skeleton, self.hadronic),
             dressed=self.dressed,
             legend=f"Vertices are the skeleton's, {graph.code}.\n{_LEGEND}"
             if self.skeleton.runs
             else _LEGEND,
+            integrand_hash=self._hash(total.value),
             amplitudes=list(self.amplitudes.values()),
         )
+
+    def _hash(self, value: Ref) -> str:
+        """Names F by its exact value at one generic point, and by its dressed photons.
+
+        Stored runs rely on this.
+        """
+        dag, known = self.dag, dict[Ref, mpq]()
+        point = [mpq(101 + 37 * j + j**3) for j in range(len(dag.inputs))]
+        for amplitude in self.amplitudes.values():
+            for numerators, blocks, values in amplitude.copies:
+                exact = numerators.exact_values(evaluate(dag, blocks, point))
+                known |= {abs(r): sign_of(r) * v for r, v in zip(values, exact, strict=True)}
+        parts = [evaluate(dag, [value], point, known=known)[0], *map(tuple, self.dressed)]
+        return short_hash(" ".join(map(str, parts)))
 
     def _most_w(self) -> int:
         """Where no variable exceeds 1."""

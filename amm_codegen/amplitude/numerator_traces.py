@@ -6,33 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from amm_codegen.amplitude.dirac import DiracString, Line, Trace, Vertex
-from amm_codegen.amplitude.traces import UNIT, quarter_traces
-from amm_codegen.amplitude.wick import Rows
-from amm_codegen.ir.polynomials import Integers
+from amm_codegen.amplitude.traces import UNIT, Rows, quarter_traces
+from amm_codegen.ir.loops import Integers
 
 
 class NumeratorTraces:
     def __init__(self, string: DiracString, tensors: Sequence[Trace]) -> None:
         self._open, self._others = string.items, [*string.closed, *tensors]
         self._factor: int = (-4) ** len(string.closed)
-        self._open_lines = string.open_lines
         self._line_places = [
             (number, place)
             for number, trace in enumerate((string.items, *string.closed))
             for place, item in enumerate(trace)
             if isinstance(item, Line)
         ]
-
-    def _with_even_loops(self, rows: Rows) -> Integers:
-        """The rows that can count: a trace of an odd number of γ's is zero."""
-        kept, line = np.arange(len(rows)), self._open_lines
-        for trace in self._others:
-            lines = sum(isinstance(item, Line) for item in trace)
-            is_odd = np.full(len(kept), (len(trace) - lines) % 2 == 1)
-            for column in rows.T[line : line + lines]:
-                is_odd ^= column.take(kept) != UNIT
-            kept, line = kept[~is_odd], line + lines
-        return kept
 
     def __call__(
         self,
@@ -55,17 +42,12 @@ class NumeratorTraces:
             traces[number] = (*trace[:gap], *extra, *trace[gap:])
         traces = [trace for trace in traces if trace]
         items = [item for trace in traces for item in trace]
-        skeleton = np.array([item if isinstance(item, int) else UNIT for item in items], np.int8)
+        skeleton = np.array([item if isinstance(item, int) else UNIT for item in items])
         ends = defaultdict(list)
         for place, item in enumerate(items):
             if isinstance(item, Vertex):
                 ends[item.photon].append(place)
         for photon, places in ends.items():
             skeleton[places] = outer[-1 - photon] if photon < 0 else places[::-1]
-        slots = [place for place, item in enumerate(items) if isinstance(item, Line)]
-        kept, values = self._with_even_loops(rows), np.zeros(len(rows), np.int64)
-        strings = np.tile(skeleton, (len(kept), 1))
-        # Negative contents index from the end, where they find themselves.
-        strings[:, slots] = np.array([*slots, *range(-4, 0)], np.int8)[rows[kept]]
-        values[kept] = self._factor * quarter_traces(strings, list(map(len, traces)))
-        return values
+        lines = [place for place, item in enumerate(items) if isinstance(item, Line)]
+        return self._factor * quarter_traces(skeleton.tolist(), list(map(len, traces)), lines, rows)

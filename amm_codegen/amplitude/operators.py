@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 from amm_codegen.amplitude.dirac import Block, BlockKind, DiracString
 from amm_codegen.amplitude.numerator_traces import NumeratorTraces
 from amm_codegen.amplitude.subtraction import PARTS_OF_U, Operator
-from amm_codegen.amplitude.traces import P_SLASH, Q_SLASH, X_SLASH
-from amm_codegen.amplitude.wick import Rows, averages, with_lines
+from amm_codegen.amplitude.traces import P_SLASH, Q_SLASH, X_SLASH, Rows
+from amm_codegen.amplitude.wick import averages, with_lines
 from amm_codegen.graphs.subgraphs import Kind
-from amm_codegen.ir.polynomials import Integers
+from amm_codegen.ir.loops import Integers
 
 _P, _X, _XQ = (P_SLASH,), (X_SLASH,), (X_SLASH, Q_SLASH)
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence, Set
 from fractions import Fraction
 from itertools import starmap
+from typing import NamedTuple
 
 from amm_codegen.amplitude.block_bounds import BlockBounds
 from amm_codegen.amplitude.blocks import Blocks
@@ -24,6 +25,14 @@ Use = tuple[Operator, Subgraph | None]
 _NOTE = "Named by operator, by the part that stands for each child, and by the power of tau."
 
 
+class Copy(NamedTuple):
+    """Numerators as they stand in an integral's DAG."""
+
+    numerators: Numerators
+    blocks: Sequence[Ref]
+    values: Sequence[Ref]
+
+
 class ReducedAmplitude:
     def __init__(
         self,
@@ -40,6 +49,7 @@ class ReducedAmplitude:
         self._bounds = BlockBounds(algebra.builder, self.blocks)
         self.series: dict[Use, dict[Choice, Series]] = defaultdict(dict)
         self.magnitudes: dict[str, Ref] = {}
+        self.copies: list[Copy] = []
         self._numerators = Section(f"Numerators of {label} = {reduced}", [_NOTE])
         for stand_in in (None, *reduced.children):
             if operators := tuple(each for each in Operator if (each, stand_in) in uses):
@@ -55,8 +65,8 @@ class ReducedAmplitude:
     def _by_majorants(self, found: Numerators, string: DiracString, place: str) -> list[Bounded]:
         builder, dag = self._algebra.builder, self._algebra.builder.dag
         inputs, errors = zip(*starmap(self._bounds.in_units, found.blocks.items()), strict=True)
-        roots = [ref for (_, ref), _ in found.coefficients.values()]
-        values = dag.inline(found.dag, roots, inputs)
+        values = dag.inline(found.dag, found.refs, inputs)
+        self.copies.append(Copy(found, inputs, values))
         pairs = self._bounds.pair_magnitudes(string)
         self.magnitudes |= {f"{self.label}{place}_pairs{k}": ref for k, ref in enumerate(pairs)}
 
@@ -64,24 +74,17 @@ class ReducedAmplitude:
             return dag.mul(pairs[kind // 2], self.blocks.total_z if kind % 2 else dag.one)
 
         return [
-            builder.polynomial(
-                factor,
-                value,
-                [(each, unit(each.kind)) for each in bounds],
-                list(map(float, errors)),
-            )
-            for ((factor, _), bounds), value in zip(
-                found.coefficients.values(), values, strict=True
-            )
+            builder.polynomial(factor, value, [(each, unit(each.kind)) for each in bounds], errors)
+            for factor, value, bounds in zip(found.factors, values, found.majorants, strict=True)
         ]
 
     def _step_by_step(self, found: Numerators) -> list[Bounded]:
         """Repeats every operation on the blocks' bounds."""
         builder = self._algebra.builder
-        factors, roots = zip(*(scaled for scaled, _ in found.coefficients.values()), strict=True)
         inputs = list(map(self._bounds.with_own_bound, found.blocks))
-        values = builder.inline(found.dag, roots, inputs)
-        return list(map(builder.mul, map(builder.constant, factors), values))
+        values = builder.inline(found.dag, found.refs, inputs)
+        self.copies.append(Copy(found, *([each.value for each in own] for own in (inputs, values))))
+        return list(map(builder.mul, map(builder.constant, found.factors), values))
 
     def _apply(self, operators: tuple[Operator, ...], stand_in: Subgraph | None) -> None:
         string = DiracString.of(self.reduced, stand_in)

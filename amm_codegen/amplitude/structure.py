@@ -1,5 +1,7 @@
 """What the analyses may ask about an integral's physics, in terms that need no graph."""
 
+from dataclasses import replace
+
 from amm_codegen.amplitude.subtraction import forest_terms
 from amm_codegen.catalogue.integrals import subject_of
 from amm_codegen.catalogue.pictures import GraphPicture
@@ -11,6 +13,11 @@ from amm_runtime.integrals.integral import Integral, Picture
 
 def _compiled_graph(integral: Integral) -> Graph:
     return skeleton_of(subject_of(integral).graph).graph
+
+
+def bare_skeleton(integral: Integral) -> Graph:
+    """It is the same whichever photons are dressed."""
+    return replace(_compiled_graph(integral), dressed=())
 
 
 def skeleton_drawn(integral: Integral) -> tuple[str, Picture] | None:

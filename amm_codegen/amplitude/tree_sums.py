@@ -6,11 +6,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from amm_codegen.graphs.cotrees import LoopVector, signed_cotrees
-from amm_codegen.ir.branching import layers
+from amm_codegen.ir.branching import Factorised, factorise
 from amm_codegen.ir.dag import Dag, Ref
-from amm_codegen.ir.factor import factorise
-from amm_codegen.ir.polynomials import NO_FACTOR, Polynomials
-from amm_codegen.ir.schedule import fuse
+from amm_codegen.ir.polynomials import NO_FACTOR, Polynomials, term_array
 
 
 @lru_cache(maxsize=256)
@@ -29,21 +27,20 @@ def tree_sums(
         }
         for first, second in combinations_with_replacement(through, 2)
     ]
-    polynomials = Polynomials(
-        count=len(sums),
+    terms = term_array(
         owners=np.repeat(np.arange(len(sums)), list(map(len, sums))),
         factors=np.array([lines for terms in sums for lines in terms], np.uint8),
         coefficients=np.array([sign for terms in sums for sign in terms.values()]),
     )
 
-    def attempt(order: list[int]) -> tuple[Dag, list[Ref]]:
-        dag = Dag()
-        factored = factorise(dag, polynomials, layers(polynomials, [[index] for index in order]))
-        return dag, [dag.scale(*pair) for pair in factored]
+    def attempt(order: list[int]) -> Factorised:
+        polynomials = Polynomials.joined(len(sums), [terms], order)
+        return factorise(polynomials, [[index] for index in order])
 
     # Sweeping along the path keeps the cuts narrow; a photon comes up where it starts.
     starts = list(range(len(groups)))
     starts += [next(i for i, line in enumerate(vectors) if np.dot(line, other)) for other in others]
     sweep = sorted(range(len(vectors)), key=lambda index: (starts[index], -index))
     orders = [sweep, sweep[::-1], list(range(len(vectors)))]
-    return min(map(attempt, orders), key=lambda candidate: len(fuse(*candidate)))
+    dag, factors, refs, _ = min(map(attempt, orders), key=lambda found: found.operations)
+    return dag, list(map(dag.scale, factors, refs))

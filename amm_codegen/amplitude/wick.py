@@ -7,11 +7,8 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from amm_codegen.amplitude.traces import P_SLASH, UNIT
-
-Rows = NDArray[np.int8]
+from amm_codegen.amplitude.traces import P_SLASH, UNIT, Rows
 
 
 def with_lines(rows: Rows, places: Sequence[int], contents: Sequence[int]) -> Rows:

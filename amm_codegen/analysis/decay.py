@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from amm_codegen.amplitude.structure import infrared_variables
-from amm_codegen.ir.kernel import Kernel
+from amm_codegen.ir.tape import Tape
 from amm_runtime import Integrand
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.reports.table import Table
@@ -83,29 +83,29 @@ def _screen(integrand: Integrand, base: list[float], depths: Any) -> Any:
 
 
 def _exact_decay(
-    kernel: Kernel, base: list[float], depths: list[int], masses: Sequence[Fraction]
+    tape: Tape, base: list[float], depths: list[int], masses: Sequence[Fraction]
 ) -> float:
     sizes = []
     for step in _EXACT_STEPS:
         x = [Fraction(b) / 2 ** (step * depth) for b, depth in zip(base, depths, strict=True)]
-        sizes.append(abs(kernel.exact_value([*x, *masses])) / 2 ** (step * sum(depths)))
+        sizes.append(abs(tape.exact_value([*x, *masses])) / 2 ** (step * sum(depths)))
     return round(log2(sizes[0] / sizes[1]) / (_EXACT_STEPS[1] - _EXACT_STEPS[0]), 3)
 
 
-def check_decay(integral: Integral, kernel: Kernel, integrand: Integrand) -> DecayCheck:
+def check_decay(integral: Integral, tape: Tape, integrand: Integrand) -> DecayCheck:
     generator = random.Random(0)
     base = [generator.randrange(512, 1024) / 1024 for _ in range(integrand.dim)]
     rays = np.array(_rays(integral))
     members = rays[:, :, None] >> np.arange(integrand.dim) & 1
     depths = members.sum(axis=1)
-    degrees = (np.array(kernel.degrees)[rays] * (rays > 0)).sum(axis=1)
+    degrees = (tape.degrees[rays] * (rays > 0)).sum(axis=1)
     decays = _screen(integrand, base, depths)
     for index in np.flatnonzero(~np.isfinite(decays)):
-        decays[index] = _exact_decay(kernel, base, depths[index].tolist(), integral.masses)
+        decays[index] = _exact_decay(tape, base, depths[index].tolist(), integral.masses)
     worst = [np.argsort(key, kind="stable")[:_EXACT_RAYS] for key in (decays, decays / degrees)]
     rows = []
     for index in dict.fromkeys(np.concatenate(worst).tolist()):
-        decays[index] = decay = _exact_decay(kernel, base, depths[index].tolist(), integral.masses)
+        decays[index] = decay = _exact_decay(tape, base, depths[index].tolist(), integral.masses)
         mixture = min(degrees[index], flat_degree(integrand) * np.count_nonzero(rays[index]))
         rows.append(
             Ray(

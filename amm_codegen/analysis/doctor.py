@@ -15,7 +15,7 @@ from amm_codegen.jobs.machines import Machines
 from amm_codegen.support.progress import Progress
 from amm_codegen.toolchain.backends import BackendName, BackendRequest
 from amm_codegen.toolchain.backends.cuda import CudaCompiler
-from amm_codegen.toolchain.compilers import HostCompiler
+from amm_codegen.toolchain.host import HostCompiler
 from amm_runtime import AmmError, Integrand
 from amm_runtime.native import abi
 from amm_runtime.native.devices import open_devices
@@ -108,7 +108,7 @@ def _check_backend(machines: Machines, progress: Progress) -> list[Check]:
     integrals, checks = chosen_integrals({"graph": _CODES}), []
     with machines.prepared(integrals, progress) as (compiled, workers):
         for integral in integrals:
-            exact_value = compiler.kernel_of(machines.tree, integral).exact_value
+            exact_value = compiler.tape_of(machines.tree, integral).exact_value
             checks.append(workers.submit(integral, _check_tiers, exact_value).result())
         for sampler in SAMPLERS:
             run = RunState.start(compiled, sampler, seed=0)

@@ -11,8 +11,7 @@ from amm_codegen.analysis.limits import limit_at
 from amm_codegen.inputs.options import BadOption
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.support.progress import Progress, note
-from amm_codegen.toolchain.backends import find_backend
-from amm_runtime import AmmError, load
+from amm_runtime import AmmError
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.native import abi
 from amm_runtime.support import numerals
@@ -81,18 +80,19 @@ def evaluate(integral: Integral, at: object, machines: Machines, progress: Progr
     if at is None:
         raise BadOption("--at is missing: give the point, as in --at 1/4,0.75")
     text = " ".join(map(str, numerals.each_of(at)))
-    point, backend = _read_point(text, integral), find_backend(machines.backend)
-    libraries = compiler.build(machines.tree, [integral], backend, machines.jobs, progress)
-    kernel = compiler.kernel_of(machines.tree, integral)
+    point = _read_point(text, integral)
+    integrand, tape = (
+        machines.integrand(integral, progress),
+        compiler.tape_of(machines.tree, integral),
+    )
 
     def exact(x: list[Fraction]) -> Fraction:
-        return kernel.exact_value([*x, *integral.masses], integral.identity.summed)
+        return tape.exact_value([*x, *integral.masses], integral.identity.summed)
 
     try:
         value = exact(point)
     except ZeroDivisionError:
         value = limit_at(exact, point)
         note("a V or a W vanishes there, so the exact value is F's limit, which no tier can give")
-    integrand = load(libraries[integral]).filled(integral.masses, integral.identity.summed)
     tiers = {tier: _outward(integrand.enclose(tier, point), _INTERVAL_DIGITS) for tier in abi.TIERS}
     return Evaluation(integral.code, _decimal(value, _EXACT_DIGITS, ROUND_HALF_EVEN), tiers)

@@ -71,8 +71,8 @@ class Plan:
 def _library_bytes(tree: Tree, integral: Integral) -> int:
     """The folder, and its share of the cache."""
     name = integral.name
-    patterns = (f"{name}/**/*", f".cache/objects/*/{name}/*", f".cache/bundles/*/*/{name}.zip")
-    paths = [tree.kernel_path(integral), *(p for g in patterns for p in tree.root.glob(g))]
+    patterns = (f"{name}/**/*", f".cache/objects/*/{name}/*")
+    paths = [tree.tape_path(integral), *(p for g in patterns for p in tree.root.glob(g))]
     own = [status for path in paths if path.is_file() and (status := path.stat()).st_nlink == 1]
     return sum(status.st_size for status in own)
 
@@ -122,7 +122,7 @@ def _of_one_total(
     assert limits.error
     tree, stands_for = machines.tree, _pilot_choice(integrals, seed)
     chosen, libraries = list(stands_for), one_for_each_library(stands_for)
-    fresh = [integral for integral in libraries if not tree.kernel_path(integral).exists()]
+    fresh = [integral for integral in libraries if not tree.tape_path(integral).exists()]
     started = time.monotonic()
 
     def effort(own: Sequence[Integral]) -> float:

@@ -11,7 +11,7 @@ from amm_codegen.amplitude.lowering import lower
 from amm_codegen.analysis.notations import Formulas, Notation, identifier
 from amm_codegen.ir.dag import Rational
 from amm_codegen.ir.exact import evaluate
-from amm_codegen.ir.kernel import Formula
+from amm_codegen.ir.formula import Formula
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.support.errors import AmmError
 

@@ -17,8 +17,7 @@ from amm_codegen.analysis.notations import Assignments, Formulas, Notation, prog
 from amm_codegen.emit.manifest import Manifest
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.support.progress import Progress
-from amm_codegen.toolchain.backends import find_backend
-from amm_runtime import AmmError, load
+from amm_runtime import AmmError
 from amm_runtime.integrals.integral import Integral, Picture
 from amm_runtime.reports.table import Table
 
@@ -140,13 +139,10 @@ def inspect(
         formulas = written_formulas(integral, blocks, extras.in_full, extras.eia, extras.notation)
     compiler.generate(tree, [integral], progress=progress)
     if extras.notation.is_a_program and (extras.in_full or not (extras.blocks or extras.eia)):
-        kernel = compiler.kernel_of(tree, integral)
-        steps = assignments_of(kernel, len(integral.masses), extras.notation)
+        steps = assignments_of(compiler.tape_of(tree, integral), extras.notation)
     if extras.check:
-        backend = find_backend(machines.backend)
-        library = compiler.build(tree, [integral], backend, machines.jobs, progress)[integral]
-        integrand = load(library, integral.masses)
-        check = check_decay(integral, compiler.kernel_of(tree, integral), integrand)
+        integrand = machines.integrand(integral, progress)
+        check = check_decay(integral, compiler.tape_of(tree, integral), integrand)
     return Inspection(
         integral, tree.manifest(integral), tree.folder(integral),
         subgraph_kinds(integral), written_terms(integral), formulas, extras.notation, check, steps,

@@ -1,4 +1,4 @@
-"""A Dask cluster as kinds of workers that come and go.
+"""A Dask cluster as workers that come and go.
 
 Each call is pinned to one worker. Dask would hand it on from one dying worker to the next, as at a
 wall-time limit, and give up after four. Here a call whose worker is lost waits until no more are
@@ -15,7 +15,7 @@ import socket
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, InvalidStateError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -57,7 +57,7 @@ def _on_worker(function: Callable[..., Any], *arguments: Any) -> Any:
 class Errand:
     """A call, over all attempts at it."""
 
-    what: str  # as in "building '2; 1-3'"
+    what: str  # as in "generating '2; 1-3'"
     result: Future[Any] = field(default_factory=Future)
     losses: int = 0  # workers that were lost while they had it
     failed_on: set[str] = field(default_factory=set)  # hosts
@@ -98,7 +98,7 @@ class _Attempt:
 
 class DaskPool:
     def __init__(self, address: str, *probe: Any) -> None:
-        """`probe` is a function and its arguments. It runs on each worker, and names its kind."""
+        """`probe` is a function and its arguments. It sets each worker up."""
         # Failures reach the user as errors of ours; Dask would log them again, as tracebacks.
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
@@ -107,7 +107,7 @@ class DaskPool:
             raise AmmError(f"cannot reach the scheduler at {address}: {error}") from None
         self._probe = probe
         self._probing: dict[str, Errand] = {}
-        self._kinds: dict[str, str] = {}
+        self._ready: set[str] = set()
         self._refused: dict[str, str] = {}
         self._present: dict[str, int] = {}
         self._paused: set[str] = set()
@@ -116,7 +116,7 @@ class DaskPool:
         self._reserved: dict[str, Errand] = {}
         self._last_roll_call = self._last_departure = -inf
         self._waiting = self._ever_used = False
-        self.threads: Counter[str] = Counter()  # by kind, of the workers that can be used
+        self.threads: int = 0  # of the workers that can be used
 
     def attend(self) -> list[Errand]:
         """Follows the workers. Returns the errands that have to be started again."""
@@ -162,10 +162,11 @@ class DaskPool:
     def _can_do_without(self, address: str, errand: Errand, error: AmmError) -> bool:
         """Leaves out the worker on which the errand has failed, if another might do better."""
         errand.failed_on.add(get_address_host(address))
-        others = (self._kinds.keys() | self._probing.keys() | self._paused) - {address}
+        others = (self._ready | self._probing.keys() | self._paused) - {address}
         if not others or len(errand.failed_on) >= _HOSTS_THAT_TELL:
             return False
-        if self._kinds.pop(address, None):
+        if address in self._ready:
+            self._ready.remove(address)
             self._reserved.pop(address, None)
             self._refused[address] = (
                 f"worker {address} is left out, since {errand.what} failed there: {error}"
@@ -189,7 +190,8 @@ class DaskPool:
         self._last_roll_call = time.monotonic()
         for address in before.keys() - self._present.keys():
             self._last_departure = self._last_roll_call
-            for known in (self._probing, self._kinds, self._refused, self._reserved):
+            self._ready.discard(address)
+            for known in (self._probing, self._refused, self._reserved):
                 known.pop(address, None)
         for address in self._present.keys() - before.keys():
             self._probing[address] = Errand("")
@@ -202,36 +204,33 @@ class DaskPool:
         """One faulty worker must not end a run of days, so it is left out."""
         for address in [a for a, probe in self._probing.items() if probe.result.done()]:
             try:
-                self._kinds[address] = self._probing.pop(address).result.result()
+                self._probing.pop(address).result.result()
+                self._ready.add(address)
             except AmmError as error:
                 self._refused[address] = f"worker {address} cannot be used: {error}"
                 if len(self._refused) == len(self._present) and not self._ever_used:
                     raise AmmError(self._refused[address]) from None
                 note(self._refused[address])
-        self.threads = Counter()
-        for address, kind in self._kinds.items():
-            self.threads[kind] += self._present[address]
-            self._ever_used = True
+        self.threads = sum(self._present[address] for address in self._ready)
+        self._ever_used |= bool(self._ready)
 
     @property
     def is_deserted(self) -> bool:
         """Whether no worker can be used, or is about to be."""
-        return not (self._kinds or self._probing)
+        return not (self._ready or self._probing)
 
-    def worker_for(self, errand: Errand, kinds: Collection[str]) -> tuple[str, str] | None:
-        """The address and kind of the least busy one, or None if the errand has to wait."""
+    def worker_for(self, errand: Errand) -> str | None:
+        """The address of the least busy one, or None if the errand has to wait."""
         address = next((a for a, holder in self._reserved.items() if holder is errand), None)
         if not address:
             calm = self._last_roll_call - self._last_departure
-            free = [
-                a for a, kind in self._kinds.items() if kind in kinds and a not in self._reserved
-            ]
+            free = sorted(self._ready - self._reserved.keys())
             if not free or (errand.losses and calm < _CALM_SECONDS[errand.losses - 1]):
                 return None
             address = min(free, key=lambda each: (self._busy[each] + 1) / self._present[each])
         if errand.losses:
             self._reserved[address] = errand
-        return None if errand.losses and self._busy[address] else (address, self._kinds[address])
+        return None if errand.losses and self._busy[address] else address
 
     def start(
         self, address: str, errand: Errand, function: Callable[..., Any], *arguments: Any

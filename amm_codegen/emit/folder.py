@@ -1,7 +1,5 @@
-"""Renders an integral's folder from its kernel."""
+"""Renders an integral's folder from its tape."""
 
-import textwrap
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -16,10 +14,10 @@ from amm_codegen.emit import recipe
 from amm_codegen.emit.manifest import Manifest, SourceSection
 from amm_codegen.emit.resources import TEMPLATES
 from amm_codegen.emit.statements import Part, write_kernel
-from amm_codegen.emit.tape import write_tape
-from amm_codegen.ir.kernel import Kernel
+from amm_codegen.ir.tape import Tape
 from amm_codegen.support.hashing import short_hash
 from amm_runtime.integrals.integral import Integral
+from amm_runtime.native.tapes import described
 
 _PARTS_PER_FILE = 8
 # A GPU inlines this many, and can then keep the array s in its registers.
@@ -28,21 +26,8 @@ _PARTS_IN_GPU_REGISTERS = 5
 
 @dataclass(frozen=True)
 class Sources:
-    files: dict[str, str]
+    files: dict[str, bytes]
     manifest: Manifest
-
-
-def _table(rows: Iterable[Any]) -> str:
-    def item(row: Any) -> str:
-        return "{" + ",".join(map(repr, row)) + "}" if isinstance(row, tuple) else repr(row)
-
-    lines, line = [], ""
-    for text in map(item, rows):
-        if len(line) + len(text) > 94:
-            lines.append(line)
-            line = ""
-        line += text + ","
-    return textwrap.indent("\n".join([*lines, line]), "    ")
 
 
 def _for_make(text: str, target: str) -> str:
@@ -62,7 +47,6 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters["table"] = _table
     environment.filters["for_make"] = _for_make
     return environment
 
@@ -76,9 +60,9 @@ def _kernel_files(parts: list[Part]) -> dict[str, list[Part]]:
 
 
 def _locate(
-    kernel: Kernel, sources: dict[str, str], files: dict[str, list[Part]]
+    tape: Tape, sources: dict[str, str], files: dict[str, list[Part]]
 ) -> list[SourceSection]:
-    operations = {section.title: len(steps) for section, steps in kernel.sections}
+    operations = {section.title: len(steps) for section, steps in tape.sections}
 
     def line(name: str, title: str) -> int:
         return sources[name].partition(f"// {title}\n")[0].count("\n") + 1
@@ -92,8 +76,9 @@ def _locate(
     ]
 
 
-def render_folder(integral: Integral, kernel: Kernel, generator: str) -> Sources:
-    text = write_kernel(kernel)
+def render_folder(integral: Integral, tape: Tape, generator: str) -> Sources:
+    text, header = write_kernel(tape), tape.header
+    compiled = described(integral, tape.content)
     files = _kernel_files(text.parts)
     manifest = Manifest(
         generator_version=version("amm-codegen"),
@@ -104,22 +89,20 @@ def render_folder(integral: Integral, kernel: Kernel, generator: str) -> Sources
         label=integral.keys["class"],
         weight=integral.weight,
         variables=list(integral.variables),
-        operations=len(kernel.value_steps),
-        eia_operations=len(kernel.sections[-1][1]),
-        kernel=short_hash(kernel.to_json()),
-        integrand=kernel.integrand_hash,
+        operations=header.operations,
+        eia_operations=header.steps - header.operations,
+        kernel=compiled.kernel_hash,
+        integrand=compiled.integrand_hash,
         generator=generator,
     )
     is_small = len(text.parts) <= _PARTS_IN_GPU_REGISTERS
     context = {
         "integral": integral,
-        "manifest": manifest,
-        "kernel": kernel,
+        "tape": tape,
         "text": text,
         "linkage": "AMM_PART" if is_small else "AMM_FUNCTION",
         "slot_type": "real" if is_small else "PinnedReal",
-        "tape": write_tape(kernel),
-        "dressed": [(x, y, sum(1 << loop for loop in run)) for x, y, run in kernel.dressed],
+        "tape_file": recipe.TAPE_FILE,
         "flags": recipe.FLAGS,
         "rules": {b: recipe.rules(b, integral.name, [*files]) for b in recipe.BackendName},
         "kernel_files": list(files),
@@ -128,10 +111,12 @@ def render_folder(integral: Integral, kernel: Kernel, generator: str) -> Sources
     def render(template: str, **more: Any) -> str:
         return _environment().get_template(f"{template}.j2").render(context | more)
 
-    names = ("Makefile", "kernel.h", "graph.cpp", "program.inc", "cuda/graph.cu")
+    names = ("Makefile", "kernel.h", "graph.cpp", "cuda/graph.cu")
     sources = {name: render(name) for name in names}
     sources[f"amm_{integral.name}.h"] = render("amm_name.h")
     sources |= {name: render("kernel_n.cpp", parts=parts) for name, parts in files.items()}
-    hashes = {name: short_hash(source) for name, source in sources.items()}
-    sections = _locate(kernel, sources, files)
-    return Sources(sources, msgspec.structs.replace(manifest, sections=sections, files=hashes))
+    contents = {name: source.encode() for name, source in sources.items()}
+    contents[recipe.TAPE_FILE] = tape.content
+    hashes = {name: short_hash(content) for name, content in contents.items()}
+    sections = _locate(tape, sources, files)
+    return Sources(contents, msgspec.structs.replace(manifest, sections=sections, files=hashes))

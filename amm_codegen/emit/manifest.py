@@ -5,8 +5,6 @@ from typing import Any
 import msgspec
 from msgspec import UNSET, Struct, UnsetType, field
 
-from amm_runtime.integrals.integral import Compiled, Integral
-
 FORMAT = 1
 
 
@@ -48,9 +46,6 @@ class Manifest(Struct, frozen=True, kw_only=True):
     @property
     def kernel_files(self) -> list[str]:
         return [name for name in self.files if name.startswith("kernel_")]
-
-    def compiled(self, integral: Integral) -> Compiled:
-        return Compiled(integral, self.operations, self.integrand, self.kernel)
 
     def encode(self) -> bytes:
         return msgspec.json.format(msgspec.json.encode(self), indent=1) + b"\n"

@@ -12,7 +12,7 @@ Commands are written with ${NAME}, which the builder fills in:
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import PurePosixPath
 
@@ -32,8 +32,9 @@ FLAGS = {
         "-std=c++17 -O2 -fno-fast-math -ffp-contract=fast -fno-math-errno -fPIC "
         "-fvisibility=hidden -fvisibility-inlines-hidden"
     ),
-    # Straight-line kernels run as fast under -Os, and compile in half the time.
-    "KERNEL_FLAGS": "-Os",
+    # Straight-line kernels run as fast under -Os, and compile in half the time. They say themselves
+    # what is fused.
+    "KERNEL_FLAGS": "-Os -ffp-contract=off",
     # The emitter has already placed each value. These passes of GCC would only undo that, slowly.
     "GCC_KERNEL_FLAGS": (
         "-fno-dse -fno-tree-dse -fno-tree-fre -fno-tree-pre -fno-code-hoisting -fno-tree-pta "
@@ -50,6 +51,7 @@ FLAGS = {
     "NAME_FLAGS": "-Wl,-h, -Wl,-install_name,@rpath/ -DUNNAMED=",
 }
 _THIS_CPU = "${CPU_FLAGS} ${CXXFLAGS}"
+TAPE_FILE = "kernel.tape"
 
 
 @dataclass(frozen=True)
@@ -82,13 +84,18 @@ class _Recipe:
         self.rules.append(Rule(f"{place}/{stem}.o", [source], command))
 
     def compile_common(self, host_flags: str) -> None:
-        # The first two run before the CPU has been checked, so they must run on any.
-        self.compile("${FOLDER}graph.cpp")
+        # These two run before the CPU has been checked, so they must run on any.
         self.compile("${RUNTIME}src/entry.cpp")
         self.compile("${RUNTIME}src/masses.cpp")
+        self.compile("${RUNTIME}src/loaded_tape.cpp")
         for source in runtime_files():
             if source.startswith("runtime/src/rules/") and source.endswith(".cpp"):
                 self.compile(source.replace("runtime/", "${RUNTIME}", 1), host_flags)
+
+    def compile_entry(self, flags: str = "") -> None:
+        tape = f"${{FOLDER}}{TAPE_FILE}"
+        self.compile("${FOLDER}graph.cpp", f"-DAMM_TAPE='\"{tape}\"' {flags}")
+        self.rules[-1] = replace(self.rules[-1], inputs=[*self.rules[-1].inputs, tape])
 
     def link(self, libraries: str = "") -> list[Rule]:
         objects = [rule.output for rule in self.rules if rule.output.endswith(".o")]
@@ -99,9 +106,22 @@ class _Recipe:
         return [*self.rules, Rule(f"${{BUILD}}/{library}", objects, command + " -o ${OUTPUT}")]
 
 
-def _for_cpu(recipe: _Recipe, kernel_files: Sequence[str]) -> list[Rule]:
+def _compile_cpu_runtime(recipe: _Recipe) -> None:
     recipe.compile("${RUNTIME}src/cpu/backend.cpp", _THIS_CPU)  # the longest, so it starts first
     recipe.compile_common(_THIS_CPU)
+
+
+def rules_for_tapes() -> list[Rule]:
+    """Of the library that takes any tape. The last one links it."""
+    recipe = _Recipe("tapes")
+    _compile_cpu_runtime(recipe)
+    recipe.compile("${RUNTIME}src/tapes_entry.cpp")
+    return recipe.link()
+
+
+def _for_cpu(recipe: _Recipe, kernel_files: Sequence[str]) -> list[Rule]:
+    _compile_cpu_runtime(recipe)
+    recipe.compile_entry()
     for file in kernel_files:
         recipe.compile(
             f"${{FOLDER}}{file}", f"${{KERNEL_FLAGS}} ${{IF_GCC_KERNEL_FLAGS}} {_THIS_CPU}"
@@ -113,6 +133,7 @@ def _for_cuda(recipe: _Recipe, kernel_files: Sequence[str]) -> list[Rule]:
     nvcc = "${NVCC} -std=c++17 -O2"
     hidden = "-Xcompiler -fPIC,-fvisibility=hidden,-fvisibility-inlines-hidden"
     recipe.compile_common("")
+    recipe.compile_entry("-DAMM_ON_DEVICE")
     recipe.compile("${RUNTIME}src/cuda/backend.cpp", hidden, nvcc)
     fatbin, module = f"${{BUILD}}/amm_{recipe.name}.fatbin", "${FOLDER}cuda/graph.cu"
     flags = f"-Xptxas -v ${{GPU_FLAGS}} ${{NVCCFLAGS}} -I${{RUNTIME}}src {recipe.include}"

@@ -1,40 +1,57 @@
-"""Writes a kernel's steps as C++ statements, split into functions that compile quickly."""
+"""Writes a tape's steps as C++ statements, split into functions that compile quickly.
+
+A statement is a row of numbered words, so that NumPy puts a whole function together at once.
+"""
 
 import re
-from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from math import ceil
+from typing import Any
 
-from amm_codegen.emit.storage import middle_of, plan_storage
-from amm_codegen.ir.dag import Op, Rational, Ref
-from amm_codegen.ir.kernel import Kernel
-from amm_codegen.ir.schedule import Section, Step
+import numpy as np
+
+from amm_codegen.emit.storage import bank_of, middle_of, plan_storage
+from amm_codegen.ir.dag import Op, Ref
+from amm_codegen.ir.loops import Integers
+from amm_codegen.ir.tape import Tape
 
 STEPS_PER_PART = 2000
-_LONGEST_NESTED = 56
+
+# What stands before each operand and after the last, by the operation and the signs that it has.
+_FORMS = {
+    (Op.ADD, "+", "+", "0"): ("", " + ", "", ""),
+    (Op.ADD, "+", "-", "0"): ("", " - ", "", ""),
+    (Op.MUL, "+", "+", "0"): ("", " * ", "", ""),
+    (Op.MUL, "+", "+", "+"): ("fma(", ", ", ", ", ")"),
+    (Op.MUL, "+", "+", "-"): ("fma(", ", ", ", -", ")"),
+    (Op.MUL, "-", "+", "+"): ("fma(-", ", ", ", ", ")"),
+    (Op.MUL, "-", "+", "-"): ("fma(-", ", ", ", -", ")"),
+    (Op.INVERSE, "+", "0", "0"): ("1. / ", "", "", ""),
+    (Op.MIN, "+", "+", "0"): ("lesser<real>(", ", ", "", ")"),
+    (Op.MAX, "+", "+", "0"): ("greater<real>(", ", ", "", ")"),
+}
 
 
-@dataclass
+@dataclass(frozen=True)
 class Passage:
     """A section, or the share of it that falls into one part."""
 
     title: str
     notes: list[str]
-    steps: list[Step]
-    statements: list[str] = field(default_factory=list)
+    statements: str
 
 
-@dataclass
+@dataclass(frozen=True)
 class Part:
     name: str
     passages: list[Passage]
-    banks: dict[int, int] = field(default_factory=dict)  # the middle slot of each that it uses
+    banks: dict[int, int]  # the middle slot of each that it uses
 
 
 @dataclass(frozen=True)
 class KernelText:
     parts: list[Part]
-    value_parts: int  # the first ones compute F, and the rest its EIA polynomial
     slots: int  # the length of the array s
     named_slots: dict[str, int]
     value: str
@@ -42,145 +59,129 @@ class KernelText:
     result_banks: dict[int, int]
 
 
-def literal(value: Rational) -> str:
+def _literal(above: float, below: float) -> str:
     """A constant that the C++ compiler rounds at most once."""
-    if float(value) == value:
-        return re.sub(r"\.0$", ".", repr(float(value)))
-    return f"({value.numerator}. / {value.denominator}.)"
+    parts = (
+        re.sub(r"\.0$", ".", repr(part)) for part in ((above,) if below == 1 else (above, below))
+    )
+    return f"splat({' / '.join(parts)})"
 
 
-def _split(sections: list[tuple[Section, list[Step]]], prefix: str) -> list[Part]:
-    total = sum(len(steps) for _, steps in sections)
-    size = ceil(total / ceil(total / STEPS_PER_PART))
-    parts: list[Part] = []
-    room = 0
-    for section, steps in sections:
-        title, notes = section.title, section.notes
-        while steps:
-            if not room:
-                parts.append(Part(f"{prefix}_{len(parts) + 1}", []))
-                room = size
-            parts[-1].passages.append(Passage(title, notes, steps[:room]))
-            steps, room = steps[room:], max(0, room - len(steps))
-            title, notes = f"{section.title}, continued", []
-    return parts
+def _split(first: int, end: int, prefix: str) -> Iterator[tuple[str, range]]:
+    size = ceil((end - first) / ceil((end - first) / STEPS_PER_PART))
+    for number, start in enumerate(range(first, end, size), start=1):
+        yield f"{prefix}_{number}", range(start, min(end, start + size))
 
 
-def write_kernel(kernel: Kernel) -> KernelText:
-    value_parts = _split(kernel.sections[:-1], "part")
-    parts = value_parts + _split(kernel.sections[-1:], "eia_part")
-    writer = _Writer(kernel, parts)
-    for part in parts:
-        writer.declared.clear()
-        for passage in part.passages:
-            passage.statements = writer.statements(passage.steps)
-        part.banks = writer.take_banks()
-    value, radius = writer.signed(kernel.value), writer.signed(kernel.radius)
-    slots, banks = writer.storage.size, writer.take_banks()
-    return KernelText(parts, len(value_parts), slots, writer.named_slots, value, radius, banks)
+def write_kernel(tape: Tape) -> KernelText:
+    header = tape.header
+    parts = dict(_split(0, header.operations, "part"))
+    parts |= _split(header.operations, header.steps, "eia_part")
+    writer = _Writer(tape, np.repeat(np.arange(len(parts)), list(map(len, parts.values()))))
+    return KernelText(
+        [writer.part(name, steps) for name, steps in parts.items()],
+        writer.storage.size,
+        writer.named_slots,
+        writer.from_memory(header.value),
+        writer.from_memory(header.radius),
+        writer.banks_of(np.abs([header.value, header.radius])),
+    )
 
 
 class _Writer:
-    def __init__(self, kernel: Kernel, parts: list[Part]) -> None:
-        by_part = [[step for each in part.passages for step in each.steps] for part in parts]
-        steps = [step for own in by_part for step in own]
-        numbers = [number for number, own in enumerate(by_part) for _ in own]
-        kept = [abs(kernel.value), abs(kernel.radius)]
-        self.storage = plan_storage(steps, numbers, kept, list(kernel.constants))
-        self.uses = Counter(ref for step in steps for ref in step.operands)
-        self.titles: dict[Ref, str] = {}  # of the values that a reader would look for
-        for section, _ in kernel.sections:
-            for name, ref in section.results.items():
-                self.titles.setdefault(abs(ref), f"minus_{name}" if ref < 0 else name)
-        self.names = self.titles | {ref: f"x{index}" for ref, index in kernel.inputs.items()}
+    def __init__(self, tape: Tape, parts: Integers) -> None:
+        self._tape, self._sections = tape, list(tape.sections)
+        self.storage = plan_storage(tape, parts)
+        self._list, slots = [""], self.storage.slots
+        self._start, self._declare, self._equals, self._end = self._add(
+            ["    ", "    real ", " = ", ";\n"]
+        )
+        self._forms = np.zeros((len(Op), 3, 3, 3, 4), np.int64)
+        for (op, *signs), words in _FORMS.items():
+            self._forms[op][tuple(map("0+-".index, signs))] = self._add(words)
+        self._temporaries = self._add(f"t{n}" for n in range(1, 4 * STEPS_PER_PART + 1))
+
+        # By value: how to read it from memory, and the name of its local variable if it has one.
+        banks = bank_of(np.arange(self.storage.size))
+        places = list(
+            zip(banks.tolist(), (np.arange(len(banks)) - middle_of(banks)).tolist(), strict=True)
+        )
+        self._homes = np.append(self._add(f"s{bank}[{at}]" for bank, at in places), 0)[slots]
+        self._names, inputs = np.zeros_like(self._homes), range(tape.first_constant - 1)
+        leaves = [*(f"x[{i}]" for i in inputs), *(_literal(*each) for each in tape.quotients)]
+        self._homes[1 : tape.first_result] = self._add(leaves)
+        self._names[1 : tape.first_constant] = self._add(f"x{i}" for i in inputs)
         self.named_slots: dict[str, int] = {}
-        # How to read a value from memory, and how to read it just now.
-        self.homes = {ref: f"x[{index}]" for ref, index in kernel.inputs.items()}
-        self.homes |= {ref: literal(value) for ref, value in kernel.constants.items()}
-        self.text = dict(self.homes)
-        self.nested: set[Ref] = set()
-        self.declared: set[Ref] = set()
-        self.index = self.temporaries = 0
-        self.banks: set[int] = set()
+        for name, ref in (
+            item for section, _ in self._sections for item in section.results.items()
+        ):
+            if abs(ref) >= tape.first_result and not self._names[abs(ref)]:
+                title = f"minus_{name}" if ref < 0 else name
+                [self._names[abs(ref)]] = self._add([title])
+                if slots[abs(ref)] >= 0:
+                    bank, self.named_slots[title] = places[slots[abs(ref)]]
+                    [self._homes[abs(ref)]] = self._add([f"s{bank}[at::{title}]"])
+        self._words = np.array(self._list, object)
 
-    def take_banks(self) -> dict[int, int]:
-        """Those that were used since the last call, with their middles."""
-        used, self.banks = self.banks, set()
-        return {bank: middle_of(bank) for bank in sorted(used)}
+    def _add(self, words: Iterable[str]) -> Integers:
+        """Returns their numbers. That of the empty word is 0."""
+        first = len(self._list)
+        self._list += words
+        return np.where(
+            list(map(bool, self._list[first:])), range(first, len(self._list)), 0
+        ).astype(np.int64)
 
-    def _read(self, ref: Ref) -> str:
-        if ref in self.storage.places and self.text[ref] == self.homes[ref]:
-            self.banks.add(self.storage.places[ref].bank)
-        return self.text[ref]
+    def from_memory(self, ref: Ref) -> str:
+        return ("-" if ref < 0 else "") + self._list[int(self._homes[abs(ref)])]
 
-    def signed(self, ref: Ref) -> str:
-        """The value as a factor."""
-        text = f"({self.text[abs(ref)]})" if abs(ref) in self.nested else self._read(abs(ref))
-        return f"-{text}" if ref < 0 else text
+    def banks_of(self, values: Any) -> dict[int, int]:
+        slots = self.storage.slots[values]
+        banks = np.flatnonzero(np.bincount(bank_of(slots[slots >= 0])))
+        return dict(zip(banks.tolist(), middle_of(banks).tolist(), strict=True))
 
-    def _sum(self, first: Ref, sign: int, second: str) -> str:
-        if first < 0 < sign:
-            return f"{second} - {self.signed(-first)}"
-        start = self._read(first) if first > 0 else self.signed(first)
-        return f"{start} {'+' if sign > 0 else '-'} {second}"
+    def _rows(self, span: slice) -> Integers:
+        """Each step loads any operands that are to stay in registers, computes, and may store."""
+        storage, steps = self.storage, self._tape.steps[span]
+        values, was_held, is_held = (
+            storage.values[span],
+            storage.was_held[span],
+            storage.is_held[span],
+        )
+        homes, is_assigned = self._homes[values], is_held & ~was_held
+        # The first assignment to each value declares its local variable.
+        assigned, firsts = np.unique(values[is_assigned], return_index=True)
+        starts, names = is_assigned * self._start, self._names[values]
+        starts.ravel()[np.flatnonzero(is_assigned)[firsts]] = self._declare
+        is_temporary = (was_held | is_held) & (names == 0)
+        ranks = np.argsort(np.argsort(firsts))
+        names[is_temporary] = self._temporaries[ranks[assigned.searchsorted(values[is_temporary])]]
+        texts = np.where(was_held | is_held, names, homes)
 
-    def _expression(self, step: Step) -> str:
-        _, op, left, right, addend = step
-        if op == Op.INVERSE:
-            return f"1. / {self.signed(left)}"
-        if op in (Op.MIN, Op.MAX):
-            function = "lesser" if op == Op.MIN else "greater"
-            return f"{function}({self._read(left)}, {self._read(right)})"
-        if op == Op.ADD:
-            first, second = (right, left) if abs(right) in self.nested else (left, right)
-            return self._sum(first, second, self.signed(abs(second)))
-        if not addend:
-            return f"{self.signed(left)} * {self.signed(right)}"
-        return self._sum(addend, left, f"{self.signed(abs(left))} * {self.signed(right)}")
+        def assignment(where: Any, start: Any, target: Any, *source: Any) -> list[Any]:
+            return [where * word for word in (start, target, self._equals, *source, self._end)]
 
-    def _into_register(self, ref: Ref) -> str:
-        """The left side of an assignment to the value's local variable."""
-        if ref not in self.names:
-            self.temporaries += 1
-            self.names[ref] = f"t{self.temporaries}"
-        name = self.text[ref] = self.names[ref]
-        if ref in self.declared:
-            return f"{name} = "
-        self.declared.add(ref)
-        return f"real {name} = "
+        forms = self._forms[(steps[:, 0], *np.sign(steps[:, 1:]).T)].T
+        expression = [word for k in (1, 2, 3) for word in (forms[k - 1], texts[:, k])] + [forms[3]]
+        columns = []
+        for k in (1, 2, 3):
+            columns += assignment(is_assigned[:, k], starts[:, k], names[:, k], homes[:, k])
+        start = np.maximum(starts[:, 0], self._start)
+        columns += assignment(np.ones(len(steps), bool), start, texts[:, 0], *expression)
+        # Not `t = s[i] = …`: that would read a volatile slot back.
+        columns += assignment(
+            is_held[:, 0] & (homes[:, 0] != 0), self._start, homes[:, 0], names[:, 0]
+        )
+        return np.array(columns).T
 
-    def _into_memory(self, ref: Ref) -> str:
-        (bank, slot), title = self.storage.places[ref], self.titles.get(ref)
-        self.banks.add(bank)
-        if title:
-            self.named_slots[title] = slot
-        self.text[ref] = self.homes[ref] = f"s{bank}[at::{title}]" if title else f"s{bank}[{slot}]"
-        return f"{self.homes[ref]} = "
-
-    def statements(self, steps: list[Step]) -> list[str]:
-        lines, held, text, homes = [], self.storage.held, self.text, self.homes
-        for step, following in zip(steps, [*steps[1:], None], strict=True):
-            index, ref, operands = self.index, step.result, step.operands
-            self.index += 1
-            for operand in operands:
-                if (index, operand) in held and text[operand] == homes.get(operand):
-                    home = self._read(operand)
-                    lines.append(f"{self._into_register(operand)}{home};")
-            expression = self._expression(step)
-            for operand in operands:
-                if (index, operand) not in held and operand in homes:
-                    text[operand] = homes[operand]
-            target = self._into_memory(ref) if ref in self.storage.places else ""
-            private = not target and self.uses[ref] == 1 and ref not in self.titles
-            short = len(expression) < _LONGEST_NESTED
-            if private and short and following and ref in following.operands:
-                text[ref] = expression
-                self.nested.add(ref)
-            elif (index, ref) in held:
-                # Not `t = s[i] = …`: that would read a volatile slot back.
-                lines.append(f"{self._into_register(ref)}{expression};")
-                if target:
-                    lines.append(f"{target}{text[ref]};")
-            else:
-                lines.append(f"{target}{expression};")
-        return lines
+    def part(self, name: str, steps: range) -> Part:
+        span = slice(steps.start, steps.stop)
+        rows, passages = self._rows(span), []
+        for section, own in self._sections:
+            if own.start < steps.stop and steps.start < own.stop:
+                words = rows[max(0, own.start - steps.start) : own.stop - steps.start].ravel()
+                statements = "".join(self._words[words[words != 0]].tolist()).rstrip()
+                goes_on = own.start < steps.start
+                title = f"{section.title}, continued" if goes_on else section.title
+                passages.append(Passage(title, [] if goes_on else section.notes, statements))
+        values, was_held = self.storage.values[span], self.storage.was_held[span]
+        return Part(name, passages, self.banks_of(values[~was_held]))

@@ -1,17 +1,16 @@
-"""Decides where a kernel's values live: in a register, or in a slot of one array.
+"""Decides where a compiled kernel's values live: in a register, or in a slot of one array.
 
 Left to itself, a compiler is slow at this on long straight code, and spreads the values over
 several times the memory, which then misses the cache.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import NamedTuple
 
-from amm_codegen.ir.dag import Ref
-from amm_codegen.ir.schedule import Step, assign_slots
+import numpy as np
+from numpy.typing import NDArray
+
+from amm_codegen.ir.loops import Integers, Refs, call
+from amm_codegen.ir.tape import Tape
 
 # Of the 32 of AVX-512 and NEON. With only 16, the compiler spills the rest at no measurable cost.
 _REGISTERS = 28
@@ -19,61 +18,62 @@ _LONGEST_HOLD = 400
 # AVX-512 reaches 256 slots from a pointer with one byte, and any others with four. Large kernels
 # wait for their instructions, so a pointer for each bank saves a quarter of their time.
 _BANK_SIZE, _MOST_BANKS = 256, 12
-_PLUS_ONE = bytes(range(1, 256)) + b"\0"
-
-
-class Place(NamedTuple):
-    bank: int
-    slot: int  # from the middle of that bank
 
 
 @dataclass(frozen=True)
 class Storage:
-    held: set[tuple[int, Ref]]  # after this step, the value stays in a register until its next use
-    places: dict[Ref, Place]  # of the results that are not held all their life
+    """The first three have a row for each step, and columns for its result and its operands."""
+
+    values: Refs
+    was_held: NDArray[np.bool_]  # whether the value is in a register when the step comes
+    is_held: NDArray[np.bool_]  # and whether it stays in one until its next use
+    slots: Integers  # by value; -1 for all but the results that are not held all their life
     size: int
 
 
-def plan_storage(
-    steps: Sequence[Step], parts: Sequence[int], kept: Sequence[Ref], constants: Sequence[Ref]
-) -> Storage:
-    """`parts` numbers each step's function, and the `kept` values must be in memory at the end."""
-    touches: dict[Ref, list[int]] = defaultdict(list)
-    for index, (result, _, left, right, addend) in enumerate(steps):
-        for ref in {result, abs(left), abs(right), abs(addend)}:
-            touches[ref].append(index)
-    for ref in (0, *constants):
-        touches.pop(ref, None)
+def plan_storage(tape: Tape, parts: Integers) -> Storage:
+    """`parts` numbers each step's function."""
+    count, first = len(tape.steps), tape.first_result
+    values = np.abs(tape.steps)
+    values[:, 0] = np.arange(first, first + count)
+    is_constant = (values >= tape.first_constant) & (values < first)
+    # Each time that a step touches a value, value by value.
+    places = np.flatnonzero((values != 0) & ~is_constant)
+    touches = np.sort(values.ravel()[places].astype(np.int64) << 32 | places)
+    touched, places = touches >> 32, touches & 0xFFFFFFFF
+    times, has_next = places // 4, np.append(touched[1:] == touched[:-1], False)
 
     # The shortest waits get the registers, which is nearly the best that can be done.
-    waits = sorted(
-        (end - start, start, ref)
-        for ref, indices in touches.items()
-        for start, end in pairwise(indices)
-        if end - start <= _LONGEST_HOLD and parts[start] == parts[end]
+    lengths, own_parts = np.diff(times, append=0), parts[times]
+    waits = np.flatnonzero(
+        has_next & (lengths <= _LONGEST_HOLD) & (np.diff(own_parts, append=0) == 0)
     )
-    busy, held = bytearray(len(steps)), set()
-    holds: dict[Ref, int] = defaultdict(int)
-    for length, start, ref in waits:
-        if _REGISTERS not in (during := busy[start : start + length]):
-            busy[start : start + length] = during.translate(_PLUS_ONE)
-            held.add((start, ref))
-            holds[ref] += 1
+    waits = waits[np.argsort(lengths[waits].astype(np.uint16), kind="stable")]
+    held, granted = np.zeros(len(touches), bool), np.empty(len(waits), bool)
+    busy = np.zeros(count, np.uint8)
+    call("hold_in_registers", len(waits), times[waits], times[waits + 1], _REGISTERS, busy, granted)
+    held[waits] = granted
+    was_held, is_held = np.zeros((2, *values.shape), bool)
+    was_held.ravel()[places[1:]], is_held.ravel()[places] = held[:-1], held
 
-    unstored = {ref for ref, count in holds.items() if count == len(touches[ref]) - 1}
-    slots = assign_slots(steps, [], kept, unstored.difference(kept))
+    traffic = np.bincount(touched[has_next & ~held], minlength=first + count)
+    last_uses = np.zeros(first + count, np.int64)
+    last_uses[touched[~has_next]] = times[~has_next]
+    for output in (abs(tape.header.value), abs(tape.header.radius)):
+        traffic[output], last_uses[output] = traffic[output] + 1, count
+    stored = first + np.flatnonzero(traffic[first:])
+    shared = np.empty(len(stored), np.int32)
+    size = call("share_slots", len(stored), stored - first, last_uses[stored], shared)
     # The busiest slots come first, since the last bank takes all that are left over.
-    traffic: Counter[int] = Counter()
-    for ref, slot in slots.items():
-        traffic[slot] += len(touches[ref]) - holds[ref]
-    ranks = {slot: rank for rank, (slot, _) in enumerate(traffic.most_common())}
-    return Storage(held, {ref: _place(ranks[slot]) for ref, slot in slots.items()}, len(ranks))
+    busiest = np.argsort(-np.bincount(shared, 1 + traffic[stored]), kind="stable")
+    slots = np.full(first + count, -1)
+    slots[stored] = np.argsort(busiest)[shared]
+    return Storage(values, was_held, is_held, slots, size)
 
 
-def middle_of(bank: int) -> int:
-    return bank * _BANK_SIZE + _BANK_SIZE // 2
+def bank_of(slots: Integers) -> Integers:
+    return np.minimum(slots // _BANK_SIZE, _MOST_BANKS - 1)
 
 
-def _place(slot: int) -> Place:
-    bank = min(slot // _BANK_SIZE, _MOST_BANKS - 1)
-    return Place(bank, slot - middle_of(bank))
+def middle_of(banks: Integers) -> Integers:
+    return banks * _BANK_SIZE + _BANK_SIZE // 2

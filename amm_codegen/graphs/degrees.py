@@ -10,7 +10,6 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from amm_codegen.graphs.cotrees import signed_cotrees
 from amm_codegen.graphs.graph import Graph, Line
 from amm_codegen.graphs.reduced import ReducedGraph
 from amm_codegen.graphs.skeletons import Skeleton
@@ -51,12 +50,18 @@ def i_closure(reduced: ReducedGraph, sets: Masks) -> Masks:
 
 
 def loop_count(reduced: ReducedGraph, sets: Masks) -> Reals:
-    """A set has as many loops as it has lines outside the tree that suits it best."""
-    masks = [line_mask(reduced.graph, [line]) for line in reduced.all_lines]
-    fewest = np.full(len(sets), reduced.loops, np.uint8)
-    for cotree in signed_cotrees(list(map(reduced.loop_vector, reduced.all_lines))):
-        np.minimum(fewest, np.bitwise_count(sets & sum(masks[i] for i in cotree)), out=fewest)
-    return fewest.astype(np.float64)
+    """The cycles that use no line outside the set, by elimination modulo 2."""
+    pivots, cut = np.zeros((reduced.loops, len(sets)), np.uint8), np.zeros(len(sets), np.uint8)
+    for line in reduced.all_lines:
+        cycles = sum(1 << bit for bit, sign in enumerate(reduced.loop_vector(line)) if sign)
+        left = (sets & line_mask(reduced.graph, [line]) == 0) * np.uint8(cycles)
+        for bit, pivot in enumerate(pivots):
+            has_bit = left >> bit & 1
+            is_new = has_bit * (pivot == 0)
+            cut += is_new
+            pivot += is_new * left
+            left ^= has_bit * pivot
+    return reduced.loops - cut.astype(np.float64)
 
 
 def _omega_star(reduced: ReducedGraph, sets: Masks) -> Reals:

@@ -9,43 +9,37 @@ is recorded, as Ceilings and Floors: docs/roundoff.md proves those, and the test
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from typing import NamedTuple, TypeAlias
+from math import isnan
+from typing import NamedTuple
 
-import gmpy2
-from gmpy2 import mpfr, mpq
+import numpy as np
+from gmpy2 import mpq
 
-from amm_codegen.ir.dag import ZERO, Dag, Op, Rational, Ref, sign_of
+from amm_codegen.ir.dag import ZERO, Dag, Rational, Ref, sign_of
+from amm_codegen.ir.loops import Refs, call
 from amm_codegen.ir.majorants import Majorant
 
-Upper: TypeAlias = mpfr
-
-_UP = gmpy2.context(precision=53, round=gmpy2.RoundUp)
 # The excess over 2^-53 absorbs underflow, as long as no magnitude is below 2^-900.
-ROUNDING = mpfr(2.0**-53 + 2.0**-73)
-_EXACT = mpfr(0)
+ROUNDING = 2.0**-53 + 2.0**-73
 _MARGIN = 1 + 2.0**-20
 
 
-def upper(value: Rational | int) -> Upper:
-    return mpfr(abs(value), 53, _UP)
+def _rounded_up(value: float) -> float:
+    """This outweighs the few roundings of each formula here."""
+    return value * (1 + 2.0**-50)
 
 
-def times(error: Upper, factor: Rational | int) -> Upper:
-    return _UP.mul(error, upper(factor))
+def _times(error: float, factor: Rational | int) -> float:
+    return _rounded_up(error * abs(float(factor)))
 
 
-def _compound(a: Upper, b: Upper) -> Upper:
+def _compound(a: float, b: float) -> float:
     """(1 + a)(1 + b) − 1."""
-    return _UP.fma(a, b, _UP.add(a, b))
+    return _rounded_up(a + b + a * b)
 
 
-def _rounded(error: Upper) -> Upper:
+def _rounded(error: float) -> float:
     return _compound(error, ROUNDING)
-
-
-def _inverted(error: Upper) -> Upper:
-    """1/(1 − error) − 1."""
-    return _UP.div(error, -_UP.sub(error, 1))
 
 
 class RelativeErrors:
@@ -56,48 +50,45 @@ class RelativeErrors:
 
     def __init__(self, dag: Dag) -> None:
         self._dag = dag
-        # By node, never by a negated Ref: the error, and the sign, or 0 if terms may cancel.
-        self._known: dict[int, tuple[Upper, int]] = {ZERO: (_EXACT, 1)}
+        # By node, never by a negated Ref. The sign is 0 if terms may cancel.
+        self._is_known, self._errors = np.zeros(1, bool), np.zeros(1)
+        self._signs = np.ones(1, np.int8)
         self.cancellations: dict[int, int] = {}
+
+    def declare(self, ref: Ref, error: float, sign: int) -> None:
+        self._make_room()
+        self._is_known[abs(ref)], self._errors[abs(ref)] = True, error
+        self._signs[abs(ref)] = sign * sign_of(ref)
 
     def declare_cancellation(self, ref: Ref, factor: int) -> None:
         """From now on the positive `ref` is its own sign-free value, this factor below the old."""
-        self._known[abs(ref)] = times(self[ref], factor), sign_of(ref)
+        self.declare(ref, _times(self[ref], factor), 1)
         self.cancellations[abs(ref)] = factor
 
-    def __getitem__(self, ref: Ref) -> Upper:
-        return self._analysed(abs(ref))[0]
+    def __getitem__(self, ref: Ref) -> float:
+        self._analyse(abs(ref))
+        return float(self._errors[abs(ref)])
 
     def sign(self, ref: Ref) -> int:
-        return sign_of(ref) * self._analysed(abs(ref))[1]
+        self._analyse(abs(ref))
+        return sign_of(ref) * int(self._signs[abs(ref)])
 
-    def nodes(self) -> list[int]:
+    def nodes(self) -> Refs:
         """All whose error has been asked for, operands first."""
-        return sorted(self._known.keys() - {ZERO})
+        return np.flatnonzero(self._is_known).astype(np.int32)
 
-    def _analysed(self, node: int) -> tuple[Upper, int]:
-        if node not in self._known:
-            # Operands first, since a long sum would be too deep to recurse into.
-            for each in self._dag.reachable([node], without=self._known):
-                self._analyse(each)
-        return self._known[node]
+    def _make_room(self) -> None:
+        if len(self._signs) < (size := len(self._dag)):
+            for array in (self._is_known, self._errors, self._signs):
+                array.resize(2 * size, refcheck=False)
 
     def _analyse(self, node: int) -> None:
-        op, left, right = self._dag.nodes[node]
-        error, sign, other_sign = (
-            max(self[left], self[right]),
-            self.sign(left),
-            self.sign(right),
-        )
-        if op == Op.MUL:
-            error, sign = _compound(self[left], self[right]), sign * other_sign
-        elif op == Op.ADD:
-            sign *= sign == other_sign
-        elif not sign == other_sign == 1 and not (op == Op.INVERSE and sign):
-            raise AssertionError(f"{op.name} of node {left} or {right}, whose terms may cancel")
-        elif op == Op.INVERSE:
-            error = _inverted(error)
-        self._known[node] = error if op in (Op.MIN, Op.MAX) else _rounded(error), sign
+        self._make_room()
+        if not self._is_known[node]:
+            new, dag = self._dag.reachable([node], self._is_known), self._dag.handle
+            call("sweep_errors", dag, len(new), new, ROUNDING, self._errors, self._signs)
+        if isnan(self._errors[node]):
+            raise AssertionError(f"node {node} divides by or compares terms that may cancel")
 
 
 class Bounded(NamedTuple):
@@ -105,10 +96,10 @@ class Bounded(NamedTuple):
 
     value: Ref
     size: Ref
-    error: Upper
+    error: float
 
 
-NOTHING = Bounded(ZERO, ZERO, _EXACT)
+NOTHING = Bounded(ZERO, ZERO, 0.0)
 
 
 class Ceiling(NamedTuple):
@@ -135,7 +126,7 @@ class BoundedDag:
     def __init__(self) -> None:
         self.dag = Dag()
         self.relative = RelativeErrors(self.dag)
-        self.one = Bounded(self.dag.one, self.dag.one, _EXACT)
+        self.one = Bounded(self.dag.one, self.dag.one, 0.0)
         self.ceilings: list[Ceiling] = []
         self.floors: list[Floor] = []
         self.parameters: dict[Ref, int] = {}
@@ -154,12 +145,12 @@ class BoundedDag:
 
     def assume_within(
         self, claim: str, ref: Ref, units: Sequence[Ref], size: int, sign_free: int
-    ) -> Upper:
+    ) -> float:
         """|ref| is at most `size` times the least of `units`, and its sign-free value at most
         `sign_free` times. Returns its error as a share of the first bound."""
         self.ceilings.append(Ceiling(claim, ref, False, size, units))
         self.ceilings.append(Ceiling(claim, ref, True, sign_free, units))
-        return times(self.relative[ref], mpq(sign_free, size))
+        return _times(self.relative[ref], mpq(sign_free, size))
 
     def assume_floor(self, claim: str, ref: Ref, divisor: int) -> None:
         self.floors.append(Floor(claim, ref, divisor))
@@ -192,9 +183,9 @@ class BoundedDag:
             if first_order > 2.0**-30:
                 raise AssertionError("an input's error is too large for a first-order bound")
             error = max(error, first_order * _MARGIN)
-            rounded_up = mpq(times(mpfr(majorant.size * _MARGIN), factor))
+            rounded_up = mpq(_times(majorant.size * _MARGIN, factor))
             size = self.dag.add(size, self.dag.scale(rounded_up, unit))
-        return Bounded(self.dag.scale(factor, ref), size, mpfr(error)) if ref else NOTHING
+        return Bounded(self.dag.scale(factor, ref), size, error) if ref else NOTHING
 
     def add(self, a: Bounded, b: Bounded) -> Bounded:
         if not a.size or not b.size:
@@ -216,9 +207,15 @@ class BoundedDag:
         self, other: Dag, roots: Sequence[Ref], arguments: Sequence[Bounded]
     ) -> list[Bounded]:
         """Copies polynomials from another DAG, and each operation once more for the magnitudes."""
-        return other.replay(roots, self, arguments, NOTHING)
+        values = self.dag.inline(other, roots, [each.value for each in arguments])
+        sizes = self.dag.inline(other, roots, [each.size for each in arguments], sign_free=True)
+        errors = RelativeErrors(other)
+        for ref, index in other.inputs.items():
+            errors.declare(ref, arguments[index].error, 0)
+        found = map(Bounded, values, sizes, map(errors.__getitem__, roots))
+        return [each if each.size else NOTHING for each in found]
 
     def radius(self, bounded: Bounded) -> Ref:
         """A node whose computed value bounds the error, despite its own round-off."""
-        shortfall = _inverted(_rounded(_rounded(self.positive(bounded.size).error)))
-        return self.dag.scale(mpq(_UP.fma(bounded.error, shortfall, bounded.error)), bounded.size)
+        own_error = _rounded(_rounded(self.positive(bounded.size).error))
+        return self.dag.scale(mpq(_rounded_up(bounded.error / (1 - own_error))), bounded.size)

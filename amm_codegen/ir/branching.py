@@ -1,103 +1,69 @@
 """Takes polynomials apart in stages: P = Σ m·P_m, with m a monomial of the stage's inputs.
 
-Before the next stage the cofactors P_m of all polynomials are pooled, and those that are equal up
-to a factor become one. The result is a branching program, whose edges are multiply-adds.
+Cofactors P_m that are equal up to a factor become one. The result is a branching program, whose
+edges are multiply-adds. With one input in each stage it is Horner's rule.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from amm_codegen.ir.polynomials import (
-    INPUT_HASHES,
-    NO_FACTOR,
-    Hashes,
-    Integers,
-    Polynomials,
-    monomial_hashes,
-    runs_of,
-    scrambled,
-    values_at_a_point,
-)
+from amm_codegen.ir.dag import Dag, Ref
+from amm_codegen.ir.loops import call, native
+from amm_codegen.ir.polynomials import NO_FACTOR, Polynomials
+from amm_codegen.ir.schedule import operation_count
+
+Stages = Sequence[Sequence[int]]  # an input counts in the first that has it
+
+# A program's cost only foretells its operations, so one that costs this much more is still tried.
+_DOUBT = 1.25
+_CHEAP = 20_000  # a cost up to which more is tried
 
 
-@dataclass(frozen=True)
-class Layer:
-    """Edges, sorted by parent: parent = Σ coefficient · monomial · child of the next layer."""
+class Factorised(NamedTuple):
+    """Each polynomial is a positive factor times a node. Its users can often take that for free."""
 
-    parents: Integers
-    coefficients: Integers
-    monomials: Integers  # rows of `factors`
-    children: Integers
-    factors: NDArray[np.uint8]
-
-    @property
-    def cost(self) -> float:
-        """About the operations: the monomials and the edges, less one bare child a parent."""
-        degrees = (self.factors != NO_FACTOR).sum(axis=1)
-        free = len(np.unique(self.parents[degrees[self.monomials] == 0]))
-        return float(len(self.parents) - free + 1.5 * (degrees > 1).sum())
+    dag: Dag
+    factors: list[int]
+    refs: list[Ref]
+    operations: int
 
 
-def split(pool: Polynomials, stage: Sequence[int]) -> tuple[Layer, Polynomials]:
-    """The edges that take out these inputs, and the distinct cofactors that they lead to."""
-    if not len(pool.owners):
-        return Layer(pool.owners, pool.owners, pool.owners, pool.owners, pool.factors), pool
-    is_inside = np.zeros(NO_FACTOR + 1, bool)
-    is_inside[list(stage)] = True
-    inside = monomial_hashes(pool.factors, INPUT_HASHES * is_inside)
-    order, starts = runs_of(inside + scrambled(pool.owners.astype(np.uint64)))
-    factors, coefficients = pool.factors[order], pool.coefficients[order]
-    lengths = np.diff(starts, append=len(order))
-    rest = scrambled(monomial_hashes(factors) - inside[order])
+class _Program:
+    def __init__(self, polynomials: Polynomials, stages: Stages) -> None:
+        stage_of = np.full(NO_FACTOR + 1, NO_FACTOR, np.uint8)
+        for number, stage in reversed(list(enumerate(stages))):
+            stage_of[list(stage)] = number
+        ffi, loops = native()
+        self._inputs = np.flatnonzero(stage_of != NO_FACTOR).tolist()
+        self._count, terms = polynomials.count, polynomials.terms
+        program = call("branching_new", len(terms), terms, self._count, stage_of)
+        self._handle = ffi.gc(program, loops.branching_free)
+        self.cost: float = loops.branching_cost(program)
 
-    # Each piece is made primitive, with a plus sign on its term of least hash.
-    leads = rest == np.minimum.reduceat(rest, starts).repeat(lengths)
-    contents = np.abs(np.gcd.reduceat(coefficients, starts)) * np.sign(coefficients[leads])
-    coefficients //= contents.repeat(lengths)
-    pieces = np.add.reduceat(scrambled(rest + coefficients.astype(np.uint64)), starts)
-    _, models, children = np.unique(pieces, return_index=True, return_inverse=True)
-    is_model = np.zeros(len(starts), bool)
-    is_model[models] = True
-    kept = is_model.repeat(lengths)
-    remaining = factors[kept]
-    remaining[is_inside[remaining]] = NO_FACTOR
-    cofactors = Polynomials(
-        len(models), children.repeat(lengths)[kept], remaining, coefficients[kept]
+    def factorised(self, latest_first: bool) -> Factorised:
+        """The order within a sum decides which partial sums are shared, a per cent either way."""
+        dag, factors, refs = Dag(), np.empty(self._count, np.int64), np.empty(self._count, np.int32)
+        for index in self._inputs:
+            dag.input(index)
+        call("branching_factorise", self._handle, latest_first, dag.handle, factors, refs)
+        dag.note_constants()
+        roots = (np.sign(factors) * refs).tolist()
+        return Factorised(dag, np.abs(factors).tolist(), roots, operation_count(dag, roots))
+
+
+def factorise(polynomials: Polynomials, *plans: Stages) -> Factorised:
+    """By the best of these plans, which all have the inputs in the order of the terms.
+
+    No monomial cancels on the way, so with all signs made positive the DAG gives Σ |term|.
+    """
+    programs = [_Program(polynomials, stages) for stages in plans]
+    least = min(program.cost for program in programs)
+    attempts = (
+        program.factorised(latest_first)
+        for program in programs
+        if program.cost <= _DOUBT * least
+        for latest_first in ((False, True) if least <= _CHEAP else (False,))
     )
-
-    _, examples, monomials = np.unique(
-        inside[order[starts]], return_index=True, return_inverse=True
-    )
-    taken = factors[starts[examples]]
-    taken[~is_inside[taken]] = NO_FACTOR
-    parents = pool.owners[order[starts]]
-    edges = np.lexsort((monomials, parents))
-    layer = Layer(parents[edges], contents[edges], monomials[edges], children[edges], taken)
-    return layer, cofactors
-
-
-def _sums(owners: Integers, coefficients: Integers, values: Hashes) -> Hashes:
-    sums = np.zeros(owners.max(initial=0) + 1, np.uint64)
-    np.add.at(sums, owners, coefficients.astype(np.uint64) * values)
-    return sums
-
-
-def layers(polynomials: Polynomials, stages: Sequence[Sequence[int]]) -> list[Layer]:
-    """From the last, whose only child is the number one, up to the first."""
-    found: list[Layer] = []
-    pool = polynomials
-    for stage in stages:
-        layer, pool = split(pool, stage)
-        found.insert(0, layer)
-    # Cofactors were compared by hash, so the result is checked.
-    values = np.ones(1, np.uint64)
-    for layer in found:
-        products = values_at_a_point(layer.factors)[layer.monomials] * values[layer.children]
-        values = _sums(layer.parents, layer.coefficients, products)
-    terms = values_at_a_point(polynomials.factors)
-    if (values != _sums(polynomials.owners, polynomials.coefficients, terms)).any():
-        raise AssertionError("the branching program differs from its polynomials")
-    return found
+    return min(attempts, key=lambda found: found.operations)

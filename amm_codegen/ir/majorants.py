@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from amm_codegen.ir.dag import Dag, Op
-from amm_codegen.ir.factor import Scaled
-from amm_codegen.ir.polynomials import NO_FACTOR, Integers, Polynomials
+from amm_codegen.ir.branching import Factorised
+from amm_codegen.ir.loops import Integers, call
+from amm_codegen.ir.polynomials import NO_FACTOR, Polynomials
 
 
 @dataclass(frozen=True)
@@ -25,37 +25,30 @@ class Majorant:
     roundings: int  # the most that any term meets
 
 
-def _roundings(dag: Dag) -> list[int]:
-    counts = [0]
-    for op, left, right in dag.nodes[1:]:
-        a, b = counts[abs(left)], counts[abs(right)]
-        counts.append(0 if op == Op.INPUT else 1 + (a + b if op == Op.MUL else max(a, b)))
-    return counts
+def _roundings(factorised: Factorised) -> list[int]:
+    """Errors as small as these just add up."""
+    dag, unit = factorised.dag, 2.0**-80
+    errors, signs = np.zeros(len(dag)), np.ones(len(dag), np.int8)
+    is_exact = np.zeros(len(dag), bool)
+    is_exact[list(dag.inputs)] = True
+    nodes = dag.reachable(factorised.refs, is_exact)
+    call("sweep_errors", dag.handle, len(nodes), nodes, unit, errors, signs)
+    return [round(errors[abs(ref)] / unit) for ref in factorised.refs]
 
 
 def majorants(
-    polynomials: Polynomials,
-    kinds: Integers,
-    input_sizes: Sequence[int],
-    dag: Dag,
-    values: Sequence[Scaled],
+    polynomials: Polynomials, kinds: Integers, input_sizes: Sequence[int], factorised: Factorised
 ) -> list[list[Majorant]]:
     """For each polynomial, one for each kind of term that it has. They are sums of positive
     doubles, within 2^-25 of exact, which `BoundedDag.polynomial` allows for."""
-    most = int(kinds.max(initial=0)) + 1
-    keys, table = polynomials.owners * most + kinds, np.ones(NO_FACTOR + 1)
-    table[: len(input_sizes)] = input_sizes
-    weights = np.abs(polynomials.coefficients) * table[polynomials.factors].prod(axis=1)
-    cells = polynomials.count * most * (NO_FACTOR + 1)
-    uses = np.zeros(cells)
-    for column in polynomials.factors.T:
-        uses += np.bincount(keys * (NO_FACTOR + 1) + column, weights, cells)
-    uses, sizes = uses.reshape(-1, NO_FACTOR + 1)[:, :NO_FACTOR], np.bincount(keys, weights)
-    roundings = _roundings(dag)
-    found: list[list[Majorant]] = [[] for _ in values]
+    most, terms = int(kinds.max(initial=0)) + 1, polynomials.terms
+    keys = terms["owner"].astype(np.int64) * most + kinds
+    sums = np.zeros((polynomials.count * most, NO_FACTOR + 1))
+    call("terms_weigh", len(terms), terms, keys, np.array(input_sizes, float), sums)
+    uses, sizes, roundings = sums[:, :NO_FACTOR], sums[:, NO_FACTOR], _roundings(factorised)
+    found: list[list[Majorant]] = [[] for _ in range(polynomials.count)]
     for key in np.flatnonzero(sizes).tolist():
         owner, kind = divmod(key, most)
-        factor, ref = values[owner]
-        size = float(sizes[key]) / float(factor)
-        found[owner].append(Majorant(kind, size, uses[key] / sizes[key], roundings[abs(ref)]))
+        size = float(sizes[key]) / factorised.factors[owner]
+        found[owner].append(Majorant(kind, size, uses[key] / sizes[key], roundings[owner]))
     return found

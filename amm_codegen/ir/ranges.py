@@ -2,8 +2,11 @@
 
 from math import log2
 
+import numpy as np
+
 from amm_codegen.ir.bounds import BoundedDag
-from amm_codegen.ir.dag import ZERO, Op, Ref
+from amm_codegen.ir.dag import Op
+from amm_codegen.ir.loops import call
 
 _SMALLEST, _LARGEST = -900, 1000  # powers of two
 _LEAST_DEPTH = 12
@@ -20,31 +23,23 @@ def widest_range(builder: BoundedDag, depth: int) -> int:
 
 def _fault(builder: BoundedDag, depth: int) -> str | None:
     """Bounds log2 of each node's sign-free value."""
-    dag, relative = builder.dag, builder.relative
-    floors = {abs(floor.ref): -log2(floor.divisor) for floor in builder.floors}
-    bounds: dict[Ref, tuple[float, float]] = {ZERO: (0, 0)}
-    for ref in relative.nodes():
-        op, left, right = dag.nodes[ref]
-        (low_a, high_a), (low_b, high_b) = bounds[abs(left)], bounds[abs(right)]
-        if ref in builder.parameters:
-            low, high = -log2(builder.parameters[ref]), log2(builder.parameters[ref])
-        elif op == Op.INPUT:
-            low, high = -float(depth), 0.0
-        elif op == Op.CONSTANT:
-            low = high = log2(dag.constants[ref])
-        elif op == Op.MUL:
-            low, high = low_a + low_b, high_a + high_b
-        elif op == Op.INVERSE:
-            low, high = -high_a, -low_a
-        else:
-            low = (min if op == Op.MIN else max)(low_a, low_b)
-            high = max(high_a, high_b) + (op == Op.ADD)
-        low = max(low - log2(relative.cancellations.get(ref, 1)), floors.get(ref, low - 1000))
-        if low < _SMALLEST:
-            return f"node {ref} may be as small as 2^{low:.0f}"
-        bounds[ref] = low, high
+    dag, nodes = builder.dag, builder.relative.nodes()
+    lows, highs, losses = np.zeros((3, len(dag)))
+    floors = np.full(len(dag), -np.inf)
+    lows[list(dag.inputs)] = -depth
+    for ref, limit in builder.parameters.items():
+        lows[ref], highs[ref] = -log2(limit), log2(limit)
+    for ref, value in dag.constants.items():
+        lows[ref] = highs[ref] = log2(value or 1)
+    for ref, factor in builder.relative.cancellations.items():
+        losses[ref] = log2(factor)
+    for floor in builder.floors:
+        floors[abs(floor.ref)] = -log2(floor.divisor)
+    call("sweep_ranges", dag.handle, len(nodes), nodes, losses, floors, lows, highs)
+    if (lowest := lows[nodes].min()) < _SMALLEST:
+        return f"a node may be as small as 2^{lowest:.0f}"
     # Any other overflow reaches the value or the radius, but 1/∞ would hide it.
-    divisors = [dag.nodes[ref].left for ref in bounds if ref and dag.nodes[ref].op == Op.INVERSE]
-    if any(bounds[ref][1] > _LARGEST for ref in dag.reachable(divisors)):
+    ops, lefts, _ = dag.nodes(nodes).T
+    if (highs[dag.reachable(lefts[ops == Op.INVERSE])] > _LARGEST).any():
         return "a divisor may overflow"
     return None

@@ -3,17 +3,15 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 from amm_codegen import compiler
-from amm_codegen.cluster.bundles import Bundles
 from amm_codegen.inputs.options import cores
 from amm_codegen.support.progress import SILENT, Progress
 from amm_codegen.toolchain import costs
 from amm_codegen.toolchain.backends import BackendName, BackendRequest, find_backend
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime import AmmError
+from amm_runtime import AmmError, Integrand
 from amm_runtime.integrals.integral import Compiled, Integral, one_for_each_library
 from amm_runtime.planning.workers import Workers
 
@@ -48,12 +46,10 @@ class Machines:
 
     def announce(self, integrals: Iterable[Integral], at_a_time: int | None = None) -> None:
         """Says what getting them ready will take, and refuses what the disk cannot hold."""
-        tree, distinct = self.tree, one_for_each_library(integrals)
-        if self.scheduler:
-            costs.announce(tree.writable, distinct, Bundles(tree.writable).has_any, at_a_time)
-        elif not tree.is_read_only:
-            target = find_backend(self.backend, to_sample=True).target
-            costs.announce(tree, distinct, partial(tree.has_library, target=target), at_a_time)
+        is_built = self.backend.name == BackendName.CUDA and not self.scheduler
+        target = self.backend.name.value if is_built else None
+        distinct = one_for_each_library(integrals)
+        costs.announce(self.tree.writable, distinct, target=target, at_a_time=at_a_time)
 
     @contextmanager
     def prepared(
@@ -68,6 +64,20 @@ class Machines:
                 yield cluster.compile(progress, self.patience), cluster
             return
         backend = find_backend(self.backend, to_sample=True)
-        libraries = compiler.build(self.tree, integrals, backend, self.jobs, progress)
-        with closing(backend.workers(libraries, self.jobs)) as workers:
-            yield [self.tree.manifest(each).compiled(each) for each in integrals], workers
+        compiled = compiler.prepare(self.tree, integrals, backend, self.jobs, progress)
+        with progress.stages.timing("setting up"):
+            workers = backend.workers(self.tree, self.jobs)
+        with closing(workers):
+            yield compiled, workers
+
+    def integrand(self, integral: Integral, progress: Progress = SILENT) -> Integrand:
+        """On this machine, by the quickest way."""
+        backend = find_backend(self.backend)
+        if backend.runs_tapes:
+            compiler.make_tapes(self.tree, [integral], progress=progress)
+            found = backend.opener(self.tree)(integral)
+        else:
+            found = Integrand(
+                compiler.build(self.tree, [integral], backend, self.jobs, progress)[integral]
+            )
+        return found.filled(integral.masses, integral.identity.summed)

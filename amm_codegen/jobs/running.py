@@ -110,8 +110,6 @@ class _Sitting:
                 self._save()
                 if interrupt.is_set():
                     raise self._interruption()
-            if part is not run:
-                workers.unload()
         return stopped_by
 
     def sample_by_slices(self, limits: Limits, slices: Slices) -> Stop:

@@ -3,7 +3,9 @@
 import os
 import shutil
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from amm_codegen.support.progress import NOTABLE_SECONDS, duration, note
 from amm_codegen.toolchain.tree import Tree
@@ -11,10 +13,18 @@ from amm_runtime.integrals.integral import Integral
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.wording import counted
 
-# For one graph, as measured at 5 loops. Each loop multiplies both by about the same factor.
-_CORE_SECONDS, _SOURCE_BYTES, _BUILT_BYTES = 12.0, 2e6, 3e6
-_EACH_LOOP = 7.0
-_LEAST_BYTES = 2e5  # of a library, which holds the runtime
+
+class Product(NamedTuple):
+    """What a stage makes of one graph, as measured at 5 loops."""
+
+    core_seconds: float
+    size: float  # in bytes
+    least_size: float = 0.0
+
+
+TAPE, SOURCES = Product(0.3, 4e5), Product(0.05, 1.3e6)
+LIBRARY = Product(2.0, 1.5e6, least_size=3e5)  # it holds the runtime
+_EACH_LOOP = 7.0  # multiplies the time and the size by about this
 _NOTABLE_BYTES = 2e9
 _SLOW_TO_LIST = 4000  # integrals. Fewer are listed first, and their cost is then known better
 
@@ -49,27 +59,35 @@ def _cost(tree: Tree, what: str, seconds: float, space: float) -> str:
     return cost
 
 
-def refuse_orders_that_cannot_fit(tree: Tree, orders: Iterable[tuple[int, bool, int]]) -> None:
-    """By their sources alone, for each order, whether it is of families, and its least count."""
+def refuse_orders_that_cannot_fit(
+    tree: Tree, orders: Iterable[tuple[int, bool, int]], product: Product
+) -> None:
+    """By that product alone, for each order, whether it is of families, and its least count."""
     for loops, of_families, count in orders:
-        if (new := count - len(tree.folder_names())) > _SLOW_TO_LIST:
+        if (new := count - len(list(tree.cache.glob("tapes/*")))) > _SLOW_TO_LIST:
             size = new * _size(loops, of_families)
-            _cost(tree, f"over {new} graphs", _CORE_SECONDS * size, _SOURCE_BYTES * size)
+            _cost(tree, f"over {new} graphs", TAPE.core_seconds * size, product.size * size)
 
 
 def announce(
     tree: Tree,
     integrals: Sequence[Integral],
-    is_built: Callable[[Integral], bool] | None = None,
+    with_sources: bool = False,
+    target: str | None = None,
     at_a_time: int | None = None,
 ) -> None:
-    """Without `is_built` they are only generated. `at_a_time` of them are kept on disk."""
-    to_generate = [each for each in integrals if not os.path.exists(tree.kernel_path(each))]
-    to_build = [each for each in integrals if is_built and not is_built(each)]
-    generating, building = _total_size(to_generate), _total_size(to_build)
-    seconds = _CORE_SECONDS * (generating + building) / 2
-    space = _SOURCE_BYTES * generating + _BUILT_BYTES * building + _LEAST_BYTES * len(to_build)
-    count = len({*to_generate, *to_build})
+    """With a target they are built for it. `at_a_time` of them are kept on disk."""
+    places: dict[Product, Callable[[Integral], Path]] = {TAPE: tree.tape_path}
+    if with_sources or target:
+        places[SOURCES] = tree.folder
+    if target:
+        places[LIBRARY] = partial(tree.library, target=target)
+    seconds, space, count = 0.0, 0.0, 0
+    for product, place in places.items():
+        missing = [each for each in integrals if not os.path.exists(place(each))]
+        seconds += product.core_seconds * _total_size(missing)
+        space += product.size * _total_size(missing) + product.least_size * len(missing)
+        count = max(count, len(missing))
     if at_a_time and at_a_time < count:
         space *= at_a_time / count
     cost = _cost(tree, counted(count, "graph"), seconds, space)

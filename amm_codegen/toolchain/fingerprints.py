@@ -9,8 +9,10 @@ from pathlib import Path
 
 import amm_runtime
 from amm_codegen.emit.resources import PACKAGE, RUNTIME_FOLDERS, TEMPLATES
+from amm_codegen.ir import loops
 from amm_codegen.support.hashing import short_hash, sources_hash
 from amm_codegen.support.imports import needed_by
+from amm_runtime.native.abi import SOURCES
 
 _PACKAGES = {"amm_codegen": PACKAGE, "amm_runtime": Path(amm_runtime.__file__).parent}
 
@@ -21,14 +23,15 @@ def _of_modules(*modules: str) -> str:
 
 
 @cache
-def of_kernels() -> str:
-    return _of_modules("amm_codegen.amplitude.lowering", "amm_codegen.ir.kernel")
+def of_tapes() -> str:
+    native = sources_hash(loops.SOURCES, SOURCES / "include" / "tape.h")
+    return short_hash(_of_modules("amm_codegen.amplitude.lowering", "amm_codegen.ir.tape") + native)
 
 
 @cache
 def of_sources() -> str:
     emitter = _of_modules("amm_codegen.emit.folder") + sources_hash(TEMPLATES)
-    return short_hash(of_kernels() + emitter + version("amm-codegen"))
+    return short_hash(of_tapes() + emitter + version("amm-codegen"))
 
 
 @cache

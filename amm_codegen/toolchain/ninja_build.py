@@ -18,9 +18,9 @@ import ninja
 
 from amm_codegen.emit import recipe
 from amm_codegen.emit.manifest import Manifest
+from amm_codegen.support.paths import anchored_search_paths
 from amm_codegen.support.progress import Progress
 from amm_codegen.toolchain.backends import Backend
-from amm_codegen.toolchain.paths import anchored_search_paths
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.support.errors import AmmError

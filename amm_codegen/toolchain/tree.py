@@ -12,12 +12,13 @@ from amm_codegen.emit.folder import Sources
 from amm_codegen.emit.manifest import Manifest, decode_manifest
 from amm_codegen.emit.recipe import library_name
 from amm_codegen.emit.resources import runtime_files
-from amm_codegen.ir.kernel import Kernel
+from amm_codegen.support.built_once import user_cache
 from amm_codegen.support.hashing import short_hash
 from amm_codegen.support.progress import note
 from amm_codegen.toolchain import edits, fingerprints
 from amm_codegen.toolchain.edits import content_of
 from amm_runtime.integrals.integral import Integral
+from amm_runtime.native.tapes import is_sound
 from amm_runtime.planning.fit_cache import FitCache
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.files import replacing, write_atomically
@@ -58,10 +59,7 @@ class Tree:
     @property
     def writable(self) -> "Tree":
         """Where to cache what running makes: here, or else in the user's own cache."""
-        if not self.is_read_only:
-            return self
-        home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-        return Tree(Path(home, "amm-codegen"))
+        return Tree(user_cache()) if self.is_read_only else self
 
     @property
     def fits(self) -> FitCache:
@@ -76,17 +74,14 @@ class Tree:
     def library(self, integral: Integral, target: str) -> Path:
         return self.folder(integral) / "build" / target / library_name(integral.name)
 
-    def has_library(self, integral: Integral, target: str) -> bool:
-        return os.path.exists(self.library(integral, target))
-
     def objects(self, target: str, owner: str) -> Path:
         return self.cache / "objects" / target / owner
 
     def runtime_objects(self, target: str) -> Path:
         return self.objects(target, "runtime")
 
-    def kernel_path(self, integral: Integral) -> Path:
-        return self.cache / "kernels" / f"{integral.name}.json"
+    def tape_path(self, integral: Integral) -> Path:
+        return self.cache / "tapes" / f"{integral.name}.tape"
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -107,16 +102,17 @@ class Tree:
             path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(path, content, drafts=self.scratch)
 
-    def stored_kernel(self, integral: Integral) -> Kernel | None:
+    def stored_tape(self, integral: Integral) -> bytes | None:
         """None if it is missing, damaged, or from other code."""
-        stamp, _, text = content_of(self.kernel_path(integral)).partition(b"\n")
-        is_current = stamp == (fingerprints.of_kernels() + short_hash(text)).encode()
-        return Kernel.from_json(text.decode()) if is_current else None
+        contents = (
+            content_of(tree.tape_path(integral)) for tree in dict.fromkeys([self, self.writable])
+        )
+        return next((each for each in contents if is_sound(each, fingerprints.of_tapes())), None)
 
-    def store_kernel(self, integral: Integral, kernel: Kernel) -> None:
-        text = kernel.to_json()
-        stamped = f"{fingerprints.of_kernels()}{short_hash(text)}\n{text}"
-        self.publish(self.kernel_path(integral), stamped.encode())
+    def tape(self, integral: Integral) -> bytes:
+        if content := self.stored_tape(integral):
+            return content
+        raise AmmError(f"{self.tape_path(integral)} was deleted or changed meanwhile: try again")
 
     def _stored_manifest(self, integral: Integral) -> Manifest | None:
         return decode_manifest(content_of(self.folder(integral) / "manifest.json"))
@@ -139,10 +135,10 @@ class Tree:
         folder, old = self.folder(integral), self._stored_manifest(integral)
         written = old.files if old else {}
         for name in sources.files | written:
-            new = sources.files.get(name, "").encode()
+            new = sources.files.get(name, b"")
             edits.protect(folder / name, written.get(name), new, self.root)
-        for name, text in sources.files.items():
-            self.publish(folder / name, text.encode())
+        for name, content in sources.files.items():
+            self.publish(folder / name, content)
         for name in written.keys() - sources.files.keys():
             (folder / name).unlink(missing_ok=True)
         # The manifest comes last: until it is written, the folder counts as stale.
@@ -157,9 +153,7 @@ class Tree:
             self._empty(integral)
             for folder in self.cache.glob(f"objects/*/{integral.name}"):
                 shutil.rmtree(folder, ignore_errors=True)
-            bundles = self.cache.glob(f"bundles/*/*/{integral.name}.zip")
-            for path in (self.kernel_path(integral), *bundles):
-                path.unlink(missing_ok=True)
+            self.tape_path(integral).unlink(missing_ok=True)
 
     def _empty(self, integral: Integral) -> None:
         folder, manifest = self.folder(integral), self._stored_manifest(integral)

@@ -5,9 +5,6 @@
 
 namespace amm {
 
-// F without its outer factor, and the EIA radius. The masses follow the variables in x.
-AMM_FUNCTION void kernel(const real *x, real &value, real &radius);
-
 // A large kernel's slot. Left to itself, nvcc keeps slots in registers, and then spills those.
 #ifdef AMM_CUDA
 using PinnedReal = volatile real;
@@ -25,15 +22,18 @@ AMM_INLINE Real *bank_around(Real *middle) {
     return middle;
 }
 
-// The same in pieces, for a caller that keeps the slots itself.
+#ifdef AMM_CUDA
+// F without its outer factor, and the EIA radius. The masses follow the variables in x.
+AMM_FUNCTION void kernel(const real *x, real &value, real &radius);
+#endif
+
+// The same in pieces, for a CPU, which keeps the slots itself.
 struct KernelTable {
     using Part = void (*)(const real *x, real *slots);
 
     int slots, part_count;
-    int value_part_count;  // the first ones compute F, and the rest its EIA polynomial
     const Part *parts;
     void (*read_results)(const real *slots, real &value, real &radius);
 };
-extern const KernelTable kernel_table;
 
 }  // namespace amm

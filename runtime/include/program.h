@@ -1,31 +1,38 @@
-// An integrand as data: the slow tiers interpret its DAG, which costs no compile time.
+// An integrand as the tiers take it.
 #pragma once
 
 #include "arithmetic/lanes.h"
+#include "tape.h"
+
+struct amm_loaded_tape;
 
 namespace amm {
 
-// slot[result] = slot[left] * slot[right] ± slot[addend], or 1 / slot[left].
+// slot[result] = slot[left] * slot[right] + slot[addend], unless `addend` names another operation.
 struct Instruction {
-    enum : uint32_t { add, subtract, invert };
-    uint32_t kind, result, left, right, addend;
+    enum : uint32_t { invert = UINT32_MAX - 2, min, max };
+    uint32_t result, left, right, addend;
 };
 
-// The slots start as zero, one, the variables, the masses, and the constants.
-constexpr uint32_t zero_slot = 0, one_slot = 1, first_variable_slot = 2;
+// The slots start as these, the variables, the masses, and the constants.
+constexpr uint32_t zero_slot = 0, one_slot = 1, minus_one_slot = 2, first_variable_slot = 3;
 
 // Both are exact, so that every tier encloses a constant such as 1/3 at its own precision.
 struct Fraction {
     double numerator, denominator;
 };
 
-constexpr int most_masses = 5, most_required = 3;
-
-// Its mass^2 is 4 m^2 (1 + y / x), where m is the lightest mass that its bubbles may hold.
-struct DressedPhoton {
-    int x, y;          // the numbers of two variables
-    uint32_t bubbles;  // a bit for each lepton loop
+// What the interpreter runs.
+struct Listing {
+    int slots, constant_count, instruction_count;
+    uint32_t value_slot, radius_slot;
+    const Fraction *constants;
+    const Instruction *instructions;
 };
+
+constexpr int most_masses = AMM_MOST_MASSES, most_required = 3;
+
+using DressedPhoton = amm_dressed_photon;
 
 // F is summed over all ways to give each bubble a lepton that it may hold, such that every
 // required lepton is in some bubble. A set of leptons has a bit for each.
@@ -58,12 +65,11 @@ struct Masses {
 
 // Each call has its own copy, with the masses filled in and mixed into the key.
 struct Program {
-    uint64_t key;  // tells this integral's random streams from every other's
-    int slots, constant_count, instruction_count;
-    uint32_t result_slot;
+    amm_loaded_tape *loaded;  // these two are on the host
+    const amm_tape *tape;
+    uint64_t key;
+    Listing listing;      // of F alone
     double eia_smallest;  // the EIA radius holds if every x lies between this and 1
-    const Fraction *constants;
-    const Instruction *instructions;
     int mass_count;
     DressedPhoton dressed[most_masses];
     Masses masses = {};

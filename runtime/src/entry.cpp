@@ -13,9 +13,11 @@
 #include "sampling/tuning.h"
 
 namespace amm {
+
+__thread int variables, dressed_photons;
+
 namespace {
 
-constexpr int internal_version = 10;
 constexpr int cuba_abort = -999;
 
 const char *missing_instruction_set() {
@@ -40,6 +42,16 @@ const char *missing_instruction_set() {
     return nullptr;
 }
 
+// That of an integral's own library.
+amm_loaded_tape *own_tape;
+
+struct OwnTape {
+    OwnTape(const amm_tape *tape, const KernelTable *kernel) {
+        own_tape = new_loaded_tape(tape, kernel, AMM_AS_IT_PAYS);
+    }
+    ~OwnTape() { delete_loaded_tape(own_tape); }
+};
+
 thread_local char failure[400];
 
 const char *last_failure() { return failure; }
@@ -57,12 +69,15 @@ private:
     fenv_t callers_;
 };
 
+Program program_for(const amm_subject &subject) { return program_of(*(subject.tape ? subject.tape : own_tape)); }
+int variables_of(const amm_subject &subject) { return program_for(subject).tape->variables; }
+
 // Calls call(program), with these masses in it.
 template <class Call>
-int guarded(const Leptons *leptons, Call call) {
+int guarded(const amm_subject *subject, Call call) {
     const DefaultArithmetic arithmetic;
-    Program program = compiled_program;
-    if (!fill_in(program, *leptons)) return AMM_BAD_ARGUMENT;
+    Program program;
+    if (!take_in_hand(*subject, program)) return AMM_BAD_ARGUMENT;
     try {
         return call(program);
     } catch (const std::exception &error) {
@@ -71,40 +86,42 @@ int guarded(const Leptons *leptons, Call call) {
     }
 }
 
-int evaluate(const Leptons *leptons, bool on_cube, size_t count, const double *points,
+int evaluate(const amm_subject *subject, bool on_cube, size_t count, const double *points,
              double *values, double *radii, amm_tolerance tolerance) {
     if (count == 0) return AMM_OK;
     if (!points || !values || !(tolerance.absolute >= 0 && tolerance.relative >= 0))
         return AMM_BAD_ARGUMENT;
-    return guarded(leptons, [&](const Program &program) {
+    return guarded(subject, [&](const Program &program) {
         return backend.evaluate(program, on_cube, count, points, values, radii, tolerance);
     });
 }
 
-int simplex(const Leptons *leptons, size_t count, const double *x, double *values, double *radii,
+int simplex(const amm_subject *subject, size_t count, const double *x, double *values, double *radii,
             const amm_tolerance *tolerance) {
     const amm_tolerance usual{1e-280, 1e-9};
-    return evaluate(leptons, false, count, x, values, radii, tolerance ? *tolerance : usual);
+    return evaluate(subject, false, count, x, values, radii, tolerance ? *tolerance : usual);
 }
 
-int cube(const Leptons *leptons, size_t count, const double *u, double *values, double *radii,
+int cube(const amm_subject *subject, size_t count, const double *u, double *values, double *radii,
          const amm_tolerance *tolerance) {
+    Program program;
+    if (!take_in_hand(*subject, program)) return AMM_BAD_ARGUMENT;
     amm_tolerance usual{1e-6, 1e-6};
     const auto allow_for = [&](amm_mass mass) {
         usual.absolute /= pow(fmax(1, mass.numerator / mass.denominator), 2);
     };
-    for (int loop = 0; leptons->masses && loop < compiled_program.mass_count; ++loop)
-        allow_for(leptons->masses[loop]);
-    for (uint32_t lepton = 0; lepton < leptons->required; ++lepton)
-        allow_for(leptons->summed[lepton]);
-    return evaluate(leptons, true, count, u, values, radii, tolerance ? *tolerance : usual);
+    for (int loop = 0; subject->masses && loop < program.mass_count; ++loop)
+        allow_for(subject->masses[loop]);
+    for (uint32_t lepton = 0; lepton < subject->required; ++lepton)
+        allow_for(subject->summed[lepton]);
+    return evaluate(subject, true, count, u, values, radii, tolerance ? *tolerance : usual);
 }
 
-int enclose(const Leptons *leptons, int tier, size_t count, const double *x,
+int enclose(const amm_subject *subject, int tier, size_t count, const double *x,
             amm_interval *intervals) {
     if (count == 0) return AMM_OK;
     if (tier < AMM_EIA || tier >= AMM_NO_TIER || !x || !intervals) return AMM_BAD_ARGUMENT;
-    return guarded(leptons, [&](const Program &program) {
+    return guarded(subject, [&](const Program &program) {
         return backend.enclose(program, tier, count, x, intervals);
     });
 }
@@ -114,36 +131,41 @@ bool is_valid(const amm_batch &batch, const Method &method) {
            method.stake >= 0 && backend.accepts(batch, method);
 }
 
-int sample_on(const DeviceCalls *device, const Leptons *leptons, const amm_batch *batch,
+int sample_on(const DeviceCalls *device, const amm_subject *subject, const amm_batch *batch,
               const Method *method, amm_sums *sums, double *log_x, double *weights) {
-    if (!batch || !sums || !is_valid(*batch, *method)) return AMM_BAD_ARGUMENT;
-    *sums = amm_sums{};
-    if (batch->count == 0) return AMM_OK;
-    return guarded(leptons, [&](const Program &program) {
-        backend.sample(program, device, *batch, *method, *sums, log_x, weights);
+    return guarded(subject, [&](const Program &program) {
+        if (!batch || !sums || !is_valid(*batch, *method)) return AMM_BAD_ARGUMENT;
+        *sums = amm_sums{};
+        if (batch->count) backend.sample(program, device, *batch, *method, *sums, log_x, weights);
         return sums->tier_count[AMM_NO_TIER] ? AMM_UNRESOLVED : AMM_OK;
     });
 }
 
-int sample(const Leptons *leptons, const amm_batch *batch, amm_sums *sums, double *log_x,
+int sample(const amm_subject *subject, const amm_batch *batch, amm_sums *sums, double *log_x,
            double *weights) {
     if (!batch) return AMM_BAD_ARGUMENT;
+    variables = variables_of(*subject);
     const Method method =
         batch->tuned ? Method{"race", batch->tuned, tuning_size(AMM_SHEARS)} : Method{"paper"};
-    return sample_on(nullptr, leptons, batch, &method, sums, log_x, weights);
+    return sample_on(nullptr, subject, batch, &method, sums, log_x, weights);
 }
 
-void repeat_bare_kernel(size_t repeats) {
-    const Leptons equal{};
-    guarded(&equal, [&](const Program &program) {
-        return backend.repeat_bare_kernel(program, repeats), AMM_OK;
+void repeat_kernel(const amm_subject *subject, size_t repeats) {
+    guarded(subject, [&](const Program &program) {
+        return backend.repeat_kernel(program, repeats), AMM_OK;
     });
+}
+
+amm_loaded_tape *load(const amm_tape *tape, int form) try {
+    return new_loaded_tape(tape, nullptr, form);
+} catch (const std::exception &) {
+    return nullptr;
 }
 
 template <auto function, class... Arguments>
 int with_masses(const amm_mass *masses, Arguments... arguments) {
-    const Leptons leptons{masses};
-    return function(&leptons, arguments...);
+    const amm_subject subject{nullptr, masses};
+    return function(&subject, arguments...);
 }
 
 template <auto function, class... Arguments>
@@ -153,9 +175,9 @@ int with_equal_masses(Arguments... arguments) {
 
 int cuba_vector(const int *ndim, const double *x, const int *ncomp, double *f, void *masses,
                 const int *nvec, const int *) {
-    if (*ndim != variables || *ncomp != 1 || *nvec < 0) return cuba_abort;
-    const Leptons leptons{static_cast<amm_mass *>(masses)};
-    return cube(&leptons, *nvec, x, f, nullptr, nullptr) <= AMM_UNRESOLVED ? 0 : cuba_abort;
+    const amm_subject subject{nullptr, static_cast<amm_mass *>(masses)};
+    if (*ndim != variables_of(subject) || *ncomp != 1 || *nvec < 0) return cuba_abort;
+    return cube(&subject, *nvec, x, f, nullptr, nullptr) <= AMM_UNRESOLVED ? 0 : cuba_abort;
 }
 
 int cuba(const int *ndim, const double *x, const int *ncomp, double *f, void *masses) {
@@ -163,40 +185,54 @@ int cuba(const int *ndim, const double *x, const int *ncomp, double *f, void *ma
     return cuba_vector(ndim, x, ncomp, f, masses, &one, nullptr);
 }
 
-double scipy_of(int dimension, double *u, void *leptons) {
+double scipy_of(int dimension, double *u, void *subject) {
     double value;
-    if (dimension != variables) return NAN;
-    const int status = cube(static_cast<Leptons *>(leptons), 1, u, &value, nullptr, nullptr);
+    if (dimension != variables_of(*static_cast<amm_subject *>(subject))) return NAN;
+    const int status = cube(static_cast<amm_subject *>(subject), 1, u, &value, nullptr, nullptr);
     return status <= AMM_UNRESOLVED ? value : NAN;
 }
 
 double scipy_with(int dimension, double *u, void *masses) {
-    Leptons leptons{static_cast<amm_mass *>(masses)};
-    return scipy_of(dimension, u, &leptons);
+    amm_subject subject{nullptr, static_cast<amm_mass *>(masses)};
+    return scipy_of(dimension, u, &subject);
 }
 
 double scipy(int dimension, double *u) { return scipy_with(dimension, u, nullptr); }
 
 }  // namespace
 
-const amm_graph *entry(const char **problem) {
+bool take_in_hand(const amm_subject &subject, Program &program) {
+    program = program_for(subject);
+    variables = program.tape->variables;
+    dressed_photons = program.tape->dressed_photons;
+    return fill_in(program, subject);
+}
+
+const amm_internal *internal_entry(const char **problem) {
     const char *fault = missing_instruction_set();
     if (!fault) fault = backend.arithmetic_fault();
     if (problem) *problem = fault;
-    static const Internal internal{internal_version, simplex,           cube,
-                                   enclose,          scipy_of,          sample_on,
-                                   backend.tools_of, repeat_bare_kernel};
+    static const amm_internal internal{AMM_INTERNAL_VERSION, backend.lanes, backend.assembles, load,
+                                       delete_loaded_tape, simplex, cube, enclose, scipy_of, sample_on,
+                                       backend.tools_of, repeat_kernel, last_failure};
+    return fault ? nullptr : &internal;
+}
+
+const amm_graph *entry(const amm_tape *tape, const KernelTable *kernel, const char **problem) {
+    const amm_internal *const internal = internal_entry(problem);
+    if (!internal) return nullptr;
+    static const OwnTape own(tape, kernel);
     static const amm_graph graph{AMM_ABI_VERSION,
-                                 description.loops,
-                                 variables,
-                                 description.weight,
-                                 description.operations,
+                                 tape->loops,
+                                 tape->variables,
+                                 tape->weight,
+                                 tape->operations,
                                  backend.lanes,
-                                 description.code,
+                                 tape->code,
                                  backend.name,
-                                 description.kernel,
-                                 description.integrand,
-                                 description.degrees,
+                                 tape->kernel,
+                                 tape->integrand,
+                                 degrees_of(*tape),
                                  with_equal_masses<simplex>,
                                  with_equal_masses<cube>,
                                  with_equal_masses<enclose>,
@@ -204,15 +240,15 @@ const amm_graph *entry(const char **problem) {
                                  cuba,
                                  cuba_vector,
                                  scipy,
-                                 &internal,
+                                 internal,
                                  last_failure,
-                                 compiled_program.mass_count,
+                                 tape->masses,
                                  with_masses<simplex>,
                                  with_masses<cube>,
                                  with_masses<enclose>,
                                  with_masses<sample>,
                                  scipy_with};
-    return fault ? nullptr : &graph;
+    return &graph;
 }
 
 }  // namespace amm

@@ -47,7 +47,7 @@ void hold_their_own(Masses &masses, uint32_t loops, int &leptons) {
     }
 }
 
-bool hold_a_sum(Program &program, const Leptons &given) {
+bool hold_a_sum(Program &program, const amm_subject &given) {
     Bubbles &bubbles = program.masses.bubbles;
     int bubble_count = 0;
     for (int index = 0; index < dressed_photons; ++index)
@@ -83,7 +83,7 @@ void rank_the_leptons(Program &program, int leptons) {
 
 }  // namespace
 
-bool fill_in(Program &program, const Leptons &given) {
+bool fill_in(Program &program, const amm_subject &given) {
     for (int loop = 0; loop < program.mass_count; ++loop) {
         const amm_mass mass = given.masses ? given.masses[loop] : amm_mass{1, 1};
         if (!is_allowed(mass)) return false;

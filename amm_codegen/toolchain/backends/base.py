@@ -1,17 +1,15 @@
 """What every back end offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from amm_codegen.emit.manifest import Manifest
 from amm_codegen.emit.recipe import FLAGS, BackendName
 from amm_codegen.support.hashing import short_hash
-from amm_codegen.toolchain.compilers import HostCompiler, name_flag
-from amm_runtime import Integrand
-from amm_runtime.integrals.integral import Integral
-from amm_runtime.planning.workers import Workers
+from amm_codegen.toolchain.host import HostCompiler, name_flag
+from amm_codegen.toolchain.tree import Tree
+from amm_runtime.planning.workers import Opener, Workers
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,8 @@ def versioned(command: str, version: str) -> str:
 
 
 class Backend(ABC):
+    runs_tapes = False  # or else it needs each integral's library
+
     def __init__(self, request: BackendRequest, to_sample: bool) -> None:
         self.name = request.name
         self.host = HostCompiler.find(request.target)
@@ -42,11 +42,6 @@ class Backend(ABC):
         """Those whose libraries would serve here, the best first."""
         return (self.target,)
 
-    @property
-    def hardware(self) -> str:
-        """What its libraries run on."""
-        return self.target
-
     def variables(self) -> dict[str, str]:
         """The values of the recipe's compilers and flags."""
         compiler = versioned(self.host.command, self.host.version)
@@ -57,15 +52,9 @@ class Backend(ABC):
         return manifest
 
     @abstractmethod
-    def open(self, library: Path) -> Integrand:
-        """For sampling."""
-
-    def opened(self, libraries: Mapping[Integral, Path]) -> dict[Integral, Integrand]:
-        return {
-            each: self.open(path).filled(each.masses, each.identity.summed)
-            for each, path in libraries.items()
-        }
+    def opener(self, tree: Tree) -> Opener:
+        """For sampling, from the tapes or the libraries there."""
 
     @abstractmethod
-    def workers(self, libraries: Mapping[Integral, Path], jobs: int) -> Workers:
+    def workers(self, tree: Tree, jobs: int) -> Workers:
         """This machine's."""

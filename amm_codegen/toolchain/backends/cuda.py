@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 import shlex
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,14 +12,14 @@ import msgspec
 
 from amm_codegen.emit.manifest import DeviceUsage, Manifest
 from amm_codegen.emit.recipe import device_log
+from amm_codegen.support.compilers import find_command, output_of, user_flags
 from amm_codegen.support.progress import note
 from amm_codegen.toolchain.backends.base import Backend, BackendRequest, versioned
-from amm_codegen.toolchain.compilers import find_command, output_of, user_flags
-from amm_runtime import AmmError, Integrand
-from amm_runtime.integrals.integral import Integral
+from amm_codegen.toolchain.tree import Tree
+from amm_runtime import AmmError
 from amm_runtime.native.devices import detected_architectures, open_devices
 from amm_runtime.native.gpu import CudaIntegrand, GpuPool
-from amm_runtime.planning.workers import Threads, Workers
+from amm_runtime.planning.workers import Opener, Threads, Workers
 
 # About an H100's worth on a five-loop kernel. It only sizes batches and pilots.
 _CORES_PER_GPU = 32.0
@@ -79,15 +78,12 @@ class CudaBackend(Backend):
         wanted = request.architectures or in_use or detected_architectures()
         self._nvcc = CudaCompiler.find(wanted)
         if not wanted:
-            note(f"no GPU was found: building for {self.hardware}; --arch names others")
+            [oldest] = self._nvcc.architectures
+            note(f"no GPU was found: building for sm_{oldest}; --arch names others")
 
     @property
     def target(self) -> str:
         return "cuda"
-
-    @property
-    def hardware(self) -> str:
-        return "_".join(["sm", *map(str, self._nvcc.architectures)])
 
     def variables(self) -> dict[str, str]:
         return super().variables() | {
@@ -100,9 +96,9 @@ class CudaBackend(Backend):
         log = Path(device_log(str(objects))).read_text(encoding="utf-8", errors="replace")
         return msgspec.structs.replace(manifest, cuda=parse_ptxas(log))
 
-    def open(self, library: Path) -> Integrand:
-        return CudaIntegrand(library, self._gpus)
+    def opener(self, tree: Tree) -> Opener:
+        return lambda integral: CudaIntegrand(tree.library(integral, self.target), self._gpus)
 
-    def workers(self, libraries: Mapping[Integral, Path], jobs: int) -> Workers:
+    def workers(self, tree: Tree, jobs: int) -> Workers:
         """Threads beyond one for each GPU keep them fed, and run the fits' descent."""
-        return Threads(self.opened(libraries), max(jobs, len(self._devices)), _CORES_PER_GPU)
+        return Threads(self.opener(tree), max(jobs, len(self._devices)), _CORES_PER_GPU)

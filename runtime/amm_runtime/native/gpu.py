@@ -6,7 +6,6 @@ The library decides what to copy and launch, so that its C ABI and Python share 
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -15,16 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from amm_runtime.native import abi
+from amm_runtime.native.abi import ffi
 from amm_runtime.native.devices import Device, pycuda_driver
 from amm_runtime.native.library import Integrand
 from amm_runtime.support.errors import AmmError
 
 _LOADED_MODULES = 512
-
-
-def _host_memory(start: int, size: int) -> Any:
-    return (ctypes.c_char * size).from_address(start)
 
 
 class Gpu:
@@ -36,15 +31,16 @@ class Gpu:
         self._module_of = lru_cache(_LOADED_MODULES)(self._load_module)
         self._module: Any = None
         self._failure: BaseException | None = None
-        kinds: dict[str, Any] = {field[0]: field[1] for field in abi.DeviceCalls._fields_}
-        self._calls = abi.DeviceCalls(
-            multiprocessors=device.multiprocessors,
-            memory_bytes=device.memory_bytes,
-            reserve=kinds["reserve"](self._callback(self._reserve)),
-            upload=kinds["upload"](self._callback(self._upload)),
-            download=kinds["download"](self._callback(self._download)),
-            launch=kinds["launch"](self._callback(self._launch)),
-        )
+        actions: list[Callable[..., None]] = [
+            self._reserve,
+            self._upload,
+            self._download,
+            self._launch,
+        ]
+        kinds = [field.type for _, field in ffi.typeof("amm_device_calls").fields[-len(actions) :]]
+        self._callbacks = list(map(ffi.callback, kinds, map(self._callback, actions)))
+        sizes = device.multiprocessors, device.memory_bytes
+        self._calls = ffi.new("amm_device_calls *", (ffi.NULL, *sizes, *self._callbacks))
 
     def sample(self, integrand: CudaIntegrand, *arguments: Any) -> int:
         with self._device.current():
@@ -66,7 +62,7 @@ class Gpu:
     def _callback(self, action: Callable[..., None]) -> Callable[..., int]:
         """An exception cannot pass through the library, so it waits until that has returned."""
 
-        def call(context: int | None, *arguments: Any) -> int:
+        def call(context: Any, *arguments: Any) -> int:
             try:
                 action(*arguments)
             except BaseException as failure:
@@ -81,14 +77,14 @@ class Gpu:
             self._buffers[purpose] = size, self._cuda.mem_alloc(size)
         address[0] = int(self._buffers[purpose][1])
 
-    def _upload(self, destination: int, source: int, size: int) -> None:
-        self._cuda.memcpy_htod(destination, _host_memory(source, size))
+    def _upload(self, destination: int, source: Any, size: int) -> None:
+        self._cuda.memcpy_htod(destination, ffi.buffer(source, size))
 
-    def _download(self, destination: int, source: int, size: int) -> None:
-        self._cuda.memcpy_dtoh(_host_memory(destination, size), source)
+    def _download(self, destination: Any, source: int, size: int) -> None:
+        self._cuda.memcpy_dtoh(ffi.buffer(destination, size), source)
 
-    def _launch(self, kernel: bytes, blocks: int, threads: int, job: int, stage: int) -> None:
-        function = self._module.get_function(kernel.decode())
+    def _launch(self, kernel: Any, blocks: int, threads: int, job: int, stage: int) -> None:
+        function = self._module.get_function(ffi.string(kernel).decode())
         function(np.uint64(job), np.int32(stage), block=(threads, 1, 1), grid=(blocks, 1))
         self._cuda.Context.synchronize()
 
@@ -103,6 +99,8 @@ class GpuPool:
 class CudaIntegrand(Integrand):
     """A CUDA library whose batches go to the first free GPU. PyCUDA loads device modules, not
     host libraries, so it takes the fatbin that lies beside the library."""
+
+    _FLAGS = 0  # a run may go through thousands, so each is closed with its object
 
     def __init__(self, path: Path, pool: GpuPool) -> None:
         super().__init__(path)

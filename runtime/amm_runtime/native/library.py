@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import _ctypes
 import copy
-import ctypes
 import json
 import os
 import warnings
@@ -21,18 +19,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from amm_runtime.integrals.identity import BubbleSum
 from amm_runtime.native import abi
-from amm_runtime.native.integrity import is_cut_short
-from amm_runtime.native.masses import Masses, as_leptons, read_masses
+from amm_runtime.native.abi import c, ffi, pointer
+from amm_runtime.native.checksums import can_be_opened
+from amm_runtime.native.masses import Masses, read_masses
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.numerals import Unreadable
 from amm_runtime.support.wording import counted
 
 Reals = NDArray[np.float64]
+_Tolerance = tuple[float, float]  # absolute and relative
 
 _TARGETS_BEST_FIRST = ("native", "avx512", "avx2", "neon", "sse2", "generic", "scalar", "cuda")
 # Python sees an interrupt only between calls. This many operations take under a second on a core,
-# even if every point needs the slowest tier.
+# even if every point needs the slowest tier. Fits have loose tolerances, which few points fail.
 _OPERATIONS_PER_CALL = {"cpu": 1 << 22, "cuda": 1 << 32}
+_LONGER_IN_A_FIT = 32
 
 
 @dataclass(frozen=True)
@@ -48,50 +49,61 @@ class Batch:
     parameters: Reals | None = field(default=None, compare=False)
     tolerance: float = 1e-4
     large: float = float("inf")
-    lattice: bool = False
     single: bool = False
     stake: float = 0.0
 
 
-def address(array: NDArray[Any] | None) -> int | None:
-    return None if array is None else array.ctypes.data
+def entered(path: Path, entry: str, flags: int) -> tuple[Any, Any]:
+    """The library, and what that entry point returns."""
+    problem = ffi.new("const char **")
+    try:
+        if not can_be_opened(path):
+            raise AmmError(
+                f"{path} is truncated or damaged: run `amm build`, or delete it and run `make`"
+            )
+        library = ffi.dlopen(str(path), ffi.RTLD_NOW | flags)
+        found = getattr(library, entry)(problem)
+    except (OSError, AttributeError) as error:
+        cause = str(error).partition(".  Additionally")[0]
+        raise AmmError(f"{path} is not an integral's library for this machine: {cause}") from None
+    if not found:
+        raise AmmError(f"{path}: {ffi.string(problem[0]).decode()}")
+    return library, found
 
 
 class Integrand:
     """One integral. Calling it gives the integrand on the unit cube; `simplex` gives F."""
 
+    _tape = ffi.NULL
+    # Pointers to its functions may outlive this object.
+    _FLAGS = ffi.RTLD_NODELETE
+
     def __init__(self, path: Path) -> None:
-        try:
-            if is_cut_short(Path(path)):
-                raise AmmError(f"{path} is truncated: run `amm build`, or delete it and run `make`")
-            self._library = ctypes.CDLL(os.path.abspath(path))
-            entry = self._library.amm_graph_entry
-        except (OSError, AttributeError) as error:
-            raise AmmError(
-                f"{path} is not an integral's library for this machine: {error}"
-            ) from None
-        entry.restype = ctypes.POINTER(abi.Graph)
-        problem = ctypes.c_char_p()
-        pointer = entry(ctypes.byref(problem))
-        if not pointer:
-            raise AmmError(f"{path}: {(problem.value or b'').decode()}")
-        self._graph = graph = pointer.contents
-        if graph.abi_version != abi.ABI_VERSION:
-            raise AmmError(f"{path} has ABI version {graph.abi_version}: rebuild it")
         self.path = Path(os.path.abspath(path))
-        self.code: str = graph.code.decode()
-        self.dim: int = graph.variables
-        self.loops: int = graph.loops
-        self.operations: int = graph.operations
+        self._library, graph = entered(self.path, "amm_graph_entry", self._FLAGS)
+        if graph.abi_version != c.AMM_ABI_VERSION:
+            raise AmmError(f"{path} has ABI version {graph.abi_version}: rebuild it")
+        self._graph = graph
         self.lanes: int = graph.lanes
-        self.backend: str = graph.backend.decode()
-        self.kernel_hash: str = graph.kernel.decode()
-        self.integrand_hash: str = graph.integrand.decode()
+        self.backend: str = ffi.string(graph.backend).decode()
         # The amm_graph of the first release ends before the count, and its codes have no brackets.
-        count = graph.lepton_loops if "(" in self.code else 0
-        self.masses: tuple[Fraction, ...] = (Fraction(1),) * count
-        self.summed: BubbleSum | None = None
-        self.leptons = as_leptons(self.masses, None)
+        self._describe(graph, graph.lepton_loops if b"(" in ffi.string(graph.code) else 0)
+
+    def _describe(self, header: Any, lepton_loops: int) -> None:
+        self.code: str = ffi.string(header.code).decode()
+        self.dim: int = header.variables
+        self.loops: int = header.loops
+        self.operations: int = header.operations
+        self.kernel_hash: str = ffi.string(header.kernel).decode()
+        self.integrand_hash: str = ffi.string(header.integrand).decode()
+        self._fill((Fraction(1),) * lepton_loops, None)
+
+    def _fill(self, masses: Sequence[Fraction], summed: BubbleSum | None) -> None:
+        self.masses, self.summed = tuple(masses), summed
+        more, required = (summed.masses, summed.required) if summed else ((), 0)
+        quotients = ([mass.as_integer_ratio() for mass in own] for own in (masses, more))
+        self._arrays = [ffi.new("amm_mass[]", each) for each in quotients]
+        self.subject = ffi.new("amm_subject *", (self._tape, *self._arrays, len(more), required))
 
     def with_masses(self, masses: Masses) -> Integrand:
         """The same library with these masses in its lepton loops, each over the outer lepton's."""
@@ -107,11 +119,7 @@ class Integrand:
     def filled(self, masses: Sequence[Fraction], summed: BubbleSum | None = None) -> Integrand:
         """The same library with what an Identity puts in its loops."""
         other = copy.copy(self)
-        other.masses, other.summed, other.leptons = (
-            tuple(masses),
-            summed,
-            as_leptons(masses, summed),
-        )
+        other._fill(masses, summed)
         return other
 
     def __copy__(self) -> Integrand:
@@ -122,13 +130,17 @@ class Integrand:
     def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
         return _unpickled, (self.path, self.masses, self.summed)
 
+    @property
+    def _has_its_own_entry(self) -> bool:
+        """Whether the C ABI serves it, which is all that a library of another release offers."""
+        return not self.summed
+
     def _function(self, name: str) -> Any:
-        """Older libraries have no lepton loops, and their amm_graph ends before the masses."""
-        if not self.masses:
-            return getattr(self._graph, name)
-        if self.summed:
-            return partial(getattr(self.internal, name), self.leptons)
-        return partial(getattr(self._graph, f"{name}_with"), self.leptons.masses)
+        if not self._has_its_own_entry:
+            return partial(getattr(self.internal, name), self.subject)
+        if self.masses:
+            return partial(getattr(self._graph, f"{name}_with"), self.subject.masses)
+        return getattr(self._graph, name)
 
     def __repr__(self) -> str:
         return f"<Integrand {self.code}>"
@@ -137,27 +149,28 @@ class Integrand:
         """At points of the closed unit cube. The integral is its contribution."""
         required = self.summed.masses[: self.summed.required] if self.summed else ()
         usual = 1e-6 / prod(max(1.0, float(mass)) for mass in self.masses + required) ** 2
-        tolerance = abi.Tolerance(usual if atol is None else atol, rtol)
+        tolerance = usual if atol is None else atol, rtol
         return self._evaluate(self._function("cube"), u, tolerance, "between 0 and 1")
 
     def simplex(self, x: ArrayLike, *, atol: float = 1e-280, rtol: float = 1e-9) -> Reals:
         """F at Feynman parameters, which need not be normalised."""
         domain = "finite, not negative and not all zero"
-        return self._evaluate(self._function("simplex"), x, abi.Tolerance(atol, rtol), domain)
+        return self._evaluate(self._function("simplex"), x, (atol, rtol), domain)
 
     def low_level_callable(self) -> Any:
         """The unit-cube integrand for scipy.integrate.nquad."""
         from scipy import LowLevelCallable
 
-        if not self.masses:
-            return LowLevelCallable(self._graph.scipy)
-        if self.summed:
-            function, data = self.internal.scipy, ctypes.pointer(self.leptons)
+        if not self._has_its_own_entry:
+            function, data = self.internal.scipy, self.subject
+        elif self.masses:
+            function, data = self._graph.scipy_with, self.subject.masses
         else:
-            function, data = self._graph.scipy_with, self.leptons.masses
-        return LowLevelCallable(function, ctypes.cast(data, ctypes.c_void_p))
+            return LowLevelCallable(self._graph.scipy)
+        # The callable holds the pointer, and this makes the pointer hold what it points to.
+        return LowLevelCallable(function, ffi.gc(ffi.cast("void *", data), lambda _: self))
 
-    def _evaluate(self, call: Any, given: ArrayLike, limit: abi.Tolerance, domain: str) -> Reals:
+    def _evaluate(self, call: Any, given: ArrayLike, limit: _Tolerance, domain: str) -> Reals:
         values, unresolved = self._values(call, given, limit, domain)
         if unresolved:
             message = f"no tier resolved {unresolved} of the points of {self.code}"
@@ -165,7 +178,7 @@ class Integrand:
         return values
 
     def _values(
-        self, call: Any, given: ArrayLike, limit: abi.Tolerance, domain: str
+        self, call: Any, given: ArrayLike, limit: _Tolerance, domain: str, length: int = 1
     ) -> tuple[Reals, int]:
         """With the number that no tier resolved."""
         points = np.atleast_1d(given)
@@ -175,26 +188,32 @@ class Integrand:
             )
         rows = points.reshape(-1, self.dim)
         values, unresolved = np.empty(len(rows)), 0
-        step = max(8, _OPERATIONS_PER_CALL[self.backend] // (self.operations + 100) // 8 * 8)
+        step = max(
+            8, length * _OPERATIONS_PER_CALL[self.backend] // (self.operations + 100) // 8 * 8
+        )
+        tolerance = ffi.new("amm_tolerance *", limit)
         for first in range(0, len(rows), step):
             piece = np.ascontiguousarray(rows[first : first + step], np.float64)
             radii = np.empty(len(piece))
-            status = call(len(piece), *map(address, (piece, values[first:], radii)), limit)
-            if status == abi.BAD_POINT:
+            status = call(len(piece), *map(pointer, (piece, values[first:], radii)), tolerance)
+            if status == c.AMM_BAD_POINT:
                 index = int(np.flatnonzero(np.isnan(radii))[0])
                 raise ValueError(
                     f"point {first + index} is {piece[index].tolist()}, "
                     f"but its coordinates must be {domain}"
                 )
             self._check(status)
-            if status == abi.UNRESOLVED:
+            if status == c.AMM_UNRESOLVED:
                 unresolved += int(np.isinf(radii).sum())
         return values.reshape(points.shape[:-1]), unresolved
 
+    def _last_failure(self) -> Any:
+        return self._graph.last_failure()
+
     def _check(self, status: int) -> None:
-        if status == abi.FAILED:
-            raise AmmError(f"{self.code}: {self._graph.last_failure().decode()}")
-        if status > abi.UNRESOLVED:
+        if status == c.AMM_FAILED:
+            raise AmmError(f"{self.code}: {ffi.string(self._last_failure()).decode()}")
+        if status > c.AMM_UNRESOLVED:
             raise ValueError(f"{self.code}: an argument is out of range")
 
     def enclose(self, tier: str, x: Sequence[Fraction]) -> tuple[Fraction, Fraction] | None:
@@ -204,14 +223,14 @@ class Integrand:
         scale = Fraction(2) ** (max(x).denominator.bit_length() - max(x).numerator.bit_length())
         if any(0 < value * scale < 1e-200 for value in x):
             raise ValueError("the coordinates differ by more than the limit of a factor 1e200")
-        parts = np.zeros((self.dim, abi.PARTS))
+        parts = np.zeros((self.dim, c.AMM_PARTS))
         for row, value in zip(parts, x, strict=True):
             rest = value * scale
-            for index in range(abi.PARTS):
+            for index in range(c.AMM_PARTS):
                 row[index] = float(rest)
                 rest -= Fraction(row[index])
-        found = abi.Interval()
-        self._check(self._function("enclose")(abi.TIERS.index(tier), 1, address(parts), found))
+        found = ffi.new("amm_interval *")
+        self._check(self._function("enclose")(abi.TIERS.index(tier), 1, pointer(parts), found))
         if not isfinite(found.radius):
             return None
         unit = Fraction(2) ** found.exponent * scale**self.dim
@@ -220,51 +239,40 @@ class Integrand:
 
     # The rest serves the runtime itself.
 
-    def unload(self) -> None:
-        """Frees the library's memory. Nothing may be running in it."""
-        del self._graph
-        _ctypes.dlclose(self._library._handle)
-
-    @property
-    def degrees(self) -> Reals:
-        return np.ctypeslib.as_array(self._graph.degrees, (1 << self.dim,)).copy()
-
     @property
     def internal(self) -> Any:
-        internal = self._graph.internal.contents
-        if internal.version != abi.INTERNAL_VERSION:
+        internal = ffi.cast("amm_internal *", self._graph.internal)
+        if internal.version != c.AMM_INTERNAL_VERSION:
             raise AmmError(f"{self.path} is from another release: rebuild it")
         return internal
 
     def rough_values(self, x: Reals, tolerance: float) -> Reals:
         """F for a fit, where a point that no tier resolves may count as 0."""
-        limit = abi.Tolerance(tolerance, 1e-12)
-        return np.nan_to_num(self._values(self._function("simplex"), x, limit, "finite")[0])
+        call, limit = self._function("simplex"), (tolerance, 1e-12)
+        return np.nan_to_num(self._values(call, x, limit, "finite", _LONGER_IN_A_FIT)[0])
 
-    def tools_of(self, rule: str) -> int:
-        """The address of what that rule's own C++ offers."""
-        return int(self.internal.tools_of(rule.encode()))
+    def tools_of(self, rule: str, kind: str) -> Any:
+        """What that rule's own C++ offers, which has this type."""
+        return ffi.cast(f"const {kind} *", self.internal.tools_of(rule.encode()))
 
     def sample(
         self, batch: Batch, log_x: Reals | None = None, weights: Reals | None = None
     ) -> abi.Sums:
-        sums = abi.Sums()
-        request = abi.Batch(
+        request = ffi.new("amm_batch *", (
             batch.seed, batch.first, batch.count, batch.stream, batch.scrambles,
-            None, batch.tolerance, batch.large,
-        )  # fmt: skip
-        method = abi.Method(
-            batch.rule.encode(), address(batch.parameters),
-            0 if batch.parameters is None else len(batch.parameters),
-            batch.lattice, batch.single, batch.stake,
-        )  # fmt: skip
+            ffi.NULL, batch.tolerance, batch.large,
+        ))  # fmt: skip
+        rule, sums = ffi.new("char[]", batch.rule.encode()), ffi.new("amm_sums *")
+        size = 0 if batch.parameters is None else len(batch.parameters)
+        fields = rule, pointer(batch.parameters), size, True, batch.single, batch.stake
+        method = ffi.new("amm_method *", fields)
         self._check(
-            self._sample(self.leptons, request, method, sums, address(log_x), address(weights))
+            self._sample(self.subject, request, method, sums, *map(pointer, (log_x, weights)))
         )
-        return sums
+        return abi.Sums.of(sums)
 
     def _sample(self, *arguments: Any) -> int:
-        return int(self.internal.sample_on(None, *arguments))
+        return int(self.internal.sample_on(ffi.NULL, *arguments))
 
 
 def load(path: str | os.PathLike[str], masses: Masses | None = None) -> Integrand:

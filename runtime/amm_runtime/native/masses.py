@@ -1,11 +1,9 @@
 """The masses of lepton loops: as people give them, and as a library takes them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any
 
-from amm_runtime.integrals.identity import BubbleSum
 from amm_runtime.native import abi
 from amm_runtime.support.measurements import PLUS_MINUS, measurement
 from amm_runtime.support.numerals import Unreadable, each_of, tidied
@@ -62,14 +60,3 @@ def read_masses(given: object, expected: int) -> tuple[Fraction, ...]:
         text = str(each_of(given)[0]).strip()
         raise Unreadable(f"{text!r:.80} is ambiguous: write {text.replace(',', '.'):.80}")
     return tuple(_checked_mass(item) for value in each_of(given) for item in _items(value))
-
-
-def _as_array(masses: Sequence[Fraction]) -> Any:
-    return (abi.Mass * len(masses))(*(abi.Mass(*mass.as_integer_ratio()) for mass in masses))
-
-
-def as_leptons(masses: Sequence[Fraction], summed: BubbleSum | None) -> abi.Leptons:
-    if not summed:
-        return abi.Leptons(_as_array(masses))
-    arrays = map(_as_array, (masses, summed.masses))
-    return abi.Leptons(*arrays, len(summed.masses), summed.required)

@@ -141,7 +141,7 @@ class IntegralState:
         plain = Batch(
             seed ^ self.integral.salt, first - sequence.start, count, self.tally.width,
             sequence.stream, tolerance=now.tolerance, large=now.large, stake=now.stake,
-            lattice=sequence.lattice, single=now.single,
+            single=now.single,
         )  # fmt: skip
         return self.rule.batch(plain)
 

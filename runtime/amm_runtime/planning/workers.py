@@ -3,15 +3,30 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
+
+from cachetools import LRUCache, cached
 
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.library import Integrand
 from amm_runtime.support import cancellation
 
 Outcome = TypeVar("Outcome")
+Opener = Callable[[Integral], Integrand]
+
+_OPERATIONS_KEPT_OPEN = 15_000_000  # each takes 50 bytes, or twice that with lepton loops
+
+
+def kept_open(opener: Opener, operations: int) -> Opener:
+    """It keeps the integrands that were used last, and fills each with the integral's masses."""
+
+    def size(integrand: Integrand) -> int:
+        return integrand.operations + (1 << integrand.dim)
+
+    latest = cached(LRUCache(operations, size), lambda each: each.name, threading.Lock())(opener)
+    return lambda integral: latest(integral).filled(integral.masses, integral.identity.summed)
 
 
 class Workers(Protocol):
@@ -37,21 +52,16 @@ class Workers(Protocol):
     def close(self) -> None:
         """Abandons whatever has not finished."""
 
-    def unload(self) -> None:
-        """Frees the libraries, which nothing else may be using."""
-
 
 class Threads:
     """This machine's cores. The libraries release the interpreter's lock while they sample."""
 
     are_away = False
 
-    def __init__(
-        self, integrands: Mapping[Integral, Integrand], count: int, relative_speed: float = 1.0
-    ) -> None:
+    def __init__(self, opener: Opener, count: int, relative_speed: float = 1.0) -> None:
         self.count, self.relative_speed = count, relative_speed
         self.batch_work = 1e9 * relative_speed
-        self._integrands = integrands
+        self._open = kept_open(opener, _OPERATIONS_KEPT_OPEN)
         self._abandoned = threading.Event()
         self._pool = ThreadPoolExecutor(
             count, initializer=cancellation.watch, initargs=(self._abandoned,)
@@ -60,7 +70,7 @@ class Threads:
     def submit(
         self, integral: Integral, task: Callable[..., Outcome], *arguments: Any
     ) -> Future[Outcome]:
-        return self._pool.submit(task, self._integrands[integral], *arguments)
+        return self._pool.submit(lambda: task(self._open(integral), *arguments))
 
     def attend(self) -> None:
         """Threads stay as they are."""
@@ -68,8 +78,3 @@ class Threads:
     def close(self) -> None:
         self._abandoned.set()
         self._pool.shutdown(wait=False, cancel_futures=True)
-
-    def unload(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
-        for integrand in self._integrands.values():
-            integrand.unload()

@@ -1,6 +1,5 @@
 """The paper's rule: its mixture of four densities, on independent random numbers."""
 
-from ctypes import c_double
 from dataclasses import dataclass
 
 from amm_runtime.native.library import Integrand
@@ -26,4 +25,4 @@ class Paper(GrowingRule):
 
 def flat_degree(integrand: Integrand) -> float:
     """The Deg(s) that g3 gives to every set."""
-    return c_double.from_address(integrand.tools_of(Paper.name)).value
+    return float(integrand.tools_of(Paper.name, "double")[0])

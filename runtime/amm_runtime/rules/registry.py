@@ -6,7 +6,6 @@ import msgspec
 
 from amm_runtime.native.library import Reals
 from amm_runtime.rules.base import Rule
-from amm_runtime.rules.logistic import Logistic
 from amm_runtime.rules.paper import Paper
 from amm_runtime.rules.race.rule import Race
 from amm_runtime.rules.smooth.rule import Smooth
@@ -18,7 +17,7 @@ class Sampler(NamedTuple):
     insists: bool = False  # or in any case
 
 
-RULES: dict[str, type[Rule]] = {rule.name: rule for rule in (Paper, Race, Smooth, Logistic)}
+RULES: dict[str, type[Rule]] = {rule.name: rule for rule in (Paper, Race, Smooth)}
 SAMPLERS = {
     "tuned": Sampler(Race(), Smooth),
     "race": Sampler(Race()),

@@ -5,6 +5,7 @@
 
 #include "arithmetic/strict.h"
 // The rest must follow it.
+#include <math.h>
 #include <stdint.h>
 
 #ifdef __CUDACC__
@@ -38,6 +39,23 @@
 #define AMM_LANES 4
 #else
 #define AMM_LANES 2  // NEON and SSE2
+#endif
+
+// A kernel's a * b + c, which is fused wherever the target can. No compiler has a say in that, so
+// a kernel's bits follow from its tape. As a function it would slow compiling down.
+#if defined(AMM_CUDA) || (AMM_LANES == 1 && (defined(__FMA__) || defined(__aarch64__)))
+#define AMM_MULTIPLY_ADD(a, b, c) ::fma(a, b, c)
+#elif AMM_LANES == 8
+#define AMM_MULTIPLY_ADD(a, b, c) __builtin_ia32_vfmaddpd512_mask(a, b, c, 255, 4)
+#elif AMM_LANES == 4 && defined(__FMA__)
+#define AMM_MULTIPLY_ADD(a, b, c) __builtin_ia32_vfmaddpd256(a, b, c)
+#elif defined(__FMA__)
+#define AMM_MULTIPLY_ADD(a, b, c) __builtin_ia32_vfmaddpd(a, b, c)
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#define AMM_MULTIPLY_ADD(a, b, c) real(vfmaq_f64(float64x2_t(c), float64x2_t(a), float64x2_t(b)))
+#else
+#define AMM_MULTIPLY_ADD(a, b, c) ((a) * (b) + (c))
 #endif
 
 namespace amm {

@@ -25,21 +25,20 @@ struct Pairs {
     }
 };
 
-// a * b + sign * c, where the sign is 1 or -1.
-AMM_INLINE Pairs multiply_add(const Pairs &a, const Pairs &b, const Pairs &c, double sign = 1) {
+AMM_INLINE Pairs multiply_add(const Pairs &a, const Pairs &b, const Pairs &c) {
     real product[pair_vectors], sum[pair_vectors], from_c[pair_vectors], rest[pair_vectors];
     Pairs result;
     // The product is written as fused so that the compiler cannot fuse it into the sum.
     AMM_EACH {
         product[v] = fused(a.high[v], b.high[v], real{});
-        rest[v] = sign * c.low[v] + a.high[v] * b.low[v] + a.low[v] * b.high[v];
+        rest[v] = c.low[v] + a.high[v] * b.low[v] + a.low[v] * b.high[v];
         rest[v] += fused(a.high[v], b.high[v], -product[v]);
     }
     // Knuth's two-sum.
     AMM_EACH {
-        sum[v] = sign * c.high[v] + product[v];
+        sum[v] = c.high[v] + product[v];
         from_c[v] = sum[v] - product[v];
-        rest[v] += sign * c.high[v] - from_c[v];
+        rest[v] += c.high[v] - from_c[v];
     }
     AMM_EACH rest[v] += product[v] - (sum[v] - from_c[v]);
     AMM_EACH result.high[v] = sum[v] + rest[v];

@@ -39,15 +39,17 @@ AMM_INLINE void fill_in_masses(const Program &program, real *inputs) {
     }
 }
 
+#ifdef AMM_CUDA
 AMM_INLINE Interval eia(const Program &program, const real *x) {
     KernelInputs inputs;
-    AMM_ROLLED_ON_CPU
+    AMM_UNROLL
     for (int j = 0; j < variables; ++j) inputs[j] = x[j];
     fill_in_masses(program, inputs);
     Interval f;
     kernel(inputs, f.middle, f.radius);
     return after_the_kernel(program, x, f);
 }
+#endif
 
 // CUDA threads interleave their slots, so that a warp reads adjacent memory.
 template <class Number>
@@ -66,21 +68,15 @@ struct Slots {
 // Vectors always do the whole multiply-add, since a mispredicted branch would cost more.
 template <class Number>
 AMM_INLINE Number execute(const Instruction &step, Slots<Number> slots) {
-    return multiply_add(slots[step.left], slots[step.right],
-                        slots[step.addend].negated_if(step.kind == Instruction::subtract));
-}
-
-AMM_INLINE Pairs execute(const Instruction &step, Slots<Pairs> slots) {
-    static constexpr double signs[] = {1, -1};
-    return multiply_add(slots[step.left], slots[step.right], slots[step.addend], signs[step.kind]);
+    return multiply_add(slots[step.left], slots[step.right], slots[step.addend]);
 }
 
 template <int limbs>
 AMM_INLINE Wide<limbs> execute(const Instruction &step, Slots<Wide<limbs>> slots) {
-    auto product = slots[step.left];
-    if (step.right != one_slot) product = multiply(product, slots[step.right]);
-    if (step.addend == zero_slot) return product;
-    return add(product, slots[step.addend].negated_if(step.kind == Instruction::subtract));
+    const auto product = step.right <= minus_one_slot
+                             ? slots[step.left].negated_if(step.right == minus_one_slot)
+                             : multiply(slots[step.left], slots[step.right]);
+    return step.addend == zero_slot ? product : add(product, slots[step.addend]);
 }
 
 template <class Number>
@@ -88,26 +84,34 @@ AMM_INLINE Number multiply(const Number &a, const Number &b) {
     return multiply_add(a, b, Number{});
 }
 
-// The kernel's value, given the variables in their slots, which it overwrites.
-template <class Number>
-AMM_FUNCTION Number interpret_kernel(const Program &program, Slots<Number> slots) {
+// All but the variables'. quotient(fraction) makes a Number.
+template <class Number, class Quotient>
+AMM_INLINE void preload_slots(const Program &program, const Listing &listing, Slots<Number> slots,
+                              Quotient quotient) {
     slots[zero_slot] = Number::exactly(0);
     slots[one_slot] = Number::exactly(1);
-    for (int i = 0; i < program.mass_count + program.constant_count; ++i) {
-        const Fraction constant = i < program.mass_count
-                                      ? program.masses.of_loop[i]
-                                      : program.constants[i - program.mass_count];
-        Number value = Number::exactly(constant.numerator);
-        if (constant.denominator != 1)
-            value = multiply(value, inverse(Number::exactly(constant.denominator)));
-        slots[first_variable_slot + variables + i] = value;
-    }
-    const Instruction *const end = program.instructions + program.instruction_count;
-    for (const Instruction *step = program.instructions; step < end; ++step)
-        slots[step->result] = __builtin_expect(step->kind == Instruction::invert, 0)
+    slots[minus_one_slot] = Number::exactly(-1);
+    for (int i = 0; i < program.mass_count + listing.constant_count; ++i)
+        slots[first_variable_slot + variables + i] =
+            quotient(i < program.mass_count ? program.masses.of_loop[i]
+                                            : listing.constants[i - program.mass_count]);
+}
+
+// The kernel's value, given the variables in their slots.
+template <class Number>
+AMM_FUNCTION Number interpret_kernel(const Program &program, Slots<Number> slots) {
+    const Listing listing = program.listing;
+    preload_slots(program, listing, slots, [](Fraction exact) {
+        const Number above = Number::exactly(exact.numerator);
+        if (exact.denominator == 1) return above;
+        return multiply(above, inverse(Number::exactly(exact.denominator)));
+    });
+    const Instruction *const end = listing.instructions + listing.instruction_count;
+    for (const Instruction *step = listing.instructions; step < end; ++step)
+        slots[step->result] = __builtin_expect(step->addend == Instruction::invert, 0)
                                   ? inverse(slots[step->left])
                                   : execute(*step, slots);
-    return slots[program.result_slot];
+    return slots[listing.value_slot];
 }
 
 // F, likewise.

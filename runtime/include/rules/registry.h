@@ -21,7 +21,6 @@
 //                            a PointList (sampling/point_list.h)
 #pragma once
 
-#include "rules/logistic.h"
 #include "rules/paper.h"
 #include "rules/race.h"
 #ifndef AMM_CUDA
@@ -50,7 +49,7 @@ struct RuleList {
 #endif
 };
 
-using Rules = RuleList<PaperRule, RaceRule, LogisticRule>;
+using Rules = RuleList<PaperRule, RaceRule>;
 
 #ifndef AMM_CUDA
 using ListedRules = RuleList<SmoothRule>;

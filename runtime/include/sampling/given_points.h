@@ -62,12 +62,13 @@ AMM_INLINE amm_interval as_interval(Interval f, int exponent) {
 }
 
 // amm_graph.enclose at one point, x[variables][AMM_PARTS], for each tier in turn.
-AMM_INLINE amm_interval enclose_by_eia(const Program &program, const double *x) {
+template <class Eia>
+AMM_INLINE amm_interval enclose_by_eia(const double *x, Eia eia) {
     const int exponent = normalising_exponent(x, AMM_PARTS);
-    real scaled[most_variables];
+    Point point;
     AMM_ROLLED
-    for (int j = 0; j < variables; ++j) scaled[j] = splat(ldexp(x[j * AMM_PARTS], exponent));
-    return as_interval(eia(program, scaled), exponent * variables);
+    for (int j = 0; j < variables; ++j) point.x[j] = splat(ldexp(x[j * AMM_PARTS], exponent));
+    return as_interval(eia(point), exponent * variables);
 }
 
 AMM_INLINE amm_interval enclose(const Program &program, const double *x, Slots<Interval> slots) {

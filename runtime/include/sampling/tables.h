@@ -143,7 +143,7 @@ inline double shift_of_y(const Program &program, const DressedPhoton &photon) {
 inline double mass_shift(const Program &program, int variable) {
     for (int index = 0; index < dressed_photons; ++index)
         if (program.dressed[index].y == variable) return shift_of_y(program, program.dressed[index]);
-    const MassScale scale = description.mass_scales[variable];
+    const amm_mass_scale scale = program.tape->mass_scales[variable];
     if (scale.loop < 0) return 0;
     const double log_m = log_of(program.masses.of_loop[scale.loop]);
     return log_m < 0 || scale.in_polarisation ? -log_m : 0;
@@ -158,29 +158,25 @@ inline std::vector<double> starting_tuning(const Program &program) {
     double widest = 0;
     for (int j = 0; j < variables; ++j) {
         const double shift = tuning.shift[j] = mass_shift(program, j);
-        parts[shift ? 1 + description.mass_scales[j].loop : 0] |= uint64_t(1) << j;
+        parts[shift ? 1 + program.tape->mass_scales[j].loop : 0] |= uint64_t(1) << j;
         widest = greater(widest, fabs(shift));
     }
     for (uint64_t set = 0; set < set_count(); ++set) {
         bool splits = false;
         for (const uint64_t part : parts) splits |= (set & part) && (~set & part);
-        tuning.initial_slope[set] = 1 / description.degrees[set] + (splits ? 0 : widest / 2);
+        tuning.initial_slope[set] = 1 / degrees_of(*program.tape)[set] + (splits ? 0 : widest / 2);
         tuning.tail_slope[set] = tuning.initial_slope[set];
     }
     return tuned;
 }
 
 // The starting density, which is what amm_graph.cube maps through. It lasts until the thread asks
-// for that of other masses.
+// for that of another integral, or of other masses.
 inline const Table &cube_table(const Program &program) {
-    const auto make = [&] { return tuned_table<double>(starting_tuning(program).data(), 0); };
-    if (program.key == compiled_program.key) {
-        static const Table of_equal_masses = make();
-        return of_equal_masses;
-    }
     thread_local Table latest;
     thread_local uint64_t latest_key;
-    if (!latest.size() || latest_key != program.key) latest = make();
+    if (!latest.size() || latest_key != program.key)
+        latest = tuned_table<double>(starting_tuning(program).data(), 0);
     latest_key = program.key;
     return latest;
 }

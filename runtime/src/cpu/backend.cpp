@@ -15,7 +15,7 @@ int evaluate(const Program &program, bool on_cube, size_t count, const double *p
     const size_t span = lesser(count, most_in_span);
     amm_sums sums{};
     Stopwatch watch;
-    Cascade cascade(program, (span + lanes - 1) / lanes, {tolerance, INFINITY, 0}, sums);
+    Cascade cascade(program, count, (span + lanes - 1) / lanes, {tolerance, INFINITY, 0}, sums);
     int status = AMM_OK;
     for (size_t start = 0; start < count; start += span) {
         const size_t size = lesser(span, count - start);
@@ -50,7 +50,12 @@ int evaluate(const Program &program, bool on_cube, size_t count, const double *p
 
 int enclose_points(const Program &program, int tier, size_t count, const double *x,
                    amm_interval *intervals) {
-    SlotStorage storage;
+    SlotStorage storage(program);
+    const auto eia = [&](const Point &point) {
+        Interval found;
+        FastTier(program, 1).run(&point, 1, &found);
+        return found;
+    };
     int status = AMM_OK;
     for (size_t i = 0; i < count; ++i, x += variables * AMM_PARTS) {
         if (!in_domain(Domain::simplex, x, AMM_PARTS)) {
@@ -61,7 +66,7 @@ int enclose_points(const Program &program, int tier, size_t count, const double 
                            : tier == AMM_MP128 ? enclose(program, x, storage.of<Wide<2>>())
                            : tier == AMM_DD    ? enclose(program, x, storage.of<DoubleDouble>())
                            : tier == AMM_IA    ? enclose(program, x, storage.of<Interval>())
-                                               : enclose_by_eia(program, x);
+                                               : enclose_by_eia(x, eia);
         }
     }
     return status;
@@ -79,13 +84,14 @@ void sample(const Program &program, const DeviceCalls *, const amm_batch &batch,
     }
 }
 
-void repeat_bare_kernel(const Program &program, size_t repeats) {
-    KernelRunner kernel(program);
-    Point points[KernelRunner::most_vectors];
+void repeat_kernel(const Program &program, size_t repeats) {
+    FastTier kernel(program, repeats * lanes);
+    Point points[FastTier::most_vectors];
+    Interval found[FastTier::most_vectors];
     for (Point &point : points)
         for (int j = 0; j < variables; ++j) point.x[j] = splat(1 / (1.5 + j));
     for (size_t done = 0; done < repeats; done += kernel.vectors)
-        kernel.run_bare(points, lesser(kernel.vectors, repeats - done));
+        kernel.run_steps(points, lesser(kernel.vectors, repeats - done), found);
 }
 
 constexpr char instruction_sets[] =
@@ -130,8 +136,7 @@ constexpr char instruction_sets[] =
 
 }  // namespace
 
-const Backend backend{
-    "cpu",    lanes,          instruction_sets, arithmetic_fault,  tools_of_rule, some_rule_accepts,
-    evaluate, enclose_points, sample,           repeat_bare_kernel};
+const Backend backend{"cpu", lanes, can_assemble, instruction_sets, arithmetic_fault, tools_of_rule,
+                      some_rule_accepts, evaluate, enclose_points, sample, repeat_kernel};
 
 }  // namespace amm

@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "kernel_runner.h"
+#include "fast_tier.h"
 #include "sampling/routing.h"
 
 namespace amm {
@@ -33,16 +33,18 @@ private:
 // The slow tiers run one after another, so they share their working memory.
 class SlotStorage {
 public:
+    explicit SlotStorage(const Program &program) : slots_(program.listing.slots) {}
+
     template <class Number>
     Slots<Number> of() {
-        const size_t bytes = compiled_program.slots * sizeof(Number);
-        if (storage_.size() * sizeof(real) < bytes)
-            storage_ = std::vector<real>(bytes / sizeof(real) + 1);
-        return {new (storage_.data()) Number[compiled_program.slots], 1};
+        if (const size_t size = slots_ * sizeof(Number) / sizeof(real) + 1; size_ < size)
+            storage_.reset(new real[size_ = size]);
+        return {new (storage_.get()) Number[slots_], 1};
     }
 
 private:
-    std::vector<real> storage_;
+    size_t slots_, size_ = 0;
+    std::unique_ptr<real[]> storage_;
 };
 
 // Which samples the cascade is taking, so that each has its own draw.
@@ -54,8 +56,15 @@ struct SpotChecks {
 
 class Cascade {
 public:
-    Cascade(const Program &program, size_t vectors, const Demands &demands, amm_sums &sums)
-        : program_(program), kernel_(program), weights_(vectors), demands_(demands), sums_(sums) {}
+    // For so many points in all, and so many vectors at a time.
+    Cascade(const Program &program, uint64_t points, size_t vectors, const Demands &demands,
+            amm_sums &sums)
+        : program_(program),
+          kernel_(program, points),
+          weights_(vectors),
+          storage_(program),
+          demands_(demands),
+          sums_(sums) {}
 
     SpotChecks spot_checks;
 
@@ -64,7 +73,7 @@ public:
     void fast_tier(size_t first, size_t count, const Point *points, const real *wanted) {
         for (size_t done = 0; done < count; done += kernel_.vectors) {
             const size_t end = lesser(done + kernel_.vectors, count);
-            Interval found[KernelRunner::most_vectors];
+            Interval found[FastTier::most_vectors];
             kernel_.run(points + done, end - done, found);
             for (size_t v = done; v < end; ++v)
                 keep_or_pass_on(first + v, points[v], found[v - done], wanted[v]);
@@ -176,7 +185,7 @@ private:
     }
 
     const Program &program_;
-    KernelRunner kernel_;
+    FastTier kernel_;
     std::vector<Weight<real>> weights_;
     std::vector<Pending> queues_[stages + 1];  // the last holds what no stage resolved
     SlotStorage storage_;

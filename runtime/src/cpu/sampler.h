@@ -15,7 +15,7 @@ public:
           log_x_(log_x),
           weights_(weights),
           source_(source_for(program, batch, method)),
-          cascade_(program, span_vectors,
+          cascade_(program, batch.count * batch.scrambles, span_vectors,
                    {{batch.tolerance, relative_sample_tolerance}, batch.large, method.stake},
                    sums) {
         cascade_.spot_checks = {{batch.seed, program.key, batch.stream}};

@@ -33,8 +33,7 @@ struct Job {
     int32_t rule;  // its place in Rules
     bool lattice;
     uint32_t first_scramble;
-    uint64_t key;  // these two are the Program's
-    Masses masses;
+    Program program;  // with device addresses in its listing
     // Device addresses. `table` is the rule's, or the cube's.
     // `sums` is added to; `log_x` may be 0; `points` are the caller's, or a PointList's
     // rows, each followed by its index.

@@ -26,12 +26,6 @@ AMM_INLINE void count_up(uint64_t &counter, uint64_t amount) {
     atomicAdd(reinterpret_cast<unsigned long long *>(&counter), (unsigned long long)amount);
 }
 
-AMM_INLINE Program program_of(const Job &job) {
-    Program program = compiled_program();
-    program.masses = job.masses;
-    return program;
-}
-
 AMM_INLINE Domain domain_of(const Job &job) {
     return job.task == Task::simplex ? Domain::simplex : Domain::cube;
 }
@@ -96,14 +90,14 @@ AMM_INLINE bool is_spared(const Job &job, uint32_t index, Weight<double> fast) {
     const uint64_t sample = job.task == Task::listed
                                 ? bit_cast<uint64_t>(listed_row(job, index)[variables + 1])
                                 : job.first + index % uint32_t(job.count);
-    return is_drawn(chance, {job.seed, job.key, job.stream}, scramble, sample) == 0;
+    return is_drawn(chance, {job.seed, job.program.key, job.stream}, scramble, sample) == 0;
 }
 
 // Calls work(item, slots) for `items` items, on as many threads as have room for their slots.
 template <class Number, class Work>
 AMM_INLINE void with_slots(const Job &job, uint32_t items, Work work) {
     const uint64_t room = job.slot_bytes / sizeof(Number);
-    const uint64_t fit = room / compiled_program().slots;
+    const uint64_t fit = room / job.program.listing.slots;
     const uint32_t threads = fit < thread_count() ? uint32_t(fit) : thread_count();
     if (thread_number() >= threads) return;
     const Slots<Number> slots{at<Number>(job.slots) + thread_number(), threads};
@@ -137,7 +131,7 @@ AMM_INLINE const double *point_to_enclose(const Job &job, uint32_t item) {
 
 template <class Number>
 AMM_INLINE void slow_tier(const Job &job, int stage) {
-    const Program program = program_of(job);
+    const Program &program = job.program;
     const Scratch &scratch = *at<Scratch>(job.scratch);
     const uint32_t items = job.task == Task::enclose ? job.count : scratch.failures[stage - 1];
     with_slots<Number>(job, items, [&](uint32_t item, Slots<Number> slots) {
@@ -176,17 +170,18 @@ AMM_KERNEL amm_prepare(const Job *job, int) {
         scratch.failures[stage] = 0;
     if (job->task != Task::sample) return;
     const Sequence sequence{
-        {job->seed, job->key, job->stream}, job->first + job->count, job->lattice};
+        {job->seed, job->program.key, job->stream}, job->first + job->count, job->lattice};
     for (uint32_t i = thread_number(); i < job->scrambles; i += thread_count())
         Rules::with(job->rule, [&](auto rule) { numbers_of(rule, *job, i).prepare(sequence, i); });
 }
 
 AMM_KERNEL amm_fast_tier(const Job *job, int) {
-    const Program program = program_of(*job);
+    const Program &program = job->program;
+    const auto fast = [&](const Point &point) { return eia(program, point.x); };
     for (uint32_t i = thread_number(); i < job->count * job->scrambles; i += thread_count()) {
         if (job->task == Task::enclose) {
             if (const double *x = point_to_enclose(*job, i))
-                at<amm_interval>(job->intervals)[i] = enclose_by_eia(program, x);
+                at<amm_interval>(job->intervals)[i] = enclose_by_eia(x, fast);
             continue;
         }
         Point point;
@@ -196,7 +191,7 @@ AMM_KERNEL amm_fast_tier(const Job *job, int) {
         }
         for (int j = 0; job->log_x && j < variables; ++j)
             at<double>(job->log_x)[uint64_t{i} * variables + j] = logarithm(point.x[j]);
-        const Weight<double> weight = weigh(eia(program, point.x), point.factor);
+        const Weight<double> weight = weigh(fast(point), point.factor);
         record(*job, i, AMM_EIA, weight);
         if (is_doubted(weight, job->demands) == 0) continue;
         if (is_spared(*job, i, weight)) {

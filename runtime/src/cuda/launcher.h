@@ -13,6 +13,8 @@ namespace amm {
 // A device keeps one buffer for each.
 enum class Buffer : int {
     job,
+    constants,
+    instructions,
     scratch,
     slots,
     values,
@@ -31,15 +33,17 @@ public:
     // Makes room for jobs of up to `samples` samples.
     Launcher(const Program &program, const DeviceCalls &device, uint64_t samples, Job first)
         : job(first), device_(device) {
-        job.key = program.key;
-        job.masses = program.masses;
+        job.program = program;
+        Listing &listing = job.program.listing;
+        move_to_device(Buffer::constants, listing.constants, listing.constant_count);
+        move_to_device(Buffer::instructions, listing.instructions, listing.instruction_count);
         job.scratch = reserve(Buffer::scratch, sizeof(Scratch));
         job.values = reserve(Buffer::values, samples * sizeof(double));
         job.radii = reserve(Buffer::radii, samples * sizeof(double));
         job.tiers = reserve(Buffer::tiers, samples);
         job.failed[0] = reserve(Buffer::failed, 2 * samples * sizeof(uint32_t));
         job.failed[1] = job.failed[0] + samples * sizeof(uint32_t);
-        const uint64_t each = program.slots * sizeof(Wide<4>);
+        const uint64_t each = listing.slots * sizeof(Wide<4>);
         const uint64_t affordable = std::max<uint64_t>(1, budget(device) / each);
         job.slot_bytes = each * std::min({samples, affordable, blocks() * threads_per_block});
         job.slots = reserve(Buffer::slots, job.slot_bytes);
@@ -96,6 +100,11 @@ private:
     // The samples and the slow tiers get this much each. Most of the memory is left to the driver,
     // which needs gigabytes for the threads' stacks at 5 loops.
     static uint64_t budget(const DeviceCalls &device) { return device.memory_bytes / 8; }
+
+    template <class T>
+    void move_to_device(Buffer buffer, const T *&first, size_t count) {
+        if (count) first = reinterpret_cast<const T *>(upload(buffer, first, count * sizeof(T)));
+    }
 
     uint64_t blocks() const { return 8 * device_.multiprocessors; }
 

@@ -29,13 +29,11 @@ struct Parameters {
     static size_t size(int shears) { return 2 * SharedTerms::size() + tuning_size(shears); }
 };
 
-// Adam's arrays, each with one entry for every free parameter.
-struct Descent {
-    double *parameters;
-    const double *paces;
-    double *mean_gradient, *mean_square;
-    int32_t shears;
-};
+Program in_hand(const amm_subject *subject) {
+    Program program;
+    take_in_hand(*subject, program);
+    return program;
+}
 
 // Takes out of `vector` its part along `axis`, and returns how many times the axis that was.
 double project_out(double *vector, const double *axis) {
@@ -86,25 +84,28 @@ void pull_back(Shear<double> free, Shear<double> gradient) {
     centre(gradient.probe);
 }
 
-void tuned_density(double *parameters, int shears, double *tuned) {
+void tuned_density(const amm_subject *subject, double *parameters, int shears, double *tuned) {
+    const double *const degrees = degrees_of(*in_hand(subject).tape);
     const auto [initial, tail, own] = Parameters(parameters);
     const Tuning tuning(tuned);
     fill_slopes(initial, own.initial_slope, tuning.initial_slope);
     fill_slopes(tail, own.tail_slope, tuning.tail_slope);
     for (uint64_t set = 0; set < set_count(); ++set)
         tuning.tail_slope[set] =
-            greater(tuning.tail_slope[set], shortest_tail / description.degrees[set]);
+            greater(tuning.tail_slope[set], shortest_tail / degrees[set]);
     memcpy(tuning.shift, own.shift, variables * sizeof(double));
     for (int k = 0; k < shears; ++k) constrain(shear_at(own.shears, k), shear_at(tuning.shears, k));
 }
 
 // One step down the second moment of these rows, which it returns.
-double descend(const Descent *descent, size_t count, const float *rows, double cap, double rate) {
+double descend(const amm_subject *subject, const amm_descent *descent, size_t count,
+               const float *rows, double cap, double rate) {
+    in_hand(subject);
     const auto [parameters, paces, mean, square, shears] = *descent;
     const size_t size = Parameters::size(shears);
     std::vector<double> tuned(size), gradient(size);
     const Parameters free(parameters), by(gradient.data());
-    tuned_density(parameters, shears, tuned.data());
+    tuned_density(subject, parameters, shears, tuned.data());
     const double total =
         second_moment(tuned.data(), shears, count, rows, cap, nullptr, by.own.initial_slope);
     add_shared_gradient(by.own.initial_slope, by.initial);
@@ -120,24 +121,22 @@ double descend(const Descent *descent, size_t count, const float *rows, double c
     return total;
 }
 
-void starting_density(const Leptons *leptons, double *tuned) {
-    Program program = compiled_program;
-    fill_in(program, *leptons);
-    memcpy(tuned, starting_tuning(program).data(), tuning_size(0) * sizeof(double));
+void starting_density(const amm_subject *subject, double *tuned) {
+    const std::vector<double> start = starting_tuning(in_hand(subject));
+    std::copy(start.begin(), start.end(), tuned);
 }
 
-// Python mirrors this in rules/race/native.py.
-struct Tools {
-    decltype(&starting_density) start;
-    decltype(&second_moment) moment;
-    decltype(&tuned_density) density;
-    decltype(&descend) step;
-};
+void log_shares(const amm_subject *subject, const double *tuned, int shears, size_t count,
+                const float *rows, double *found) {
+    in_hand(subject);
+    std::vector<double> unused(tuning_size(shears));
+    second_moment(tuned, shears, count, rows, 1, found, unused.data());
+}
 
 }  // namespace
 
 const void *RaceRule::tools() {
-    static const Tools tools{starting_density, second_moment, tuned_density, descend};
+    static const amm_race_tools tools{starting_density, log_shares, tuned_density, descend};
     return &tools;
 }
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from amm_runtime.native.library import Integrand, Reals, address
+from amm_runtime.native.abi import ffi, pointer
+from amm_runtime.native.library import Integrand, Reals
 from amm_runtime.rules.race import native
 from amm_runtime.rules.race.pilots import Rows
 
@@ -16,7 +17,7 @@ class Descent:
     def __init__(
         self, integrand: Integrand, tuned: Reals, shears: int, random: np.random.Generator
     ) -> None:
-        self._tools, variables = native.tools(integrand), integrand.dim
+        self._integrand, variables = integrand, integrand.dim
         known, self._shared = native.shears_in(tuned, variables), 2 * (2 * variables + 1)
         added = np.zeros(max(0, shears - known) * (2 * variables + 1))
         self.parameters = np.concatenate([np.zeros(self._shared), tuned, added])
@@ -33,14 +34,16 @@ class Descent:
             view[:] = pace
         self.mean_gradient, self._mean_square = np.zeros((2, len(self.parameters)))
         arrays = self.parameters, self.paces, self.mean_gradient, self._mean_square
-        self._native = native.Descent(*map(address, arrays), max(known, shears))
+        self._native = ffi.new("amm_descent *", (*map(pointer, arrays), max(known, shears)))
 
     def step(self, rows: Rows, cap: float, rate: float) -> float:
         """Returns the mean of the rows' shares in the second moment, each at most `cap`."""
-        total: float = self._tools.descend(self._native, len(rows), address(rows), cap, rate)
+        total: float = native.call(
+            self._integrand, "descend", self._native, len(rows), rows, cap, rate
+        )
         return total / len(rows)
 
     def tuned(self) -> Reals:
         tuned = np.empty(len(self.parameters) - self._shared)
-        self._tools.tuned_density(address(self.parameters), self._native.shears, address(tuned))
+        native.call(self._integrand, "tuned_density", self.parameters, self._native.shears, tuned)
         return tuned

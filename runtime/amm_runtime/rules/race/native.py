@@ -1,37 +1,19 @@
-"""src/rules/race_fit.cpp and the layout of sampling/tuning.h, for ctypes."""
+"""src/rules/race_fit.cpp, and the layout of sampling/tuning.h."""
 
-from ctypes import CFUNCTYPE, POINTER, Structure, c_double, c_int, c_int32, c_size_t, c_void_p
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from amm_runtime.native.abi import Leptons
-from amm_runtime.native.library import Integrand, Reals, address
+from amm_runtime.native.abi import pointer
+from amm_runtime.native.library import Integrand, Reals
 
 NAME = "race"
 
 
-class Descent(Structure):
-    _fields_ = (
-        *((name, c_void_p) for name in ("parameters", "paces", "mean_gradient", "mean_square")),
-        ("shears", c_int32),
-    )
-
-
-class Tools(Structure):
-    _fields_ = (
-        ("starting_density", CFUNCTYPE(None, POINTER(Leptons), c_void_p)),
-        (
-            "second_moment",
-            CFUNCTYPE(c_double, c_void_p, c_int, c_size_t, c_void_p, c_double, c_void_p, c_void_p),
-        ),
-        ("tuned_density", CFUNCTYPE(None, c_void_p, c_int, c_void_p)),
-        ("descend", CFUNCTYPE(c_double, POINTER(Descent), c_size_t, c_void_p, c_double, c_double)),
-    )
-
-
-def tools(integrand: Integrand) -> Tools:
-    return Tools.from_address(integrand.tools_of(NAME))
+def call(integrand: Integrand, tool: str, *arguments: Any) -> Any:
+    """One of amm_race_tools, with arrays for its pointers."""
+    given = (pointer(each) if isinstance(each, np.ndarray) else each for each in arguments)
+    return getattr(integrand.tools_of(NAME, "amm_race_tools"), tool)(integrand.subject, *given)
 
 
 class Parts(NamedTuple):
@@ -58,5 +40,5 @@ def shears_in(tuned: Reals, variables: int) -> int:
 def starting_density(integrand: Integrand) -> Reals:
     """The one behind the unit cube, which has no shears."""
     tuned = np.empty((2 << integrand.dim) + integrand.dim)
-    tools(integrand).starting_density(integrand.leptons, address(tuned))
+    call(integrand, "starting_density", tuned)
     return tuned

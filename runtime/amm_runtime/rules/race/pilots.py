@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from amm_runtime.native.library import Batch, Integrand, Reals, address
+from amm_runtime.native.library import Batch, Integrand, Reals
 from amm_runtime.rules.base import PILOT_STREAM, PILOT_TOLERANCE, STAKE, typical_weight
 from amm_runtime.rules.race import native
 from amm_runtime.support.cancellation import leave_if_abandoned
@@ -51,11 +51,8 @@ def rows_at(integrand: Integrand, tuned: Reals, log_x: Reals) -> Rows:
     """With the density as the term."""
     rows = np.zeros((len(log_x), integrand.dim + 1), np.float32)
     rows[:, :-1] = log_x
-    inverse, unused = np.empty(len(rows)), np.empty(len(tuned))
-    shears = native.shears_in(tuned, integrand.dim)
-    native.tools(integrand).second_moment(
-        address(tuned), shears, len(rows), address(rows), 1.0, address(inverse), address(unused)
-    )
+    inverse, shears = np.empty(len(rows)), native.shears_in(tuned, integrand.dim)
+    native.call(integrand, "log_shares", tuned, shears, len(rows), rows, inverse)
     rows[:, -1] = -inverse
     return rows
 

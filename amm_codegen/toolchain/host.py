@@ -1,12 +1,10 @@
-"""Finds the host compiler, and the instruction set to build for."""
+"""The host compiler's flags, and the instruction set to build for."""
 
 from __future__ import annotations
 
 import os
 import platform
-import re
 import shlex
-import shutil
 import subprocess
 import tempfile
 from contextlib import suppress
@@ -14,7 +12,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from amm_codegen.emit.recipe import FLAGS
-from amm_codegen.toolchain.paths import anchored, words_of
+from amm_codegen.support.compilers import find_cxx, output_of, user_flags
 from amm_runtime.support.errors import AmmError
 
 # The best first. Each is its flags, and the macros that -march=native defines where it runs.
@@ -26,47 +24,6 @@ _X86_TARGETS = {
     "avx2": ("-mavx2 -mfma -mbmi -mbmi2", ("AVX2", "FMA", "BMI2")),
     "sse2": ("", ()),
 }
-_UNSAFE_FLAGS = re.compile(
-    r"-Ofast(?!-compile)|-f(fast-math|unsafe-math|associative-math|reciprocal-math|finite-math|approx-func)\S*"
-    r"|--?use_fast_math|-mfpmath=387|-fsingle-precision-constant|-fno-honor-\S+"
-    r"|-f?fp-model[= ]+(fast|aggressive)\S*"
-)
-
-
-def output_of(command: list[str]) -> str:
-    try:
-        done = subprocess.run(command, input="", capture_output=True, text=True, check=False)
-    except OSError as error:
-        raise AmmError(f"cannot run the compiler {command[0]!r}: {error.strerror}") from None
-    if done.returncode:
-        raise AmmError(f"the compiler failed on `{shlex.join(command)}`\n{done.stderr}".strip())
-    return done.stdout
-
-
-def _checked(variable: str) -> str:
-    flags = os.environ.get(variable, "")
-    if unsafe := _UNSAFE_FLAGS.search(flags):
-        raise AmmError(f"{variable} holds {unsafe[0]}, which would void the round-off bounds")
-    return flags
-
-
-def user_flags(variable: str) -> str:
-    """They go to a shell, so they stay as they are unless they hold a relative path."""
-    flags = _checked(variable)
-    words = words_of(variable, flags)
-    return flags if anchored(words) == words else shlex.join(anchored(words))
-
-
-def find_command(variable: str, usual: list[str], advice: str) -> list[str]:
-    if chosen := _checked(variable).strip():
-        command = [chosen] if shutil.which(chosen) else words_of(variable, chosen)
-        if not shutil.which(command[0]):
-            raise AmmError(f"the compiler {variable}={chosen!r} was not found")
-        return anchored(command)
-    for name in usual:
-        if shutil.which(name):
-            return [name]
-    raise AmmError(f"no compiler was found (tried {', '.join(usual)}): {advice}")
 
 
 @cache
@@ -108,9 +65,7 @@ class HostCompiler:
     @classmethod
     def find(cls, target: str | None = None) -> HostCompiler:
         """For `target`, or else AMM_TARGET, or else the best that this CPU runs."""
-        command = find_command(
-            "CXX", ["c++", "g++", "clang++"], "install a C++ compiler, or set CXX"
-        )
+        command = find_cxx()
         known = {"neon" if platform.machine() in ("aarch64", "arm64") else "generic": ""}
         usable = list(known)
         if platform.machine() == "x86_64":

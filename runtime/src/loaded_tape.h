@@ -1,0 +1,39 @@
+// A tape, with what has been planned from it for this machine. Threads share it.
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "library.h"
+
+namespace amm {
+
+// Steps as the interpreter takes them, with the arrays that its Listing points to.
+struct Plan {
+    std::vector<Fraction> constants;
+    std::vector<Instruction> instructions;
+    Listing listing;
+
+    // Of F alone, or with its bound.
+    Plan(const amm_tape &tape, bool with_radius);
+    Plan(const Plan &) = delete;
+};
+
+class MachineCode;
+
+}  // namespace amm
+
+struct amm_loaded_tape {
+    const amm_tape &tape;
+    const amm::KernelTable *compiled;  // in an integral's own library
+    int form;
+    amm::Plan of_value{tape, false};  // for the slow tiers
+
+    // The fast tier's, which are made when they are first needed.
+    std::once_flag planning{}, assembling{};
+    std::unique_ptr<const amm::Plan> with_radius{};
+    std::shared_ptr<const amm::MachineCode> code{};
+    std::atomic<uint64_t> points{0};  // that it has been asked for
+};
