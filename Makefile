@@ -46,7 +46,7 @@ test-quick: .venv/installed-dev
 # With the lowest version of each dependency that pyproject.toml allows.
 test-lowest:
 	$(PYTHON) -m venv .venv/lowest
-	sed -nE '/^(dependencies|cluster) = /,/]$$/s/[^"]*"([a-z0-9]+)[^>]*>=([0-9.]+)".*/\1==\2/p' pyproject.toml > .venv/lowest/pins.txt
+	sed -nE '/^(dependencies|cluster) = /,/]$$/s/[^"]*"([a-z0-9-]+)[^>]*>=([0-9.]+)".*/\1==\2/p' pyproject.toml > .venv/lowest/pins.txt
 	.venv/lowest/bin/python -m pip install --quiet --constraint .venv/lowest/pins.txt --editable '.[cluster]' pytest pytest-timeout hypothesis
 	.venv/lowest/bin/pytest -o cache_dir=.venv/lowest/cache tests/test_tour.py $(ARGS)
 

@@ -1,6 +1,6 @@
 """What a notebook calls. The commands call the same, and their options are the keywords here.
 
-jobs/options.py lists each function's. Problems are raised as AmmError.
+jobs/settings.py lists each function's. Problems are raised as AmmError.
 """
 
 from collections.abc import Iterable, Iterator
@@ -11,18 +11,20 @@ from typing import Any, Unpack
 from amm_codegen import compiler
 from amm_codegen.analysis import evaluation, inspection
 from amm_codegen.analysis.doctor import Diagnosis, diagnose
-from amm_codegen.analysis.forecast import Plan, check_plannable, forecast
-from amm_codegen.analysis.listings import Entry, Folder, Listing
 from amm_codegen.catalogue.integrals import integral_in_folder, integral_with
 from amm_codegen.catalogue.orders import whole_orders
 from amm_codegen.catalogue.selection import chosen_integrals, only_integral
 from amm_codegen.inputs.choice import is_empty, with_code
+from amm_codegen.inputs.declarations import read_options, taking
 from amm_codegen.inputs.options import PathLike, path
-from amm_codegen.inputs.records import read_options, taking
 from amm_codegen.jobs import job
+from amm_codegen.jobs.anomaly import compute_anomaly, forecast_anomaly
 from amm_codegen.jobs.commands import command_text
+from amm_codegen.jobs.forecast import check_plannable, forecast
+from amm_codegen.jobs.hadronic import compute_hadronic
 from amm_codegen.jobs.machines import Machines
-from amm_codegen.jobs.options import (
+from amm_codegen.jobs.running import carry_out
+from amm_codegen.jobs.settings import (
     AnomalyOptions,
     AnomalyPlanOptions,
     BuildOptions,
@@ -35,13 +37,13 @@ from amm_codegen.jobs.options import (
     PlanOptions,
     Working,
 )
-from amm_codegen.jobs.running import carry_out
-from amm_codegen.observables.addition_report import Addition
-from amm_codegen.observables.anomaly import compute_anomaly, forecast_anomaly
-from amm_codegen.observables.anomaly_report import Anomaly
-from amm_codegen.observables.hadrons.job import compute_hadronic
-from amm_codegen.observables.hadrons.report import Hadronic
-from amm_codegen.observables.stored import outcome_of
+from amm_codegen.jobs.stored import outcome_of
+from amm_codegen.reports.addition_report import Addition
+from amm_codegen.reports.anomaly_report import Anomaly
+from amm_codegen.reports.hadronic_report import Hadronic
+from amm_codegen.reports.listings import Entry, Folder, Listing
+from amm_codegen.reports.plan import Plan
+from amm_codegen.reports.shown import ShownResult
 from amm_codegen.support.progress import Progress, showing_progress
 from amm_codegen.support.signals import interrupting
 from amm_codegen.toolchain import costs
@@ -49,9 +51,8 @@ from amm_codegen.toolchain.backends import find_backend
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import AmmError, Integrand
 from amm_runtime.integrals.integral import Integral, one_for_each_library
-from amm_runtime.reports.shown import ShownResult
 from amm_runtime.results.schemes import check_summable
-from amm_runtime.runs import directory
+from amm_runtime.runs import reading
 from amm_runtime.support.errors import explaining_system_errors
 from amm_runtime.support.numerals import each_of
 
@@ -252,4 +253,4 @@ def read_run(*runs: PathLike | Iterable[PathLike]) -> ShownResult | Hadronic:
         raise AmmError("name a run directory")
     if len({each.resolve() for each in paths}) < len(paths):
         raise AmmError("a run is named twice, and would share its random streams with itself")
-    return outcome_of({str(each): directory.read_run(each, integral_with) for each in paths})
+    return outcome_of({str(each): reading.read_run(each, integral_with) for each in paths})

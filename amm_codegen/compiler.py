@@ -14,7 +14,7 @@ from amm_codegen.ir import loops
 from amm_codegen.ir.tape import Tape, written_tape
 from amm_codegen.support.progress import SILENT, Progress
 from amm_codegen.support.timing import Stages
-from amm_codegen.toolchain import checksums, costs, fingerprints, shared_trees
+from amm_codegen.toolchain import costs, damage, fingerprints, shared_trees
 from amm_codegen.toolchain.backends import Backend
 from amm_codegen.toolchain.ninja_build import run_ninja
 from amm_codegen.toolchain.processes import call_in_parallel
@@ -137,7 +137,7 @@ def build(
     with tree.locked():
         _generate(tree, distinct, jobs, progress)
         manifests = {integral: tree.manifest(integral) for integral in distinct}
-        with checksums.guarding(tree, target, distinct):
+        with damage.guarding(tree, target, distinct):
             run_ninja(tree, backend, manifests, jobs, progress)
         for integral, manifest in manifests.items():
             objects = tree.objects(target, integral.name)

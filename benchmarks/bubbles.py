@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import spence
 
 import amm_codegen as amm
-from amm_codegen.catalogue.constants import codata, mass_over
+from amm_codegen.catalogue.codata import codata, mass_over
 from amm_runtime.statistics.estimates import Estimate, added
 from amm_runtime.support.wording import with_error
 from common import TREE, show
@@ -55,7 +55,7 @@ def stand_in_weights():
 
 def with_two_bubbles(masses, error, seed, tree):
     """The two-loop vertex with these bubbles, in every place and order."""
-    choice = {"loops": 4, "all_families": True, "set": ["IIb", "IIc"], "with_": masses}
+    choice = {"loops": 4, "families": True, "set": ["IIb", "IIc"], "with_": masses}
     return amm.integrate(**choice, lepton="mu", error=error, seed=seed, dir=tree, progress=False)
 
 

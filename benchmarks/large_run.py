@@ -14,12 +14,12 @@ from pathlib import Path
 from threading import Event
 
 import amm_codegen as amm
+from amm_codegen.reports.shown import ShownResult
 from amm_runtime.native.library import Batch
 from amm_runtime.planning import integration, training
 from amm_runtime.planning.integration import Integration
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
-from amm_runtime.reports.shown import ShownResult
 from amm_runtime.results.summary import summarise
 from amm_runtime.rules.race.rule import Race
 from amm_runtime.runs.directory import RunDirectory

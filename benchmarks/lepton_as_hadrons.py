@@ -9,7 +9,7 @@ from math import hypot
 import numpy as np
 
 import amm_codegen as amm
-from amm_codegen.catalogue.constants import codata, mass_in_gev
+from amm_codegen.catalogue.codata import codata, mass_in_gev
 from amm_codegen.catalogue.integrals import subject_of
 from amm_codegen.catalogue.selection import chosen_integrals
 from amm_codegen.compiler import build
@@ -35,7 +35,7 @@ def has_it_in_bubbles_alone(integral, name):
 
 
 def by_dressed_photons(loops, name, error, jobs):
-    choice = {"loops": loops, "all_families": True, "lepton": "mu", "with_": ["all", name]}
+    choice = {"loops": loops, "families": True, "lepton": "mu", "with_": ["all", name]}
     chosen = [each for each in chosen_integrals(choice) if has_it_in_bubbles_alone(each, name)]
     paths = build(TREE, chosen, find_backend(BackendRequest()), jobs)
     libraries = {i: load(path).filled(i.masses, i.identity.summed) for i, path in paths.items()}

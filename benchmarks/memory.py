@@ -45,7 +45,7 @@ def measure(code):
 
 
 for as_families in (False, True):
-    rows = amm.list_graphs(loops=5, lepton_loops="only", all_families=as_families).to_dict()
+    rows = amm.list_graphs(loops=5, lepton_loops="only", families=as_families).to_dict()
     members = {row["set"]: row["code"] for row in sorted(rows, key=lambda row: row["variables"])}
     with ThreadPoolExecutor(cores(None)) as pool:
         results = pool.map(measure, members.values())

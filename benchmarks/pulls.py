@@ -22,7 +22,7 @@ LOOPS = {
 }
 CASES |= {
     f"{n} loops, {name} lepton loops, as {way}": {"loops": n, **choice, **ways}
-    for way, ways in (("graphs", {}), ("families", {"all_families": True}))
+    for way, ways in (("graphs", {}), ("families", {"families": True}))
     for n in (2, 3)
     for name, choice in LOOPS.items()
 }

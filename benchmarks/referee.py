@@ -6,12 +6,12 @@ from pathlib import Path
 
 import amm_codegen as amm
 from amm_codegen.catalogue.integrals import integral_with
+from amm_codegen.reports.cautions import doubt_lines
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.planning.limits import Limits
-from amm_runtime.reports.doubts import doubt_lines
 from amm_runtime.results.merging import check_independent
 from amm_runtime.results.summary import summarise
-from amm_runtime.runs.directory import read_run
+from amm_runtime.runs.reading import read_run
 from amm_runtime.statistics.estimates import Estimate, added, pull_between
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.wording import with_error

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import gvar
 
+from amm_codegen.reports.charts import Point, log_log_chart
 from amm_runtime.planning.limits import Limits
-from amm_runtime.reports.charts import Point, log_log_chart
 from amm_runtime.results.summary import summarise
 from common import integrate, libraries_of, show
 from samplers import vegas_effort

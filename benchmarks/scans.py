@@ -14,7 +14,7 @@ from amm_codegen.support.timing import core_seconds
 from amm_runtime.statistics.estimates import pull_between
 from common import TREE, show
 
-TERM = {"all_families": True, "lepton": "mu", "dir": TREE.root, "jobs": 1, "progress": False}
+TERM = {"families": True, "lepton": "mu", "dir": TREE.root, "jobs": 1, "progress": False}
 
 
 def costed(**options):

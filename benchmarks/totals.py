@@ -18,8 +18,8 @@ from amm_runtime.planning.limits import Limits
 from amm_runtime.results.summary import summarise
 from common import integrate, libraries_of
 
-A1 = {"all_families": True, "lepton_loops": "all"}
-A2 = {"all_families": True, "lepton": "mu", "with_": "e"}
+A1 = {"families": True, "lepton_loops": "all"}
+A2 = {"families": True, "lepton": "mu", "with_": "e"}
 # The choice, and the range of the errors.
 CASES = {
     "2 loops, A1": ({"loops": 2, **A1}, (1e-3, 1e-8)),

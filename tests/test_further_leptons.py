@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 from scipy.special import zeta
 
 import amm_codegen as amm
-from amm_codegen.catalogue.constants import codata, with_ratios
+from amm_codegen.catalogue.codata import codata, with_ratios
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.catalogue.leptons import further_lepton
 from amm_codegen.catalogue.selection import chosen_integrals
 from support import amm_error, amm_json, chain_value
 
 COUPLING = codata().coupling
-FAMILIES = {"all_families": True, "lepton": "mu"}
+FAMILIES = {"families": True, "lepton": "mu"}
 
 
 @pytest.fixture

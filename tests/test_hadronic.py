@@ -17,16 +17,16 @@ from scipy.constants import physical_constants
 from scipy.integrate import quad
 
 import amm_codegen as amm
-from amm_codegen.catalogue.constants import codata
+from amm_codegen.catalogue.codata import codata
 from amm_codegen.catalogue.hadronic import hadronic_integrals
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.inputs.r_tables import read_resonances
+from amm_codegen.jobs.hadronic import stored_hadronic
 from amm_codegen.observables.hadrons.folding import BANDS, Part, bias_of
-from amm_codegen.observables.hadrons.job import stored_hadronic
 from amm_codegen.observables.hadrons.question import Question
 from amm_runtime.integrals.hadrons import Hadrons
-from amm_runtime.runs.directory import read_run
+from amm_runtime.runs.reading import read_run
 from amm_runtime.statistics import spectra
 from amm_runtime.support.wording import with_error
 from loopback import loopback
@@ -85,7 +85,8 @@ def folded_without_sampling(question):
         s = float(integral.masses[0]) ** 2 * np.exp(v)
         weights = leading_kernel(s) * (1 + s) / (2 + 2 * np.cosh(v)) / 64
         spectrum = sum(
-            np.bincount(i, w * weights, spectra.bin_count(1)) for i, w in spectra.bins_of([v])
+            np.bincount(i, w * weights, len(spectra.bin_centres(1)))
+            for i, w in spectra.bins_of([v])
         )
         total += folding.coefficients(integral)[Part.OWN] @ spectrum
     return total

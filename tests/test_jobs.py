@@ -14,8 +14,8 @@ import scipy.constants
 
 import amm_codegen as amm
 from amm_codegen.catalogue import orders
+from amm_codegen.inputs.declarations import flag_of
 from amm_codegen.inputs.options import BadOption
-from amm_codegen.inputs.records import flag_of
 from amm_codegen.toolchain import costs
 from support import CHAIN, ONE_LOOP, POLARISATION, amm_error, amm_json, run_amm
 

@@ -138,7 +138,7 @@ def test_masses_have_their_own_streams_fits_and_runs(integrate, libraries, tmp_p
 
 
 def test_beside_an_order_one_mass_goes_into_every_loop(integrate):
-    found = integrate(loops=3, all_families=True, bubbles=2, masses="1/207", error=1e-3)
+    found = integrate(loops=3, families=True, bubbles=2, masses="1/207", error=1e-3)
     assert abs(found.value - chain_value(1 / 207, 1 / 207)) < 4 * found.error
     whole = [entry.integral for entry in amm.list_graphs(loops=3, masses=2)]
     assert len(whole) == 12 and {each.masses for each in whole} == {(2,), (2, 2)}

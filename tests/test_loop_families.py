@@ -8,7 +8,7 @@ from statistics import fmean
 import pytest
 
 import amm_codegen as amm
-from amm_codegen.catalogue.constants import codata
+from amm_codegen.catalogue.codata import codata
 from support import (
     DATA,
     DRESSED,
@@ -70,7 +70,7 @@ def test_one_library_serves_any_mass(integrate, mass, sampler, precision):
     [(4, "tau", [TAU], 2e-3), (5, "all", [MUON, TAU], 1e-3)],
 )
 def test_chains_with_heavy_leptons_get_their_digits(integrate, loops, others, heavy, precision):
-    job = {"loops": loops, "set": "Ia", "all_families": True, "with_": others}
+    job = {"loops": loops, "set": "Ia", "families": True, "with_": others}
     result = integrate(**job, relative_error=precision, samples=3e7).to_dict()
     ways = [sorted(way) for way in product([1, *heavy], repeat=loops - 1)]
     ways = [tuple(way) for way in ways if others == "all" or max(way) > 1]
@@ -80,14 +80,14 @@ def test_chains_with_heavy_leptons_get_their_digits(integrate, loops, others, he
 
 @pytest.mark.slow
 def test_five_bubbles_in_a_row(integrate):
-    result = integrate(loops=6, all_families=True, bubbles=5, samples=1e6).to_dict()
+    result = integrate(loops=6, families=True, bubbles=5, samples=1e6).to_dict()
     assert agrees(result, chain_value(*[1] * 5)) and result["error"] < 0.02 * result["value"]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("point", [0, "1/2"])
 def test_three_loop_sets_match_the_published_ones_at_any_point(integrate, point):
-    job = {"loops": 3, "lepton_loops": "only", "all_families": True}
+    job = {"loops": 3, "lepton_loops": "only", "families": True}
     result = integrate(**job, subtraction_point=point, error=5e-4)
     assert [row.label for row in result.lepton_loop_sets] == ["LbL", "VP-VP", "VP-in-vertex", "VP4"]
     assert all(abs(row.pull) < 4 for row in result.lepton_loop_sets)
@@ -105,7 +105,7 @@ def test_three_loop_sets_match_the_published_ones_at_any_point(integrate, point)
     ],
 )
 def test_three_loop_terms_match_the_published_ones(integrate, lepton, others):
-    term = integrate(loops=3, all_families=True, lepton=lepton, with_=others, relative_error="1%")
+    term = integrate(loops=3, families=True, lepton=lepton, with_=others, relative_error="1%")
     assert abs(term.pull) < 4 and term.error <= 0.01 * abs(term.value)
 
 
@@ -126,7 +126,7 @@ def test_a_report_compares_only_what_is_equal(integrate, tmp_path, point, famili
     job = {"loops": 3, "lepton": "mu", "with_": "e", "samples": 5e6}
     runs = tmp_path / "graphs", tmp_path / "families"
     graphs = integrate(**job, run=runs[0])
-    families = integrate(**job, all_families=True, subtraction_point=point, run=runs[1])
+    families = integrate(**job, families=True, subtraction_point=point, run=runs[1])
     both = amm_json("report", *runs)
     assert both["value"] is None and not both["lepton_loop_sets"]
     for key, result in (("value", families), ("graphs_value", graphs)):
@@ -189,5 +189,5 @@ def test_evaluate_and_inspect(in_tree):
 
 @pytest.mark.slow
 def test_every_three_loop_family_is_finite(tree):
-    for entry in amm.list_graphs(loops=3, lepton_loops="only", all_families=True):
+    for entry in amm.list_graphs(loops=3, lepton_loops="only", families=True):
         assert amm.inspect(entry, check=True, dir=tree.root).check.slowest_decay > 0.85

@@ -20,10 +20,10 @@ def runs(tmp_path_factory, tree):
     """Through two loops: the muon's anomaly, and a longer A₁ and the electron's muon loop apart."""
     path, here = tmp_path_factory.mktemp("runs"), {"dir": tree.root, "progress": False}
     amm.anomaly(lepton="mu", loops=2, error=3e-10, run=path / "muon", **here)
-    whole = {"loops": [1, 2], "all_families": True, "lepton_loops": "all"}
+    whole = {"loops": [1, 2], "families": True, "lepton_loops": "all"}
     amm.integrate(
         loops=2,
-        all_families=True,
+        families=True,
         lepton_loops="all",
         error=1e-6,
         seed=1,
@@ -84,7 +84,7 @@ def test_what_is_missing_is_named_and_a_part_of_a_set_is_left_out(runs, tree, tm
         loops=3, families=True, number="1-4", samples=1e5, run=tmp_path / "half", dir=tree.root
     )
     amm.integrate(
-        loops=3, all_families=True, set="VP-VP", samples=1e5, run=tmp_path / "set", dir=tree.root
+        loops=3, families=True, set="VP-VP", samples=1e5, run=tmp_path / "set", dir=tree.root
     )
     found = amm.anomaly(lepton="mu", loops=3, from_=[runs, tmp_path])
     first, *others = found.to_dict()["missing"]

@@ -7,7 +7,7 @@ import pytest
 
 import amm_codegen as amm
 from amm_codegen.catalogue import published
-from amm_runtime.reports.content import total_tables
+from amm_codegen.reports.content import total_tables
 from support import CHAIN, POLARISATION, amm_json
 
 

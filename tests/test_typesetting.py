@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import amm_codegen as amm
-from amm_runtime.reports.latex import latex_command, latex_text
+from amm_codegen.reports.latex import latex_command, latex_text
 from support import DATA, LIGHT_BY_LIGHT, ROOT, TWO_DRESSED, integral
 
 PAGE = r"""\documentclass[a4paper]{article}

@@ -10,7 +10,7 @@ from math import ceil, factorial, prod
 
 from gmpy2 import mpq
 
-from amm_codegen.amplitude.reduced import ReducedAmplitude, Use
+from amm_codegen.amplitude.reduced_amplitude import ReducedAmplitude, Use
 from amm_codegen.amplitude.series import Series, SeriesAlgebra, TauPolynomial
 from amm_codegen.amplitude.subtraction import Operator, Term, forest_terms, parts_of
 from amm_codegen.catalogue.integrals import subject_of

@@ -1,1 +1,1 @@
-"""Explains and checks integrals, and forecasts what they cost."""
+"""Explains and checks one integral, or the machine."""

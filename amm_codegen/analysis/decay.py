@@ -17,9 +17,9 @@ import numpy as np
 
 from amm_codegen.amplitude.structure import infrared_variables
 from amm_codegen.ir.tape import Tape
+from amm_codegen.reports.table import Table
 from amm_runtime import Integrand
 from amm_runtime.integrals.integral import Integral
-from amm_runtime.reports.table import Table
 from amm_runtime.rules.paper import flat_degree
 
 _EXACT_RAYS = 8  # for each of the two criteria

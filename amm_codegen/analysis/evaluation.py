@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from amm_codegen import compiler
-from amm_codegen.analysis.limits import limit_at
+from amm_codegen.analysis.boundary import limit_at
 from amm_codegen.inputs.options import BadOption
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.support.progress import Progress, note

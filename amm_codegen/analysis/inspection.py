@@ -12,14 +12,14 @@ from amm_codegen import compiler
 from amm_codegen.amplitude.structure import skeleton_drawn, subgraph_kinds, written_terms
 from amm_codegen.analysis.assignments import assignments_of
 from amm_codegen.analysis.decay import DecayCheck, check_decay
-from amm_codegen.analysis.listings import Entry
 from amm_codegen.analysis.notations import Assignments, Formulas, Notation, program
 from amm_codegen.emit.manifest import Manifest
 from amm_codegen.jobs.machines import Machines
+from amm_codegen.reports.listings import Entry
+from amm_codegen.reports.table import Table
 from amm_codegen.support.progress import Progress
 from amm_runtime import AmmError
 from amm_runtime.integrals.integral import Integral, Picture
-from amm_runtime.reports.table import Table
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
-from amm_codegen.catalogue.constants import mass_over
+from amm_codegen.catalogue.codata import mass_over
 from amm_codegen.catalogue.leptons import Term, others_among, rank_of
 from amm_codegen.graphs.graph import Graph
 from amm_runtime.integrals.constants import Constants

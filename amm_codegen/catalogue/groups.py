@@ -7,7 +7,7 @@ from functools import cache
 from itertools import permutations
 
 from amm_codegen.catalogue import published
-from amm_codegen.catalogue.constants import codata, mass_over
+from amm_codegen.catalogue.codata import codata, mass_over
 from amm_codegen.catalogue.leptons import Lepton, Term, rank_of
 from amm_codegen.catalogue.numbering import number_of
 from amm_codegen.catalogue.sets import WITHOUT_LEPTON_LOOPS, set_names, set_of, set_sizes

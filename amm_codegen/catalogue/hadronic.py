@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from itertools import combinations, product
 
-from amm_codegen.catalogue.constants import mass_over
+from amm_codegen.catalogue.codata import mass_over
 from amm_codegen.catalogue.fillings import Filling
 from amm_codegen.catalogue.integrals import integral_of, subject_of
 from amm_codegen.catalogue.leptons import Lepton

@@ -6,22 +6,16 @@ from amm_codegen.catalogue.sets import set_names, set_of
 from amm_codegen.graphs.enumeration import (
     all_families,
     all_graphs,
-    families_with,
+    families_with_lepton_loops,
     graphs_with_lepton_loops,
 )
 from amm_codegen.graphs.graph import Graph
-from amm_codegen.inputs.codes import LEAST_BUBBLES_BEYOND, MAX_WITH_LEPTON_LOOPS
 
 
 @cache
 def all_with_lepton_loops(loops: int, as_families: bool = False) -> tuple[Graph, ...]:
     """Set by set."""
-    if as_families:
-        least = LEAST_BUBBLES_BEYOND if loops > MAX_WITH_LEPTON_LOOPS else 0
-        every = (f for bubbles in range(least, loops) for f in families_with(loops, bubbles))
-        graphs = tuple(family for family in every if family.lepton_loops)
-    else:
-        graphs = graphs_with_lepton_loops(loops)
+    graphs = families_with_lepton_loops(loops) if as_families else graphs_with_lepton_loops(loops)
     return tuple(sorted(graphs, key=lambda g: (set_names(loops).index(set_of(g)), g)))
 
 

@@ -103,11 +103,10 @@ def _lepton_loops(given: Given, sets: set[str], adds_all_terms: bool) -> LeptonL
 
 
 def _check_combination(given: Given) -> None:
-    for flag, key in (("--families", "families"), ("--all-families", "all_families")):
-        if any(given[key]) and (given["class_"] or not given["loops"]):
-            raise AmmError(f"{flag} goes with --loops, and not with --class, which splits families")
-    if given["bubbles"] and not any(given["all_families"]):
-        raise AmmError("--bubbles narrows --all-families, which is missing")
+    if any(given["families"]) and (given["class_"] or not given["loops"]):
+        raise AmmError("--families goes with --loops, and not with --class, which splits families")
+    if given["bubbles"] and not any(given["families"]):
+        raise AmmError("--bubbles narrows --families, which is missing")
     if not given["loops"] and (given["class_"] or given["number"] or given["set"]):
         raise AmmError("--class, --number and --set narrow --loops, which is missing")
 
@@ -116,19 +115,12 @@ def graphs_of_orders(given: Given, adds_all_terms: bool) -> list[Graph]:
     _check_combination(given)
     if not (orders := [order_from("--loops", value) for value in given["loops"]]):
         return []
-    labels, all_as_families = given["class_"], any(given["all_families"])
-    as_families = all_as_families or any(given["families"])
+    labels, as_families = given["class_"], any(given["families"])
     sets = _sets(given["set"], orders)
     bubbles = {
         n for each in given["bubbles"] for n in _numbers("--bubbles", each, 0, MAX_LOOPS - 1)
     }
     lepton_loops = _lepton_loops(given, sets, adds_all_terms)
-    check_loops(max(orders), lepton_loops != LeptonLoops.NONE, min(bubbles, default=0))
-    if as_families and not all_as_families and lepton_loops == LeptonLoops.ONLY:
-        raise AmmError(
-            "--families are the graphs without lepton loops, and none are chosen: "
-            "--all-families takes the others as families too"
-        )
     is_one_class = bool(labels) and all(str(part).isdecimal() for part in labels)
     classes = {_gauge_class(label, orders) for label in ([labels] if is_one_class else labels)}
 
@@ -136,7 +128,7 @@ def graphs_of_orders(given: Given, adds_all_terms: bool) -> list[Graph]:
         without = all_families(loops) if as_families else all_graphs(loops)
         if lepton_loops == LeptonLoops.NONE:
             return without
-        with_them = all_with_lepton_loops(loops, all_as_families)
+        with_them = all_with_lepton_loops(loops, as_families)
         return with_them if lepton_loops == LeptonLoops.ONLY else without + with_them
 
     largest = max(map(number_of, candidates(max(orders))), default=0)
@@ -171,7 +163,7 @@ def whole_orders(choice: Mapping[str, Any]) -> list[tuple[int, bool, int]]:
     narrowing = ("class_", "number", "set", "with_", "scan", "masses", "lepton_loops", "bubbles")
     if any(choice.get(key) is not None for key in narrowing):
         return []
-    found, as_families = [], bool(choice.get("families") or choice.get("all_families"))
+    found, as_families = [], bool(choice.get("families"))
     for loops in {order_from("--loops", value) for value in each_of(choice.get("loops"))}:
         members = 1 if as_families else 2 * loops - 1
         found.append((loops, as_families, members * count_of_self_energies(loops) // 2))

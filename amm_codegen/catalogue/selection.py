@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from amm_codegen.catalogue.constants import codata, ratios_text, with_ratios
+from amm_codegen.catalogue.codata import codata, ratios_text, with_ratios
 from amm_codegen.catalogue.fillings import Filling, Fillings
 from amm_codegen.catalogue.integrals import integral_of
 from amm_codegen.catalogue.leptons import Lepton, lepton_from
@@ -16,10 +16,10 @@ from amm_codegen.graphs.graph import Graph
 from amm_codegen.inputs import options
 from amm_codegen.inputs.choice import Choice
 from amm_codegen.inputs.codes import parse_code, parse_family, parse_point
+from amm_codegen.inputs.declarations import options_of
 from amm_codegen.inputs.graphs_file import read_graphs_file
 from amm_codegen.inputs.line_lists import graph_from_lines
-from amm_codegen.inputs.masses import parse_masses
-from amm_codegen.inputs.records import options_of
+from amm_codegen.inputs.loop_masses import parse_masses
 from amm_codegen.support.progress import note
 from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.integral import Integral

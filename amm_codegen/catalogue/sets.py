@@ -1,15 +1,19 @@
 """The gauge-invariant sets of graphs with lepton loops, by their usual names.
 
-From four loops on, the names are those of Aoyama, Hayakawa, Kinoshita and Nio. Six loops have no
-usual names, so there a family's set is its skeleton's with the number of bubbles, as in LbL+3.
+At four and five loops the names are those of Aoyama, Hayakawa, Kinoshita and Nio. Six loops have no
+usual names. There a set with bubbles is named after its skeleton's, as in LbL+3. Any other is named
+by its loops' sizes: L for light by light, on which the external photon ends, and P for the others.
 """
 
+from collections import Counter, defaultdict
 from functools import cache
 from itertools import permutations
+from string import ascii_lowercase
 
+from amm_codegen.graphs.enumeration import families_with, families_with_lepton_loops
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.graphs.skeletons import skeleton_of
-from amm_codegen.inputs.codes import LEAST_BUBBLES_BEYOND, MAX_WITH_LEPTON_LOOPS, parse_code
+from amm_codegen.inputs.codes import parse_code
 
 WITHOUT_LEPTON_LOOPS = "V"  # their name from four loops on
 
@@ -78,7 +82,9 @@ _SETS = {
     ],
 }
 
-_Shape = tuple[int, list[list[int]]]
+_LAST_NAMED_ORDER = max(_SETS)
+
+_Shape = tuple[int, tuple[tuple[int, ...], ...]]
 
 
 def _shape(graph: Graph) -> _Shape:
@@ -88,37 +94,39 @@ def _shape(graph: Graph) -> _Shape:
     charged = strand[graph.charged_loop[0]] if graph.charged_loop else 0
     orders = ((0, *order) for order in permutations(range(1, len(graph.lepton_loops) + 1)))
     return min(
-        (
-            order[charged],
-            sorted(sorted((order[a], order[b])) for a, b in ends),
-        )
+        (order[charged], tuple(sorted(tuple(sorted((order[a], order[b]))) for a, b in ends)))
         for order in orders
     )
 
 
+def _loop_sizes(family: Graph) -> str:
+    sizes = sorted((-(len(loop) % 2), len(loop)) for loop in family.lepton_loops)
+    return "".join(f"L{size + 1}" if is_odd else f"P{size}" for is_odd, size in sizes)
+
+
 @cache
-def _shapes(loops: int) -> list[tuple[_Shape, str]]:
-    return [(_shape(parse_code(member)), name) for name, _, member in _SETS[loops]]
+def _names(loops: int) -> dict[_Shape, str]:
+    """Beyond the usual names, they are only those of the sets without bubbles."""
+    if loops <= _LAST_NAMED_ORDER:
+        return {_shape(parse_code(member)): name for name, _, member in _SETS.get(loops, ())}
+    shapes = defaultdict(set)
+    for family in families_with(loops, 0):
+        if family.lepton_loops:
+            shapes[_loop_sizes(family)].add(_shape(family))
+    return {
+        shape: f"{sizes}({letter})" if len(own) > 1 else sizes
+        for sizes, own in sorted(shapes.items(), key=lambda item: (len(item[0]), item[0]))
+        for shape, letter in zip(sorted(own), ascii_lowercase, strict=False)
+    }
 
 
 def set_of(graph: Graph) -> str:
     if not graph.lepton_loops:
         return WITHOUT_LEPTON_LOOPS
-    if graph.loops > MAX_WITH_LEPTON_LOOPS:
-        return f"{set_of(skeleton_of(graph).graph)}+{len(graph.bubbles)}"
-    shape = _shape(graph)
-    return next(name for its, name in _shapes(graph.loops) if its == shape)
-
-
-@cache
-def set_names(loops: int) -> list[str]:
-    if loops <= MAX_WITH_LEPTON_LOOPS:
-        return list(dict.fromkeys(name for name, _, _ in _SETS.get(loops, ())))
-    return [
-        f"{name}+{bubbles}"
-        for bubbles in reversed(range(LEAST_BUBBLES_BEYOND, loops))
-        for name in _without_bubbles(loops - bubbles)
-    ]
+    if graph.loops > _LAST_NAMED_ORDER and graph.bubbles:
+        skeleton = skeleton_of(graph if graph.is_family else graph.family())
+        return f"{set_of(skeleton.graph)}+{len(graph.bubbles)}"
+    return _names(graph.loops)[_shape(graph)]
 
 
 def _without_bubbles(loops: int) -> list[str]:
@@ -127,9 +135,22 @@ def _without_bubbles(loops: int) -> list[str]:
 
 
 @cache
+def set_names(loops: int) -> list[str]:
+    with_bubbles = (
+        f"{name}+{bubbles}"
+        for bubbles in reversed(range(1, loops) if loops > _LAST_NAMED_ORDER else ())
+        for name in _without_bubbles(loops - bubbles)
+    )
+    return list(dict.fromkeys([*with_bubbles, *_names(loops).values()]))
+
+
+@cache
 def set_sizes(loops: int) -> list[tuple[str, int, int]]:
-    """Each shape's name, number of lepton loops and sum of weights, without enumerating."""
-    return [
-        (name, len(parse_code(member).lepton_loops), weights)
-        for name, weights, member in _SETS.get(loops, ())
-    ]
+    """Each shape's name, number of lepton loops and sum of weights."""
+    if loops <= _LAST_NAMED_ORDER:  # without enumerating
+        named = _SETS.get(loops, ())
+        return [(name, len(parse_code(code).lepton_loops), size) for name, size, code in named]
+    sizes: Counter[tuple[str, int]] = Counter()
+    for family in families_with_lepton_loops(loops):
+        sizes[set_of(family), len(family.lepton_loops)] += family.weight * family.members
+    return [(name, lepton_loops, size) for (name, lepton_loops), size in sizes.items()]

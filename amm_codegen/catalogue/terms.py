@@ -5,7 +5,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 
-from amm_codegen.catalogue.constants import mass_in_gev
+from amm_codegen.catalogue.codata import mass_in_gev
 from amm_codegen.catalogue.leptons import Lepton, Term, further_lepton, lepton_from, others_among
 from amm_codegen.inputs.energies import rounded, values_of, with_unit, words_of
 from amm_codegen.inputs.options import BadOption, bad_option

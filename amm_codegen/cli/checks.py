@@ -6,24 +6,24 @@ from typing import Annotated, Any
 import typer
 
 from amm_codegen import api
-from amm_codegen.cli import options as opt
+from amm_codegen.cli import flags
 from amm_codegen.cli.outputs import output_path, write_output
-from amm_codegen.jobs.options import EvaluateOptions, InspectOptions, Working
+from amm_codegen.jobs.settings import EvaluateOptions, InspectOptions, Working
 
 
 def _path(
     flag: str, names: list[str] | None, suffixes: list[str], given: dict[str, Any]
 ) -> Path | None:
-    name = opt.single(flag, names)
+    name = flags.single(flag, names)
     return None if name is None else output_path(flag, name, suffixes, given)
 
 
-@opt.with_options(InspectOptions)
+@flags.with_options(InspectOptions)
 def inspect_command(
     given: dict[str, Any],
-    svg: Annotated[list[str] | None, opt.option("--svg", "FILE", "Save the picture.")] = None,
-    tikz: Annotated[list[str] | None, opt.option("--tikz", "FILE", "The same for LaTeX.")] = None,
-    as_json: opt.Json = False,
+    svg: Annotated[list[str] | None, flags.option("--svg", "FILE", "Save the picture.")] = None,
+    tikz: Annotated[list[str] | None, flags.option("--tikz", "FILE", "The same for LaTeX.")] = None,
+    as_json: flags.Json = False,
 ) -> None:
     """Show a graph's picture, subgraphs, forest formula, and where each part is in its source."""
     svg_path = _path("--svg", svg, [".svg"], given)
@@ -33,22 +33,22 @@ def inspect_command(
         write_output(svg_path, found.to_svg())
     if tikz_path:
         write_output(tikz_path, found.to_tikz())
-    opt.show(found, as_json)
+    flags.show(found, as_json)
     if found.check and not found.check.finite:
         raise typer.Exit(1)
 
 
-@opt.with_options(EvaluateOptions)
-def evaluate_command(given: dict[str, Any], as_json: opt.Json = False) -> None:
+@flags.with_options(EvaluateOptions)
+def evaluate_command(given: dict[str, Any], as_json: flags.Json = False) -> None:
     """Evaluate F at one point: exactly, and in each tier of the built library."""
-    given["at"] = opt.single("--at", given.get("at"))
-    opt.show(api.evaluate(**given), as_json)
+    given["at"] = flags.single("--at", given.get("at"))
+    flags.show(api.evaluate(**given), as_json)
 
 
-@opt.with_options(Working)
-def doctor_command(given: dict[str, Any], as_json: opt.Json = False) -> None:
+@flags.with_options(Working)
+def doctor_command(given: dict[str, Any], as_json: flags.Json = False) -> None:
     """Report compilers, CPU and GPUs, and check each usable back end against exact values."""
     diagnosis = api.doctor(**given)
-    opt.show(diagnosis, as_json)
+    flags.show(diagnosis, as_json)
     if not diagnosis.ok:
         raise typer.Exit(1)

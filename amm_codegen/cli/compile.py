@@ -3,20 +3,20 @@
 from typing import Any
 
 from amm_codegen import api
-from amm_codegen.analysis.listings import Folder, Listing
-from amm_codegen.cli import options as opt
-from amm_codegen.jobs.options import DEFAULT_DIRECTORY, BuildOptions, GenerateOptions, ListOptions
+from amm_codegen.cli import flags
+from amm_codegen.jobs.settings import DEFAULT_DIRECTORY, BuildOptions, GenerateOptions, ListOptions
+from amm_codegen.reports.listings import Folder, Listing
 
 
-@opt.with_options(ListOptions)
-def graphs_command(given: dict[str, Any], as_json: opt.Json = False) -> None:
+@flags.with_options(ListOptions)
+def graphs_command(given: dict[str, Any], as_json: flags.Json = False) -> None:
     """List graphs, numbered as in the paper."""
-    opt.show(api.list_graphs(**given), as_json)
+    flags.show(api.list_graphs(**given), as_json)
 
 
 def _print(verb: str, folders: Listing[Folder], given: dict[str, Any], as_json: bool) -> None:
     if as_json:
-        return opt.show(folders, as_json)
+        return flags.show(folders, as_json)
     directory = given.get("dir", [DEFAULT_DIRECTORY])[-1]
     size = f"{sum(folder.operations for folder in folders) / len(folders):.0f} operations a sample"
     if len(folders) > 1:
@@ -25,13 +25,13 @@ def _print(verb: str, folders: Listing[Folder], given: dict[str, Any], as_json: 
         print(f"{verb} {directory}/{folders[0].path.name}: {size}")
 
 
-@opt.with_options(GenerateOptions)
-def generate_command(given: dict[str, Any], as_json: opt.Json = False) -> None:
+@flags.with_options(GenerateOptions)
+def generate_command(given: dict[str, Any], as_json: flags.Json = False) -> None:
     """Write each graph's folder. Its sources serve every back end."""
     _print("Generated", api.generate(**given), given, as_json)
 
 
-@opt.with_options(BuildOptions)
-def build_command(given: dict[str, Any], as_json: opt.Json = False) -> None:
+@flags.with_options(BuildOptions)
+def build_command(given: dict[str, Any], as_json: flags.Json = False) -> None:
     """Compile the chosen graphs, or else all that have been generated."""
     _print("Built", api.build(**given), given, as_json)

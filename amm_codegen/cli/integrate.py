@@ -7,23 +7,23 @@ from typing import Annotated, Any
 import typer
 
 from amm_codegen import api
-from amm_codegen.cli import options as opt
+from amm_codegen.cli import flags
 from amm_codegen.cli.outputs import Files, Format, Formats, Outputs
+from amm_codegen.inputs.declarations import flag_of, options_of
 from amm_codegen.inputs.options import BadOption
-from amm_codegen.inputs.records import flag_of, options_of
-from amm_codegen.jobs.options import (
+from amm_codegen.jobs.running import Interrupted
+from amm_codegen.jobs.settings import (
     AnomalyOptions,
     AnomalyPlanOptions,
     HadronicOptions,
     IntegrateOptions,
     PlanOptions,
 )
-from amm_codegen.jobs.running import Interrupted
+from amm_codegen.reports.document import Shown
 from amm_codegen.support.progress import note
 from amm_runtime import AmmError
-from amm_runtime.reports.document import Shown
 
-_Plan = Annotated[bool, opt.switch("--plan", "Only estimate what --error will cost.")]
+_Plan = Annotated[bool, flags.switch("--plan", "Only estimate what --error will cost.")]
 # A shell expands `--from runs/*` into many words.
 _MoreRuns = Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)]
 
@@ -74,17 +74,17 @@ def _plan(function: Callable[..., Any], record: type, given: dict[str, Any], as_
     known = options_of(record)
     if unused := [flag_of(key) for key in given if key not in known]:
         note(f"--plan is for a new run to --error, and leaves out {', '.join(unused)}")
-    opt.show(function(**{key: value for key, value in given.items() if key in known}), as_json)
+    flags.show(function(**{key: value for key, value in given.items() if key in known}), as_json)
 
 
-@opt.with_options(IntegrateOptions)
+@flags.with_options(IntegrateOptions)
 def integrate_command(
     given: dict[str, Any],
     plan: _Plan = False,
-    tiers: opt.Tiers = False,
+    tiers: flags.Tiers = False,
     formats: Formats = None,
     files: Files = None,
-    as_json: opt.Json = False,
+    as_json: flags.Json = False,
 ) -> None:
     """Integrate graphs until the first limit is met; without one, for 2e6 samples a graph."""
     if plan:
@@ -92,14 +92,14 @@ def integrate_command(
     _carry_out(api.integrate, given, Outputs.of(given, formats, files, as_json, tiers))
 
 
-@opt.with_options(AnomalyOptions)
+@flags.with_options(AnomalyOptions)
 def anomaly_command(
     given: dict[str, Any],
     more_runs: _MoreRuns = None,
     plan: _Plan = False,
     formats: Formats = None,
     files: Files = None,
-    as_json: opt.Json = False,
+    as_json: flags.Json = False,
 ) -> None:
     """Add up every QED term of a lepton's anomaly a. The limits apply to a itself."""
     given = _with_more_runs(given, more_runs)
@@ -110,13 +110,13 @@ def anomaly_command(
     _carry_out(api.anomaly, given, Outputs.of(given, formats, files, as_json))
 
 
-@opt.with_options(HadronicOptions)
+@flags.with_options(HadronicOptions)
 def hadronic_command(
     given: dict[str, Any],
     more_runs: _MoreRuns = None,
     formats: Formats = None,
     files: Files = None,
-    as_json: opt.Json = False,
+    as_json: flags.Json = False,
 ) -> None:
     """Fold a table of R(s) with the QED kernels of hadronic vacuum polarisation, or give those."""
     given = _with_more_runs(given, more_runs)

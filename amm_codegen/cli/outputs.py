@@ -8,13 +8,13 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-from amm_codegen.cli import options as opt
+from amm_codegen.cli import flags
 from amm_codegen.cli.overwriting import check_loses_nothing
 from amm_codegen.inputs import options
+from amm_codegen.reports.document import Document, Shown
+from amm_codegen.reports.shown import ShownResult
 from amm_codegen.support.progress import note
 from amm_runtime import AmmError
-from amm_runtime.reports.document import Document, Shown
-from amm_runtime.reports.shown import ShownResult
 from amm_runtime.support.files import write_atomically
 
 
@@ -31,10 +31,11 @@ _SUFFIXES = {".json": Format.JSON, ".csv": Format.CSV, ".tex": Format.LATEX, ".h
 _SUFFIXES |= {".htm": Format.HTML, ".txt": Format.TERMINAL, ".svg": Format.SVG}
 
 Formats = Annotated[
-    list[str] | None, opt.option("--format", "FORMAT", f"{', '.join(Format)}; else by the suffix.")
+    list[str] | None,
+    flags.option("--format", "FORMAT", f"{', '.join(Format)}; else by the suffix."),
 ]
 Files = Annotated[
-    list[str] | None, opt.option("--output -o", "FILE", "Write it here. It may be repeated.")
+    list[str] | None, flags.option("--output -o", "FILE", "Write it here. It may be repeated.")
 ]
 
 
@@ -86,7 +87,7 @@ class Outputs:
         as_json: bool,
         tiers: bool = False,
     ) -> "Outputs":
-        name = opt.single("--format", formats)
+        name = flags.single("--format", formats)
         form = options.one_of("--format", name, Format) if name else None
         if as_json and form not in (None, Format.JSON):
             note(f"--json takes the place of --format {form}")
@@ -110,7 +111,7 @@ class Outputs:
 
         writers: dict[Format, Callable[[], str]] = {
             Format.TERMINAL: lambda: document().text(),
-            Format.JSON: lambda: opt.json_text(outcome.to_dict()),
+            Format.JSON: lambda: flags.json_text(outcome.to_dict()),
             Format.CSV: outcome.to_csv,
             Format.LATEX: lambda: document().latex(),
             Format.HTML: outcome.to_html,

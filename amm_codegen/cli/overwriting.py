@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from amm_codegen.inputs import options
-from amm_codegen.inputs.records import flag_of
+from amm_codegen.inputs.declarations import flag_of
 from amm_runtime import AmmError
 from amm_runtime.runs.directory import holds_a_run, possible_runs_of
 

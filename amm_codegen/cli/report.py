@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from amm_codegen import api
-from amm_codegen.cli import options as opt
+from amm_codegen.cli import flags
 from amm_codegen.cli.outputs import Files, Formats, Outputs
 
 
@@ -13,8 +13,8 @@ def report_command(
     runs: Annotated[list[str], typer.Argument(metavar="DIR", hidden=True)],
     formats: Formats = None,
     files: Files = None,
-    tiers: opt.Tiers = False,
-    as_json: opt.Json = False,
+    tiers: flags.Tiers = False,
+    as_json: flags.Json = False,
 ) -> None:
     """Show the run stored in DIR. Several runs are merged, if they are independent."""
     outputs, outcome = Outputs.of({}, formats, files, as_json, tiers), api.read_run(runs)

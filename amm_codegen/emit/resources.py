@@ -9,7 +9,7 @@ from amm_runtime.native.abi import SOURCES
 PACKAGE = Path(__file__).resolve().parent.parent
 _ROOT = PACKAGE / "data" if (PACKAGE / "data").is_dir() else PACKAGE.parent
 TEMPLATES = _ROOT / "templates"
-RECORDS = _ROOT / "docs" / "records"
+RECORDS = PACKAGE / "records"  # the estimates of those in docs/records
 RUNTIME_FOLDERS = (SOURCES / "include", SOURCES / "src")
 
 

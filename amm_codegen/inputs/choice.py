@@ -6,8 +6,8 @@ from fractions import Fraction
 from typing import Annotated, Any, TypedDict
 
 from amm_codegen.inputs.codes import looks_like_a_family
+from amm_codegen.inputs.declarations import Option, Repeats, options_of
 from amm_codegen.inputs.options import Number, Numbers, PathLike
-from amm_codegen.inputs.records import Option, Repeats, options_of
 from amm_runtime.support.numerals import each_of
 
 Texts = str | Iterable[str] | None
@@ -28,9 +28,10 @@ class Choice(TypedDict, total=False):
     """All that they name are taken together."""
 
     loops: Annotated[Numbers, _many("N", "All graphs of N loops.")]
-    families: Annotated[bool | None, _one("", "Take --loops as families, but for lepton loops.")]
-    all_families: Annotated[bool | None, _one("", "Take all of --loops as families.")]
-    bubbles: Annotated[Numbers, _many("2-5", "Narrows --all-families by their bubbles.")]
+    families: Annotated[
+        bool | None, replace(_one("", "Take --loops as families."), synonym="all_families")
+    ]
+    bubbles: Annotated[Numbers, _many("2-5", "Narrows --families by their bubbles.")]
     class_: Annotated[
         str | Iterable[int] | Iterable[str | Iterable[int]] | None,
         _many("K,M,M", "Narrows --loops."),

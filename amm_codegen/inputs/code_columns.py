@@ -6,11 +6,13 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
-from amm_codegen.inputs.codes import looks_like_a_family, words_in_letters
+from amm_codegen.inputs.codes import looks_like_a_family, parse_any, tidied, words_in_letters
+from amm_runtime.support.errors import AmmError
 
 _CODE_IN_NUMBERS = re.compile(r"\d\s*[-*\u2010-\u2015\u2212]+\s*\d|^\W*\d+\s*;")
+_PART_OF_A_CODE = re.compile(r"(\d\d? ?[;:] ?)?\d\d? ?[-*\u2010-\u2015\u2212]+ ?\d")
 _PIECE_OF_A_CODE = re.compile(r"(\d\d? ?[-*\u2010-\u2015\u2212] ?\d\d?([ ,;].*)?)|[(\[]\d+( .*)?")
 _COLUMN_NAMES = ("code", "graph", "family", "label", "letters")
 _ALIGNED = "  "  # the delimiter of tables for the terminal, which a rule follows
@@ -20,9 +22,8 @@ _DELIMITERS = (",", ";", "\t", "|")
 class Entry(NamedTuple):
     place: str
     text: str
-    # A cell is known to be meant as a code. A line may hold other columns too.
-    kind: Literal["cell", "line", "skipped"]
     has_settings: bool = False  # masses or a subtraction point that are not the default
+    is_skipped: bool = False
 
 
 def _may_hold_a_code(text: str) -> bool:
@@ -81,12 +82,25 @@ def _in_aligned_tables(lines: Sequence[str], rules: Sequence[int]) -> Iterator[E
             # After a code, a report names the leptons or the masses in its loops.
             code, *detail = re.split(" with | mass(?:es)? ", row.get(header.column or "", ""))
             has_masses = bool(detail) or bool(re.search("with|mass", lines[number]))
-            yield Entry(f"line {number + 1}", code, "cell", has_masses)
+            yield Entry(f"line {number + 1}", code, has_masses)
 
 
 def _header_in(line: str) -> _Header | None:
     headers = (_Header.of(line, delimiter) for delimiter in _DELIMITERS)
     return next((header for header in headers if header.column and header.names[1:]), None)
+
+
+def _code_in(line: str) -> str:
+    """Without a header it is the whole line, or the one cell that holds any part of a code."""
+    whole = line.replace('"', " ").strip(",; \t")
+    with suppress(AmmError):
+        return parse_any(whole).code
+    for delimiter in ("\t", "|", "&", ",", _ALIGNED):
+        cells = _cells(line, delimiter)
+        own = [c for c in cells if _PART_OF_A_CODE.match(tidied(c)) or words_in_letters(c)]
+        if cells[1:] and len(own) == 1 and not any(cell.startswith("(") for cell in cells):
+            return own[0]
+    return whole
 
 
 def _in_lines(lines: Sequence[str]) -> Iterator[Entry]:
@@ -103,15 +117,14 @@ def _in_lines(lines: Sequence[str]) -> Iterator[Entry]:
         if not has_code and (found := _header_in(line)):
             header, seen = found, set()
         elif not header:
-            is_title = not has_begun and not has_code
-            yield Entry(place, line.strip(), "skipped" if is_title else "line")
+            yield Entry(place, _code_in(line), is_skipped=not has_begun and not has_code)
             has_begun |= has_code
         elif (row := header.row(line)).get("kind", "graph") in ("graph", "family", ""):
             cell = row.get(header.column or "", "")
             if _may_hold_a_code(cell):
-                yield Entry(place, cell, "cell", _has_settings(row))
+                yield Entry(place, cell, _has_settings(row))
             else:
-                yield Entry(place, line.strip(), "line" if has_code else "skipped")
+                yield Entry(place, line.strip(), is_skipped=not has_code)
 
 
 def _in_json(document: Any) -> Iterator[Entry]:
@@ -122,7 +135,7 @@ def _in_json(document: Any) -> Iterator[Entry]:
     for number, row in enumerate(document, start=1):
         fields = row if isinstance(row, dict) else {"code": row}
         code = str(fields.get("code", row))
-        yield Entry(f"entry {number}", code, "cell", _has_settings(fields))
+        yield Entry(f"entry {number}", code, _has_settings(fields))
 
 
 def entries_in(text: str, lines: Sequence[str]) -> Iterator[Entry]:

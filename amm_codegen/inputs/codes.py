@@ -15,8 +15,8 @@ from amm_codegen.inputs.options import bad_option
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.wording import counted
 
-MAX_LOOPS, MAX_WITH_LEPTON_LOOPS = 6, 5
-LEAST_BUBBLES_BEYOND = 2  # families with so many may have more loops, since their kernels have not
+MAX_LOOPS = 6
+MOST_LOOPS_OF_A_SUM = 5  # an anomaly, or its hadronic part
 
 _JOIN = r"\s*[-*\u2010-\u2015\u2212]+\s*"
 _VERTEX = r"([0-9]{1,6})"
@@ -31,16 +31,9 @@ _FAMILY_EXAMPLE = "a family looks like abab or '1-3, 2-4', or with a lepton loop
 _EXAMPLE = "a code looks like '3; 1-4, 2-5', or with a lepton loop '2; 1-4, 3-5; (4 5)'"
 
 
-def check_loops(loops: int, with_lepton_loops: bool = False, bubbles: int = 0) -> None:
-    """`bubbles` is the least number of them, for families."""
+def check_loops(loops: int) -> None:
     if not 1 <= loops <= MAX_LOOPS:
         raise AmmError(f"{loops} loops is outside the limit of 1 to {MAX_LOOPS} loops")
-    if with_lepton_loops and loops > MAX_WITH_LEPTON_LOOPS and bubbles < LEAST_BUBBLES_BEYOND:
-        raise AmmError(
-            f"graphs with lepton loops are limited to {MAX_WITH_LEPTON_LOOPS} loops. Families may "
-            f"have {MAX_LOOPS} if they hold {LEAST_BUBBLES_BEYOND} bubbles or more: choose them "
-            f"with --all-families --bubbles {LEAST_BUBBLES_BEYOND}-{MAX_LOOPS - 1}"
-        )
 
 
 def parse_code(text: str) -> Graph:
@@ -89,8 +82,7 @@ def tidied(text: str) -> str:
 
 def check_graph(graph: Graph, label: Callable[[int], str] = str) -> None:
     """Messages call each vertex by its label."""
-    bubbles = len(graph.bubbles) if graph.is_family else 0
-    check_loops(graph.loops, bool(graph.lepton_loops), bubbles)
+    check_loops(graph.loops)
     _check_vertices(graph)
     _check_lepton_loops(graph, label)
     _check_irreducible(graph, label)

@@ -1,12 +1,11 @@
 """Reads the graphs and families that a file lists, and says what it left out."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.inputs.code_columns import Entry, entries_in
-from amm_codegen.inputs.codes import parse_any, tidied, words_in_letters
+from amm_codegen.inputs.codes import parse_any
 from amm_codegen.inputs.text_files import read_text
 from amm_codegen.support.progress import note
 from amm_runtime.support.errors import AmmError
@@ -16,32 +15,6 @@ _MOST_LINES, _LONGEST_LINE = 1_000_000, 10_000
 _MOST_DIFFERENT = 100_000
 _SKIPS_NAMED = 5
 _MANY_LINES = 20_000  # different ones, which take seconds to read
-
-_PHOTON = r"\d\d? ?[-*\u2010-\u2015\u2212]+ ?\d\d?(?![\d-]|\.\d)"
-_AMONG_COLUMNS = re.compile(
-    rf"(?<![\w.*-])(?P<head>\d\d? ?[;:] ?)?{_PHOTON}(?:[ ,;]+{_PHOTON})*(?:[ ,;]*\([\d ,]+\))*"
-)
-# What may be the mistyped rest of a code, and so is never taken for another column.
-_REST_OF_A_CODE = re.compile(r"[ ,;]*([(\[{]|\d+ ?[-*\u2010-\u2015\u2212]|\d+ \d+(?![\d.]))")
-
-
-def _among_columns(line: str) -> list[Graph]:
-    """A family needs quotes or a column of its own, or it might be a graph that lost its start."""
-    try:
-        return [parse_any(line.replace('"', " ").strip(",; \t"))]
-    except AmmError as as_one_code:
-        text = tidied(line)
-        found = list(_AMONG_COLUMNS.finditer(text))
-        if not found and (words := words_in_letters(text)):
-            return list(map(parse_any, words))
-        apart = [m for m in found if re.search(r'(^|["|\t&]\s*|\s\s|^\d+\s)$', text[: m.start()])]
-        codes = [match for match in found if match["head"]] or apart
-        if not codes or _REST_OF_A_CODE.match(text, codes[-1].end()):
-            raise
-        try:
-            return [parse_any(match[0]) for match in codes]
-        except AmmError as in_a_column:
-            raise (in_a_column if codes[0].start() else as_one_code) from None
 
 
 def _without_repeats(path: Path, entries: Iterable[Entry]) -> list[Entry]:
@@ -72,7 +45,7 @@ def _entries(path: Path) -> list[Entry]:
 
 
 def _tell_what_is_left_out(path: Path, entries: list[Entry]) -> None:
-    if skipped := [entry for entry in entries if entry.kind == "skipped"]:
+    if skipped := [entry for entry in entries if entry.is_skipped]:
         named = [f"{entry.place} ({entry.text!r:.40})" for entry in skipped]
         note(f"{path}: skipped {first_few(named, _SKIPS_NAMED)}, with no code")
     if any(entry.has_settings for entry in entries):
@@ -85,11 +58,9 @@ def _tell_what_is_left_out(path: Path, entries: list[Entry]) -> None:
 def read_graphs_file(path: Path) -> list[Graph]:
     entries = _entries(path)
     graphs: list[Graph] = []
-    for entry in (entry for entry in entries if entry.kind != "skipped"):
+    for entry in (entry for entry in entries if not entry.is_skipped):
         try:
-            graphs += (
-                [parse_any(entry.text)] if entry.kind == "cell" else _among_columns(entry.text)
-            )
+            graphs.append(parse_any(entry.text))
         except AmmError as error:
             raise AmmError(f"{path}, {entry.place}: {error}") from None
     _tell_what_is_left_out(path, entries)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from amm_codegen.inputs import options
+from amm_codegen.inputs.declarations import only_value
 from amm_codegen.inputs.delimited import MOST_ROWS
 from amm_codegen.inputs.energies import in_gev
 from amm_codegen.inputs.r_files import Fault, read_file
-from amm_codegen.inputs.records import only_value
 from amm_codegen.support.progress import note
 from amm_runtime.integrals.hadrons import Hadrons, Resonance
 from amm_runtime.native.library import Reals

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from amm_codegen.inputs.records import flag_of, options_of
+from amm_codegen.inputs.declarations import by_their_keys, flag_of, options_of
 from amm_runtime.support.numerals import each_of
 from amm_runtime.support.wording import storable
 
@@ -28,8 +28,9 @@ def _word(key: str, value: Any) -> str:
 
 
 def _words(record: type, given: Mapping[str, Any]) -> Iterator[str]:
+    spelt = by_their_keys(record, given)
     for key, option in options_of(record).items():
-        value = given.get(key, given.get(key.removesuffix("_")))
+        value = spelt.get(key)
         if key in _LEFT_OUT:
             continue
         if not option.metavar:

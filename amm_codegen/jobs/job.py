@@ -6,18 +6,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from amm_codegen.catalogue.constants import codata
+from amm_codegen.catalogue.codata import codata
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.catalogue.selection import constants_of
-from amm_codegen.inputs.records import flag_of, options_of, read_options
-from amm_codegen.jobs.options import Working
+from amm_codegen.inputs.declarations import flag_of, options_of, read_options
+from amm_codegen.jobs.settings import Working
 from amm_codegen.support.progress import note
 from amm_runtime.integrals.constants import GIVEN, Constants, read_alpha
 from amm_runtime.integrals.hadrons import Hadrons
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
-from amm_runtime.runs.directory import read_run
+from amm_runtime.runs.reading import read_run
 from amm_runtime.support.errors import AmmError
 
 Options = Mapping[str, Any]  # as `read_options` returns them
@@ -55,8 +55,8 @@ def stored_run(path: Path | None) -> RunState | None:
 
 
 def stored_options(record: type, stored: RunState) -> dict[str, Any]:
-    """Those of the last sitting that was such a job. Early releases kept none."""
-    sittings = (sitting.get("options", {}) for sitting in reversed(stored.provenance))
+    """Those of the last sitting that was such a job."""
+    sittings = (sitting["options"] for sitting in reversed(stored.provenance))
     known = {key for key, option in options_of(record).items() if option.is_stored}
     return read_options(record, next((kept for kept in sittings if kept.keys() <= known), {}))
 

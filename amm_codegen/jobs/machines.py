@@ -56,7 +56,7 @@ class Machines:
         self, integrals: Sequence[Integral], progress: Progress = SILENT
     ) -> Iterator[tuple[list[Compiled], Workers]]:
         if self.scheduler:
-            from amm_codegen.cluster.workers import Cluster
+            from amm_codegen.cluster.client import Cluster
 
             self.announce(integrals)
             cluster = Cluster(self.scheduler, self.backend.name, self.tree, integrals)

@@ -13,6 +13,7 @@ from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.jobs.job import Job, Slices
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.jobs.status import Status, announce_sampling
+from amm_codegen.reports.shown import ShownResult
 from amm_codegen.support import signals
 from amm_codegen.support.progress import Progress, note
 from amm_codegen.support.timing import core_seconds
@@ -22,8 +23,7 @@ from amm_runtime.planning import slicing
 from amm_runtime.planning.dispatch import Activity
 from amm_runtime.planning.integration import Integration, Stop
 from amm_runtime.planning.limits import FEWEST_SAMPLES, Limits
-from amm_runtime.planning.state import IntegralState, RunState
-from amm_runtime.reports.shown import ShownResult
+from amm_runtime.planning.state import IntegralState, RunState, Sitting
 from amm_runtime.results.summary import summarise
 from amm_runtime.rules.registry import DEFAULT_SAMPLER
 from amm_runtime.runs.directory import RunDirectory
@@ -46,7 +46,7 @@ class Interrupted(KeyboardInterrupt):
         return Interrupted, (self.result,)
 
 
-def _provenance(job: Job, machines: Machines) -> dict[str, Any]:
+def _provenance(job: Job, machines: Machines) -> Sitting:
     return {
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "backend": machines.backend.name.value,
@@ -90,7 +90,7 @@ class _Sitting:
             run.seconds, run.training_seconds = part.seconds, part.training_seconds
             stage = _SAMPLING if activity == Activity.SAMPLING else _FITTING
             self.progress.stages.add({stage: self._charge(stage)})
-            self.progress.show(self.status.line(activity, detail))
+            self.progress.show(lambda: self.status.line(activity, detail))
             if directory:
                 directory.save_if_due(run)
 
@@ -101,13 +101,13 @@ class _Sitting:
             self.status.count_compiling(time.monotonic() - started, len(integrals))
             announce_sampling(part, limits)
             with signals.deferred() as interrupt:
-                keep_fit = directory.store_fit if directory else lambda state: None
                 stopped_by = Integration(
-                    part, limits, workers, machines.tree.fits, observe, interrupt, keep_fit
+                    part, limits, workers, machines.tree.fits, observe, interrupt
                 ).execute()
                 run.seconds, run.training_seconds = part.seconds, part.training_seconds
                 self.has_workers = not workers.are_away
-                self._save()
+                if part is run or interrupt.is_set():
+                    self._save()
                 if interrupt.is_set():
                     raise self._interruption()
         return stopped_by
@@ -117,18 +117,17 @@ class _Sitting:
         run = self.run
         waiting = (state.integral for state in run.states if not state.tally.count)
         self.machines.announce(waiting, slices.size if slices.drop_builds else None)
-        while part := slicing.next_slice(run, slices.size, limits):
+        for part in slicing.slices_of(run, slices.size, limits):
             if limits.seconds and run.seconds >= limits.seconds:
                 return Stop.TIME
-            needed = run.samples + FEWEST_SAMPLES * len(part.part.states)
-            if limits.samples and needed > limits.samples:
+            fewest = FEWEST_SAMPLES * len(part.part.states)
+            if limits.samples and run.samples + fewest > limits.samples:
                 return Stop.SAMPLES
             if (stopped_by := self.sample(part.part, part.limits)) != Stop.ERROR:
                 return stopped_by
-            slicing.finish_slice(run, part)
+            part.finish()
             if slices.drop_builds:
                 self._drop_builds(part.part.states)
-            self._save()
         return Stop.ERROR
 
     def carry_out(self, job: Job) -> Stop:
@@ -138,7 +137,9 @@ class _Sitting:
             try:
                 stopped_by = self.sample_by_slices(job.limits, job.slices)
             except KeyboardInterrupt:  # also while a slice compiles
+                self._save()
                 raise self._interruption() from None
+            self._save()
         if job.finish and self.has_workers and all(state.tally.count for state in self.run.states):
             job.finish(self.run)
             self._save()
@@ -151,9 +152,7 @@ class _Sitting:
         """A library stays while another integral that shares it is waiting."""
         integrals = [state.integral for state in states]
         for state in states:
-            state.rule = state.rule.restored(state.rule.record(), None)
-        if self.directory:
-            self.directory.drop_fits(self.run, integrals)
+            state.rule = state.rule.restored(state.rule.record())
         needed = {state.integral.name for state in self.run.states if state.slice.waiting}
         with (tree := self.machines.tree.writable).locked():
             tree.drop([integral for integral in integrals if integral.name not in needed])

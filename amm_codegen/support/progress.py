@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import Any
 
@@ -34,10 +34,14 @@ class Progress:
         self._due = time.monotonic() + _QUIET_START_SECONDS
         self._counting = "", 0, 0.0  # the task, and its count and the time when it was first seen
 
-    def show(self, text: str) -> None:
-        if time.monotonic() >= self._due:
-            self._due = time.monotonic() + self._every_seconds
-            self._draw(text)
+    def show(self, text: str | Callable[[], str]) -> None:
+        """A line that is slow to make, as for thousands of integrals, is shown less often."""
+        if (now := time.monotonic()) >= self._due:
+            started = time.thread_time()
+            self._draw(text if isinstance(text, str) else text())
+            self._due = now + max(
+                self._every_seconds, min(200 * (time.thread_time() - started), 10)
+            )
 
     def count(self, task: str, done: int, total: int) -> None:
         if task != self._counting[0] or done <= self._counting[1]:

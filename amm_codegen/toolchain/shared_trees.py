@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from amm_codegen.toolchain.backends import Backend
-from amm_codegen.toolchain.checksums import fault_of
+from amm_codegen.toolchain.damage import fault_of
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.integrals.integral import Integral, one_for_each_library
 from amm_runtime.support.errors import AmmError

@@ -20,9 +20,9 @@ from amm_codegen.toolchain.edits import content_of
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.tapes import is_sound
 from amm_runtime.planning.fit_cache import FitCache
+from amm_runtime.support import locks
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.files import replacing, write_atomically
-from amm_runtime.support.locks import Lock, announcing
 
 _RUNTIME_HASHES = "runtime/hashes"
 
@@ -52,7 +52,7 @@ class Tree:
     @property
     def is_read_only(self) -> bool:
         """Whether someone else has built it, and this user may only run it."""
-        paths = (self.root, self.cache, self.cache / "lock")
+        paths = (self.root, self.cache)
         writable = (os.access(path, os.W_OK) for path in paths if os.path.exists(path))
         return os.path.isdir(self.cache) and not all(writable)
 
@@ -90,8 +90,7 @@ class Tree:
             self.cache.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise AmmError(f"cannot write to {self.root}: {error.strerror}") from None
-        lock = Lock(self.cache / "lock")
-        with lock.held(announcing(lock, note)):
+        with locks.held(self.cache, note):
             shutil.rmtree(self.scratch, ignore_errors=True)
             self.scratch.mkdir(exist_ok=True)
             yield

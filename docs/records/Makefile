@@ -4,13 +4,14 @@
 #     make -C docs/records mu-3                resumes one, or checks that it has reached its error
 #     make -C docs/records mu-3 INTO=~/again   repeats it from the start
 #
-# Before a finished one is committed, drop_fits.py takes out what a rerun can make again.
+# Before a finished one is committed, pack.py takes out what a rerun can make again, and puts its
+# estimates into the package.
 AMM ?= amm
 INTO ?= .
 TREE ?= ../../generated
 ARGS ?=
 
-TERM = integrate --all-families
+TERM = integrate --families
 SLICES = --slice 16 --drop-builds
 
 e-3 = anomaly --lepton e --loops 3 --error 1.2e-14 --seed 1

@@ -24,7 +24,7 @@ def test_integrals_compile_as_recorded_and_their_premises_hold(loops):
     names = [row["name"] for row in recorded() if row["name"].count("t") == loops]
     everything = [
         *list_graphs(loops=loops, lepton_loops="all"),
-        *list_graphs(loops=loops, all_families=True, lepton_loops="all"),
+        *list_graphs(loops=loops, families=True, lepton_loops="all"),
     ]
     assert {entry.integral.name for entry in everything} <= set(names)
     rows, faults = zip(*replay_all(names), strict=True)

@@ -15,7 +15,7 @@ import pytest
 from device_checks import CHECKED, compared_with_the_cpu
 
 from amm_codegen import compiler
-from amm_codegen.catalogue.constants import codata
+from amm_codegen.catalogue.codata import codata
 from amm_codegen.catalogue.hadronic import hadronic_integrals
 from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.inputs.options import cores

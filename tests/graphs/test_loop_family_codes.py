@@ -92,7 +92,7 @@ def test_bad_codes_name_their_cause(text, cause):
     ],
 )
 def test_choices(choice, rows):
-    found = [entry.integral for entry in list_graphs(all_families=True, **choice)]
+    found = [entry.integral for entry in list_graphs(families=True, **choice)]
     assert len({each.key for each in found}) == len({each.title for each in found}) == rows
     assert [integral_with(each.identity) for each in found] == found
 
@@ -105,7 +105,7 @@ def test_each_term_holds_every_assignment_of_leptons_once(lepton):
             found[entry.integral.invariant_sum] += entry.integral.share
         return found
 
-    by_families = shares(all_families=True)
+    by_families = shares(families=True)
     assert by_families == shares() == {group: group.size for group in by_families}
 
 
@@ -123,13 +123,13 @@ def test_masses_follow_their_loops_into_the_canonical_order():
 @pytest.mark.parametrize(
     ("choice", "cause"),
     [
-        ({"loops": 6, "all_families": True, "lepton_loops": "only"}, "--bubbles 2-5"),
-        ({"loops": 6, "all_families": True, "bubbles": "1-5"}, "--bubbles 2-5"),
-        ({"loops": 4, "bubbles": 2}, "--all-families, which is missing"),
-        ({"loops": 4, "all_families": True, "bubbles": 9}, "within 0-5"),
-        ({"loops": 3, "all_families": True, "bubbles": 4}, "none of the graphs"),
-        ({"loops": 3, "all_families": True, "class_": "1,1,1"}, "splits families"),
-        ({"loops": 3, "families": True, "lepton_loops": "only"}, "--all-families takes"),
+        ({"loops": 6, "families": True, "lepton_loops": "only"}, "--bubbles 2-5"),
+        ({"loops": 6, "families": True, "bubbles": "1-5"}, "--bubbles 2-5"),
+        ({"loops": 4, "bubbles": 2}, "--families, which is missing"),
+        ({"loops": 4, "families": True, "bubbles": 9}, "within 0-5"),
+        ({"loops": 3, "families": True, "bubbles": 4}, "none of the graphs"),
+        ({"loops": 3, "families": True, "class_": "1,1,1"}, "splits families"),
+        ({"loops": 3, "families": True, "lepton_loops": "only"}, "--families takes"),
     ],
 )
 def test_what_means_nothing_is_refused(choice, cause):
@@ -144,7 +144,7 @@ def test_with_an_odd_loop_only_its_smallest_self_energy_takes_the_projector():
 
 
 def test_the_tables_that_list_them_are_read_back(tmp_path):
-    listed = list_graphs(loops=4, all_families=True, lepton="mu", with_="all")
+    listed = list_graphs(loops=4, families=True, lepton="mu", with_="all")
     (tmp_path / "list.txt").write_text(repr(listed))
     again = list_graphs(graphs_file=tmp_path / "list.txt")
     assert [entry.code for entry in again] == list(dict.fromkeys(entry.code for entry in listed))

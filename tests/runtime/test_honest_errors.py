@@ -11,11 +11,11 @@ from scipy import stats
 
 import amm_codegen as amm
 from amm_codegen.jobs.machines import Machines
+from amm_codegen.reports.content import warnings
 from amm_runtime.planning.doubts import SHARE_THAT_MATTERS
 from amm_runtime.planning.integration import Integration
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
-from amm_runtime.reports.content import warnings
 from amm_runtime.results.summary import summarise
 from amm_runtime.statistics.estimates import Estimate, added, student_factor
 from amm_runtime.statistics.tally import Tally

@@ -7,11 +7,11 @@ import pytest
 
 import amm_codegen as amm
 from amm_codegen.catalogue.integrals import integral_with
-from amm_codegen.observables.hadrons.job import stored_hadronic
+from amm_codegen.jobs.hadronic import stored_hadronic
+from amm_codegen.reports.shown import ShownResult
 from amm_runtime.planning.limits import Limits
-from amm_runtime.reports.shown import ShownResult
 from amm_runtime.results.summary import summarise
-from amm_runtime.runs.directory import read_run
+from amm_runtime.runs.reading import read_run
 from support import ROOT, amm_json, run_amm
 from synthetic import LatticeRow, PeakedRow, planned
 

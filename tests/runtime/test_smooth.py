@@ -13,7 +13,7 @@ import amm_codegen as amm
 from amm_codegen.catalogue.integrals import integral_with
 from amm_runtime.native.library import Batch
 from amm_runtime.rules.smooth import roulette
-from amm_runtime.runs.directory import read_run
+from amm_runtime.runs.reading import read_run
 from amm_runtime.statistics.tally import Tally
 from support import (
     CHAIN,
@@ -43,7 +43,7 @@ def test_one_loop_comes_out_to_rounding(integrate):
 
 @pytest.mark.slow
 def test_two_loops_come_out_to_eleven_digits(integrate):
-    result = integrate(loops=2, all_families=True, lepton_loops="all", error=1e-11, samples=3e8)
+    result = integrate(loops=2, families=True, lepton_loops="all", error=1e-11, samples=3e8)
     assert result.error_reached and abs(result.pull) < 4 and result.roundoff < result.error / 2
 
 

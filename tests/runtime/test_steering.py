@@ -15,7 +15,7 @@ from amm_runtime.planning import rounds
 from amm_runtime.planning.doubts import rests_on_peaks
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import total_of
-from amm_runtime.runs.directory import read_run
+from amm_runtime.runs.reading import read_run
 from amm_runtime.statistics.doublings import Doublings
 from support import CROSSED
 from synthetic import LatticeRow, PeakedRow, planned, repeated

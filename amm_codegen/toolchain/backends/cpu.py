@@ -12,7 +12,7 @@ from amm_codegen.support.built_once import built_once, run_together
 from amm_codegen.support.compilers import output_of
 from amm_codegen.support.hashing import short_hash, sources_hash
 from amm_codegen.toolchain.backends.base import Backend
-from amm_codegen.toolchain.checksums import fault_of
+from amm_codegen.toolchain.damage import fault_of
 from amm_codegen.toolchain.host import gcc_kernel_flags
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import Integrand

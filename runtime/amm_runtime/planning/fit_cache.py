@@ -13,8 +13,9 @@ import msgspec
 import numpy as np
 
 from amm_runtime.integrals.integral import Compiled, Integral
-from amm_runtime.rules.base import Fit
-from amm_runtime.rules.registry import restored_rule
+from amm_runtime.rules.fitted import Fit, Fitted
+from amm_runtime.rules.race.fit_table import Table
+from amm_runtime.rules.registry import restored_rule, table_of
 from amm_runtime.support.files import write_atomically
 
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile, msgspec.MsgspecError)
@@ -23,18 +24,20 @@ _DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile, msgsp
 def _decoded(content: bytes) -> Fit:
     with np.load(io.BytesIO(content)) as stored:
         name, record, findings = json.loads(stored["description"].item())
-        table = stored["table"].astype(float) if "table" in stored else None
-    return Fit(restored_rule(name, record, table), **findings)
+        table = Table(stored["table"]) if "table" in stored else None
+    rule = restored_rule(name, record, table)
+    assert isinstance(rule, Fitted)
+    return Fit(rule, **findings)
 
 
 def _encoded(fit: Fit) -> bytes:
     findings = {key: value for key, value in vars(fit).items() if key != "rule"}
     description = json.dumps([fit.rule.name, msgspec.to_builtins(fit.rule.record()), findings])
     buffer = io.BytesIO()
-    if fit.rule.table is None:
-        np.savez(buffer, description=description)
+    if table := table_of(fit.rule):
+        np.savez(buffer, description=description, table=table.values.astype("f4"))
     else:
-        np.savez(buffer, description=description, table=fit.rule.table.astype("f4"))
+        np.savez(buffer, description=description)
     return buffer.getvalue()
 
 

@@ -15,7 +15,7 @@ from amm_runtime.integrals.integral import Compiled
 from amm_runtime.native.library import Reals
 from amm_runtime.planning.limits import Limits, TotalKey
 from amm_runtime.planning.scans import by_point
-from amm_runtime.rules.base import Fit
+from amm_runtime.rules.fitted import Fit
 
 # A pilot's σ√N is about twice the final one. It enters the forecast for an error squared, and that
 # for a price only once, so without this a slice would get poorer fits than a whole run.

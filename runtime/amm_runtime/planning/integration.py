@@ -1,6 +1,6 @@
 """Drives a run: fits its rules, then samples in rounds until a limit is met."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future
 from enum import StrEnum
 from threading import Event
@@ -52,13 +52,11 @@ class Integration:
         fits: FitCache | None = None,
         observe: Observer = lambda activity, detail: None,
         interrupt: Event | None = None,
-        keep_fit: Callable[[IntegralState], None] = lambda state: None,
     ) -> None:
-        """`keep_fit` is called with each new one."""
         self._run, self._limits, self._workers = run, limits, workers
         self._interrupt = interrupt or Event()
         self._dispatcher = Dispatcher(run, workers, limits.seconds, observe, self._interrupt)
-        self.training = Training(run, limits, self._dispatcher, fits, keep_fit)
+        self.training = Training(run, limits, self._dispatcher, fits)
 
     def execute(self) -> Stop:
         run, limits = self._run, self._limits

@@ -6,6 +6,7 @@ from statistics import fmean
 
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import IntegralState
+from amm_runtime.rules.smooth.rule import Smooth
 
 # A rough speed of one core, in Compiled.cost a second. It sizes batches and pilots.
 CORE_SPEED = 1e10
@@ -42,7 +43,8 @@ class Rate:
     def by_its_pilots(self) -> "Rate":
         """For a forecast far beyond its samples."""
         rule = self.state.rule
-        if (foreseen := rule.foreseen_variance(self.state.tally)) is not None:
+        if isinstance(rule, Smooth):
+            foreseen = rule.foreseen_variance(self.state.tally)
             self.present_variance = self.measured_variance = self.factor**2 * foreseen
             self.power = 1 + rule.evenness
         return self
@@ -66,7 +68,7 @@ class Rate:
     def next_gain(self) -> float:
         """The variance that the next step beyond the target removes, for each unit of work."""
         now, then = self.state.round.target, self.state.next_count()
-        return (self.variance(now) - self.variance(then)) / ((then - now) * self.cost)
+        return (self.variance(now) - self.variance(then)) / (max(1, then - now) * self.cost)
 
 
 def rates_of(states: Sequence[IntegralState], limits: Limits) -> list[Rate]:

@@ -17,6 +17,8 @@ from amm_runtime.planning.scans import by_point
 from amm_runtime.planning.state import IntegralState, RunState
 from amm_runtime.planning.stopping import steered_total
 from amm_runtime.rules.base import STAKE
+from amm_runtime.rules.race.rule import Race
+from amm_runtime.rules.smooth.rule import Smooth
 from amm_runtime.statistics.tally import SINGLE_PRECISION_ROUNDOFF
 
 _FIRST_ROUND = 1 << 13
@@ -80,7 +82,7 @@ def _replan_the_outgrown(run: RunState, limits: Limits) -> None:
         return
     rows = run.rows_beside(limits)
     for state in (s for s in run.states if s.round.target > s.tally.count and s.can_restart):
-        if not state.rule.is_outgrown(state.tally):
+        if not (isinstance(state.rule, Smooth) and state.rule.is_outgrown(state.tally)):
             continue
         wanted = state.round.target * state.tally.width
         fresh = state.rule.planned_for(wanted, rows[state.integral])
@@ -164,6 +166,7 @@ def _doubtful(rates: Sequence[Rate], total: Total, limits: Limits) -> list[Rate]
 def _order_refits(rates: Sequence[Rate], spare: float) -> float:
     """Returns the samples that are then left."""
     for state in (rate.state for rate in rates if has_lone_peak(rate.state)):
+        assert isinstance(state.rule, Race)
         state.round.refit = _SAMPLES_PER_REFIT * state.rule.refit_samples <= spare
         if state.round.refit:
             spare -= state.rule.refit_samples
@@ -190,10 +193,8 @@ def _set_precision(rates: Sequence[Rate], total: Total, limits: Limits) -> None:
         now, tally, room = rate.state.round, rate.state.tally, of_total / rate.factor * share
         now.tolerance = room * _TOLERANCE_SHARE
         now.large = 2.0 ** (tally.maxlog + 0.5)
-        now.stake, now.single = 0.0, False
-        if rate.state.rule.tolerates_noise:
-            now.stake = STAKE * sqrt(rate.present_variance * tally.samples) / rate.factor
-            now.single = SINGLE_PRECISION_ROUNDOFF * tally.mean_size < room * _SINGLE_SHARE
+        now.stake = STAKE * sqrt(rate.present_variance * tally.samples) / rate.factor
+        now.single = SINGLE_PRECISION_ROUNDOFF * tally.mean_size < room * _SINGLE_SHARE
 
 
 def _raise_target(rate: Rate, spare: float) -> int:
@@ -212,7 +213,7 @@ def _double(rates: Sequence[Rate], spare: float) -> None:
 
 def _owed(rate: Rate) -> float:
     """The samples that are kept for it. A rule that can only double would else go without."""
-    return max(0, rate.state.rule.planned_samples - rate.state.round.target * rate.width)
+    return max(0, rate.state.planned_samples - rate.state.round.target * rate.width)
 
 
 def _share_out(

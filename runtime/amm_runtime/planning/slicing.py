@@ -6,7 +6,7 @@ price λ an integral is left with the variance effort / √λ.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import sqrt
 from statistics import fmean
@@ -22,6 +22,7 @@ _MARGIN = 1.08
 # A slice makes up for earlier ones only with a price within this factor of the even one.
 _PRICE_RANGE = 3.0
 _SECOND_PASS_PRICE = 2.0
+_MOST_FORECASTS = 64  # in a pass, since each looks at every integral
 
 States = Sequence[IntegralState]
 
@@ -30,6 +31,10 @@ States = Sequence[IntegralState]
 class Slice:
     part: RunState  # shares its integrals' states with the whole run
     limits: Limits
+
+    def finish(self) -> None:
+        for state in self.part.states:
+            state.slice.waiting, state.slice.price = False, None
 
 
 @dataclass(frozen=True)
@@ -96,43 +101,47 @@ class _Total:
             self._begin_another_pass(variance)
         by_integral = {state.integral: state for state in states}
         in_order = map(by_integral.__getitem__, evenly_mixed(by_integral))
-        chosen = [state for state in in_order if state.slice.waiting][:size]
         price = self._price(variance) if any(state.tally.count for state in states) else 0.0
+        at_that_price = size * max(1, len(states) // (size * _MOST_FORECASTS) if price else 1)
+        chosen = [state for state in in_order if state.slice.waiting][:at_that_price]
         if all(state.tally.count for state in chosen):
             # A slice that bought no sample would come up again and again.
             price = max(price, 1.01 / max(self._rate(state).next_gain() for state in chosen))
         for state in chosen:
             state.slice.price = price
 
-    def next_slice(self, run: RunState, size: int) -> Slice | None:
-        states, whole = self.states, self.limits
-        assert whole.error
+    def in_hand(self, size: int) -> States:
+        """Those that were left unfinished, or new ones; none once the total has the error."""
+        states, error = self.states, self.limits.error
+        assert error
         if all(state.slice.price is None for state in states):
-            if all(s.tally.count for s in states) and self._variance(states) <= whole.error**2:
+            if all(s.tally.count for s in states) and self._variance(states) <= error**2:
                 for state in states:
                     state.slice.waiting = False
-                return None
-            self._take_in_hand(size, priceable(whole.error) ** 2 / _MARGIN)
-        in_hand = [state for state in states if state.slice.price is not None][:size]
-        # Nothing forecasts the first slice's price, so it aims at its likely share of the variance.
-        own, every = (sum(self._guess(s.integral) for s in each) for each in (in_hand, states))
-        part = replace(run, states=in_hand, history=[])
-        # The slice's clock is the run's, but it counts only its own samples.
-        samples = whole.samples - (run.samples - part.samples) if whole.samples else None
-        price = in_hand[0].slice.price or None
-        return Slice(part, replace(whole, samples=samples, share=own / every, price=price))
+                return []
+            self._take_in_hand(size, priceable(error) ** 2 / _MARGIN)
+        return [state for state in states if state.slice.price is not None]
+
+    def guess(self, states: States) -> float:
+        return sum(self._guess(state.integral) for state in states)
 
 
-def next_slice(run: RunState, size: int, limits: Limits) -> Slice | None:
-    """The one that was left unfinished, or a new one; None once each total has the error."""
+def _slice_of(run: RunState, states: States, share: float, whole: Limits) -> Slice:
+    """Nothing forecasts the first slice's price, so it aims at its likely share of the variance."""
+    part = replace(run, states=list(states), history=[])
+    # The slice's clock is the run's, but it counts only its own samples.
+    samples = whole.samples - (run.samples - part.samples) if whole.samples else None
+    price = states[0].slice.price or None
+    return Slice(part, replace(whole, samples=samples, share=share, price=price))
+
+
+def slices_of(run: RunState, size: int, limits: Limits) -> Iterator[Slice]:
+    """Each is to be sampled and finished before the next is asked for."""
     for _, states in sorted(run.members(limits).items()):
-        if found := _Total(states, limits).next_slice(run, size):
-            return found
-    return None
-
-
-def finish_slice(run: RunState, finished: Slice) -> None:
-    for state in finished.part.states:
-        state.slice.waiting, state.slice.price = False, None
-    if all(state.tally.count for state in run.states):
-        run.history.append(run.milestone(finished.limits))
+        total = _Total(states, limits)
+        effort = total.guess(states)
+        while in_hand := total.in_hand(size):
+            for own in (in_hand[first : first + size] for first in range(0, len(in_hand), size)):
+                yield _slice_of(run, own, total.guess(own) / effort, limits)
+            if all(state.tally.count for state in run.states):
+                run.history.append(run.milestone(limits))

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY, dataclass, field
+from typing import NamedTuple, TypedDict
 
 from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.hadrons import Hadrons
@@ -14,7 +14,11 @@ from amm_runtime.native import abi
 from amm_runtime.native.library import Batch
 from amm_runtime.planning.limits import Limits, Total, TotalKey
 from amm_runtime.rules.base import PILOT_STREAM, Rule
+from amm_runtime.rules.fitted import Fitted, least_level
+from amm_runtime.rules.kept import Findings
+from amm_runtime.rules.race.rule import Race
 from amm_runtime.rules.registry import SAMPLERS
+from amm_runtime.rules.smooth.rule import Smooth
 from amm_runtime.statistics.doublings import Trend
 from amm_runtime.statistics.estimates import Estimate, added
 from amm_runtime.statistics.tally import Tally
@@ -24,7 +28,7 @@ _TIER_COSTS = dict(zip(abi.TIERS[1:], (30, 8, 500, 800), strict=True))
 
 
 @dataclass
-class _Findings:
+class _Remembered:
     """What a rule makes of a tally at one count. A report asks for the estimate alone."""
 
     key: object
@@ -45,7 +49,6 @@ class Milestone(NamedTuple):
 class Sequence:
     """The points in use. Each new fit starts another sequence, on the next random stream."""
 
-    lattice: bool = True
     stream: int = 0
     start: int = 0  # the count at which it began
     planned_level: int = 0  # that of the fit, had no peak brought a refit
@@ -72,11 +75,12 @@ class SlicePlace:
     price: float | None = None  # if it is in the slice in hand; 0 in the first
 
 
-@dataclass
-class IntegralState:
-    compiled: Compiled
+@dataclass(kw_only=True)
+class Standing:
+    """How far an integral has come. A run stores these fields as they are."""
+
     tally: Tally
-    rule: Rule
+    earlier: Findings | None = None  # from samples that the tally cannot hold
     sequence: Sequence = field(default_factory=Sequence)
     round: Round = field(default_factory=Round)
     slice: SlicePlace = field(default_factory=SlicePlace)
@@ -84,19 +88,33 @@ class IntegralState:
     kernels: list[str] = field(default_factory=list)  # every one that has contributed samples
     history: list[Milestone] = field(default_factory=list)
     slopes: dict[str, float] = field(default_factory=dict)  # by ln m of a lepton, where known
-    _remembered: _Findings | None = field(default=None, repr=False, compare=False)
+
+
+@dataclass
+class IntegralState(Standing):
+    compiled: Compiled
+    rule: Rule
+    _remembered: _Remembered | None = field(default=None, repr=False, compare=False)
 
     @property
     def integral(self) -> Integral:
         return self.compiled.integral
 
     @property
-    def _findings(self) -> _Findings:
+    def _findings(self) -> _Remembered:
         """Remembered, since every round and every report asks again for thousands of integrals."""
         key = self.tally.count, self.tally.discounted
         if not self._remembered or self._remembered.key != key:
-            self._remembered = _Findings(key, self.rule.estimate(self.tally))
+            self._remembered = _Remembered(key, self._joined(self.rule.estimate(self.tally)))
         return self._remembered
+
+    def _joined(self, own: Estimate) -> Estimate:
+        """The new samples weigh by their model, which does not favour a lucky error."""
+        if not self.earlier:
+            return own
+        earlier = self.earlier.estimate
+        share = 1 / (1 + self.rule.model(self.tally).variance / earlier.variance_in_sums)
+        return added([own.times(share), earlier.times(1 - share)])
 
     @property
     def estimate(self) -> Estimate:
@@ -124,12 +142,20 @@ class IntegralState:
 
     @property
     def is_underfitted(self) -> bool:
-        return self.rule.level < self.rule.least_level(self.integral)
+        return self.rule.level < least_level(self.integral)
 
     @property
     def can_restart(self) -> bool:
         """With a better fit."""
-        return self.rule.can_improve and self.sequence.stream + 1 < PILOT_STREAM
+        return isinstance(self.rule, Fitted) and self.sequence.stream + 1 < PILOT_STREAM
+
+    @property
+    def lacks_its_fit(self) -> bool:
+        return isinstance(self.rule, Race) and not self.rule.table
+
+    @property
+    def planned_samples(self) -> float:
+        return self.rule.planned_samples if isinstance(self.rule, Smooth) else 0
 
     def next_count(self, most: float = float("inf")) -> int:
         """The next place to stop after the round's target."""
@@ -160,17 +186,36 @@ class IntegralState:
         self.sequence.start, self.sequence.planned_level = 0, rule.level
 
 
+class Sitting(TypedDict):
+    """One call that has worked on a run."""
+
+    started: str
+    backend: str
+    machine: str
+    python: str
+    versions: dict[str, str]
+    core_seconds: dict[str, float]
+    options: dict[str, float | int | bool | str | None]
+    command: str
+
+
 @dataclass
-class RunState:
+class Course:
+    """What a run has apart from its integrals. It stores these fields as they are."""
+
     seed: int
     sampler: str
-    states: list[IntegralState]
+    _: KW_ONLY
     constants: Constants | None = None  # if any lepton's mass or α is in use
     seconds: float = 0.0
     training_seconds: float = 0.0
-    provenance: list[dict[str, Any]] = field(default_factory=list)
+    provenance: list[Sitting] = field(default_factory=list)
     history: list[Milestone] = field(default_factory=list)
-    keeps_its_rules: bool = False  # as one of format 1 or 2 does, which no rival may take over
+
+
+@dataclass
+class RunState(Course):
+    states: list[IntegralState]
     hadrons: Hadrons | None = None
     name: str = ""  # for messages, once it is read from a directory
 
@@ -181,7 +226,7 @@ class RunState:
 
         rule, rows = SAMPLERS[sampler].first, Counter(map(total, compiled))
         states = [
-            IntegralState(each, Tally.empty(rule.width(rows[total(each)])), rule)
+            IntegralState(each, rule, tally=Tally.empty(rule.width(rows[total(each)])))
             for each in compiled
         ]
         return cls(seed, sampler, states)

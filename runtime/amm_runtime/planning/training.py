@@ -1,6 +1,6 @@
 """Fits a run's rules before it samples, and again when it meets a lone peak."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from math import inf
@@ -14,40 +14,57 @@ from amm_runtime.planning.forecasts import Choice
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.rates import CORE_SPEED
 from amm_runtime.planning.state import IntegralState, RunState
-from amm_runtime.rules.base import Fit, Rule
+from amm_runtime.rules.base import Rule
+from amm_runtime.rules.fitted import Fit, Fitted, least_level
+from amm_runtime.rules.kept import Kept
+from amm_runtime.rules.race.rule import Race
 from amm_runtime.rules.registry import SAMPLERS, Sampler
+from amm_runtime.rules.smooth.rule import Smooth
 
 _SHARE_OF_TIME = 0.4  # of a time limit. The levels that an honest error needs may take all of it
 _WORK_PER_TRIAL = 8  # an integral must expect so many times the work of a rival's first trial
-_GROWTH_WORTH_A_NEW_START = 4
+_GROWTH_WORTH_A_NEW_START, _LEAST_GROWTH = 4, 1.01
 
 
-def _first_fit(integrand: Integrand, rule: Rule) -> Fit:
-    return rule.first_fit(integrand)
+def _first_fit(integrand: Integrand) -> Fit:
+    return Race.first_fit(integrand)
 
 
 def _improve(integrand: Integrand, own: Fit, rival: Fit | None, rule: type[Rule], seed: int) -> Fit:
-    """The next level of its own rule, or the rival's next trial."""
-    if isinstance(own.rule, rule):
+    """The race's next level, or the smooth rule's next trial."""
+    assert isinstance(own.rule, Race)
+    if rule is Race:
         return own.rule.improved(integrand, own, seed)
-    return rule.tried(integrand, own, rival, seed)
+    return Smooth.tried(integrand, own, rival, seed)
 
 
 def _borrow(integrand: Integrand, own: Fit, rival: Fit | None, seed: int) -> tuple[Fit, Fit | None]:
+    assert isinstance(own.rule, Race)
     guide = own.rule.lent(integrand, own, seed)
-    return guide, rival.rule.lent(integrand, rival, seed, guide) if rival else None
+    if rival and isinstance(rival.rule, Smooth):
+        return guide, rival.rule.lent(integrand, seed, guide)
+    return guide, None
 
 
-def _refit(integrand: Integrand, rule: Rule, peak: Batch, seed: int) -> Rule:
+def _refit(integrand: Integrand, rule: Race, peak: Batch, seed: int) -> Race:
     return rule.refitted(integrand, peak, seed)
+
+
+def _planned(rule: Fitted, samples: float, rows: int) -> Fitted:
+    return rule.planned_for(samples, rows) if isinstance(rule, Smooth) else rule
+
+
+def _is_reopened(state: IntegralState, growth: float) -> bool:
+    """A row that has only its estimate needs a rule again as soon as the run is to grow."""
+    return isinstance(state.rule, Kept) and growth > _LEAST_GROWTH
 
 
 @dataclass
 class _Candidates:
     """One integral's fits so far."""
 
-    own: Fit
-    rival: Fit | None = None
+    own: Fit  # the race's
+    rival: Fit | None = None  # the smooth rule's
     samples: int = 0  # of all their pilots
     steps: list[str] = field(default_factory=list)  # the rule of each. They name it in the cache
 
@@ -67,28 +84,28 @@ class Training:
     limits: Limits
     dispatcher: Dispatcher
     cache: FitCache | None
-    keep_fit: Callable[[IntegralState], None]
 
     def train(self, top_level: float = inf) -> None:
         """Fits the rules as far as the limits make worthwhile, unless that is done."""
         states = self.run.states
-        if not any(state.rule.can_improve for state in states):
+        if not isinstance(self._sampler.first, Race):
             return
-        is_long = fits.is_long_extension(self.run, self.limits)
+        growth = fits.expected_growth(self.run, self.limits)
         can_mend = not self.limits.samples and any(state.is_underfitted for state in states)
         has_begun = any(state.tally.count for state in states)
-        if is_long or can_mend or not has_begun or not all(s.rule.is_ready for s in states):
+        is_wanting = any(state.lacks_its_fit or _is_reopened(state, growth) for state in states)
+        if growth >= fits.LONG_EXTENSION or can_mend or not has_begun or is_wanting:
             with self.dispatcher.training():
                 found = self._fitted(top_level)
-                for state in (state for state in states if state.rule.can_improve):
-                    self._adopt(state, found[state.compiled], is_long)
+                for state in states:
+                    self._adopt(state, found[state.compiled], growth)
                 # Not before, since a run that is saved half way would resume on other fits.
                 self.dispatcher.tick(Activity.TRAINING)
 
     def refit_for_peaks(self) -> None:
         """The peak stays in the sums at its full weight, so the estimate is not biased."""
 
-        def task(state: IntegralState) -> Future[Rule]:
+        def task(state: IntegralState) -> Future[Race]:
             assert state.sequence.peak_batch is not None
             batch = state.batch(self.run.seed, *state.sequence.peak_batch)
             workers = self.dispatcher.workers
@@ -98,21 +115,20 @@ class Training:
             with self.dispatcher.training():
                 tasks = ((state, task(state)) for state in chosen)
                 for state, rule in self.dispatcher.completed(tasks, Activity.REFITTING, True):
+                    assert isinstance(state.rule, Race)
                     state.adopt(rule, state.rule.refit_samples)
-                    self.keep_fit(state)
 
     @property
     def _sampler(self) -> Sampler:
-        sampler = SAMPLERS[self.run.sampler]
-        return Sampler(sampler.first) if self.run.keeps_its_rules else sampler
+        return SAMPLERS[self.run.sampler]
 
     def _fitted(self, top_level: float) -> dict[Compiled, Fit]:
         """They depend on pilots and limits alone, never on the run's own samples."""
-        workers, first = self.dispatcher.workers, self._sampler.first
+        workers = self.dispatcher.workers
         compiled = [state.compiled for state in self.run.states]
         lenders = scans.lenders(compiled)
         own = [each for each in compiled if each not in lenders]
-        starts = ((each, workers.submit(each.integral, _first_fit, first)) for each in own)
+        starts = ((each, workers.submit(each.integral, _first_fit)) for each in own)
         started = self.dispatcher.completed(starts, Activity.TRAINING)
         found = {each: _Candidates(fit) for each, fit in started}
         if lenders:
@@ -130,7 +146,7 @@ class Training:
         return {
             each: replace(
                 fit,
-                rule=fit.rule.planned_for(share * samples, rows[each.integral]),
+                rule=_planned(fit.rule, share * samples, rows[each.integral]),
                 samples=found[each].samples,
             )
             for each, (fit, samples, _) in best.items()
@@ -178,8 +194,8 @@ class Training:
         self, compiled: Compiled, found: _Candidates, chosen: list[Choice], top_level: float
     ) -> type[Rule] | None:
         """The rule that gets the next pilot, if any is worth one."""
-        (best, expected, _), (_, rival, insists) = chosen[0], self._sampler
-        seconds, least = self.limits.seconds, best.rule.least_level(compiled.integral)
+        (best, expected, _), (_, tries_smooth, insists) = chosen[0], self._sampler
+        seconds, least = self.limits.seconds, least_level(compiled.integral)
         share = 1.0 if best.rule.level < least else _SHARE_OF_TIME
         has_time = not seconds or self.run.seconds < share * seconds
         worthwhile = [
@@ -190,12 +206,12 @@ class Training:
             and fit.rule.level < top_level
             and fit.rule.worth_improving(fit, compiled, samples / handicap)
         ]
-        if rival and not found.rival and (rival.starts_from(best) or not worthwhile):
-            trial = _WORK_PER_TRIAL * rival.trial_work(best, compiled)
+        if tries_smooth and not found.rival and (Smooth.starts_from(best) or not worthwhile):
+            trial = _WORK_PER_TRIAL * Smooth.trial_work(best, compiled)
             if insists or (has_time and expected * best.rule.cost(compiled) >= trial):
-                return rival
-        # The rival goes first: if it wins, the other's further levels are wasted.
-        return rival if rival in worthwhile else next(iter(worthwhile), None)
+                return Smooth
+        # The smooth rule goes first: if it wins, the race's further levels are wasted.
+        return Smooth if Smooth in worthwhile else next(iter(worthwhile), None)
 
     def _take(
         self,
@@ -223,15 +239,17 @@ class Training:
                 self.cache.put(each, seed, name_of(each), fit)
             found[each].add(fit)
 
-    def _adopt(self, state: IntegralState, fit: Fit, is_long: bool) -> None:
-        if fit.rule.joins_earlier_samples and state.rule.joins_earlier_samples:
-            is_new = self._joined(state, fit, is_long)
+    def _adopt(self, state: IntegralState, fit: Fit, growth: float) -> None:
+        if isinstance(state.rule, Kept):
+            if _is_reopened(state, growth):
+                state.earlier = state.rule.found
+                state.start_afresh(fit.rule, max(0, fit.samples - state.pilot_samples))
+        elif isinstance(fit.rule, Race) and isinstance(state.rule, Race):
+            self._join(state, fit, growth >= fits.LONG_EXTENSION)
         else:
-            is_new = self._replaced(state, fit, is_long)
-        if is_new:
-            self.keep_fit(state)
+            self._replace(state, fit, growth >= fits.LONG_EXTENSION)
 
-    def _joined(self, state: IntegralState, fit: Fit, is_long: bool) -> bool:
+    def _join(self, state: IntegralState, fit: Fit, is_long: bool) -> None:
         gain = fit.rule.level - state.sequence.planned_level
         if gain > 0:
             # The poorer fit's samples would otherwise dominate the error for a long time. Refits
@@ -239,23 +257,18 @@ class Training:
             if is_long or state.is_underfitted:
                 state.tally.discount(gain)
             state.sequence.planned_level = fit.rule.level
-        if state.rule.is_ready and not (fit.rule.level > state.rule.level and state.can_restart):
-            return False
-        state.round.target = state.tally.count
-        state.adopt(fit.rule, max(0, fit.samples - state.pilot_samples))
-        return True
+        if state.lacks_its_fit or (fit.rule.level > state.rule.level and state.can_restart):
+            state.round.target = state.tally.count
+            state.adopt(fit.rule, max(0, fit.samples - state.pilot_samples))
 
-    def _replaced(self, state: IntegralState, fit: Fit, is_long: bool) -> bool:
+    def _replace(self, state: IntegralState, fit: Fit, is_long: bool) -> None:
         """Whether to start afresh depends on counts and limits, and never on the sums."""
-        is_same_rule = fit.rule.name == state.rule.name
-        so_far = max(state.tally.samples, state.rule.planned_samples)
-        grows = fit.rule.planned_samples >= _GROWTH_WORTH_A_NEW_START * so_far
-        gains = grows or not is_same_rule or state.rule.is_outdone_by(fit.rule, state.tally.samples)
-        is_better = is_long and not fit.rule.joins_earlier_samples and gains
-        if not state.tally.count or (is_better and state.can_restart):
-            state.start_afresh(fit.rule, max(0, fit.samples - state.pilot_samples))
-        elif state.rule.is_ready:
-            return False
-        else:  # its table was dropped
-            state.start_afresh(fit.rule, 0)
-        return True
+        new, old, so_far = fit.rule, state.rule, state.tally.samples
+        is_better = is_long and isinstance(new, Smooth)
+        if isinstance(new, Smooth) and isinstance(old, Smooth):
+            least = _GROWTH_WORTH_A_NEW_START * max(so_far, old.planned_samples)
+            is_better &= new.planned_samples >= least or old.is_outdone_by(new, so_far)
+        if not so_far or (is_better and state.can_restart):
+            state.start_afresh(new, max(0, fit.samples - state.pilot_samples))
+        elif state.lacks_its_fit:
+            state.start_afresh(new, 0)

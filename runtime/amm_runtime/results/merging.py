@@ -20,10 +20,6 @@ _OCTAVES_SHOWN = 20
 _MOST_MISJUDGED = 5
 
 
-def _begun(run: RunState) -> list[IntegralState]:
-    return [state for state in run.states if state.tally.count]
-
-
 def parts_of(runs: Sequence[RunState]) -> dict[Integral, dict[str, IntegralState]]:
     """Each integral's states that have samples, by the name of their run."""
     parts: dict[Integral, dict[str, IntegralState]] = defaultdict(dict)
@@ -35,11 +31,13 @@ def parts_of(runs: Sequence[RunState]) -> dict[Integral, dict[str, IntegralState
 
 
 def check_independent(runs: Mapping[str, RunState]) -> None:
-    for (name, run), (other_name, other) in combinations(runs.items(), 2):
-        firsts = {state.integral: state for state in _begun(run)}
-        for state in (state for state in _begun(other) if state.integral in firsts):
+    holders = defaultdict(list)
+    for name, run in runs.items():
+        for state in (state for state in run.states if state.tally.count):
+            holders[state.integral].append((name, run, state))
+    for own in holders.values():
+        for (name, run, first), (other_name, other, state) in combinations(own, 2):
             refusal, code = f"{name} and {other_name} cannot be merged", state.integral.code
-            first = firsts[state.integral]
             if first.compiled.integrand_hash != state.compiled.integrand_hash:
                 raise AmmError(f"{refusal}: their integrands for {code} differ")
             if run.seed == other.seed and first.rule.numbers == state.rule.numbers:
@@ -50,7 +48,7 @@ def check_independent(runs: Mapping[str, RunState]) -> None:
 
 
 def _kind(part: IntegralState) -> tuple[str, int, int]:
-    return part.rule.name, part.sequence.planned_level, part.tally.width
+    return part.rule.numbers, part.sequence.planned_level, part.tally.width
 
 
 def _by_pooled_models(parts: Sequence[IntegralState]) -> list[float]:
@@ -78,7 +76,7 @@ def weights_of(parts: Sequence[IntegralState]) -> list[float]:
     """
     if len(parts) == 1:
         return [1.0]
-    if len({part.rule.name for part in parts}) == 1 and parts[0].rule.joins_earlier_samples:
+    if len({part.rule.numbers for part in parts}) == 1 and parts[0].rule.joins_earlier_samples:
         variances = _by_pooled_models(parts)
     else:
         variances = list(map(_by_its_doublings, parts))

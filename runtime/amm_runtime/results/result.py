@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.planning.limits import Limits
-from amm_runtime.planning.state import Milestone
+from amm_runtime.planning.state import Milestone, Sitting
 from amm_runtime.results.disagreements import Disagreement
 from amm_runtime.results.rows import CrossCheck, IntegralRow, Json, SetCheck, Subtotal, TierUse
 from amm_runtime.statistics.estimates import Estimate, added
@@ -29,7 +29,7 @@ class RunRecord:
     seed: int
     sampler: str
     history: list[Milestone]
-    provenance: list[dict[str, Any]]
+    provenance: list[Sitting]
     constants: Constants | None
 
     def to_dict(self) -> Json:
@@ -116,7 +116,7 @@ class Result:
         leptons = dict.fromkeys(filter(None, (row.integral.lepton for row in self.graphs)))
         return " and ".join(leptons) or "any"
 
-    def _sittings(self) -> list[dict[str, Any]]:
+    def _sittings(self) -> list[Sitting]:
         return sorted((s for run in self.runs for s in run.provenance), key=lambda s: s["started"])
 
     @property
@@ -169,9 +169,9 @@ class Result:
 
     @property
     def commands(self) -> list[str]:
-        """Those that repeat it. Early releases kept none."""
+        """Those that repeat it."""
         sittings = (sitting for run in self.runs for sitting in run.provenance)
-        return list(dict.fromkeys(each["command"] for each in sittings if each.get("command")))
+        return list(dict.fromkeys(each["command"] for each in sittings if each["command"]))
 
     @property
     def error_reached(self) -> bool | None:

@@ -1,132 +1,67 @@
-"""Reads and writes a run directory."""
+"""Writes a run directory."""
 
 from __future__ import annotations
 
-import hashlib
 import io
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
-from amm_runtime.integrals.hadrons import Hadrons, Resonance
-from amm_runtime.integrals.identity import Identity
-from amm_runtime.integrals.integral import Integral
+from amm_runtime.integrals.hadrons import Hadrons
 from amm_runtime.native.library import Reals
-from amm_runtime.planning.state import IntegralState, RunState
-from amm_runtime.runs import format_1, format_2
-from amm_runtime.runs.conversion import Resolver, TableReader, from_stored, identity_from, to_stored
-from amm_runtime.runs.schema import FORMAT, Envelope, StoredFile, StoredHadrons, StoredRun
+from amm_runtime.planning.state import Course, IntegralState, RunState, Standing
+from amm_runtime.rules.race.fit_table import Table
+from amm_runtime.rules.registry import table_of
+from amm_runtime.runs import journal, reading, schema
+from amm_runtime.runs.schema import StoredFile, StoredHadrons, encoded, shared_fields
+from amm_runtime.support import locks
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.files import DRAFT_SUFFIX, write_atomically
-from amm_runtime.support.locks import Holder, Lock, announcing
 
-_SAVE_EVERY_SECONDS = 2.0
+# Saves take this share of the time, within these limits on the seconds between them.
+_SHARE_OF_TIME, _SAVE_EVERY_SECONDS, _LONGEST_PAUSE = 0.01, 2.0, 60.0
 _TABLE_OF_R = "hadrons.npy"
 
 
 def holds_a_run(directory: Path) -> bool:
     """Even a damaged one, as long as it shows what it was."""
     with suppress(OSError), (directory / "run.json").open("rb") as file:
-        return b'"sha256"' in file.read(100) or (directory / "lock").exists()
+        return b'"sha256"' in file.read(100) or any(directory.glob(journal.PATTERN))
     return False
 
 
 def possible_runs_of(path: Path) -> list[Path]:
     """The directories in which a run would have this file as its own."""
-    if path.name in ("run.json", _TABLE_OF_R, "fits", "lock") or path.name.startswith(
-        "lock.holder"
-    ):
+    if path.name in ("run.json", _TABLE_OF_R, "fits", locks.NAME) or path.match(journal.PATTERN):
         return [path, path.parent]
     return [path, path.parent.parent] if path.parent.name == "fits" else [path]
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
-@contextmanager
-def _reading(directory: Path) -> Iterator[None]:
-    path = directory / "run.json"
-    try:
-        yield
-    except (FileNotFoundError, NotADirectoryError):
-        raise AmmError(f"{directory} is not a run directory: it has no run.json") from None
-    except msgspec.ValidationError as error:
-        raise AmmError(f"{path} is damaged, or from a later release: {error!s:.300}") from None
-    except (
-        ValueError, KeyError, TypeError, AttributeError, ZeroDivisionError, RecursionError,
-        msgspec.MsgspecError,
-    ):  # fmt: skip
-        raise AmmError(f"{path} is damaged: it is not a run's JSON") from None
-
-
-def _read_stored(directory: Path) -> StoredRun:
-    path = directory / "run.json"
-    content = path.read_bytes()
-    members = msgspec.json.decode(content, type=dict[str, msgspec.Raw])
-    version = msgspec.json.decode(members["format"], type=int)
-    if version > FORMAT:
-        raise AmmError(f"{path} has format {version}, from a later release: upgrade to read it")
-    envelope = msgspec.json.decode(content, type=Envelope)
-    body = bytes(envelope.run)
-    if _digest(format_1.checked_text(body) if version == 1 else body) != envelope.sha256:
-        raise AmmError(f"{path} is damaged: its checksum does not match")
-    if version == 1:
-        return format_2.upgrade(format_1.upgrade(body))
-    if version == 2:
-        return format_2.upgrade(msgspec.json.decode(body, type=format_2.Run))
-    return msgspec.json.decode(body, type=StoredRun)
-
-
-def _read_array(directory: Path, stored: StoredFile, loss: str) -> Reals:
-    path = directory / stored.file
-    if not path.is_file() or _digest(content := path.read_bytes()) != stored.sha256:
-        raise AmmError(f"{path} is missing or damaged, so {loss}")
-    return np.asarray(np.load(io.BytesIO(content)), np.float64)
-
-
-def _as_npy(values: Reals, kind: str) -> bytes:
-    buffer = io.BytesIO()
-    np.save(buffer, np.asarray(values, kind))
-    return buffer.getvalue()
-
-
-def _run_in(
-    directory: Path, stored: StoredRun, resolve: Resolver, read_fit: TableReader
-) -> RunState:
-    run = from_stored(stored, resolve, read_fit)
-    run.name = str(directory)
-    if own := stored.hadrons:
-        rows = _read_array(directory, own.table, "the run has lost its table of R").reshape(-1, 3)
-        resonances = tuple(map(Resonance._make, own.resonances))
-        run.hadrons = Hadrons(
-            rows, resonances, tuple(own.energies), own.name, own.columns, own.goes_on
-        )
-    return run
-
-
-def read_run(
-    directory: Path, resolve: Resolver, is_wanted: Callable[[Identity], bool] = lambda each: True
-) -> RunState:
-    """All that a report needs, which leaves out the fits. Safe while the run is being written."""
-    with _reading(directory):
-        stored = _read_stored(directory)
-        stored.integrals = [e for e in stored.integrals if is_wanted(identity_from(e.identity))]
-        return _run_in(directory, stored, resolve, lambda file: None)
+def _version_of(state: IntegralState) -> tuple[object, ...]:
+    """It changes whenever the row does, and is much quicker to make than the row's text."""
+    parts = (
+        *vars(state.sequence).values(),
+        *vars(state.round).values(),
+        *vars(state.slice).values(),
+    )
+    sizes = len(state.kernels), len(state.slopes), state.tally.count, state.tally.discounted
+    return state.compiled.kernel_hash, state.rule, state.pilot_samples, sizes, parts
 
 
 class RunDirectory:
     """The one writer of a run."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self._lock = path, Lock(path / "lock")
-        self._fits: dict[Integral, StoredFile] = {}  # those that are on disk
-        self._hadrons: StoredHadrons | None = None  # likewise
-        self._next_save = 0.0
+    def __init__(self, path: Path, check_lock: Callable[[], None]) -> None:
+        self.path, self._check_lock = path, check_lock
+        # These are on disk.
+        self._tables: dict[int, tuple[Table, StoredFile]] = {}  # by row
+        self._hadrons: StoredHadrons | None = None
+        self._versions: dict[int, tuple[object, ...]] = {}
+        self._rows, self._next_save = journal.Journal(path), 0.0
 
     @classmethod
     @contextmanager
@@ -134,93 +69,91 @@ class RunDirectory:
         if path.exists() and not path.is_dir():
             raise AmmError(f"the run directory {path} is a file")
         path.mkdir(parents=True, exist_ok=True)
-        directory = cls(path)
-        lock, announce = directory._lock, announcing(directory._lock, say)
-
-        def waiting(holder: Holder, is_alive: bool) -> None:
-            if is_alive:
-                raise AmmError(
-                    f"another process is writing to {path}: wait, or stop it. {lock.path} is held "
-                    f"by {holder}; if that is not a running amm, delete {lock.holder_path}*"
-                )
-            announce(holder, is_alive)
-
-        with lock.held(waiting):
+        with locks.held(path, say, may_wait=False) as check_lock:
             for draft in (*path.glob(f".*{DRAFT_SUFFIX}"), *path.glob(f"fits/.*{DRAFT_SUFFIX}")):
                 draft.unlink()
-            yield directory
+            yield cls(path, check_lock)
 
-    def stored(self, resolve: Resolver) -> RunState | None:
+    def stored(self, resolve: reading.Resolver) -> RunState | None:
         """The run with its fits, ready to go on."""
         if not (self.path / "run.json").exists():
             if (self.path / "fits").exists():
                 raise AmmError(f"{self.path} is damaged: it has fits but no run.json")
             return None
-        with _reading(self.path):
-            stored = _read_stored(self.path)
-            run = _run_in(self.path, stored, resolve, self._read_fit)
+        with reading.naming_damage(self.path):
+            stored, entries = reading.read_stored(self.path)
+            run = reading.restored_run(self.path, stored, entries, resolve, with_fits=True)
         self._hadrons = stored.hadrons
-        for state, entry in zip(run.states, stored.integrals, strict=True):
-            if entry.rule.table:
-                self._fits[state.integral] = entry.rule.table
+        for index, (state, entry) in enumerate(zip(run.states, entries, strict=True)):
+            if entry.rule.table and (table := table_of(state.rule)):
+                self._tables[index] = table, entry.rule.table
         return run
-
-    def _read_fit(self, fit: StoredFile) -> Reals:
-        return _read_array(self.path / "fits", fit, "the run cannot be continued")
-
-    def store_fit(self, state: IntegralState) -> None:
-        """To be called with each new fit, which must be on disk before run.json names it."""
-        if state.rule.table is None:
-            self._fits.pop(state.integral, None)
-            return
-        content = _as_npy(state.rule.table, "<f4")
-        # A refit gets a file of its own, since the run.json on disk still names the old one.
-        file = f"{state.integral.key}.{state.sequence.stream}.npy"
-        with self._writing():
-            (self.path / "fits").mkdir(exist_ok=True)
-            write_atomically(self.path / "fits" / file, content, durable=True)
-        fit = StoredFile(file=file, sha256=_digest(content))
-        self._fits[state.integral] = fit
-
-    def drop_fits(self, run: RunState, integrals: Sequence[Integral]) -> None:
-        """Their files go only once run.json no longer names them."""
-        for integral in integrals:
-            self._fits.pop(integral, None)
-        self.save(run)
-        for integral in integrals:
-            for path in self.path.glob(f"fits/{integral.key}.*npy"):
-                path.unlink()
 
     def save_if_due(self, run: RunState) -> None:
         """The first call always saves: fits without a run.json would look like damage."""
-        started = time.monotonic()
-        if started >= self._next_save:
+        if (started := time.monotonic()) >= self._next_save:
+            spent = time.thread_time()
             self.save(run)
-            self._next_save = started + max(_SAVE_EVERY_SECONDS, 10 * (time.monotonic() - started))
-
-    def _store_hadrons(self, hadrons: Hadrons) -> StoredHadrons:
-        content = _as_npy(hadrons.rows, "<f8")
-        with self._writing():
-            write_atomically(self.path / _TABLE_OF_R, content, durable=True)
-        table = StoredFile(_TABLE_OF_R, _digest(content))
-        about = hadrons.name, hadrons.columns, hadrons.goes_on
-        return StoredHadrons(table, [*hadrons.resonances], [*hadrons.energies], *about)
+            pause = (time.thread_time() - spent) / _SHARE_OF_TIME
+            self._next_save = started + min(max(_SAVE_EVERY_SECONDS, pause), _LONGEST_PAUSE)
 
     def save(self, run: RunState) -> None:
-        if run.hadrons and not self._hadrons:
-            self._hadrons = self._store_hadrons(run.hadrons)
-        body = msgspec.json.encode(to_stored(run, self._fits, self._hadrons))
-        content = msgspec.json.encode(Envelope(FORMAT, _digest(body), msgspec.Raw(body)))
-        with self._writing():
-            write_atomically(self.path / "run.json", content + b"\n", durable=True)
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
+        """Files are written before run.json names them, and deleted after it has let go of them."""
         try:
-            self._lock.check()
-            yield
+            self._check_lock()
+            self._save(run)
         except OSError as error:
             raise AmmError(
                 f"cannot save the run in {self.path}: {error.strerror}. Its last checkpoint is "
                 "intact, and the same command resumes from there"
             ) from None
+
+    def _save(self, run: RunState) -> None:
+        if run.hadrons and not self._hadrons:
+            self._hadrons = self._store_hadrons(run.hadrons)
+        if self._rows.is_wasteful(len(run.states)):
+            self._rows, self._versions = journal.Journal(self.path), {}
+        versions, before = dict(enumerate(map(_version_of, run.states))), dict(self._tables)
+        changed = (index for index, own in versions.items() if own != self._versions.get(index))
+        written = self._rows.append(
+            {index: self._row(index, run.states[index]) for index in changed}
+        )
+        body = encoded(
+            schema.StoredRun(rows=written, hadrons=self._hadrons, **shared_fields(Course, run))
+        )
+        envelope = reading.Envelope(schema.FORMAT, reading.digest(body), msgspec.Raw(body))
+        write_atomically(self.path / "run.json", encoded(envelope) + b"\n", durable=True)
+        self._versions = versions
+        for path in {*self.path.glob(journal.PATTERN)} - {self._rows.path}:
+            path.unlink()
+        for index, (_, old) in before.items():
+            if self._tables.get(index, (None, None))[1] != old:
+                (self.path / "fits" / old.file).unlink(missing_ok=True)
+
+    def _row(self, index: int, state: IntegralState) -> bytes:
+        table, compiled = table_of(state.rule), state.compiled
+        if not table:
+            self._tables.pop(index, None)
+        elif table is not self._tables.get(index, (None,))[0]:
+            (self.path / "fits").mkdir(exist_ok=True)
+            name = f"{state.integral.key}.{state.sequence.stream}.{state.rule.level}.npy"
+            self._tables[index] = (
+                table,
+                self._store_array(self.path / "fits" / name, table.values, "<f4"),
+            )
+        file = self._tables[index][1] if table else None
+        rule = schema.StoredRule(state.rule.name, state.rule.record(), file)
+        hashes = compiled.integrand_hash, compiled.kernel_hash
+        described = state.integral.identity, compiled.operations, *hashes, rule
+        return encoded(schema.StoredIntegral(*described, **shared_fields(Standing, state)))
+
+    def _store_array(self, path: Path, values: Reals, kind: str) -> StoredFile:
+        np.save(buffer := io.BytesIO(), np.asarray(values, kind))
+        write_atomically(path, buffer.getvalue(), durable=True)
+        return StoredFile(path.name, reading.digest(buffer.getvalue()))
+
+    def _store_hadrons(self, own: Hadrons) -> StoredHadrons:
+        table = self._store_array(self.path / _TABLE_OF_R, own.rows, "<f8")
+        return StoredHadrons(
+            table, own.resonances, own.energies, own.name, own.columns, own.goes_on
+        )

@@ -35,7 +35,7 @@ def check_same_job(
     run: RunState, integrals: Sequence[Integral], sampler: str | None, seed: int | None
 ) -> None:
     """Options that were left out are taken from the stored run."""
-    advice = "repeat its options, or choose another --run directory"
+    advice = "repeat its options, name it alone, or choose another --run directory"
     for option, asked, stored in (("sampler", sampler, run.sampler), ("seed", seed, run.seed)):
         if asked is not None and asked != stored:
             raise AmmError(f"the stored run has --{option} {stored}, not {asked}: {advice}")

@@ -1,161 +1,102 @@
-"""The stored format, field by field. A change here is a new format, which needs a migration."""
+"""The stored format. It takes most of its fields from the run's own state, so a change there is a
+new format too, which needs a migration."""
 
-from typing import Annotated, Any
+import re
+from base64 import b64decode
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from typing import Annotated, Any, TypeVar
 
-from msgspec import Meta, Raw, Struct, field
+import msgspec
+import numpy as np
+
+from amm_runtime.integrals.hadrons import Resonance
+from amm_runtime.integrals.identity import Identity
+from amm_runtime.planning.state import Course, Standing
 
 FORMAT = 4
 
-Quotient = Annotated[str, Meta(pattern=r"^-?[0-9]{1,400}(/[1-9][0-9]{0,400})?$")]  # as in "1/207"
-FileName = Annotated[str, Meta(pattern=r"^\w[\w.]*$")]
-StoredHistory = list[tuple[int, float | None, float]]  # samples, value, error
+Stored = TypeVar("Stored")
+_QUOTIENT = re.compile(r"-?[0-9]{1,400}(/[1-9][0-9]{0,400})?")
 
 
-class Stored(Struct, forbid_unknown_fields=True):
-    """A field that is not known here would be lost by the next save, so it is refused."""
-
-
-class Envelope(Stored):
-    """run.json, in every format."""
-
-    format: int
-    sha256: str
-    run: Raw
-
-
-class StoredBubbleSum(Stored):
-    leptons: list[str]
-    masses: list[Quotient]
-    required: int
-
-
-class StoredIdentity(Stored, omit_defaults=True):
-    code: str
-    subtraction_point: Quotient
-    masses: list[Quotient]
-    lepton: str
-    in_loops: list[str]
-    term: list[str]
-    summed: StoredBubbleSum | None = None
-    more_bubbles: int = 0
-
-
-class StoredDoublings(Stored):
-    count: int
-    means: list[float]
-    falls: list[tuple[Annotated[int, Meta(ge=1)], Annotated[float, Meta(ge=0)]]]
-
-
-class StoredTally(Stored, omit_defaults=True):
-    width: Annotated[int, Meta(ge=1)]
-    count: int
-    discounted: float
-    discounted_squares: float
-    sums: list[float]
-    squares: float
-    absolute: float
-    radii: float
-    rechecked: int
-    tier_counts: list[int]
-    tier_sums: list[float]
-    tier_seconds: list[float]
-    sampler_seconds: float
-    histogram: list[tuple[int, int]]
-    spectrum: bytes | None = None  # little-endian doubles
-    doublings: StoredDoublings | None = None  # format 3 has none
-
-
-class StoredFile(Stored):
-    file: FileName
+@dataclass(frozen=True)
+class StoredFile:
+    file: Annotated[str, msgspec.Meta(pattern=r"^\w[\w.]*$")]
     sha256: str
 
 
-class StoredRule(Stored):
+@dataclass(frozen=True)
+class StoredRows(StoredFile):
+    size: int  # in bytes. What follows is from a save that was cut short
+
+
+@dataclass
+class StoredRule:
     name: str
-    record: dict[str, Any]  # by the rule's own schema, its `record_type`
+    record: Any  # by the rule's own `record_type`
     table: StoredFile | None
 
 
-class StoredSequence(Stored):
-    lattice: bool
-    stream: int
-    start: int
-    planned_level: int
-    peak_batch: tuple[int, int] | None
-
-
-class StoredRound(Stored):
-    target: int
-    refit: bool
-    single: bool
-    tolerance: float
-    large: float
-    stake: float
-
-
-class StoredSlicePlace(Stored):
-    waiting: bool
-    price: float | None
-
-
-class StoredIntegral(Stored, omit_defaults=True):
-    identity: StoredIdentity
+@dataclass
+class StoredIntegral(Standing):
+    identity: Identity
     operations: int
     integrand: str
     kernel: str
-    kernels: list[str]
-    pilot_samples: int
-    tally: StoredTally
     rule: StoredRule
-    sequence: StoredSequence
-    round: StoredRound
-    slice: StoredSlicePlace
-    history: StoredHistory
-    slopes: dict[str, float] = field(default_factory=dict)
 
 
-class StoredMeasurement(Stored):
-    value: Quotient
-    relative_error: float
-
-
-class StoredConstants(Stored):
-    edition: str
-    masses: dict[str, StoredMeasurement]
-    alpha: StoredMeasurement | None
-    alpha_source: str
-
-
-class StoredSitting(Stored, omit_defaults=True):
-    started: str
-    backend: str
-    machine: str
-    python: str
-    versions: dict[str, str]
-    # Early sittings lack these.
-    core_seconds: dict[str, float] | None = None
-    options: dict[str, float | int | bool | str | None] | None = None
-    command: str | None = None
-
-
-class StoredHadrons(Stored):
+@dataclass
+class StoredHadrons:
     table: StoredFile
-    resonances: list[tuple[float, float, float]]
-    energies: list[float]
+    resonances: tuple[Resonance, ...]
+    energies: tuple[float, ...]
     name: str
-    # As format 3 had them.
-    columns: str = ""
-    goes_on: bool = True
+    columns: str
+    goes_on: bool
 
 
-class StoredRun(Stored):
-    seed: int
-    sampler: str
-    constants: StoredConstants | None
-    seconds: float
-    training_seconds: float
-    provenance: list[StoredSitting]
-    history: StoredHistory
-    integrals: list[StoredIntegral]
-    keeps_its_rules: bool = True  # earlier formats do
-    hadrons: StoredHadrons | None = None
+@dataclass
+class StoredRun(Course):
+    rows: StoredRows | None
+    hadrons: StoredHadrons | None
+
+
+def shared_fields(base: type, whole: object) -> dict[str, Any]:
+    return {field.name: getattr(whole, field.name) for field in fields(base)}
+
+
+def _as_builtin(value: object) -> object:
+    return value.astype("<f8").tobytes() if isinstance(value, np.ndarray) else str(value)
+
+
+def _from_builtin(kind: Any, text: Any) -> object:
+    if kind is not Fraction:
+        return np.frombuffer(b64decode(text), "<f8")
+    if not _QUOTIENT.fullmatch(text):
+        raise ValueError(f"{text!r:.40} is not a quotient")
+    return Fraction(text)
+
+
+def encoded(stored: object) -> bytes:
+    return msgspec.json.encode(stored, enc_hook=_as_builtin)
+
+
+def _check_all_is_known(given: Any, known: Any) -> None:
+    if isinstance(given, dict):
+        for key, value in given.items():
+            if key not in known:
+                raise msgspec.ValidationError(f"Object contains unknown field `{key:.40}`")
+            _check_all_is_known(value, known[key])
+    elif isinstance(given, list) and given and isinstance(given[0], dict):
+        for pair in zip(given, known, strict=True):
+            _check_all_is_known(*pair)
+
+
+def decoded(plain: Any, kind: type[Stored]) -> Stored:
+    """From JSON's own types. A field that is not known would be lost by the next save, so it is
+    refused."""
+    stored = msgspec.convert(plain, kind, dec_hook=_from_builtin, str_keys=True)
+    _check_all_is_known(plain, msgspec.json.decode(encoded(stored)))
+    return stored

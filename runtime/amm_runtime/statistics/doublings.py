@@ -8,13 +8,16 @@ moves freely: a row that stops because they were small has no smaller scatter fo
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import log
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from msgspec import Meta
 
 _KEPT = 5  # doublings. Each counts half as much as the next
 _STEEPEST = 5.0
 _LOST_BY_CLIPPING = 1.65  # of the sum of a few squared normal numbers, on average
+
+_Fall = tuple[Annotated[int, Meta(ge=1)], Annotated[float, Meta(ge=0)]]  # a count, and a variance
 
 
 class Trend(NamedTuple):
@@ -28,7 +31,7 @@ class Trend(NamedTuple):
 class Doublings:
     count: int = 0  # at the last one
     means: list[float] = field(default_factory=list)  # of each replica there
-    falls: list[tuple[int, float]] = field(default_factory=list)  # of the variance, by count
+    falls: list[_Fall] = field(default_factory=list)
 
     def add(self, count: int, means: Sequence[float]) -> None:
         if count == 2 * self.count:

@@ -27,10 +27,6 @@ def bin_centres(photons: int) -> Reals:
     return np.linspace(-_REACH[photons], _REACH[photons], 2 * steps + 1)
 
 
-def bin_count(photons: int) -> int:
-    return int(len(bin_centres(photons)) ** photons)
-
-
 def _spread(v: Reals, centres: Reals) -> list[tuple[NDArray[np.intp], Reals]]:
     """The four bins of each value, with its share in each."""
     place = np.clip(np.nan_to_num((v - centres[0]) / SPACING), 1, len(centres) - 2)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from math import fsum, inf
-from typing import Any
+from typing import Annotated, Any
+
+from msgspec import Meta
 
 from amm_runtime.native import abi
 from amm_runtime.native.library import Reals
@@ -26,7 +28,7 @@ def _added(totals: list[Any], more: Any) -> list[Any]:
 
 @dataclass
 class Tally:
-    width: int  # the samples of each count
+    width: Annotated[int, Meta(ge=1)]  # the samples of each count
     sums: list[float]  # one for each independent copy of the points, such as a scramble
     count: int = 0
     discounted: float = 0.0  # how much of that count the sums leave out; see `discount`
@@ -42,6 +44,10 @@ class Tally:
     histogram: dict[int, int] = field(default_factory=dict)  # by round(log2 |weight|)
     spectrum: Reals | None = None  # of a hadronic integral, with a row for each of `sums`
     doublings: Doublings = field(default_factory=Doublings)
+
+    def __post_init__(self) -> None:
+        if self.spectrum is not None:  # it is stored flat
+            self.spectrum = self.spectrum.reshape(self.width, -1)
 
     @classmethod
     def empty(cls, width: int) -> Tally:

@@ -26,7 +26,7 @@ def replacing(path: Path, drafts: Path | None = None) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def _sync(descriptor: int) -> None:
+def sync(descriptor: int) -> None:
     """Some network and FUSE file systems cannot, which is no reason to stop a run."""
     try:
         os.fsync(descriptor)
@@ -43,10 +43,10 @@ def write_atomically(
         file.write(content)
         if durable:
             file.flush()
-            _sync(file.fileno())
+            sync(file.fileno())
     if durable:
         directory = os.open(path.parent, os.O_RDONLY)
         try:
-            _sync(directory)
+            sync(directory)
         finally:
             os.close(directory)

@@ -1,20 +1,23 @@
 """The one reader of numbers that may carry an error."""
 
 import re
+import warnings
 from fractions import Fraction
 from math import hypot
 from typing import NamedTuple
+
+from uncertainties import ufloat_fromstr
+from uncertainties.core import NegativeStdDev
 
 from amm_runtime.support import numerals
 from amm_runtime.support.numerals import Unreadable
 from amm_runtime.support.wording import with_error
 
 PLUS_MINUS = re.compile(r"\s*(?:±|\+\s*/\s*-|\+-|\\pm)\s*")
-_DIGITS = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
-_POWER = r"(?:[eEdD][-+]?[0-9]+| ?(?:[*x×·⋅]|\\times|\\cdot) ?10.+)"
-_BRACKETS = r"(?: ?\([0-9]+(?:\.[0-9]+)?\))+"
-_CONCISE = re.compile(rf"({_DIGITS})([eEdD][-+]?[0-9]+)?({_BRACKETS})({_POWER})?")
-_GROUP = re.compile(rf"\(([^()]*(?:\([^()]*\))*[^()]*)\)({_POWER})?")
+_POWER_OF_TEN = re.compile(
+    r" ?(?:[*x×·⋅]|\\times|\\cdot) ?10 ?(?:\^|\*\*) ?[({]?([-+]?[0-9]+)[)}]?"
+)
+_CONCISE = re.compile(r"([-+0-9.]+)(e[-+]?[0-9]+)?((?: ?\([0-9.]+\))+)(e[-+]?[0-9]+)?")
 
 
 class Measurement(NamedTuple):
@@ -32,33 +35,28 @@ class Measurement(NamedTuple):
         return self._replace(value=1 / self.value).text()
 
 
-def _number(text: str) -> Fraction:
-    return Fraction(numerals.number(text))
-
-
-def _with_error(value: Fraction, error: Fraction) -> Measurement:
-    if error < 0 or error >= 10**6 * abs(value):
-        raise Unreadable("has an error that is negative or far larger than its value")
+def _with_one_error(text: str) -> Measurement:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of an error that is 0
+            found = ufloat_fromstr(text)
+        value, error = Fraction(f"{found.n:.15g}"), Fraction(f"{found.s:.15g}")
+    except (ValueError, OverflowError, NegativeStdDev):
+        raise Unreadable("") from None
+    if error >= 10**6 * abs(value):
+        raise Unreadable("has an error that is far larger than its value")
     return Measurement(value, float(error / abs(value)))
 
 
-def _concise(digits: str, brackets: str, power: str) -> Measurement:
-    """An error counts in the last digit, unless it has a point of its own."""
-    unit = Fraction(1, 10 ** len(digits.partition(".")[2]))
-    errors = [_number(e) * (1 if "." in e else unit) for e in re.findall(r"[0-9.]+", brackets)]
-    parts = (_with_error(_number(digits), error).relative_error for error in errors)
-    return Measurement(_number(digits) * _number(f"1{power}"), hypot(*parts))
-
-
 def _factor(text: str) -> Measurement:
-    text = text.strip()
-    if group := _GROUP.fullmatch(text):
-        inner = measurement(group[1])
-        return inner._replace(value=inner.value * _number(f"1{group[2] or ''}"))
-    if (parts := _CONCISE.fullmatch(text)) and not (parts[2] and parts[4]):
-        return _concise(parts[1], parts[3], parts[2] or parts[4] or "")
-    value, sign, error = text.partition("±")
-    return _with_error(_number(value), _number(error)) if sign else Measurement(_number(value))
+    """Several errors in brackets are added in quadrature."""
+    plain = _POWER_OF_TEN.sub(r"e\1", text.strip()).lower().replace("d", "e")
+    if (parts := _CONCISE.fullmatch(plain)) and not (parts[2] and parts[4]):
+        brackets, power = re.findall(r"\(.*?\)", parts[3]), parts[2] or parts[4] or ""
+        found = [_with_one_error(parts[1] + each + power) for each in brackets]
+        return Measurement(found[0].value, hypot(*(each.relative_error for each in found)))
+    if "±" in plain:
+        return _with_one_error(plain)
+    return Measurement(Fraction(numerals.number(text)))
 
 
 def measurement(given: object) -> Measurement:
@@ -66,7 +64,7 @@ def measurement(given: object) -> Measurement:
     text = PLUS_MINUS.sub("±", numerals.tidied(given)).strip("$ ")
     # Journals set decimals in groups, as in 137.035 999 206(11).
     text = re.sub(r"\.[0-9]+(?:(?: |\\,)[0-9]+)+", lambda m: re.sub(r"[^.0-9]", "", m[0]), text)
-    if "/" not in text or _GROUP.fullmatch(text):
+    if "/" not in text:
         return _factor(text)
     first, _, second = text.partition("/")
     above, below = _factor(first), _factor(second)

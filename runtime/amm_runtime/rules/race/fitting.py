@@ -7,7 +7,7 @@ import numpy as np
 
 from amm_runtime.native.library import Batch, Integrand, Reals
 from amm_runtime.rules import adam
-from amm_runtime.rules.base import pilot_seed
+from amm_runtime.rules.fitted import pilot_seed
 from amm_runtime.rules.race import native
 from amm_runtime.rules.race.descent import Descent
 from amm_runtime.rules.race.pilots import Pilot, Rows, draw_pilot, find_peak
@@ -44,11 +44,6 @@ def descent_points(level: int) -> int:
 def shear_count(operations: int, level: int) -> int:
     """As many as the pilots can fit and the kernel's own cost makes worthwhile."""
     return min(8 << level, round(0.75 * sqrt(operations)), 256)
-
-
-def as_stored(values: Reals) -> Reals:
-    """Rounded so that a fit loses nothing when it is stored in single precision."""
-    return values.astype(np.float32).astype(np.float64)
 
 
 def with_tails(integrand: Integrand, tuned: Reals, factor: float) -> Reals:
@@ -95,4 +90,4 @@ def next_level(
         rate = adam.rate_at(step, steps, _LEARNING_RATE, _MEMORY)
         share = descent.step(rows, _SHARE_CAP * typical_share, rate)
         typical_share += 0.2 * (share - typical_share)
-    return level, as_stored(with_tails(integrand, descent.tuned(), _TAIL_MARGIN)), pilot
+    return level, with_tails(integrand, descent.tuned(), _TAIL_MARGIN), pilot

@@ -15,8 +15,10 @@ import numpy as np
 
 from amm_runtime.integrals.integral import Compiled, Integral
 from amm_runtime.native.library import Batch, Integrand, Reals
-from amm_runtime.rules.base import Fit, Record, pilot_seed
+from amm_runtime.rules.base import Record
+from amm_runtime.rules.fitted import Fit, Fitted, Forecast, least_level, pilot_seed
 from amm_runtime.rules.race import fitting, native
+from amm_runtime.rules.race.fit_table import Table
 from amm_runtime.rules.race.fitting import TOP_LEVEL, pilot_size, pilot_total
 from amm_runtime.rules.race.pilots import Pilot, draw_pilot
 from amm_runtime.rules.scrambles import ScrambledRule
@@ -32,6 +34,8 @@ _FITTED_DEVIATION, _SPREAD_THAT_A_LEVEL_MENDS = 0.7, 3.0
 # Measured: a level halves the variance of a poor fit, and takes a few per cent off one whose
 # weights have this mean square, in units of their mean size.
 _BEST_MEAN_SQUARE, _LEAST_SAVING = 1.38, 0.02
+_USUAL_EVENNESS = 0.25  # over a run of 4 loops
+_UNKNOWN_DEVIATION = 1e9  # before any pilot; infinity would not share out
 _USUAL_GAIN = 1.15  # of one of the higher levels
 _LENT_PILOT, _WORST_LOAN = 2, 1.5  # its level, and the growth of the weights' mean square
 
@@ -65,45 +69,41 @@ def _fit_by(pilot: Pilot, rule: Race, earlier_samples: int) -> Fit:
 
 
 @dataclass(frozen=True, eq=False)
-class Race(ScrambledRule):
+class Race(ScrambledRule, Fitted):
     name = native.NAME
     record_type = RaceRecord
 
-    tuned: Reals | None = None  # amm_batch.tuned, with any number of shears
+    table: Table | None = None  # amm_batch.tuned, with any number of shears. It may be dropped
     level: int = 0
     evenness: float = 0.0
+
+    @property
+    def tuned(self) -> Reals:
+        assert self.table
+        return self.table.values
 
     def batch(self, batch: Batch) -> Batch:
         return replace(batch, rule=self.name, parameters=self.tuned)
 
-    @property
-    def is_ready(self) -> bool:
-        return self.tuned is not None
-
-    @property
-    def can_improve(self) -> bool:
-        return True
-
-    def first_fit(self, integrand: Integrand) -> Fit:
+    @classmethod
+    def first_fit(cls, integrand: Integrand) -> Fit:
         """Level 0 is the paper's g1, which needs no pilot."""
-        return Fit(Race(fitting.as_stored(native.starting_density(integrand))), 0, pilot_size(0))
+        return Fit(cls(Table(native.starting_density(integrand))), 0, pilot_size(0))
 
-    def least_level(self, integral: Integral) -> int:
-        """Masses leave the weights too uneven for an honest error. Heavy ones need most."""
-        masses = integral.identity.all_masses
-        if {*masses} <= {1}:
-            return 0
-        heaviest = max(masses)
-        return 4 if heaviest > 100 else 3 if heaviest > 10 else 2
+    def forecast(self, fit: Fit, compiled: Compiled, samples: Reals) -> Forecast:
+        """In few dimensions σ√N goes on falling far beyond the pilot, which this allows for."""
+        gain = np.maximum(1, samples / fit.pilot_size) ** max(0, self.evenness - _USUAL_EVENNESS)
+        variance = min(fit.deviation, _UNKNOWN_DEVIATION) ** 2 / gain / samples
+        return Forecast(variance, np.full(len(samples), float(self.cost(compiled))))
 
     def least_samples(self, integral: Integral) -> float:
-        return _SAMPLES_PER_PILOT * pilot_total(self.least_level(integral))
+        return _SAMPLES_PER_PILOT * pilot_total(least_level(integral))
 
     def worth_improving(self, fit: Fit, compiled: Compiled, expected: float) -> bool:
         level, integral = self.level + 1, compiled.integral
         if level > TOP_LEVEL or pilot_total(level) > expected / _SAMPLES_PER_PILOT:
             return False
-        if level <= max(_ALWAYS_WORTHWHILE, self.least_level(integral)):
+        if level <= max(_ALWAYS_WORTHWHILE, least_level(integral)):
             return True
         saving = max(_LEAST_SAVING, (1 - _BEST_MEAN_SQUARE / fit.spread**2) / 2)
         return _level_cost(compiled, level) / compiled.cost <= saving * expected
@@ -113,13 +113,14 @@ class Race(ScrambledRule):
         return float(_USUAL_GAIN ** (TOP_LEVEL - self.level))
 
     def improved(self, integrand: Integrand, fit: Fit, seed: int) -> Fit:
-        assert self.tuned is not None
+        """The next level."""
         level, tuned, pilot = fitting.next_level(integrand, self.tuned, self.level, None, seed)
-        return _fit_by(pilot, Race(tuned, level, pilot.evenness), fit.samples)
+        return _fit_by(pilot, Race(Table(tuned), level, pilot.evenness), fit.samples)
 
-    def lent(self, integrand: Integrand, fit: Fit, seed: int, guide: Fit | None = None) -> Fit:
-        """A density that suits the new mass much less well counts as a level lower."""
-        if self.tuned is None or not self.level:
+    def lent(self, integrand: Integrand, fit: Fit, seed: int) -> Fit:
+        """For the same integral at a nearby mass. A density that suits that much less well counts
+        as a level lower."""
+        if not self.level:
             return self.first_fit(integrand)
         size = pilot_size(min(self.level, _LENT_PILOT))
         pilot = draw_pilot(integrand, self.tuned, size, pilot_seed(seed, 0))
@@ -131,6 +132,7 @@ class Race(ScrambledRule):
         return replace(found, deviation=deviation, pilot_size=fit.pilot_size, spread=fit.spread)
 
     def fitting_work(self, compiled: Compiled, spread: float, expected: float) -> float:
+        """A forecast for all the levels that so many samples will be worth."""
         rule = self
         while rule.worth_improving(Fit(rule, spread=spread), compiled, expected):
             rule = replace(rule, level=rule.level + 1)
@@ -141,17 +143,13 @@ class Race(ScrambledRule):
         return pilot_size(min(self.level + 1, TOP_LEVEL))
 
     def refitted(self, integrand: Integrand, peak: Batch, seed: int) -> Race:
-        assert self.tuned is not None
+        """So that it covers the largest weight of this batch."""
         level, tuned, pilot = fitting.next_level(integrand, self.tuned, self.level, peak, seed)
-        return Race(tuned, level, pilot.evenness)
+        return Race(Table(tuned), level, pilot.evenness)
 
     def record(self) -> RaceRecord:
         return RaceRecord(self.level, self.evenness)
 
-    @property
-    def table(self) -> Reals | None:
-        return self.tuned
-
     @classmethod
-    def restored(cls, record: RaceRecord, table: Reals | None) -> Self:
-        return cls(table, record.level, record.evenness)
+    def restored(cls, record: RaceRecord) -> Self:
+        return cls(None, record.level, record.evenness)

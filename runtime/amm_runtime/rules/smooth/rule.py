@@ -19,7 +19,8 @@ from msgspec.structs import replace as changed
 from amm_runtime.integrals.integral import Compiled, Integral
 from amm_runtime.native.abi import Sums
 from amm_runtime.native.library import Batch, Integrand, Reals
-from amm_runtime.rules.base import Fit, Forecast, Record, Rule, pilot_seed
+from amm_runtime.rules.base import Record
+from amm_runtime.rules.fitted import Fit, Fitted, Forecast, pilot_seed
 from amm_runtime.rules.race.rule import Race
 from amm_runtime.rules.smooth import levels, roulette
 from amm_runtime.rules.smooth.flow import Flow
@@ -67,7 +68,7 @@ class SmoothRecord(Record, frozen=True):
 
 
 @dataclass(frozen=True, eq=False)
-class Smooth(Rule):
+class Smooth(Fitted):
     name = numbers = NAME
     record_type = SmoothRecord
     suspect_ratio = inf  # its largest weights are the many in the middle, and no peaks
@@ -146,13 +147,13 @@ class Smooth(Rule):
         """The noise is forecast cautiously, so it exceeds the whole where it is most of it."""
         return self._noise(self._whole(tally.count)) > self.model(tally).variance
 
-    def is_outdone_by(self, fresh: Rule, so_far: float) -> bool:
-        if not isinstance(fresh, Smooth):
-            return False
+    def is_outdone_by(self, fresh: Smooth, so_far: float) -> bool:
+        """Whether a new start with that plan gains more than adding its samples to those so far."""
         points = (max(so_far, self.planned_samples) + fresh.planned_samples) / self._replicas
         return self._variance_as_planned(points) > _WORTH_A_NEW_START * fresh._planned_variance
 
     def foreseen_variance(self, tally: Tally) -> float:
+        """Its pilots tell more of a longer run than its first samples do."""
         shortfall = self.fitted.planned / self._whole(tally.count)
         return float(self._planned_variance * shortfall ** (1 + self.evenness))
 
@@ -218,25 +219,18 @@ class Smooth(Rule):
         return found and Trend(found.variance + self.floor(tally) ** 2, found.power)
 
     def model(self, tally: Tally) -> Trend:
-        """A trial's forecast can be thousands of times off, so it gives only the power. A row of
-        format 3 has nothing but its scatter, until it doubles."""
+        """A trial's forecast can be thousands of times off, so it gives only the power."""
         power = max(1.0, self._power_at(self._whole(tally.count)))
         return self.trend(tally) or Trend(self.estimate(tally).variance, power)
 
     # Its fit
-
-    @property
-    def can_improve(self) -> bool:
-        return True
-
-    def least_level(self, integral: Integral) -> int:
-        return Race().least_level(integral)
 
     def least_samples(self, integral: Integral) -> float:
         return _REPLICAS * _LEAST_POINTS
 
     @classmethod
     def starts_from(cls, fit: Fit) -> bool:
+        """Whether further levels of that race would be of no use to it."""
         return fit.rule.level >= _RACE_LEVEL
 
     @classmethod
@@ -264,15 +258,15 @@ class Smooth(Rule):
 
     @classmethod
     def tried(cls, integrand: Integrand, guide: Fit, before: Fit | None, seed: int) -> Fit:
+        """Its first trial, which a race guides, or the one after `before`."""
         last = before.rule if before else None
         if isinstance(last, Smooth):
             return _tried(integrand, guide, last._next_level, last, seed, before)
         level = Level.first(guide.rule.level, integrand.dim - 1, integrand.operations)
         return _tried(integrand, guide, level, None, seed, before)
 
-    def lent(self, integrand: Integrand, fit: Fit, seed: int, guide: Fit | None = None) -> Fit:
-        """The same map, with a new and smaller trial."""
-        assert guide
+    def lent(self, integrand: Integrand, seed: int, guide: Fit) -> Fit:
+        """For the same integral at a nearby mass: the same map, with a new and smaller trial."""
         own = self.fitted
         points = max(own.trial.points // levels.GROWTH, min(own.trial.points, _LEAST_POINTS))
         level = Level(own.level, points, own.axes, own.operations, may_bend=False)
@@ -286,7 +280,7 @@ class Smooth(Rule):
         return self.fitted
 
     @classmethod
-    def restored(cls, record: SmoothRecord, table: Reals | None) -> Self:
+    def restored(cls, record: SmoothRecord) -> Self:
         return cls(record)
 
 
@@ -299,8 +293,8 @@ def _tried(
     before: Fit | None,
 ) -> Fit:
     """Goes on from the map of `last`. Its samples add to those of `before`, or of the guide."""
-    race, seed = guide.rule.table, pilot_seed(run_seed, _FIRST_STEP + level.number)
-    assert race is not None
+    assert isinstance(guide.rule, Race)
+    race, seed = guide.rule.tuned, pilot_seed(run_seed, _FIRST_STEP + level.number)
     fitted = levels.fitted_map(integrand, race, last.flow if last else None, level, seed)
     floor = (_ROUNDOFF * fitted.mean_size) ** 2
     guess = 1e18 * floor

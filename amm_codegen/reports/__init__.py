@@ -1,0 +1,1 @@
+"""Shows every outcome in the terminal and in notebooks, and as CSV, LaTeX and HTML."""

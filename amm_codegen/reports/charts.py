@@ -1,0 +1,78 @@
+"""A report's plots. They are drawn only when they are asked for, as Matplotlib is slow to load."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Text stays text, and one result always gives the same file.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "amm", "font.size": 9, "axes.grid": True}
+_STYLE |= {"grid.color": "0.9", "axes.axisbelow": True}
+_WIDTH, _ROW_HEIGHT = 5.6, 0.19  # inches
+
+
+class Point(NamedTuple):
+    x: float
+    y: float
+    error: float = 0.0
+
+
+Series = tuple[str, Sequence[Point]]
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    draw: Callable[[Axes], None] | None  # None if there is nothing to show
+    height: float = 3.8
+
+    @property
+    def svg(self) -> str:
+        """It stands alone or inside a page."""
+        from matplotlib import figure, style
+
+        assert self.draw
+        with style.context(["default", _STYLE]):
+            picture, text = figure.Figure((_WIDTH, self.height), layout="tight"), io.StringIO()
+            self.draw(picture.subplots())
+            about = {"Title": self.title, "Date": None, "Creator": None}
+            picture.savefig(text, format="svg", metadata=about)
+        return '<svg class="chart"' + text.getvalue().partition("<svg")[2]
+
+
+def log_log_chart(title: str, series: Sequence[Series], x_label: str, y_label: str) -> Chart:
+    """It shows the size of each y."""
+    lines = [(name, own) for name, line in series if (own := [each for each in line if each.y])]
+
+    def draw(axes: Axes) -> None:
+        for name, line in lines:
+            xs, ys, errors = zip(*line, strict=True)
+            bars = axes.errorbar(xs, list(map(abs, ys)), errors, fmt="o-", ms=3, lw=1, label=name)
+            negative = [each.x for each in line if each.y < 0], [-y for y in ys if y < 0]
+            axes.plot(*negative, "o", ms=4, mfc="white", color=bars[0].get_color(), zorder=3)
+        points = [point for _, line in lines for point in line]
+        remarks = ["Bars are one standard deviation."] if any(p.error for p in points) else []
+        remarks += ["Open circles are negative."] if any(p.y < 0 for p in points) else []
+        axes.set(xscale="log", yscale="log", xlabel=x_label, ylabel=y_label)
+        axes.set_title(" ".join(remarks), fontsize="small")
+        axes.legend(fontsize="small")
+
+    return Chart(title, draw if lines else None)
+
+
+def pull_chart(title: str, pulls: Sequence[tuple[str, float]]) -> Chart:
+    def draw(axes: Axes) -> None:
+        labels, sizes = zip(*pulls, strict=True)
+        reach = max(3, *map(abs, sizes)) + 0.5
+        axes.axvspan(-1, 1, color="#e9f1f9", zorder=0)
+        axes.plot(sizes, range(len(pulls)), "o", ms=4)
+        axes.set_yticks(range(len(pulls)), labels)
+        axes.set(xlim=(-reach, reach), ylim=(len(pulls) - 0.5, -0.5))
+        axes.set_xlabel("(ours − published) ÷ both errors in quadrature")
+
+    return Chart(title, draw if pulls else None, 0.8 + _ROW_HEIGHT * len(pulls))

@@ -1,1 +1,0 @@
-"""Shows a result in the terminal and in notebooks, and as CSV, LaTeX and HTML."""
