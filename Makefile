@@ -1,4 +1,4 @@
-# make run LOOPS=3 generates, builds and integrates. FAMILIES=1 takes the graphs as families, which
+# make run LOOPS=3 generates and integrates. FAMILIES=1 takes the graphs as families, which
 # is the fast way to a total. make anomaly LEPTON=mu LOOPS=3 adds up every term.
 # ARGS passes more options to `amm`.
 LOOPS ?=
@@ -20,7 +20,7 @@ WHOSE = $(if $(LEPTON),--lepton $(LEPTON),$(if $(filter --lepton%,$(ARGS)),,--le
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(FAMILIES)$(if $(wildcard generated/[fg]*),,none),$(GRAPHS))
 
-.PHONY: run anomaly generate build test test-full test-quick test-lowest lint bench bench-samplers bench-rules bench-long bench-pulls bench-totals bench-large bench-memory bench-scans bench-gpu setup clean driver
+.PHONY: run anomaly generate build test test-full test-quick test-lowest lint bench bench-against bench-form bench-samplers bench-rules bench-long bench-pulls bench-totals bench-large bench-memory bench-scans bench-gpu setup clean driver
 
 run: .venv/installed $(if $(filter cuda,$(BACKEND)),driver .venv/installed-cuda)
 	$(BIN)/amm integrate $(GRAPHS) $(ON) $(ARGS)
@@ -58,6 +58,12 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/speed.py $(ARGS)
 
+bench-against: .venv/installed-dev
+	$(BIN)/python benchmarks/against.py $(ARGS)
+
+bench-form: .venv/installed-dev
+	$(BIN)/python benchmarks/form.py
+
 bench-samplers: .venv/installed-dev
 	$(BIN)/python benchmarks/samplers.py $(ARGS)
 
@@ -74,7 +80,7 @@ bench-totals: .venv/installed-dev
 	$(BIN)/python benchmarks/totals.py $(ARGS)
 
 bench-large: .venv/installed-dev
-	$(BIN)/python benchmarks/large_run.py
+	$(BIN)/python benchmarks/large_run.py $(ARGS)
 
 bench-memory: .venv/installed-dev
 	$(BIN)/python benchmarks/memory.py

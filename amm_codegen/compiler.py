@@ -72,6 +72,7 @@ def _write_in_parallel(
 ) -> None:
     if not stale:
         return
+    progress.show("setting up")
     with progress.stages.timing("setting up"):
         loops.native()
     is_much = sum(7**each.kernel_loops for each in stale) > _WORTH_MORE_PROCESSES

@@ -9,12 +9,12 @@ import amm_codegen as amm
 from amm_codegen import compiler
 from amm_codegen.inputs.options import cores
 from amm_codegen.toolchain.backends import BackendRequest, find_backend
-from amm_codegen.toolchain.compilers import HostCompiler
+from amm_codegen.toolchain.host import HostCompiler
 from amm_codegen.toolchain.tree import Tree
-from amm_runtime import load
+from amm_runtime.integrals.integral import Compiled
 from amm_runtime.planning.integration import Integration
 from amm_runtime.planning.state import RunState
-from amm_runtime.planning.workers import Threads
+from amm_runtime.planning.workers import Threads, kept_open
 
 TREE = Tree(Path("generated"))
 
@@ -30,9 +30,9 @@ def timed(function, *arguments):
 
 
 def bare_seconds(f, operations=4e7):
-    """Of F alone, for one sample."""
-    repeats = int(operations / f.operations)
-    return timed(f.internal.repeat_bare_kernel, repeats) / (repeats * f.lanes)
+    """Of F and its bound alone, for one sample."""
+    repeats = 4 * max(2, int(operations / f.operations / 4))
+    return timed(f.internal.repeat_kernel, f.subject, repeats) / (repeats * f.lanes)
 
 
 def peak_speed():
@@ -45,19 +45,24 @@ def peak_speed():
         return float(subprocess.check_output([f"{work}/peak"]))
 
 
-def libraries_for(integrals, tree=TREE):
-    integrals = list(integrals)
-    paths = compiler.build(tree, integrals, find_backend(BackendRequest()), cores(None))
-    return {each: load(paths[each]).filled(each.masses, each.identity.summed) for each in integrals}
+def integrands_for(integrals, tree=TREE, **request):
+    """As a run has them: from their tapes."""
+    integrals, backend = list(integrals), find_backend(BackendRequest(**request))
+    compiler.make_tapes(tree, integrals, cores(None))
+    opener = kept_open(backend.opener(tree), 10**9)
+    return {each: opener(each) for each in integrals}
 
 
-def libraries_of(tree=TREE, **choice):
-    return libraries_for((entry.integral for entry in amm.list_graphs(**choice)), tree)
+def integrands_of(tree=TREE, **choice):
+    return integrands_for((entry.integral for entry in amm.list_graphs(**choice)), tree)
 
 
-def integrate(libraries, limits, sampler="tuned", seed=0, jobs=None, tree=TREE, **fitting):
-    compiled = [tree.manifest(integral).compiled(integral) for integral in libraries]
-    run, workers = RunState.start(compiled, sampler, seed), Threads(libraries, cores(jobs))
+def integrate(integrands, limits, sampler="tuned", seed=0, jobs=None, **fitting):
+    compiled = [
+        Compiled(integral, f.operations, f.integrand_hash, f.kernel_hash)
+        for integral, f in integrands.items()
+    ]
+    run, workers = RunState.start(compiled, sampler, seed), Threads(integrands.get, cores(jobs))
     Integration(run, limits, workers, **fitting).execute()
     workers.close()
     return run

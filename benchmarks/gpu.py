@@ -10,7 +10,7 @@ from amm_codegen.inputs.options import cores
 from amm_codegen.toolchain.backends import BackendName, BackendRequest, find_backend
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.planning.limits import Limits
-from common import TREE, integrate, libraries_for, timed
+from common import TREE, integrands_for, integrate, timed
 
 FAMILIES = [
     "1-3, 2-4",
@@ -32,12 +32,12 @@ def main():
     tree = Tree(parser.parse_args().dir)
     integrals = [entry.integral for entry in amm.list_graphs(family=FAMILIES)]
     backend = find_backend(BackendRequest(name=BackendName.CUDA, devices=(0,)), to_sample=True)
-    on_gpu = backend.opened(compiler.build(tree, integrals, backend, cores(None)))
+    compiler.build(tree, integrals, backend, cores(None))
     print("| family | operations | registers | spills, bytes | samples a second | over a core |")
-    for integral, on_core in libraries_for(integrals, tree).items():
-        (state,) = integrate({integral: on_core}, Limits(samples=10**6), "race", tree=tree).states
+    for integral, on_core in integrands_for(integrals, tree).items():
+        (state,) = integrate({integral: on_core}, Limits(samples=10**6), "race").states
         core = samples_a_second(on_core, state, SAMPLES_ON_A_CORE)
-        gpu = samples_a_second(on_gpu[integral], state, SAMPLES_ON_A_GPU)
+        gpu = samples_a_second(backend.opener(tree)(integral), state, SAMPLES_ON_A_GPU)
         usage = tree.manifest(integral).cuda[backend.hardware]["amm_fast_tier"]
         cells = f"`{integral.code}`", on_core.operations, usage.registers, usage.spill_store_bytes
         print("|", *(f"{cell} |" for cell in (*cells, f"{gpu:.2g}", f"{gpu / core:.0f}")))

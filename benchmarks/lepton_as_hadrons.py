@@ -12,13 +12,10 @@ import amm_codegen as amm
 from amm_codegen.catalogue.codata import codata, mass_in_gev
 from amm_codegen.catalogue.integrals import subject_of
 from amm_codegen.catalogue.selection import chosen_integrals
-from amm_codegen.compiler import build
 from amm_codegen.inputs.options import cores
-from amm_codegen.toolchain.backends import BackendRequest, find_backend
-from amm_runtime import load
 from amm_runtime.planning.limits import Limits
 from amm_runtime.results.summary import summarise
-from common import TREE, integrate
+from common import TREE, integrands_for, integrate
 
 
 def r_of_a_lepton(mass):
@@ -37,9 +34,8 @@ def has_it_in_bubbles_alone(integral, name):
 def by_dressed_photons(loops, name, error, jobs):
     choice = {"loops": loops, "families": True, "lepton": "mu", "with_": ["all", name]}
     chosen = [each for each in chosen_integrals(choice) if has_it_in_bubbles_alone(each, name)]
-    paths = build(TREE, chosen, find_backend(BackendRequest()), jobs)
-    libraries = {i: load(path).filled(i.masses, i.identity.summed) for i, path in paths.items()}
-    return summarise([integrate(libraries, Limits(error=error), jobs=jobs, fits=TREE.fits)])
+    integrands = integrands_for(chosen)
+    return summarise([integrate(integrands, Limits(error=error), jobs=jobs, fits=TREE.fits)])
 
 
 def main():

@@ -9,7 +9,7 @@ from statistics import fmean
 from amm_codegen.inputs.options import cores
 from amm_runtime.planning.limits import Limits
 from amm_runtime.results.summary import summarise
-from common import integrate, libraries_of
+from common import integrands_of, integrate
 
 # The sets bring in self-energies, which no single graph here has.
 GRAPHS = [(2, "3"), (2, "4"), (2, "1-2"), (3, "13"), (3, "16"), (3, "28"), (3, "11-12")]
@@ -49,11 +49,11 @@ def row_pulls(results, kind):
 
 
 def measure(name, seeds, sampler):
-    libraries = libraries_of(**CASES[name])
+    integrands = integrands_of(**CASES[name])
 
     def results(limits, column):
         return [
-            summarise([integrate(libraries, limits, sampler, seed=seed, jobs=1)])
+            summarise([integrate(integrands, limits, sampler, seed=seed, jobs=1)])
             for seed in range(column * seeds, (column + 1) * seeds)
         ]
 
@@ -77,10 +77,10 @@ def tails(pulls):
 
 
 def measure_large(name, seeds, sampler):
-    libraries = libraries_of(**LARGE_RUNS[name])
+    integrands = integrands_of(**LARGE_RUNS[name])
 
     def run(limits, seed):
-        return integrate(libraries, limits, sampler, seed=seed, jobs=1)
+        return integrate(integrands, limits, sampler, seed=seed, jobs=1)
 
     by_samples = [run(Limits(samples=10 * LARGE), seed) for seed in range(seeds)]
     error = 1.5 * summarise(by_samples[:1]).error
@@ -112,7 +112,7 @@ def main():
     seeds, sampler, every = arguments.seeds, arguments.sampler, CASES | LARGE_RUNS
     chosen = [name for name in every if arguments.only in name]
     for name in chosen:
-        libraries_of(**every[name])
+        integrands_of(**every[name])
     print(f"RMS and mean of the pulls. Chance alone moves a mean by {1 / sqrt(seeds):.2f}.")
     print("For large runs, the share beyond 3σ follows.")
     by_error = "stopped by `--error`"

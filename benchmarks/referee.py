@@ -15,7 +15,7 @@ from amm_runtime.runs.reading import read_run
 from amm_runtime.statistics.estimates import Estimate, added, pull_between
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.wording import with_error
-from common import TREE, integrate, libraries_for, libraries_of
+from common import TREE, integrands_for, integrands_of, integrate
 
 
 def row(label, first, second):
@@ -85,8 +85,8 @@ def again(run, states, looseness, sampler, tree):
     """With another seed, and so with other fits."""
     before = {state.integral: state.estimate for state in states}
     limits = Limits(error=looseness * added(before.values()).error)
-    libraries = libraries_for(before, tree)
-    second = integrate(libraries, limits, sampler, run.seed + 1000, tree=tree)
+    integrands = integrands_for(before, tree)
+    second = integrate(integrands, limits, sampler, run.seed + 1000)
     pairs = {label_of(s.integral): (before[s.integral], s.estimate) for s in second.states}
     compare(["family", "the run", "again"], pairs)
 
@@ -104,12 +104,12 @@ def on_shell(run, count, samples, tree):
     """Off shell, a family is not the sum of its graphs, so these are integrated afresh."""
     smallest = sorted(run.states, key=lambda state: state.compiled.operations)[:count]
     codes = [state.integral.code for state in smallest]
-    families = libraries_of(tree, family=codes, subtraction_point=1)
+    families = integrands_of(tree, family=codes, subtraction_point=1)
     sums = {family.stands_for for family in families}
     order = (entry.integral for entry in amm.list_graphs(loops=smallest[0].integral.loops))
-    graphs = libraries_for([each for each in order if sums & set(each.groups)], tree)
+    graphs = integrands_for([each for each in order if sums & set(each.groups)], tree)
     limits = Limits(samples=samples)
-    runs = [integrate(each, limits, seed=run.seed, tree=tree) for each in (families, graphs)]
+    runs = [integrate(each, limits, seed=run.seed) for each in (families, graphs)]
     pairs = {
         label_of(check.whole.integral): (check.whole.estimate, check.parts.estimate)
         for check in summarise(runs).cross_checks
@@ -124,10 +124,10 @@ def by_graphs(run, names, samples, tree):
     if first.identity.lepton:
         choice |= {"lepton": first.identity.lepton, "with_": list(first.identity.term)}
     sets, pairs = {}, {}
-    for integral, library in libraries_of(tree, **choice).items():
-        sets.setdefault(integral.invariant_sum, {})[integral] = library
-    for group, libraries in sets.items():
-        graphs = integrate(libraries, Limits(samples=samples), seed=run.seed + 1000, tree=tree)
+    for integral, integrand in integrands_of(tree, **choice).items():
+        sets.setdefault(integral.invariant_sum, {})[integral] = integrand
+    for group, integrands in sets.items():
+        graphs = integrate(integrands, Limits(samples=samples), seed=run.seed + 1000)
         (check,) = summarise([run, graphs]).set_checks
         pairs[group.keys["set"]] = check.families.estimate, check.graphs.estimate
     compare(["set", "families", "graphs"], pairs)

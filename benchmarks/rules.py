@@ -12,7 +12,7 @@ import gvar
 from amm_codegen.reports.charts import Point, log_log_chart
 from amm_runtime.planning.limits import Limits
 from amm_runtime.results.summary import summarise
-from common import integrate, libraries_of, show
+from common import integrands_of, integrate, show
 from samplers import vegas_effort
 
 ERRORS = {"race": (1e-2, 3e-3, 1e-3, 3e-4, 1e-4), "smooth": (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)}
@@ -29,15 +29,15 @@ def measured(name, total, setting):
 
 
 def main():
-    libraries = libraries_of(loops=3, families=True)
+    integrands = integrands_of(loops=3, families=True)
 
     def by_rule(sampler, error):
-        result = summarise([integrate(libraries, Limits(error=error), sampler, jobs=1)])
+        result = summarise([integrate(integrands, Limits(error=error), sampler, jobs=1)])
         return result.value, result.error
 
     def by_vegas(_, samples):
         _, values, errors = zip(
-            *(vegas_effort(f, samples) for f in libraries.values()), strict=True
+            *(vegas_effort(f, samples) for f in integrands.values()), strict=True
         )
         return sum(values), hypot(*errors)
 

@@ -13,11 +13,11 @@ import amm_codegen as amm
 from amm_codegen import compiler
 from amm_codegen.inputs.options import cores
 from amm_codegen.toolchain.backends import BackendRequest, find_backend
-from amm_codegen.toolchain.compilers import HostCompiler
+from amm_codegen.toolchain.host import HostCompiler
 from amm_runtime import load
 from amm_runtime.planning.limits import Limits
 from amm_runtime.results.summary import summarise
-from common import TREE, bare_seconds, integrate, libraries_of, show, timed
+from common import TREE, bare_seconds, integrands_of, integrate, show, timed
 
 SAMPLE = range(12, 270, 22)  # evenly spaced through the paper's order
 
@@ -35,20 +35,23 @@ def operation_counts():
         show(f"operations a sample, {loops}-loop ladder", ladder.operations, f"the paper {paper}")
 
 
-def vector_speed(libraries):
-    scalar = find_backend(BackendRequest(target="scalar"))
-    paths = compiler.build(TREE, list(libraries)[::3], scalar, cores())
+def scalar_libraries(integrals):
+    paths = compiler.build(TREE, integrals, find_backend(BackendRequest(target="scalar")), cores())
+    return {integral: load(path) for integral, path in paths.items()}
+
+
+def vector_speed(integrands):
     gains = [
-        median(bare_seconds(f) / bare_seconds(libraries[integral]) for _ in range(15))
-        for integral, f in zip(paths, map(load, paths.values()), strict=True)
+        median(bare_seconds(f) / bare_seconds(integrands[integral]) for _ in range(15))
+        for integral, f in scalar_libraries(list(integrands)[::3]).items()
     ]
-    lanes = next(iter(libraries.values())).lanes
+    lanes = next(iter(integrands.values())).lanes
     show("scalar kernel ÷ SIMD kernel", f"{fmean(gains):.1f}", f"{lanes} lanes")
 
 
-def scaling(libraries):
+def scaling(integrands):
     def seconds(jobs):
-        return timed(integrate, libraries, Limits(samples=8_000_000), "paper", 1, jobs)
+        return timed(integrate, integrands, Limits(samples=8_000_000), "paper", 1, jobs)
 
     ratios = sorted(seconds(1) / seconds(2) for _ in range(3))
     show("two cores ÷ one", f"{ratios[1]:.2f}", f"{ratios[0]:.2f} to {ratios[2]:.2f}")
@@ -73,9 +76,9 @@ def vegas_effort(f, samples):
     return result.sdev * sqrt(time.perf_counter() - started), result.mean, result.sdev
 
 
-def time_to_equal_error(libraries, samples):
+def time_to_equal_error(integrands, samples):
     tuned, paper = (
-        summarise([integrate(libraries, Limits(samples=count), sampler)])
+        summarise([integrate(integrands, Limits(samples=count), sampler)])
         for sampler, count in (("tuned", samples), ("paper", samples // 3))
     )
     cost = tuned.error**2 * tuned.seconds
@@ -83,7 +86,7 @@ def time_to_equal_error(libraries, samples):
     show("  the same, granting paper its σ↓", f"{paper.sigma_down**2 * paper.seconds / cost:.0f}")
 
     gvar.ranseed(1)
-    results = [vegas_effort(f, 600_000) for f in libraries.values()]
+    results = [vegas_effort(f, 600_000) for f in integrands.values()]
     misses = sum(
         abs(value - row.value) > 3 * error
         for (_, value, error), row in zip(results, tuned.graphs, strict=True)
@@ -98,12 +101,12 @@ def main():
     parser.add_argument("--samples", type=float, default=1.2e8, help="for the tuned run")
     samples = int(parser.parse_args().samples)
     operation_counts()
-    libraries = libraries_of(loops=4, number=SAMPLE)
+    integrands = integrands_of(loops=4, number=SAMPLE)
     print(f"\nOn {len(SAMPLE)} evenly spaced 4-loop graphs, for {HostCompiler.find().target}:")
-    vector_speed(libraries)
-    time_to_equal_error(libraries, samples)
+    vector_speed(integrands)
+    time_to_equal_error(integrands, samples)
     if cores() > 1:
-        scaling(libraries)
+        scaling(integrands)
 
 
 if __name__ == "__main__":

@@ -8,19 +8,32 @@ import shutil
 import time
 from dataclasses import replace
 from pathlib import Path
-from statistics import fmean, median
+from statistics import median
+
+import numpy as np
 
 import amm_codegen as amm
+from amm_codegen import compiler
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.support.timing import core_seconds
+from amm_codegen.toolchain.backends import BackendRequest, find_backend
 from amm_codegen.toolchain.tree import Tree
+from amm_runtime.native.abi import c
+from amm_runtime.native.tapes import TapeIntegrand
 from amm_runtime.runs.directory import RunDirectory
-from common import bare_seconds, libraries_of, peak_speed, show, timed
+from common import bare_seconds, integrands_of, peak_speed, show, timed
 
 WORK = Path("generated/bench").absolute()
 PAPER_COST = 15_400**2 * 14_700  # (σ√N)² × operations, at 4 loops
-# Evenly spaced through their orders.
-FAMILIES = {3: range(1, 9), 4: range(3, 48, 6), 5: range(24, 389, 48)}
+FAMILIES = [
+    "1-4, 2-5, 3-6",
+    "1-3, 2-6, 4-7, 5-8",
+    "1-10, 2-5, 3-9, 4-8, 6-7",
+    "1-5, 2-8, 3-9, 4-7, 6-10",
+    "1-9, 2-7, 3-4, 5-10, 6-11, 8-12; (10 11 12)",
+    "1-6, 2-7, 3-10, 4-8, 5-12, 9-11; (6 7 8 9 10 11 12)",
+]
+FORMS = c.AMM_ASSEMBLED, c.AMM_INTERPRETED
 
 
 def emptied(name):
@@ -36,15 +49,19 @@ def first_result():
 
 
 def kernels():
-    tree, peak = emptied("kernels"), peak_speed()
-    libraries_of(tree, loops=1)  # the runtime, which all share
-    for loops, numbers in FAMILIES.items():
-        before = core_seconds()
-        libraries = libraries_of(tree, loops=loops, families=True, number=numbers).values()
-        each = (core_seconds() - before) / len(numbers)
-        show(f"core-seconds to generate and build a {loops}-loop family", f"{each:.1f}")
-        rate = fmean(f.operations / median(bare_seconds(f) for _ in range(9)) for f in libraries)
-        show("  its kernel's share of the core's peak", f"{rate / peak:.0%}", f"of {peak:.2g}/s")
+    """AMM_TARGET=avx2 measures that instruction set."""
+    tree, peak, backend = emptied("kernels"), peak_speed(), find_backend(BackendRequest())
+    print(f"Shares of the {peak:.2g} multiply-adds a second that {backend.target} can do:")
+    print("| family | operations | assembled | interpreted | compiled | interpreted ÷ compiled |")
+    for code in FAMILIES:
+        [entry] = amm.list_graphs(family=code)
+        tape = compiler.tape_of(tree, entry.integral)
+        forms = [TapeIntegrand(backend.runtime, tape.content, form) for form in FORMS]
+        forms.append(amm.load(code, dir=tree.root, progress=False))
+        seconds = np.median([list(map(bare_seconds, forms)) for _ in range(15)], axis=0)
+        shares = [*(tape.header.steps / seconds / peak), seconds[2] / seconds[1]]
+        cells = f"`{code}`", tape.header.operations, *(f"{share:.0%}" for share in shares)
+        print("|", *(f"{cell} |" for cell in cells), flush=True)
 
 
 def overhead(f, state):
@@ -65,10 +82,10 @@ def four_loops(error):
     cost = result.error**2 * sum(row.samples * row.operations for row in result.graphs)
     detail = f"{result.total}, {result.samples:.3g} samples in {result.seconds:.0f} s"
     show("the paper's cost ÷ ours", f"{PAPER_COST / cost:.0f}", detail)
-    libraries = libraries_of(tree, **job)
+    integrands = integrands_of(tree, **job)
     with RunDirectory.open(run) as directory:
         states = directory.stored(integral_with).states
-    times = [(state, *overhead(libraries[state.integral], state)) for state in states]
+    times = [(state, *overhead(integrands[state.integral], state)) for state in states]
     whole, bare = (sum(row[0].tally.samples * row[i] for row in times) for i in (1, 2))
     show("whole sample ÷ bare kernel, over that run", f"{whole / bare:.2f}")
     state, whole, bare = max(times, key=lambda row: row[1] / row[2])

@@ -16,7 +16,7 @@ import numpy as np
 from amm_codegen.inputs.options import cores
 from amm_runtime.planning.limits import Limits
 from amm_runtime.results.summary import summarise
-from common import integrate, libraries_of
+from common import integrands_of, integrate
 
 A1 = {"families": True, "lepton_loops": "all"}
 A2 = {"families": True, "lepton": "mu", "with_": "e"}
@@ -30,23 +30,23 @@ CASES = {
 
 
 @cache
-def libraries(name):
-    return libraries_of(**CASES[name][0])
+def integrands(name):
+    return integrands_of(**CASES[name][0])
 
 
 @cache
 def known(name):
     """Where the published value has too few digits, a far longer run on a seed of its own."""
     finest = min(CASES[name][1])
-    published = summarise([integrate(libraries(name), Limits(samples=10**5))]).total.known
+    published = summarise([integrate(integrands(name), Limits(samples=10**5))]).total.known
     if published.error < finest / 30:
         return published.value
-    return summarise([integrate(libraries(name), Limits(error=finest / 100), seed=2**32)]).value
+    return summarise([integrate(integrands(name), Limits(error=finest / 100), seed=2**32)]).value
 
 
 def pull_of(name, sampler, seed):
     """With whether the smooth rule holds most of the variance, and the core-seconds."""
-    own, started = libraries(name), time.process_time()
+    own, started = integrands(name), time.process_time()
     error = float(np.exp(np.random.default_rng(seed).uniform(*np.sort(np.log(CASES[name][1])))))
     run = integrate(own, Limits(error=error), sampler, seed=seed, jobs=1)
     result = summarise([run])

@@ -68,8 +68,8 @@ def libraries(request, tree):
 
 
 @pytest.fixture(scope="session")
-def kernel_of(tree):
-    return cache(lambda code: compiler.kernel_of(tree, integral(code)))
+def tape_of(tree):
+    return cache(lambda code: compiler.tape_of(tree, integral(code)))
 
 
 @pytest.fixture(scope="session")

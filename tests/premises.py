@@ -22,14 +22,14 @@ def hierarchical_points(variables, count, masses=0):
 def sign_free_values(builder, roots, x):
     """With every sign made positive. As an operand, a divisor or a declared cancellation counts
     as its own size, since its own premises are checked."""
-    dag, nodes = builder.dag, builder.dag.reachable(roots)
+    dag, nodes = builder.dag, builder.dag.reachable(roots).tolist()
     whole = [
-        r for r in nodes if dag.nodes[r].op == Op.INVERSE or r in builder.relative.cancellations
+        r for r in nodes if dag.nodes(r)[0] == Op.INVERSE or r in builder.relative.cancellations
     ]
     sizes = dict(zip(whole, map(abs, evaluate(dag, whole, x)), strict=True))
     values = dict(sizes)
     for ref in nodes:
-        op, left, right = dag.nodes[ref]
+        op, left, right = dag.nodes(ref).tolist()
         if op in (Op.INPUT, Op.CONSTANT):
             values[ref] = x[dag.inputs[ref]] if op == Op.INPUT else dag.constants[ref]
         elif op != Op.INVERSE:
@@ -53,13 +53,13 @@ def worst_round_off_over_radius(formula, x):
     """To first order the worst case is u Σ |node · ∂F/∂node|, which uses none of the premises."""
     dag = formula.dag
     with gmpy2.context(precision=1200):
-        nodes = dag.reachable([formula.value])
+        nodes = dag.reachable([formula.value]).tolist()
         radius, *found = evaluate(dag, [formula.radius, *nodes], list(map(mpfr, x)), mpfr)
         values = dict(zip(nodes, found, strict=True))
         values |= {-ref: -value for ref, value in values.items()}
         slopes = dict.fromkeys(nodes, 0) | {abs(formula.value): 1}
         for ref in reversed(nodes):
-            op, left, right = dag.nodes[ref]
+            op, left, right = dag.nodes(ref).tolist()
             if op == Op.INVERSE:
                 partials = [(left, -(values[ref] ** 2))]
             elif op == Op.MUL:

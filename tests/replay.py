@@ -7,7 +7,7 @@ from multiprocessing import get_context
 from amm_codegen.amplitude.lowering import lower
 from amm_codegen.catalogue.integrals import integral_in_folder
 from amm_codegen.inputs.options import cores
-from amm_codegen.ir.kernel import Kernel
+from amm_codegen.ir.tape import Tape, written_tape
 from premises import broken_premises, hierarchical_points, worst_round_off_over_radius
 from support import DATA, loop_family_points, loop_points
 
@@ -23,17 +23,18 @@ def replayed(name):
     """The integral's row, and what is wrong with its value or its bound."""
     integral = integral_in_folder(name)
     formula = lower(integral)
-    kernel = Kernel.scheduled(formula)
+    tape = Tape.read(written_tape(formula, integral, ""))
     points = list(hierarchical_points(len(integral.variables), 8, len(integral.masses)))
     faults = {claim for x in points for claim in broken_premises(formula.builder, x)}
     if any(not 0 < worst_round_off_over_radius(formula, x) <= 1 for x in points[:4]):
         faults.add("the radius is below the worst round-off")
     point = f" @ {integral.identity.subtraction_point}" if integral.is_family else ""
     for masses, x, expected in LOOP_POINTS.get(integral.code + point, ()):
-        if abs(kernel.exact_value([*x, *masses]) / expected - 1) > 1e-39:
+        if abs(tape.exact_value([*x, *masses]) / expected - 1) > 1e-39:
             faults.add("F differs from its reference value")
-    row = {"name": name, "integrand": kernel.integrand_hash}
-    counts = {"operations": len(kernel.value_steps), "eia_operations": len(kernel.sections[-1][1])}
+    row = {"name": name, "integrand": formula.integrand_hash}
+    counts = {"operations": tape.header.operations}
+    counts["eia_operations"] = tape.header.steps - tape.header.operations
     return row | {key: str(count) for key, count in counts.items()}, faults
 
 

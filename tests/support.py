@@ -185,7 +185,7 @@ def drawn(f, batch):
 
 
 def fit_to(f, level, seed=0):
-    fit = Race().first_fit(f)
+    fit = Race.first_fit(f)
     while fit.rule.level < level:
         fit = fit.rule.improved(f, fit, seed)
     return fit

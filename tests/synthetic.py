@@ -13,6 +13,7 @@ from amm_runtime.integrals.integral import Compiled
 from amm_runtime.native import abi
 from amm_runtime.planning import rounds
 from amm_runtime.planning.state import IntegralState, RunState
+from amm_runtime.rules.race.fit_table import Table
 from amm_runtime.rules.race.rule import Race
 from amm_runtime.rules.smooth.flow import Flow
 from amm_runtime.rules.smooth.rule import Smooth, SmoothRecord
@@ -25,11 +26,11 @@ FLOW = Flow.straight(np.random.default_rng(0).normal(size=(99, AXES)), np.ones(9
 
 
 def sums_of(by_replica, squares, absolute, histogram):
-    sums = abi.Sums(sum_squares=squares, sum_absolute=absolute)
-    sums.sum[: len(by_replica)] = by_replica.tolist()
+    sums = abi.ffi.new("amm_sums *", {"sum_squares": squares, "sum_absolute": absolute})
+    sums.sum[0 : len(by_replica)] = by_replica.tolist()
     for octave, number in histogram.items():
         sums.histogram[abi.BINS // 2 + octave] = number
-    return sums
+    return abi.Sums.of(sums)
 
 
 @dataclass
@@ -52,7 +53,7 @@ class LatticeRow:
         falls = (2.0**self.power - 1) * 2.0 ** (-self.power * np.arange(1, 41))
         parts = self.size * np.sqrt(8 * falls)[:, None] * noise
         self.errors = np.cumsum(parts[::-1], axis=0)[::-1]
-        return IntegralState(Compiled(integral, 1000), Tally.empty(8), Smooth(record))
+        return IntegralState(Compiled(integral, 1000), Smooth(record), tally=Tally.empty(8))
 
     def sample(self, state, count):
         tally, piece = state.tally, state.rule.first_count(1)
@@ -74,8 +75,8 @@ class PeakedRow:
     scrambles: int = 8
 
     def state(self, integral):
-        rule = Race(np.zeros(1), level=9)
-        return IntegralState(Compiled(integral, 1000), Tally.empty(self.scrambles), rule)
+        rule = Race(Table(np.zeros(1)), level=9)
+        return IntegralState(Compiled(integral, 1000), rule, tally=Tally.empty(self.scrambles))
 
     def sample(self, state, count):
         octaves = np.arange(1, 30)

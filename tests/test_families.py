@@ -48,20 +48,20 @@ def test_a_family_is_read_in_any_order_and_direction(entry, random, mirrored):
         pytest.param(4, 1, marks=pytest.mark.full),
     ],
 )
-def test_reference_points(loops, step, libraries, kernel_of):
+def test_reference_points(loops, step, libraries, tape_of):
     codes = [code for code in POINTS if code.partition("@")[0].count("-") == loops][::step]
     libraries.add(codes)
     assert codes
     for code in codes:
         for x, expected in POINTS[code]:
-            value = kernel_of(code).exact_value(x)
+            value = tape_of(code).exact_value(x)
             assert abs(value / expected - 1) < 1e-39, code
             assert_tiers_hold(libraries[code], x, value)
 
 
-def test_at_one_loop_the_family_is_the_graph(kernel_of):
+def test_at_one_loop_the_family_is_the_graph(tape_of):
     x = [Fraction(1, 3), Fraction(2, 7)]
-    assert kernel_of("1-2").exact_value(x) == kernel_of(ONE_LOOP).exact_value(x)
+    assert tape_of("1-2").exact_value(x) == tape_of(ONE_LOOP).exact_value(x)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from scipy.integrate import quad
 
 import amm_codegen as amm
 from amm_codegen.catalogue.codata import codata
-from amm_codegen.catalogue.hadronic import hadronic_integrals
+from amm_codegen.catalogue.hadronic_families import hadronic_integrals
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.inputs.r_tables import read_resonances

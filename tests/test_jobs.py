@@ -113,9 +113,9 @@ def test_dropping_builds_spares_the_users_files_and_builds_each_library_once(tmp
     for path in own:
         path.parent.mkdir(exist_ok=True)
         path.write_text("kept")
-    written, write = [], amm.compiler._write_sources
+    written, write = [], amm.compiler.new_tape
     monkeypatch.setattr(
-        amm.compiler, "_write_sources", lambda *given: written.append(given) or write(*given)
+        amm.compiler, "new_tape", lambda *given: written.append(given) or write(*given)
     )
     job = {"loops": 3, "number": "31-32", "lepton": "mu", "with_": "all", "lepton_loops": "only"}
     result = amm.integrate(**job, error=0.05, slice=2, drop_builds=True, dir=tmp_path, jobs=1)
@@ -186,8 +186,9 @@ def test_six_loops_are_refused_before_they_are_listed(
 
 
 def test_verbose_shows_the_time_of_each_stage(tmp_path):
-    done = run_amm("integrate", "--loops", 1, "--samples", "1e5", "--verbose", cwd=tmp_path)
-    stages = {name: float(s) for s, name in re.findall(r"(?m)^ +([\d.]+)  (.*)", done.stderr)}
+    jobs = ("integrate", "--samples", "1e5"), ("build",)
+    shown = "".join(run_amm(*job, "--loops", 1, "--verbose", cwd=tmp_path).stderr for job in jobs)
+    stages = {name: float(s) for s, name in re.findall(r"(?m)^ +([\d.]+)  (.*)", shown)}
     assert stages["compiling the runtime"] > 0 and {"algebra", "linking", "sampling"} <= {*stages}
 
 

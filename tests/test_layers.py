@@ -2,9 +2,9 @@
 
 import ast
 import graphlib
-import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
@@ -12,11 +12,11 @@ from support import ROOT
 
 RUNTIME = [
     "support", "integrals", "native", "statistics", "rules", "planning", "runs", "results",
-    "reports", "__init__",
+    "__init__",
 ]  # fmt: skip
 COMPILER = [
     "support", "graphs", "inputs", "catalogue", "ir", "amplitude", "emit", "toolchain", "compiler",
-    "cluster", "jobs", "analysis", "observables", "api", "__init__", "cli",
+    "cluster", "observables", "reports", "jobs", "analysis", "api", "__init__", "cli",
 ]  # fmt: skip
 LAYERS = [f"amm_runtime.{name}" for name in RUNTIME] + [f"amm_codegen.{name}" for name in COMPILER]
 # These know only an Integral and its kernel, never what kind of graph it is.
@@ -84,10 +84,9 @@ def test_every_way_of_importing_is_seen(source):
     assert list(violations(source, "amm_codegen.emit.folder"))
 
 
-def test_only_the_registries_and_old_formats_know_the_logistic_rule():
-    sources = [*MODULES.values(), *(p for p in ROOT.glob("runtime/[is]*/**/*") if p.is_file())]
-    knowing = {path.name for path in sources if re.search("(?i)logistic", path.read_text())}
-    assert knowing == {"logistic.py", "logistic.h", "registry.py", "registry.h", "format_2.py"}
+def test_each_file_name_has_one_meaning():
+    names = Counter(path.stem for path in MODULES.values())
+    assert {name for name, count in names.items() if count > 1} == {"__init__", "base", "rule"}
 
 
 def test_no_text_is_multiplied_by_a_condition():

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import amm_codegen as amm
+from amm_runtime.native.abi import pointer
 from amm_runtime.native.library import Batch
 from support import (
     CHAIN,
@@ -43,7 +44,7 @@ def with_marks(orders):
 
 
 @pytest.mark.parametrize("loops", with_marks([2, 3, 4, 5]))
-def test_reference_points(loops, libraries, kernel_of, request):
+def test_reference_points(loops, libraries, tape_of, request):
     """The replay test compares every exact value through four loops."""
     codes = [code for code in POINTS if code.count("-") == loops]
     if loops > 3 and not request.config.getoption("--every-point"):
@@ -53,18 +54,18 @@ def test_reference_points(loops, libraries, kernel_of, request):
     assert codes
     for code in codes:
         for masses, x, expected in POINTS[code]:
-            value = kernel_of(code).exact_value([*x, *masses])
+            value = tape_of(code).exact_value([*x, *masses])
             assert abs(value / expected - 1) < 1e-39, code
             assert_tiers_hold(libraries[code].with_masses(masses), x, value)
 
 
 @settings(max_examples=40)
 @given(st.sampled_from([POLARISATION, CHAIN, LIGHT_BY_LIGHT]), st.randoms(), st.integers(1, 40))
-def test_every_tier_holds_at_any_masses(libraries, kernel_of, code, random, depth):
+def test_every_tier_holds_at_any_masses(libraries, tape_of, code, random, depth):
     choices = [Fraction(1, 10_000), Fraction(1, 207), Fraction(7, 3), Fraction(10_000)]
     f = libraries[code].with_masses(random.choices(choices, k=code.count("(")))
     x = [2.0 ** (-depth * random.random()) for _ in range(f.dim)]
-    exact = kernel_of(code).exact_value([*x, *f.masses])
+    exact = tape_of(code).exact_value([*x, *f.masses])
     assert_tiers_hold(f, x, exact)
     for rtol in (1e-3, 1e-14):
         assert abs(mpq(f.simplex([x], rtol=rtol)[0]) / mpq(exact) - 1) <= 1.01 * rtol
@@ -156,12 +157,7 @@ def test_integrands_carry_their_masses(tree):
     lighter = f.with_masses([1 / 414])
     assert (lighter(u) - values).mean() == pytest.approx(log(2) / 3, rel=0.15)
     callback = f.low_level_callable()
-    assert (
-        callback.function(
-            f.dim, u[0].ctypes.data_as(callback.function.argtypes[1]), callback.user_data
-        )
-        == values[0]
-    )
+    assert callback.function(f.dim, pointer(u[0]), callback.user_data) == values[0]
     for masses in ([0], [1, 1], ["heavy"], [float("nan")]):
         with pytest.raises(amm.AmmError):
             f.with_masses(masses)

@@ -39,7 +39,7 @@ def integrate(tree):
 @pytest.mark.parametrize(
     "loops", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (3, 4, 5, 6))]
 )
-def test_reference_points(loops, libraries, kernel_of, request):
+def test_reference_points(loops, libraries, tape_of, request):
     """The replay test compares every exact value through four loops."""
     codes = [code for code in POINTS if code.count("-") == loops]
     if loops > 3 and not request.config.getoption("--every-point"):
@@ -49,7 +49,7 @@ def test_reference_points(loops, libraries, kernel_of, request):
     assert codes
     for code in codes:
         for masses, x, expected in POINTS[code]:
-            value = kernel_of(code).exact_value([*x, *masses])
+            value = tape_of(code).exact_value([*x, *masses])
             assert abs(value / expected - 1) < 1e-39, code
             assert_tiers_hold(libraries[code].with_masses(masses), x, value)
 

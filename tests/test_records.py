@@ -8,6 +8,7 @@ import pytest
 
 import amm_codegen as amm
 from amm_codegen.catalogue.integrals import integral_with
+from amm_codegen.emit.resources import RECORDS
 from amm_runtime.runs.directory import RunDirectory
 from support import DATA, ROOT, amm_error, amm_json, run_amm
 
@@ -145,7 +146,25 @@ def test_each_record_is_named_with_its_command_and_they_are_small():
 @pytest.mark.slow
 def test_each_record_has_all_that_it_takes_to_go_on():
     runs = sorted((ROOT / "docs" / "records").glob("*/run.json"))
-    assert runs and all(RunDirectory(run.parent).stored(integral_with) for run in runs)
+    assert runs and all(RunDirectory(run.parent, print).stored(integral_with) for run in runs)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lepton", ["e", pytest.param("tau", marks=pytest.mark.full)])
+def test_the_packaged_estimates_are_those_of_the_whole_records(lepton):
+    folders = ROOT / "docs" / "records", RECORDS
+    whole, packaged = (amm.anomaly(lepton=lepton, from_=each).to_dict() for each in folders)
+    assert all(whole[key] == packaged[key] for key in ("value", "budget", "terms", "sets"))
+    names, packaged_names = ({run.parent.name for run in f.glob("*/run.json")} for f in folders)
+    assert names == packaged_names
+
+
+def test_a_packaged_record_can_be_extended(tree, tmp_path):
+    run = shutil.copytree(RECORDS / "mu-e-tau-4", tmp_path / "run")
+    before = amm.read_run(run)
+    after = amm.integrate(run=run, error=before.error / 1.5, dir=tree.root, progress=False)
+    assert after.error_reached and abs(after.value - before.value) < 3 * before.error
+    assert amm.read_run(run).value == after.value
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from functools import cache
 from itertools import permutations
 from string import ascii_lowercase
 
+from amm_codegen.catalogue.indexes import indexed
 from amm_codegen.graphs.enumeration import families_with, families_with_lepton_loops
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.graphs.skeletons import skeleton_of
@@ -104,7 +105,7 @@ def _loop_sizes(family: Graph) -> str:
     return "".join(f"L{size + 1}" if is_odd else f"P{size}" for is_odd, size in sizes)
 
 
-@cache
+@indexed
 def _names(loops: int) -> dict[_Shape, str]:
     """Beyond the usual names, they are only those of the sets without bubbles."""
     if loops <= _LAST_NAMED_ORDER:
@@ -144,7 +145,7 @@ def set_names(loops: int) -> list[str]:
     return list(dict.fromkeys([*with_bubbles, *_names(loops).values()]))
 
 
-@cache
+@indexed
 def set_sizes(loops: int) -> list[tuple[str, int, int]]:
     """Each shape's name, number of lepton loops and sum of weights."""
     if loops <= _LAST_NAMED_ORDER:  # without enumerating

@@ -95,8 +95,8 @@ def _code_in(line: str) -> str:
     whole = line.replace('"', " ").strip(",; \t")
     with suppress(AmmError):
         return parse_any(whole).code
-    for delimiter in ("\t", "|", "&", ",", _ALIGNED):
-        cells = _cells(line, delimiter)
+    for delimiter in ("\t", "|", "&", _ALIGNED, *([","] if '"' in line else [])):
+        cells = _cells(re.sub(r"^\s*\d+[.)] ", "", line), delimiter)
         own = [c for c in cells if _PART_OF_A_CODE.match(tidied(c)) or words_in_letters(c)]
         if cells[1:] and len(own) == 1 and not any(cell.startswith("(") for cell in cells):
             return own[0]

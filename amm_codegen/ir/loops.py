@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from amm_codegen.support.built_once import built_once, run_together
-from amm_codegen.support.compilers import find_cxx, output_of
+from amm_codegen.support.built_once import built_once
+from amm_codegen.support.compilers import find_cxx, output_of, run_together
 from amm_codegen.support.hashing import short_hash, sources_hash
 from amm_runtime.support.headers import declared_in
 

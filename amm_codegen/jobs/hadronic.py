@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import partial
 from math import exp
 
-from amm_codegen.catalogue.hadronic import LOWEST_ORDER, Windows, hadronic_integrals
+from amm_codegen.catalogue.hadronic_families import LOWEST_ORDER, Windows, hadronic_integrals
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.inputs import r_tables

@@ -65,6 +65,7 @@ class Machines:
             return
         backend = find_backend(self.backend, to_sample=True)
         compiled = compiler.prepare(self.tree, integrals, backend, self.jobs, progress)
+        progress.show("setting up")
         with progress.stages.timing("setting up"):
             workers = backend.workers(self.tree, self.jobs)
         with closing(workers):

@@ -5,12 +5,10 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from amm_codegen.support.compilers import output_of
 from amm_codegen.support.hashing import sources_hash
 
 
@@ -52,8 +50,3 @@ def built_once(name: str, build: Callable[[Path], None]) -> Path:
         with suppress(OSError):  # another process was first
             draft.rename(folder)
     return folder
-
-
-def run_together(commands: Iterable[list[str]]) -> None:
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        list(pool.map(output_of, commands))

@@ -4,7 +4,11 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
+from collections.abc import Iterable
+from contextlib import ExitStack
+from subprocess import PIPE
 
 from amm_codegen.support.paths import anchored, words_of
 from amm_runtime.support.errors import AmmError
@@ -16,14 +20,37 @@ _UNSAFE_FLAGS = re.compile(
 )
 
 
-def output_of(command: list[str]) -> str:
+def _stop(process: subprocess.Popen[str]) -> None:
+    """With the programs that it has started."""
+    if process.poll() is None:
+        os.killpg(process.pid, signal.SIGKILL)
+
+
+def _started(command: list[str], stack: ExitStack) -> subprocess.Popen[str]:
     try:
-        done = subprocess.run(command, input="", capture_output=True, text=True, check=False)
+        process = subprocess.Popen(
+            command, stdin=PIPE, stdout=PIPE, stderr=PIPE, text=True, process_group=0
+        )
     except OSError as error:
         raise AmmError(f"cannot run the compiler {command[0]!r}: {error.strerror}") from None
-    if done.returncode:
-        raise AmmError(f"the compiler failed on `{shlex.join(command)}`\n{done.stderr}".strip())
-    return done.stdout
+    stack.callback(_stop, stack.enter_context(process))
+    return process
+
+
+def run_together(commands: Iterable[list[str]]) -> list[str]:
+    """Returns what each printed. A failure or an interrupt stops them all."""
+    outputs = []
+    with ExitStack() as stack:
+        for command, process in [(each, _started(each, stack)) for each in commands]:
+            output, errors = process.communicate("")
+            if process.returncode:
+                raise AmmError(f"the compiler failed on `{shlex.join(command)}`\n{errors}".strip())
+            outputs.append(output)
+    return outputs
+
+
+def output_of(command: list[str]) -> str:
+    return run_together([command])[0]
 
 
 def _checked(variable: str) -> str:

@@ -20,7 +20,8 @@
 enum amm_operation { AMM_ADD = 2, AMM_MUL, AMM_INVERSE, AMM_MIN, AMM_MAX };
 
 /* It gives operation(left, right) + addend. Only a multiply has an addend, and then a sign on its
- * left factor. Besides those, only the right side of a sum can be negative. The first constant is 1. */
+ * left factor. Besides those, only the right side of a sum can be negative. The first constant
+ * is 1. */
 typedef struct {
     int32_t operation, left, right, addend;
 } amm_step;

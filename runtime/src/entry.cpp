@@ -69,7 +69,9 @@ private:
     fenv_t callers_;
 };
 
-Program program_for(const amm_subject &subject) { return program_of(*(subject.tape ? subject.tape : own_tape)); }
+Program program_for(const amm_subject &subject) {
+    return program_of(*(subject.tape ? subject.tape : own_tape));
+}
 int variables_of(const amm_subject &subject) { return program_for(subject).tape->variables; }
 
 // Calls call(program), with these masses in it.
@@ -96,8 +98,8 @@ int evaluate(const amm_subject *subject, bool on_cube, size_t count, const doubl
     });
 }
 
-int simplex(const amm_subject *subject, size_t count, const double *x, double *values, double *radii,
-            const amm_tolerance *tolerance) {
+int simplex(const amm_subject *subject, size_t count, const double *x, double *values,
+            double *radii, const amm_tolerance *tolerance) {
     const amm_tolerance usual{1e-280, 1e-9};
     return evaluate(subject, false, count, x, values, radii, tolerance ? *tolerance : usual);
 }
@@ -212,9 +214,19 @@ const amm_internal *internal_entry(const char **problem) {
     const char *fault = missing_instruction_set();
     if (!fault) fault = backend.arithmetic_fault();
     if (problem) *problem = fault;
-    static const amm_internal internal{AMM_INTERNAL_VERSION, backend.lanes, backend.assembles, load,
-                                       delete_loaded_tape, simplex, cube, enclose, scipy_of, sample_on,
-                                       backend.tools_of, repeat_kernel, last_failure};
+    static const amm_internal internal{AMM_INTERNAL_VERSION,
+                                       backend.lanes,
+                                       backend.assembles,
+                                       load,
+                                       delete_loaded_tape,
+                                       simplex,
+                                       cube,
+                                       enclose,
+                                       scipy_of,
+                                       sample_on,
+                                       backend.tools_of,
+                                       repeat_kernel,
+                                       last_failure};
     return fault ? nullptr : &internal;
 }
 

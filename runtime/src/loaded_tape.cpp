@@ -31,7 +31,8 @@ public:
             const int value = first_constant_ + i;
             if (!uses_[value] && value != abs(tape.value) && value != abs(tape.radius)) continue;
             held_[value].as[0] = values++;
-            constants.push_back({constants_of(tape)[i].numerator, constants_of(tape)[i].denominator});
+            constants.push_back(
+                {constants_of(tape)[i].numerator, constants_of(tape)[i].denominator});
         }
         preloaded = values;
         instructions.reserve(steps + steps / 8);
@@ -45,8 +46,8 @@ public:
         return as[ref < 0];
     }
 
-    std::vector<Fraction> constants;
-    std::vector<Instruction> instructions;
+    List<Fraction> constants;
+    List<Instruction> instructions;
     uint32_t values = first_variable_slot, preloaded;
 
 private:
@@ -80,15 +81,16 @@ private:
             number = append(factor, number_of(of_right * right), number_of(sign * addend));
         } else {
             const uint32_t first = number_of(left), second = number_of(right);
-            number = append(first, second, operation == AMM_MIN ? Instruction::min : Instruction::max);
+            number =
+                append(first, second, operation == AMM_MIN ? Instruction::min : Instruction::max);
             sign = 1;
         }
         result.as[sign < 0] = number;
     }
 
     int first_constant_, first_result_;
-    std::vector<uint32_t> uses_;
-    std::vector<Held> held_;
+    List<uint32_t> uses_;
+    List<Held> held_;
 };
 
 template <class Visit>
@@ -99,7 +101,7 @@ void for_each_operand(Instruction &step, Visit visit) {
 }
 
 // Within each window, by how many of its instructions must come before.
-void interleave(std::vector<Instruction> &instructions) {
+void interleave(List<Instruction> &instructions) {
     for (size_t start = 0; start < instructions.size(); start += window) {
         Instruction *const own = &instructions[start], given[window];
         const int count = std::min<size_t>(window, instructions.size() - start);
@@ -107,7 +109,8 @@ void interleave(std::vector<Instruction> &instructions) {
         for (int i = 0; i < count; ++i) {
             depths[i] = 0;
             for_each_operand(given[i] = own[i], [&](uint32_t value) {
-                if (value >= own->result) depths[i] = std::max(depths[i], 1 + depths[value - own->result]);
+                if (value >= own->result)
+                    depths[i] = std::max(depths[i], 1 + depths[value - own->result]);
             });
             ++next[depths[i] + 1];
         }
@@ -129,7 +132,7 @@ Plan::Plan(const amm_tape &tape, bool with_radius) {
     // Going backwards, a value takes a slot at its last use and gives it back where it is made. The
     // slot that was freed last is taken first, while it is cached.
     constexpr uint32_t none = UINT32_MAX;
-    std::vector<uint32_t> slot_of(steps.values, none), free;
+    List<uint32_t> slot_of(steps.values, none), free;
     uint32_t slots = 0;
     for (; slots < steps.preloaded; ++slots) slot_of[slots] = slots;
     const auto place = [&](uint32_t &number) {
@@ -145,7 +148,7 @@ Plan::Plan(const amm_tape &tape, bool with_radius) {
         for_each_operand(*step, place);
     }
     listing = {int(slots), int(constants.size()), int(instructions.size()), outputs[0],
-               outputs[1], constants.data(), instructions.data()};
+               outputs[1], constants.data(),      instructions.data()};
 }
 
 amm_loaded_tape *new_loaded_tape(const amm_tape *tape, const KernelTable *kernel, int form) {
@@ -156,7 +159,8 @@ void delete_loaded_tape(amm_loaded_tape *loaded) { delete loaded; }
 
 Program program_of(amm_loaded_tape &loaded) {
     const amm_tape &tape = loaded.tape;
-    Program program{&loaded, &tape, tape.key, loaded.of_value.listing, ldexp(1, -tape.eia_range), tape.masses};
+    Program program{&loaded,    &tape, tape.key, loaded.of_value.listing, ldexp(1, -tape.eia_range),
+                    tape.masses};
     std::copy_n(tape.dressed, most_masses, program.dressed);
     return program;
 }

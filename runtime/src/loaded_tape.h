@@ -4,16 +4,16 @@
 #include <atomic>
 #include <memory>
 #include <mutex>
-#include <vector>
 
 #include "library.h"
+#include "list.h"
 
 namespace amm {
 
 // Steps as the interpreter takes them, with the arrays that its Listing points to.
 struct Plan {
-    std::vector<Fraction> constants;
-    std::vector<Instruction> instructions;
+    List<Fraction> constants;
+    List<Instruction> instructions;
     Listing listing;
 
     // Of F alone, or with its bound.
@@ -32,8 +32,8 @@ struct amm_loaded_tape {
     amm::Plan of_value{tape, false};  // for the slow tiers
 
     // The fast tier's, which are made when they are first needed.
-    std::once_flag planning{}, assembling{};
+    std::mutex making{};
     std::unique_ptr<const amm::Plan> with_radius{};
-    std::shared_ptr<const amm::MachineCode> code{};
+    std::unique_ptr<amm::MachineCode, void (*)(amm::MachineCode *)> code{nullptr, nullptr};
     std::atomic<uint64_t> points{0};  // that it has been asked for
 };

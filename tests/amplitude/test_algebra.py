@@ -17,7 +17,7 @@ from amm_codegen.amplitude.block_bounds import BlockBounds
 from amm_codegen.amplitude.blocks import Blocks
 from amm_codegen.amplitude.dirac import Block, DiracString
 from amm_codegen.amplitude.lowering import lower
-from amm_codegen.graphs.enumeration import all_graphs, pairings
+from amm_codegen.graphs.enumeration import all_graphs
 from amm_codegen.graphs.reduced import ReducedGraph
 from amm_codegen.graphs.subgraphs import divergent_subgraphs
 from amm_codegen.ir.bounds import BoundedDag
@@ -57,7 +57,20 @@ def test_products_of_traces_match_explicit_matrices(vectors, contractions, cuts,
         item if item < 0 else next(j for j, other in enumerate(items) if other == item and j != i)
         for i, item in enumerate(items)
     ]
-    assert traces.quarter_traces(np.array([row], np.int8), np.diff(ends))[0] == expected
+    no_lines = np.empty((1, 0), np.int8)
+    assert traces.quarter_traces(row, np.diff(ends), [], no_lines)[0] == expected
+    lines = [place for place, item in enumerate(row) if item < 0]
+    skeleton = [traces.UNIT if item < 0 else item for item in row]
+    held = np.array([[row[place] for place in lines]], np.int8)
+    assert traces.quarter_traces(skeleton, np.diff(ends), lines, held)[0] == expected
+
+
+def pairings(items):
+    if not items:
+        yield ()
+    for index in range(1, len(items)):
+        for rest in pairings(items[1:index] + items[index + 1 :]):
+            yield ((items[0], items[index]), *rest)
 
 
 def whole_graph_blocks(graph, random):

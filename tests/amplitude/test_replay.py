@@ -11,6 +11,7 @@ from amm_codegen.amplitude.expansion import Expansion
 from amm_codegen.amplitude.lowering import lower
 from amm_codegen.amplitude.numerators import check_usage
 from amm_codegen.amplitude.subtraction import Operator
+from amm_codegen.ir.polynomials import Polynomials
 from premises import broken_premises, hierarchical_points, worst_round_off_over_radius
 from replay import recorded, replay_all
 from support import CROSSED, integral
@@ -36,7 +37,7 @@ def test_a_w_that_is_a_negated_node_keeps_its_cancellation():
     formula = lower(integral("4; 1-3, 2-6, 5-7"))
     [blocks] = [a.blocks for a in formula.amplitudes if str(a.reduced) == "[1..7]/[5..7]"]
     relative = formula.builder.relative
-    parts = max(relative[operand] for operand in formula.dag.nodes[abs(blocks.w)][1:])
+    parts = max(relative[operand] for operand in formula.dag.nodes(abs(blocks.w))[1:].tolist())
     assert blocks.w < 0 and relative[blocks.w] > len(blocks.z) * parts
 
 
@@ -52,7 +53,8 @@ def test_the_checks_notice_a_false_premise_and_a_small_radius():
 def test_a_numerator_that_uses_a_line_twice_is_refused():
     string = DiracString.of(lower(integral(CROSSED)).amplitudes[0].reduced)
     expansion = Expansion(string, [Operator.U], Fraction(1))
-    check_usage(expansion, string)
+    terms = Polynomials.joined(len(expansion.coefficients), expansion.parts), [*expansion.blocks]
+    check_usage(*terms, string)
     fewer = tuple(item for item in string.items if item is not string.lines[1])
     with pytest.raises(AssertionError, match="twice"):
-        check_usage(expansion, DiracString(fewer))
+        check_usage(*terms, DiracString(fewer))

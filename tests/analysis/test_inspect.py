@@ -13,6 +13,7 @@ from sympy.parsing.mathematica import parse_mathematica
 
 import amm_codegen as amm
 from amm_codegen.analysis.decay import check_decay
+from amm_codegen.ir.tape import Tape
 from support import DRESSED_CHAIN, LADDER, ONE_LOOP, amm_json, integral, reference_points, run_amm
 
 
@@ -67,20 +68,21 @@ def test_check_shows_that_a_graph_is_finite(in_tree):
 
 
 @pytest.mark.slow
-def test_check_takes_every_unresolved_ray_exactly(libraries, kernel_of, monkeypatch):
+def test_check_takes_every_unresolved_ray_exactly(libraries, tape_of, monkeypatch):
     """Three polarisations in a row cancel by more digits than the library has."""
     f = libraries[LADDER]
     monkeypatch.setattr(f, "simplex", lambda x, rtol: np.full(len(x), np.nan))
-    check = check_decay(integral(LADDER), kernel_of(LADDER), f)
+    check = check_decay(integral(LADDER), tape_of(LADDER), f)
     assert check.rays > 16 and check.finite
 
 
-def test_check_catches_a_missing_subtraction_and_too_steep_a_density(libraries, kernel_of):
-    graph, kernel = integral(LADDER), kernel_of(LADDER)
-    steep = replace(kernel, degrees=[3 * degree for degree in kernel.degrees])
+def test_check_catches_a_missing_subtraction_and_too_steep_a_density(libraries, tape_of):
+    graph, kernel = integral(LADDER), tape_of(LADDER)
+    steep = replace(kernel, degrees=3 * kernel.degrees)
     assert check_decay(graph, steep, libraries[LADDER]).infinite_variance_rays > 0
     results = {name: ref for section, _ in kernel.sections for name, ref in section.results.items()}
-    unsubtracted = replace(kernel, value=results["forest0"])
+    unsubtracted = Tape.read(bytearray(kernel.content))
+    unsubtracted.header.value = results["forest0"]
     assert not check_decay(graph, unsubtracted, libraries[LADDER]).finite
 
 

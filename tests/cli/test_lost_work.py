@@ -40,7 +40,9 @@ def test_nor_does_a_picture(tmp_path):
     assert "would overwrite" in amm_error(*job, cwd=tmp_path)
 
 
-@pytest.mark.parametrize("file", ["run.json", "hadrons.npy", "lock", "fits/any.npy"])
+@pytest.mark.parametrize(
+    "file", ["run.json", "hadrons.npy", "lock.lease", "rows.0.jsonl.gz", "fits/any.npy"]
+)
 def test_an_output_never_replaces_a_runs_file(tmp_path, file):
     run = shutil.copytree(DATA / "run-format-3-hadronic", tmp_path / "run")
     before, output = contents(run), ("--format", "json", "-o", run / file)
@@ -74,15 +76,15 @@ def test_a_file_that_fails_loses_no_other(tmp_path, in_tree):
     assert "nothing to plot" in amm_error(*job) and (tmp_path / "q.csv").exists()
 
 
-@pytest.mark.parametrize(
-    "command", [("build",), ("generate",), ("integrate", "--error", 1, "--drop-builds")]
-)
+@pytest.mark.parametrize("command", ["build", "generate"])
 def test_an_edited_kernel_is_left_as_it_is(tmp_path, command):
     [folder] = amm.generate(loops=1, dir=tmp_path)
     kernel = folder.path / "kernel_1.cpp"
     written = kernel.read_text()
     kernel.write_text(f"{written}// mine\n")
-    assert f"{kernel} has been edited" in amm_error(*command, "--loops", 1, "--dir", tmp_path)
+    assert f"{kernel} has been edited" in amm_error(command, "--loops", 1, "--dir", tmp_path)
+    assert kernel.read_text().endswith("// mine\n")
+    amm.integrate(loops=1, error=1, drop_builds=True, dir=tmp_path)
     assert kernel.read_text().endswith("// mine\n")
     kernel.unlink()
     amm.generate(loops=1, dir=tmp_path)

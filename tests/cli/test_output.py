@@ -73,7 +73,7 @@ def test_a_relative_error_holds_for_each_order(integrate):
 
 def test_progress_shows_the_target_the_share_and_the_time_left(tree, monkeypatch):
     lines = []
-    monkeypatch.setattr(Progress, "show", lambda _, text: lines.append(text))
+    monkeypatch.setattr(Progress, "show", lambda _, t: lines.append(t() if callable(t) else t))
     amm.integrate(graph=CROSSED, error=1e-4, dir=tree.root)
     found = [re.search(r"target error 0.0001; (\d+)% done, about .* left", line) for line in lines]
     assert any(found) and int([match for match in found if match][-1][1]) > 50
@@ -144,15 +144,16 @@ def test_f_on_a_face_is_its_limit(in_tree):
 
 
 def test_a_large_job_is_announced_and_refused_if_it_cannot_fit(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(costs, "_free_bytes", lambda _: 1e9)
-    with pytest.raises(amm.AmmError, match=r"389 graphs takes roughly \d+ .*1.00 GB are free"):
+    monkeypatch.setattr(costs, "_free_bytes", lambda _: 1e8)
+    with pytest.raises(amm.AmmError, match=r"389 graphs takes roughly \d+ .*0.10 GB are free"):
         amm.integrate(loops=5, families=True, dir=tmp_path / "tree")
     assert not os.listdir(tmp_path)
 
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(compiler, "_generate", interrupt)
+    monkeypatch.setattr(compiler, "_write_in_parallel", interrupt)
+    monkeypatch.setattr(costs, "NOTABLE_SECONDS", 10)
     with pytest.raises(KeyboardInterrupt):
         amm.integrate(loops=5, families=True, error=1, drop_builds=True, dir=tmp_path / "tree")
     assert "compiling 389 graphs takes roughly" in capsys.readouterr().err
@@ -164,8 +165,8 @@ def test_what_is_built_needs_no_room(integrate, monkeypatch):
     assert integrate(loops=2, error=0.01, slice=2).error_reached
 
 
-def test_a_cluster_s_libraries_are_counted(tmp_path, monkeypatch):
-    monkeypatch.setattr(costs, "_free_bytes", lambda _: 2.5e9)  # enough for the sources alone
+def test_a_cluster_s_tapes_are_counted(tmp_path, monkeypatch):
+    monkeypatch.setattr(costs, "_free_bytes", lambda _: 1e8)
     with pytest.raises(amm.AmmError, match="389 graphs"):
         Machines(Tree(tmp_path), 1, scheduler="unused").announce(FIVE_LOOP_FAMILIES)
 

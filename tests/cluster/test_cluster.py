@@ -1,7 +1,6 @@
 """Runs on workers that come, go, differ and fail."""
 
 import json
-import shutil
 import subprocess
 import time
 from contextlib import contextmanager
@@ -9,13 +8,14 @@ from contextlib import contextmanager
 import pytest
 
 from amm_codegen import read_run
-from amm_codegen.toolchain.compilers import HostCompiler
+from amm_codegen.toolchain.host import HostCompiler
 from loopback import loopback
 from support import AMM, CROSSED, LADDER, LADDER_VALUE, agrees, amm_error, amm_json
 
 distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
 pytestmark = pytest.mark.slow
 JOB = ("integrate", "--graph", LADDER, "--samples", "8e7", "--sampler", "paper")
+FAULT = "import amm_runtime; amm_runtime.Integrand.sample = None"
 
 
 @pytest.fixture(scope="module")
@@ -53,24 +53,20 @@ def test_no_batch_is_lost_or_counted_twice(disturbed, in_tree):
     assert result["value"] == pytest.approx(local["value"], abs=1e-9)
 
 
-def test_each_cpu_gets_its_own_library_and_a_faulty_worker_is_named(disturbed):
+def test_a_faulty_worker_is_named(disturbed):
     directory = disturbed[1]
-    bundles = directory.glob("generated/.cache/bundles/*/*/*.zip")
-    targets = sorted(path.parent.name.partition("-")[0] for path in bundles)
-    assert targets == sorted(HostCompiler.find().usable_targets[:2])
     assert "cannot be used: the compiler CXX='no-such-compiler'" in (directory / "log").read_text()
 
 
-def test_a_later_run_compiles_only_what_is_damaged(disturbed, in_tree):
+def test_a_later_run_generates_only_what_is_damaged(disturbed, in_tree):
     cluster, directory, _ = disturbed
-    other = HostCompiler.find().usable_targets[1]
-    [bundle] = directory.glob(f"generated/.cache/bundles/*/{other}-*/*.zip")
+    [tape] = directory.glob("generated/.cache/tapes/*")
     job = ("integrate", "--graph", LADDER, "--samples", "4e5")
-    written = bundle.stat().st_mtime_ns
+    written = tape.stat().st_mtime_ns
     result = amm_json(*job, "--scheduler", cluster.address, cwd=directory)
-    assert bundle.stat().st_mtime_ns == written
+    assert tape.stat().st_mtime_ns == written
     assert result["pilot_samples"] and agrees(result, amm_json(*job, *in_tree)["value"], sigmas=6)
-    bundle.write_bytes(bundle.read_bytes()[:-100])
+    tape.write_bytes(tape.read_bytes()[:-100])
     again = amm_json(*job, "--scheduler", cluster.address, cwd=directory)
     assert again["value"] == result["value"]
 
@@ -118,19 +114,14 @@ def test_a_run_outlasts_a_wall_time_limit(tmp_path, in_tree):
 
 
 def test_a_task_that_kills_its_workers_is_named(tmp_path):
-    compiler = tmp_path / "cxx"
-    compiler.write_text(
-        '#!/bin/sh\ncase "$*" in *kernel_1.cpp*) kill -9 "$(cat "$PID_FILE")";; esac\n'
-        'case "$*" in *" -c "*) exec touch "$(echo "$*" | sed "s/.* -o //")";; esac\n'
-        'exec c++ "$@"\n'
+    (tmp_path / "deadly.py").write_text(
+        "import os, amm_codegen.compiler\namm_codegen.compiler.new_tape = lambda _: os._exit(9)"
     )
-    compiler.chmod(0o755)
     with loopback(tmp_path) as cluster:
         for number in range(3):
-            file = tmp_path / f"{number}.pid"
-            file.write_text(str(cluster.worker(f"w{number}", CXX=compiler, PID_FILE=file).pid))
+            cluster.worker(f"w{number}", "--preload", tmp_path / "deadly.py")
         message = amm_error(*JOB, "--scheduler", cluster.address, cwd=tmp_path, timeout=300)
-    assert f"building '{LADDER}' kills its worker" in message
+    assert f"generating '{LADDER}' kills its worker" in message
 
 
 def pausing():
@@ -157,17 +148,14 @@ def under_way(tmp_path, workers, *options):
         yield client, cluster, watcher, {addresses[f"w{n}"]: each for n, each in enumerate(started)}
 
 
-def test_a_worker_that_pauses_and_one_that_loses_its_folder_are_named_and_left_out(
-    tmp_path, in_tree
-):
+def test_a_worker_that_pauses_and_one_that_fails_are_named_and_left_out(tmp_path, in_tree):
     job = (*JOB, "--graph", CROSSED)
-    with under_way(tmp_path, 3, *job) as (client, _, watcher, (paused, homeless, _)):
+    with under_way(tmp_path, 3, *job) as (client, _, watcher, (paused, failing, _)):
         watcher.run(pausing(), workers=[paused])
-        shutil.rmtree(tmp_path / "1")
-        (tmp_path / "1").touch()
+        watcher.run(exec, FAULT, {}, workers=[failing])
         output, errors = client.communicate(timeout=300)
     assert client.returncode == 0, errors
-    assert f"{paused} has paused" in errors and f"{homeless} is left out" in errors
+    assert f"{paused} has paused" in errors and f"{failing} is left out" in errors
     assert json.loads(output)["value"] == pytest.approx(amm_json(*job, *in_tree)["value"], abs=1e-9)
 
 

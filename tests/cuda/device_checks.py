@@ -10,12 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from amm_codegen.compiler import kernel_of
+from amm_codegen.compiler import tape_of
 from amm_runtime import load
 from amm_runtime.integrals.identity import BubbleSum
 from amm_runtime.native import abi
 from amm_runtime.native.library import Batch
-from amm_runtime.rules.logistic import Logistic
 from support import (
     DRESSED_CHAIN,
     assert_tiers_hold,
@@ -51,7 +50,7 @@ class Subject:
         self.cpu = load(tree.folder(self.integral), self.masses)
         self.library, self.kernel = (
             tree.library(self.integral, "cuda"),
-            kernel_of(tree, self.integral),
+            tape_of(tree, self.integral),
         )
         self.shallow = [row[-2] for row in REFERENCE[code]]
         deep = [np.exp(-depth * random.random(self.cpu.dim)) for depth in (3, 10, 20, 40, 40, 300)]
@@ -98,6 +97,16 @@ def check_a_sum_over_leptons(subject, device):
         assert_tiers_hold(device.filled(masses, summed), x, exact)
 
 
+def by_the_c_abi(f):
+    """Its `sample` is the one user of Sobol points."""
+    density = np.ones((2 << f.dim) + f.dim + abi.c.AMM_SHEARS * (2 * f.dim + 1))
+    density[2 << f.dim :] = 0
+    batch = abi.ffi.new("amm_batch *", (7, 5, 50, 0, 2, abi.pointer(density), 1e-9, 1e300))
+    sums = abi.ffi.new("amm_sums *")
+    assert f._graph.sample(batch, sums, abi.ffi.NULL, abi.ffi.NULL) == abi.c.AMM_OK
+    return list(sums.sum[0:2])
+
+
 def check_evaluation(subject, device):
     if subject.kernel.dressed:
         check_a_sum_over_leptons(subject, device)
@@ -105,6 +114,7 @@ def check_evaluation(subject, device):
     u = np.random.default_rng(0).random((300, cpu.dim))
     assert device.simplex(x) == pytest.approx(cpu.simplex(x), rel=2e-9, abs=0)
     assert device(u) == pytest.approx(cpu(u), rel=2e-6, abs=2e-6 / 17**2)
+    assert by_the_c_abi(device) == pytest.approx(by_the_c_abi(cpu), rel=1e-6, abs=1e-6)
     with pytest.raises(ValueError, match="point 0"):
         device(-u)
     with pytest.warns(RuntimeWarning, match="no tier resolved"):
@@ -143,17 +153,13 @@ def check_samples(subject, device):
     cpu, density = subject.cpu, fitted(subject.cpu)
     paper = Batch(5, 3, 700, tolerance=1e-9, large=3.0)
     race = replace(paper, count=201, scrambles=3, rule="race", parameters=density)
-    on_lattice, axes = replace(race, lattice=True), cpu.dim - 1
-    logistic = Logistic((*np.zeros(axes), *np.full(axes, 2), *np.eye(axes).ravel())).batch(
-        on_lattice
-    )
     deep = density.copy()
     deep[: 2 << cpu.dim] *= 6
     strict = Batch(5, 0, 64, rule="race", parameters=deep, tolerance=1e-200)
     far_on = replace(race, first=2**31 + 5, count=40)
-    batches = paper, race, far_on, on_lattice, logistic, strict
+    batches = paper, race, far_on, strict
     tiers = sum(compare_batch(cpu, device, batch) for batch in batches)
     compare_listed(cpu, device)
-    in_full = replace(strict, count=400, scrambles=2, tolerance=1e-9, lattice=True)
+    in_full = replace(strict, count=400, scrambles=2, tolerance=1e-9)
     checked = [compare_batch(cpu, device, replace(in_full, stake=stake)) for stake in (0, 1e-7)]
     return tiers, checked[1][0] - checked[0][0]

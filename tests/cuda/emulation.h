@@ -36,6 +36,7 @@ inline double __fma_ru(double a, double b, double c) {
     return result;
 }
 
+inline double __fma_rn(double a, double b, double c) { return __builtin_fma(a, b, c); }
 inline double __dadd_ru(double a, double b) { return __fma_ru(a, 1, b); }
 
 // The kernels never synchronise a block, so threads may run one after another. Two host threads

@@ -16,7 +16,7 @@ from device_checks import CHECKED, compared_with_the_cpu
 
 from amm_codegen import compiler
 from amm_codegen.catalogue.codata import codata
-from amm_codegen.catalogue.hadronic import hadronic_integrals
+from amm_codegen.catalogue.hadronic_families import hadronic_integrals
 from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.inputs.options import cores
 from amm_codegen.toolchain.backends import BackendName, BackendRequest, find_backend
@@ -122,7 +122,6 @@ def test_a_dask_worker_with_a_gpu(in_tree, emulated, cuda_libraries, tmp_path):
         broken.kill()
         cluster.worker("gpu", "--resources", "GPU=1", **emulated, FAKE_CUDA_CRC=str(checksum))
         result = amm_json(*on_cluster, **options)
-    assert list(tmp_path.glob("generated/.cache/bundles/*/sm_80-*/*.zip"))
     assert result["value"] == pytest.approx(amm_json(*job, *in_tree)["value"], abs=1e-8)
 
 

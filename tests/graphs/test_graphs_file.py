@@ -33,7 +33,7 @@ def test_lists_as_people_save_them(tmp_path, encoding, newline):
         (f'no,code\n1,"{CROSSED}"\n2,"3; 1-4, 2-6"\n', "line 3: .*out of range"),
         ('[{"code": "2; 1-3"}, {"code"', "not whole JSON"),
         ('[{"name": "x"}]', "entry 1"),
-        ("PK\x03\x04", "save it as plain text"),
+        ("PK\x03\x04\x14\0\0\0\x08\0", "save it as plain text"),
         pytest.param('"' + "x" * 200_000 + '"', "limit of 10,000 characters", id="long line"),
         pytest.param("2; 1-3\n" * 1_100_000, "limit of 1,000,000 lines", id="many lines"),
     ],
@@ -108,7 +108,7 @@ def test_masses_in_a_file_are_not_dropped_in_silence(tmp_path, tree, capsys):
 
 
 def test_a_stray_nul_is_named(tmp_path):
-    with pytest.raises(AmmError, match="line 2 holds a NUL"):
+    with pytest.raises(AmmError, match="is damaged, or is not text"):
         codes_in(tmp_path, "2; 1-3\n3; 1-4, 2-5\0\n")
 
 

@@ -78,7 +78,7 @@ def test_masses_follow_their_loops_into_the_canonical_order(capsys):
         ("2; 1-4, 3-5; (4 4)", "vertex 4 is repeated in the lepton loops"),
         ("2; 1-4, 3-5; (4 9)", "vertex 9 is out of range"),
         ("2; 1-4, 3-5; (4 5", "cannot read"),
-        ("2; 1-4, 3-6, 5-8, 7-10, 9-12, 11-13; (12 13)", "limited to 5 loops"),
+        ("2; 1-4, 3-6, 5-8, 7-10, 9-12, 11-14, 13-15; (14 15)", "limit of 1 to 6 loops"),
     ],
 )
 def test_bad_codes_name_their_cause(text, cause):
@@ -123,7 +123,7 @@ def test_only_a_vertex_on_the_open_line_takes_the_projector():
     [
         ({"loops": 3}, 28),
         ({"loops": 3, "lepton_loops": "all"}, 40),
-        ({"loops": 3, "lepton_loops": "all", "families": True}, 20),
+        ({"loops": 3, "lepton_loops": "all", "families": True}, 15),
         ({"loops": 3, "lepton_loops": "only", "number": "29-31"}, 3),
         ({"loops": 4, "set": ["IVa", "iv(b)", "I(a)"]}, 22),
         ({"loops": 4, "set": "V"}, 269),

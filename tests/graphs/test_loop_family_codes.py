@@ -14,7 +14,7 @@ from amm_codegen.catalogue.numbering import all_with_lepton_loops
 from amm_codegen.catalogue.sets import set_names, set_of
 from amm_codegen.graphs.skeletons import skeleton_of
 from amm_codegen.inputs.codes import parse_family
-from support import DRESSED_CHAIN, integral
+from support import DRESSED_CHAIN, amm_json, integral
 
 families = st.integers(2, 6).flatmap(lambda n: st.sampled_from(all_with_lepton_loops(n, True)))
 
@@ -33,8 +33,34 @@ def test_skeletons_by_order():
         found = Counter(skeleton_of(f).graph.loops for f in all_with_lepton_loops(loops, True))
         return [found[order] for order in sorted(found)]
 
-    assert (orders(5), orders(6)) == ([1, 6, 50, 239, 269], [1, 8, 78, 601])
-    assert {set_of(f) for f in all_with_lepton_loops(6, True)} == {*set_names(6)} > {"LbL+3"}
+    assert (orders(5), orders(6)) == ([1, 6, 50, 239, 269], [1, 8, 78, 601, 2971, 3351])
+
+
+def test_six_loops_add_up_to_the_known_count_in_named_sets():
+    listed = [entry.integral for entry in list_graphs(loops=6, families=True, lepton_loops="all")]
+    shares = Counter()
+    for each in listed:
+        shares[each.invariant_sum] += each.share
+    assert (len(listed), shares.total()) == (4226 + 7010, 202_770)
+    assert shares == {group: group.size for group in shares}
+    assert {group.label for group in shares} == {"V", *set_names(6)} > {"LbL+3", "V+1", "L6P4(a)"}
+    # Numbers that a release has given stay.
+    assert list_graphs(loops=6, families=True, bubbles=5)[0].number == 4227
+
+
+@pytest.mark.full
+def test_six_loop_graphs_are_in_the_sets_of_their_families():
+    weights = Counter()
+    for graph in all_with_lepton_loops(6):
+        weights[graph.family(), set_of(graph)] += graph.weight
+    assert weights == {(f, set_of(f)): f.weight * f.members for f in all_with_lepton_loops(6, True)}
+
+
+def test_families_has_two_names():
+    choice = {"loops": 3, "lepton_loops": "all"}
+    listed = list_graphs(**choice, families=True).to_dict()
+    assert list_graphs(**choice, all_families=True).to_dict() == listed
+    assert amm_json("graphs", "--loops", 3, "--lepton-loops", "all", "--all-families") == listed
 
 
 @given(families, st.randoms())
@@ -70,7 +96,6 @@ def test_a_skeleton_has_no_bubbles_and_accounts_for_every_loop(family):
         ("1-2, 3-4; (3 4)", "disconnected"),
         ("1-3, 2-4; (1 2) (3 4)", "no open line"),
         ("2; 1-4, 3-5; (4 5)", "needs --graph"),
-        ("1-3, 2-5, 4-7, 6-9, 8-11, 10-12; (11 12)", "2 bubbles or more"),
     ],
 )
 def test_bad_codes_name_their_cause(text, cause):
@@ -123,13 +148,10 @@ def test_masses_follow_their_loops_into_the_canonical_order():
 @pytest.mark.parametrize(
     ("choice", "cause"),
     [
-        ({"loops": 6, "families": True, "lepton_loops": "only"}, "--bubbles 2-5"),
-        ({"loops": 6, "families": True, "bubbles": "1-5"}, "--bubbles 2-5"),
         ({"loops": 4, "bubbles": 2}, "--families, which is missing"),
         ({"loops": 4, "families": True, "bubbles": 9}, "within 0-5"),
         ({"loops": 3, "families": True, "bubbles": 4}, "none of the graphs"),
         ({"loops": 3, "families": True, "class_": "1,1,1"}, "splits families"),
-        ({"loops": 3, "families": True, "lepton_loops": "only"}, "--families takes"),
     ],
 )
 def test_what_means_nothing_is_refused(choice, cause):

@@ -5,19 +5,17 @@ from gmpy2 import mpq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from amm_codegen.ir.branching import layers
-from amm_codegen.ir.dag import Dag
-from amm_codegen.ir.exact import evaluate
-from amm_codegen.ir.factor import factorise
+from amm_codegen.ir.branching import factorise
+from amm_codegen.ir.exact import evaluate, evaluate_polynomials
 from amm_codegen.ir.ordering import cheapest_order
-from amm_codegen.ir.polynomials import Polynomials
+from amm_codegen.ir.polynomials import Polynomials, term_array
 
 
 def polynomials_of(terms):
     """From triples of an owner, the factors and a coefficient."""
     owners, factors, coefficients = map(np.array, zip(*terms, strict=True))
     count = int(owners.max()) + 1
-    return Polynomials.joined([Polynomials(count, owners, factors.astype("u1"), coefficients)])
+    return Polynomials.joined(count, [term_array(owners, factors.astype("u1"), coefficients)])
 
 
 @given(st.randoms(use_true_random=False))
@@ -28,14 +26,14 @@ def test_factorising_keeps_the_polynomials(random):
         for _ in range(9)
     ]
     terms += [(2, factors, -2 * value) for owner, factors, value in terms if owner == 0]
-    polynomials, dag = polynomials_of(terms), Dag()
     x = [mpq(random.randrange(1, 99), 7) for _ in range(5)]
-    factored = factorise(dag, polynomials, layers(polynomials, [[0, 1], [2], [3, 4]]))
-    dag.validate()
-    for index, (factor, ref) in enumerate(factored):
+    dag, factors, refs, _ = factorise(polynomials_of(terms), [[0, 1], [2], [3, 4]])
+    for index, (factor, ref) in enumerate(zip(factors, refs, strict=True)):
         expected = sum(c * prod(x[i] for i in m) for owner, m, c in terms if owner == index)
         assert factor * evaluate(dag, [ref], x)[0] == expected
-    assert abs(factored[2][1]) == abs(factored[0][1])
+    assert abs(refs[2]) == abs(refs[0])
+    size = 8 * 27 * prod(filter(None, factors))
+    assert evaluate_polynomials(dag, refs, x, 3, size) == evaluate(dag, refs, x)
 
 
 def test_the_order_keeps_together_what_belongs_together():

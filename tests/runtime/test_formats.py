@@ -2,6 +2,7 @@
 
 import csv
 import errno
+import gzip
 import hashlib
 import json
 import os
@@ -11,8 +12,11 @@ import stat
 import pytest
 
 import amm_codegen as amm
+from amm_codegen.catalogue.integrals import integral_with
+from amm_runtime.runs.directory import RunDirectory
 from support import DATA, amm_error, amm_json, run_amm
 
+ROWS = "rows.0.jsonl.gz"
 KEYS = ("value", "error", "samples")
 # What the release that wrote each run gave for it, and for an extension of it.
 OF_FORMAT_2 = json.loads((DATA / "run-format-2-extended.json").read_text())
@@ -64,6 +68,39 @@ def test_later_formats_open_and_extend(name, tmp_path, tree):
     assert longer.error < found["error"] and abs(longer.value - found["value"]) < 4 * found["error"]
 
 
+def test_an_unknown_field_of_a_row_is_never_dropped(tmp_path):
+    path = copy_of("run-format-4", tmp_path)
+    text = gzip.decompress((path / ROWS).read_bytes()).replace(b'"falls":', b'"novelty":1,"falls":')
+    (path / ROWS).write_bytes(content := gzip.compress(text))
+    rows = {"size": len(content), "sha256": hashlib.sha256(content).hexdigest()}
+    with pytest.raises(amm.AmmError, match="unknown field `novelty`"):
+        amm.read_run(rewritten(path, lambda run: run["rows"].update(rows)))
+
+
+def test_a_save_that_was_cut_short_is_ignored_and_damaged_rows_are_named(tmp_path):
+    path = copy_of("run-format-4", tmp_path)
+    content, before = (path / ROWS).read_bytes(), amm.read_run(path).to_dict()
+    (path / ROWS).write_bytes(content + content[:100])
+    assert amm.read_run(path).to_dict() == before
+    (path / ROWS).write_bytes(content[:-1])
+    assert f"{ROWS} is damaged" in amm_error("report", path)
+    (path / ROWS).unlink()
+    assert f"{ROWS} is missing" in amm_error("report", path)
+
+
+def test_a_save_writes_only_the_rows_that_changed_and_the_file_stays_short(tmp_path):
+    with RunDirectory.open(path := copy_of("run-format-4", tmp_path)) as directory:
+        run, lines = directory.stored(integral_with), []
+        for _ in range(30):
+            run.states[0].pilot_samples += 1
+            directory.save(run)
+            [file] = path.glob("rows.*")
+            lines.append(gzip.decompress(file.read_bytes()).count(b"\n"))
+            assert amm.read_run(path).samples == run.samples
+    rows = len(run.states)
+    assert lines[:2] == [rows, rows + 1] and max(lines) == 3 * rows + 1
+
+
 def test_format_3_keeps_sums_over_leptons(tmp_path, tree):
     path = copy_of("run-format-3-bubbles", tmp_path)
     stored = amm.read_run(path)
@@ -95,7 +132,7 @@ def test_a_sum_that_contradicts_itself_is_refused(change, tmp_path):
         ("run-format-3", lambda run: run["provenance"][0]),
         ("run-format-3", lambda run: run["integrals"][0]["sequence"]),
         ("run-format-3", lambda run: run["integrals"][0]["rule"]["record"]),
-        ("run-format-4", lambda run: run["integrals"][0]["tally"]["doublings"]),
+        ("run-format-4", lambda run: run["provenance"][0]),
     ],
 )
 def test_an_unknown_field_is_never_dropped(name, place, tmp_path):

@@ -1,8 +1,9 @@
-"""Locks with and without `flock`, whose holders are alive, dead, or on another node."""
+"""Locks whose holders are alive, dead, or on another node. None needs the file system's own."""
 
 import errno
 import fcntl
 import os
+import socket
 import subprocess
 import sys
 import time
@@ -13,25 +14,36 @@ import pytest
 from amm_runtime import AmmError
 from amm_runtime.runs.directory import RunDirectory
 from amm_runtime.support import locks
-from amm_runtime.support.locks import Lock, announcing
+
+ABANDON = """import os, pathlib, sys, amm_runtime.support.locks as locks
+locks.SILENCE_SECONDS = float(sys.argv[1])
+with locks.held(pathlib.Path(), print):
+    os._exit(0)"""
 
 
-@pytest.fixture(autouse=True, params=["with flock", "without flock"])
-def file_system(request, monkeypatch):
+@pytest.fixture(autouse=True)
+def without_flock(monkeypatch):
     def unsupported(*_):
         raise OSError(errno.ENOSYS, "Function not implemented")
 
-    if request.param == "without flock":
-        monkeypatch.setattr(fcntl, "flock", unsupported)
+    monkeypatch.setattr(fcntl, "flock", unsupported)
 
 
-def never(holder, is_alive):
-    raise AssertionError(f"waited for {holder}")
+def never(message):
+    raise AssertionError(message)
+
+
+def abandoned(directory, node=None):
+    silence = str(locks.SILENCE_SECONDS)
+    subprocess.run([sys.executable, "-c", ABANDON, silence], cwd=directory, check=True)
+    path = directory / locks.NAME
+    path.write_text(path.read_text().replace(socket.gethostname(), node or socket.gethostname()))
+    return path
 
 
 def test_one_holder_at_a_time(tmp_path):
     def add_one(_):
-        with Lock(tmp_path / "lock").held(lambda *_: None):
+        with locks.held(tmp_path, print):
             before = (tmp_path / "count").read_text()
             time.sleep(0.002)
             (tmp_path / "count").write_text(before + "1")
@@ -40,45 +52,45 @@ def test_one_holder_at_a_time(tmp_path):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(add_one, range(20)))
     assert (tmp_path / "count").read_text() == "1" * 20
-    assert sorted(os.listdir(tmp_path)) == ["count", "lock"]
+    assert os.listdir(tmp_path) == ["count"]
 
 
 def test_a_killed_holder_on_this_machine_is_replaced_at_once(tmp_path):
-    script = """import os, pathlib, amm_runtime.support.locks as locks
-with locks.Lock(pathlib.Path("lock")).held(print):
-    os._exit(0)"""
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
-    assert (tmp_path / "lock.holder").exists()
-    with (lock := Lock(tmp_path / "lock")).held(never):
-        lock.check()
+    abandoned(tmp_path)
+    with locks.held(tmp_path, never) as check:
+        check()
 
 
-@pytest.mark.parametrize("content", ["node7/1 4242 abc\n", ""])
-def test_a_silent_holder_elsewhere_is_named_and_then_replaced(tmp_path, monkeypatch, content):
-    monkeypatch.setattr(locks, "SILENCE_SECONDS", 2.5)
-    (tmp_path / "lock.holder").write_text(content)
-    lock, said = Lock(tmp_path / "lock"), []
-    with lock.held(announcing(lock, said.append)):
+def test_a_silent_holder_elsewhere_is_named_and_then_replaced(tmp_path, monkeypatch):
+    monkeypatch.setattr(locks, "SILENCE_SECONDS", 3.5)
+    path, said = abandoned(tmp_path, "node7"), []
+    with locks.held(tmp_path, said.append, may_wait=False):
         [message] = said
-    assert str(lock.path) in message and ("process 4242 on node7" in message) == bool(content)
+    assert str(path) in message and "on node7" in message
+
+
+def test_an_empty_lock_is_replaced(tmp_path):
+    (tmp_path / locks.NAME).touch()
+    with locks.held(tmp_path, print) as check:
+        check()
 
 
 def test_a_run_that_is_written_on_another_node_is_refused(tmp_path):
-    holder = tmp_path / "lock.holder"
-    holder.write_text("node7/1 4242 abc\n")
+    path = abandoned(tmp_path, "node7")
     with ThreadPoolExecutor(1) as pool:
         attempt = pool.submit(RunDirectory.open(tmp_path).__enter__)
         while not attempt.done():
-            os.utime(holder)
+            os.utime(path)
             time.sleep(0.05)
-    with pytest.raises(AmmError, match=r"another process is writing.* 4242 on node7"):
+    with pytest.raises(AmmError, match=r"another process is writing.* on node7"):
         attempt.result()
-    assert holder.exists()
+    assert path.exists()
 
 
 def test_a_holder_that_was_taken_for_dead_stops_and_leaves_the_lock_alone(tmp_path):
-    with (lock := Lock(tmp_path / "lock")).held(never):
-        lock.holder_path.write_text("node7/1 4242 abc\n")
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    with locks.held(tmp_path, never) as check:
+        abandoned(elsewhere, "node7").rename(tmp_path / locks.NAME)
         with pytest.raises(AmmError, match="taken over"):
-            lock.check()
-    assert lock.holder_path.exists()
+            check()
+    assert (tmp_path / locks.NAME).exists()

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import amm_codegen as amm
 from amm_runtime.integrals.identity import BubbleSum
 from amm_runtime.native import abi
+from amm_runtime.native.abi import pointer
 from support import DRESSED, DRESSED_CHAIN, TWO_DRESSED, assert_tiers_hold, chain_value
 
 MASSES = [Fraction(1, 10_000), Fraction(1, 207), Fraction(1), Fraction(7, 3), Fraction(10_000)]
@@ -27,10 +28,10 @@ def point_where(ratio, masses):
 
 @settings(max_examples=60)
 @given(st.sampled_from([DRESSED, DRESSED_CHAIN, TWO_DRESSED]), st.randoms(), st.integers(1, 60))
-def test_every_tier_holds_at_any_masses(libraries, kernel_of, code, random, depth):
+def test_every_tier_holds_at_any_masses(libraries, tape_of, code, random, depth):
     f = libraries[code].with_masses(random.choices(MASSES, k=code.count("(")))
     x = [2.0 ** (-depth * random.random()) for _ in range(f.dim)]
-    exact = kernel_of(code).exact_value([*x, *f.masses])
+    exact = tape_of(code).exact_value([*x, *f.masses])
     assert_tiers_hold(f, x, exact)
     for rtol in (1e-3, 1e-11, 1e-15):
         assert abs(Fraction(f.simplex([x], rtol=rtol)[0]) / exact - 1) <= 1.01 * rtol
@@ -38,12 +39,12 @@ def test_every_tier_holds_at_any_masses(libraries, kernel_of, code, random, dept
 
 @pytest.mark.parametrize("seam", SEAMS, ids=str)
 @pytest.mark.parametrize("masses", [(Fraction(1, 207), 1), (1, Fraction(7, 2))], ids=str)
-def test_every_tier_holds_on_both_sides_of_each_seam(libraries, kernel_of, seam, masses):
+def test_every_tier_holds_on_both_sides_of_each_seam(libraries, tape_of, seam, masses):
     f = libraries[DRESSED_CHAIN].with_masses(masses)
     offsets = [sign * Fraction(1, 2**bits) for bits in range(5, 280, 3) for sign in (1, -1)]
     for offset in [0, *offsets]:
         x = point_where(seam + offset, f.masses)
-        exact = kernel_of(DRESSED_CHAIN).exact_value([*x, *f.masses])
+        exact = tape_of(DRESSED_CHAIN).exact_value([*x, *f.masses])
         for tier in abi.TIERS:
             low, high = f.enclose(tier, x)
             # At a threshold F goes as a root, which halves the digits.
@@ -51,10 +52,10 @@ def test_every_tier_holds_on_both_sides_of_each_seam(libraries, kernel_of, seam,
 
 
 @pytest.mark.parametrize("ratio", ["1e-30", "1e-3", "0.6", "1.1", "3", "7", "1e4", "9e15"])
-def test_every_tier_has_its_digits_even_far_below_a_threshold(libraries, kernel_of, ratio):
+def test_every_tier_has_its_digits_even_far_below_a_threshold(libraries, tape_of, ratio):
     f = libraries[DRESSED_CHAIN].with_masses([Fraction(1, 10_000), 10_000])
     x = point_where(Fraction(ratio), f.masses)
-    exact = kernel_of(DRESSED_CHAIN).exact_value([*x, *f.masses])
+    exact = tape_of(DRESSED_CHAIN).exact_value([*x, *f.masses])
     for tier in abi.TIERS:
         if found := f.enclose(tier, x):
             assert found[0] <= exact <= found[1] < found[0] + abs(exact) / 10 ** DIGITS[tier], tier
@@ -66,10 +67,10 @@ def test_f_vanishes_at_the_lowest_threshold(libraries):
     assert libraries[DRESSED_CHAIN].simplex([[1, 1, 0]]).tolist() == [0]
 
 
-def test_masses_that_round_alike_are_told_apart(libraries, kernel_of):
+def test_masses_that_round_alike_are_told_apart(libraries, tape_of):
     third, x = Fraction(1, 3), [Fraction(1, 2), Fraction(1, 4), Fraction(1, 8)]
     for masses in ([third, Fraction(1 / 3)], [Fraction(1 / 3), third]):
-        exact = kernel_of(DRESSED_CHAIN).exact_value([*x, *masses])
+        exact = tape_of(DRESSED_CHAIN).exact_value([*x, *masses])
         assert_tiers_hold(libraries[DRESSED_CHAIN].with_masses(masses), x, exact)
 
 
@@ -81,13 +82,13 @@ def test_the_lanes_of_a_vector_take_their_own_formulas(libraries):
 
 @settings(max_examples=30)
 @given(st.sampled_from([DRESSED_CHAIN, TWO_DRESSED]), st.randoms(), st.integers(0, 2))
-def test_a_sum_over_leptons_is_the_sum_of_its_terms(libraries, kernel_of, code, random, required):
+def test_a_sum_over_leptons_is_the_sum_of_its_terms(libraries, tape_of, code, random, required):
     """Each term has its own lightest mass, and so reaches the same s at another y."""
     masses = tuple(random.sample([Fraction(1, 5), Fraction(1), Fraction(3)], 3))
     summed, least, kernel = (
         BubbleSum(("a", "b", "c"), masses, required),
         min(masses),
-        kernel_of(code),
+        tape_of(code),
     )
     f = libraries[code].filled([least] * 2, summed)
     x = [Fraction(2 ** random.uniform(-3, 0)) for _ in range(f.dim)]
@@ -114,5 +115,5 @@ def test_a_loaded_sum_survives_pickling_and_serves_scipy(tree):
     known = chain_value(light, light) + 2 * chain_value(light, 1)
     assert abs(values.mean() - known) < 4 * values.std() / len(u) ** 0.5 < 0.05 * known
     callback = f.low_level_callable()
-    point = u[0].ctypes.data_as(callback.function.argtypes[1])
+    point = pointer(u[0])
     assert callback.function(f.dim, point, callback.user_data) == pytest.approx(values[0], rel=1e-6)

@@ -6,15 +6,14 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.integrate import nquad
 
 from amm_runtime import load
-from amm_runtime.native.library import Batch
-from support import CROSSED, CROSSED_VALUE, DATA, LADDER, ONE_LOOP, ROOT, run_c
+from amm_runtime.planning.workers import kept_open
+from support import CROSSED, CROSSED_VALUE, DATA, LADDER, ONE_LOOP, ROOT, integral, run_c
 
 
 @pytest.fixture(scope="module")
@@ -100,10 +99,7 @@ def test_threads_pickles_and_strided_arrays_agree(libraries):
     assert f(np.empty((0, 5))).shape == (0,)
 
 
-def test_an_unloaded_library_leaves_memory(libraries, tmp_path):
-    copy = shutil.copy(libraries[LADDER].path, tmp_path / "copy.so")
-    integrand, mapped = load(copy), Path("/proc/self/maps")
-    integrand.sample(Batch(seed=0, first=0, count=1000))
-    assert str(copy) in mapped.read_text()
-    integrand.unload()
-    assert str(copy) not in mapped.read_text()
+def test_a_run_keeps_only_the_latest_integrands_open(libraries):
+    opened, codes = [], [LADDER, LADDER, "3; 1-4, 2-5", LADDER]
+    opener = kept_open(lambda each: opened.append(each.code) or libraries[each.code], 150)
+    assert [opener(integral(code)).code for code in codes] == codes and opened == codes[1:]

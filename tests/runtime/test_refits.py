@@ -14,8 +14,9 @@ from amm_runtime.planning.fit_cache import FitCache
 from amm_runtime.planning.integration import Integration
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
-from amm_runtime.rules.base import Fit
+from amm_runtime.rules.fitted import Fit
 from amm_runtime.rules.race import fitting, pilots
+from amm_runtime.rules.race.fit_table import Table
 from support import CROSSED, CROSSED_VALUE, drawn, fit_to, integral
 
 
@@ -46,11 +47,9 @@ def test_a_long_extension_gets_a_better_fit_and_the_error_of_a_fresh_run(run_to)
     assert run_to(2_000_000, run).states[0].sequence.stream == 1
 
 
-def with_a_hole(run, f):
+def with_a_hole(rule, f):
     """Tails that are far too short make lone peaks."""
-    rule = run.states[0].rule
-    run.states[0].rule = replace(rule, tuned=fitting.with_tails(f, rule.tuned, 0.25))
-    return run
+    return replace(rule, table=Table(fitting.with_tails(f, rule.tuned, 0.25)))
 
 
 @pytest.mark.full
@@ -65,8 +64,10 @@ def test_extensions_and_refits_for_peaks_stay_honest(run_to, libraries, monkeypa
 
 
 def test_a_lone_peak_brings_a_refit(run_to, libraries, monkeypatch):
-    monkeypatch.setattr(fits, "_LONG_EXTENSION", 1e9)
-    run = run_to(2_000_000, with_a_hole(run_to(2_000), libraries[CROSSED]))
+    monkeypatch.setattr(fits, "LONG_EXTENSION", 1e9)
+    run = run_to(2_000)
+    run.states[0].rule = with_a_hole(run.states[0].rule, libraries[CROSSED])
+    run = run_to(2_000_000, run)
     assert (
         run.states[0].sequence.stream > 0 and run.states[0].pilot_samples > 0 and abs(pull(run)) < 4
     )
@@ -74,8 +75,7 @@ def test_a_lone_peak_brings_a_refit(run_to, libraries, monkeypatch):
 
 def test_a_refit_covers_the_peak_that_it_is_shown(libraries):
     f = libraries[CROSSED]
-    rule = fit_to(f, 1).rule
-    holed = replace(rule, tuned=fitting.with_tails(f, rule.tuned, 0.25))
+    holed = with_a_hole(fit_to(f, 1).rule, f)
     batch = holed.batch(Batch(1, 0, 1 << 20))
     peak = pilots.find_peak(f, batch)
     refits = holed.refitted(f, batch, 0), holed.improved(f, Fit(holed), 0).rule
@@ -101,14 +101,14 @@ def test_a_lone_peak_does_not_make_an_extension_long(run_to):
     run = run_to(100_000)
     [state] = run.states
     limits = Limits(error=state.estimate.error / 1.2)
-    assert not fits.is_long_extension(run, limits)
-    assert fits.is_long_extension(run, Limits(error=state.estimate.error / 4))
+    assert fits.expected_growth(run, limits) < fits.LONG_EXTENSION
+    assert fits.expected_growth(run, Limits(error=state.estimate.error / 4)) > fits.LONG_EXTENSION
     peak = 10 * limits.error * state.tally.samples
     state.tally.sums[0] += peak
     state.tally.squares += peak**2
     state.tally.histogram[round(np.log2(peak))] = 1
     state.tally.count += 1
-    assert run.shortfall(limits) > 5 and not fits.is_long_extension(run, limits)
+    assert run.shortfall(limits) > 5 and fits.expected_growth(run, limits) < fits.LONG_EXTENSION
 
 
 @pytest.mark.slow

@@ -11,8 +11,7 @@ import pytest
 import amm_codegen
 from amm_codegen.emit.manifest import decode_manifest
 from amm_runtime import load
-from amm_runtime.native import abi
-from amm_runtime.native.library import address
+from amm_runtime.native.abi import c, ffi, pointer
 from support import CROSSED, DATA, ONE_LOOP, random_descent
 
 
@@ -39,11 +38,11 @@ def test_its_library_loads_and_draws_the_same_samples_as_todays(released, librar
     assert old(u) == pytest.approx(new(u), rel=2e-6, abs=2e-6)
     tuned = random_descent(new, 0).tuned()
     for scrambles, density in ((1, None), (4, tuned)):
-        batch = abi.Batch(7, 5, 500, 0, scrambles, address(density), 1e-9, 1e300)
-        before, now = abi.Sums(), abi.Sums()
-        assert old._graph.sample(batch, before, None, None) == abi.OK
-        assert new._graph.sample(batch, now, None, None) == abi.OK
-        assert before.sum[:4] == pytest.approx(now.sum[:4], rel=1e-7)
+        batch = ffi.new("amm_batch *", (7, 5, 500, 0, scrambles, pointer(density), 1e-9, 1e300))
+        before, now = ffi.new("amm_sums *"), ffi.new("amm_sums *")
+        assert old._graph.sample(batch, before, ffi.NULL, ffi.NULL) == c.AMM_OK
+        assert new._graph.sample(batch, now, ffi.NULL, ffi.NULL) == c.AMM_OK
+        assert list(before.sum[0:4]) == pytest.approx(list(now.sum[0:4]), rel=1e-7)
 
 
 def test_a_program_built_on_its_header_runs_on_todays_libraries(released, libraries, tmp_path):

@@ -71,7 +71,7 @@ class Replicas(Rule):
         return ReplicaRecord(self.first_size)
 
     @classmethod
-    def restored(cls, record, table):
+    def restored(cls, record):
         return cls(record.first_size)
 
 
@@ -89,7 +89,7 @@ def test_a_new_rule_is_planned_stored_resumed_and_merged(tree, tmp_path, monkeyp
     assert all(abs(r.value - TWO_LOOP_VALUE) < 4 * r.error < 0.2 for r in (first, longer, merged))
 
 
-@pytest.mark.parametrize("rule", ["unknown", "race", "smooth", "logistic"])
+@pytest.mark.parametrize("rule", ["unknown", "race", "smooth"])
 def test_a_library_refuses_a_rule_that_it_lacks_or_whose_parameters_are_missing(libraries, rule):
     with pytest.raises(ValueError, match="out of range"):
         libraries[CROSSED].sample(Batch(0, 0, 8, rule=rule))

@@ -28,8 +28,9 @@ from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
 from amm_runtime.results.merging import check_independent
 from amm_runtime.results.summary import summarise
+from amm_runtime.rules.registry import table_of
 from amm_runtime.rules.smooth.rule import Smooth
-from amm_runtime.runs import directory as runs
+from amm_runtime.runs import reading
 from amm_runtime.runs.directory import RunDirectory
 from amm_runtime.runs.resuming import adopt_kernels
 from support import AMM, CROSSED, DATA, TWO_LOOP_VALUE, agrees, amm_error, amm_json, run_amm
@@ -38,7 +39,7 @@ KEYS = ("value", "error", "samples")
 
 
 def read_run(path):
-    return runs.read_run(path, integral_with)
+    return reading.read_run(path, integral_with)
 
 
 def start(*arguments):
@@ -127,9 +128,7 @@ def sitting(tree, tmp_path_factory):
                 if stop(run):
                     interrupt.set()
 
-            Integration(
-                run, limits, workers, fits, observe, interrupt, directory.store_fit
-            ).execute()
+            Integration(run, limits, workers, fits, observe, interrupt).execute()
             directory.save(run)
         return run
 
@@ -190,13 +189,13 @@ def test_an_open_round_does_not_leave_out_an_integral_that_starts_afresh(
 
 
 def test_a_fit_that_is_stored_is_the_one_that_samples(sitting, tmp_path):
-    sitting(tmp_path, 20_000, lambda run: run.states[0].rule.is_ready)
+    sitting(tmp_path, 20_000, lambda run: not run.states[0].lacks_its_fit)
     run = sitting(tmp_path, 800_000)
     assert all(state.rule.level for state in run.states)
-    stored = RunDirectory(tmp_path).stored(integral_with)
+    stored = RunDirectory(tmp_path, print).stored(integral_with)
     for used, kept in zip(run.states, stored.states, strict=True):
         assert used.rule.record() == kept.rule.record()
-        assert np.array_equal(used.rule.table, kept.rule.table)
+        assert not table_of(used.rule) or np.array_equal(used.rule.tuned, kept.rule.tuned)
 
 
 def test_a_run_of_format_1_opens_and_extends(stored, in_tree):
@@ -207,10 +206,9 @@ def test_a_run_of_format_1_opens_and_extends(stored, in_tree):
     assert amm_json(*command, "--samples", before["samples"])["value"] == before["value"]
     after = amm_json(*command, "--samples", 3 * before["samples"])
     assert after["error"] < before["error"] / 1.5 and agrees(after, TWO_LOOP_VALUE)
-    # A short extension goes on with the same densities and Sobol points.
-    assert {
-        (state.sequence.stream, state.sequence.lattice) for state in read_run(stored).states
-    } == {(0, False)}
+    # A short extension goes on with the same densities, on a new sequence.
+    assert after["pilot_samples"] == before["pilot_samples"]
+    assert {state.sequence.stream for state in read_run(stored).states} == {1}
     far = amm_json(*command, "--error", after["error"] / 6)
     assert agrees(far, TWO_LOOP_VALUE) and far["pilot_samples"] > after["pilot_samples"]
 
@@ -257,14 +255,12 @@ def test_another_job_cannot_take_over_a_run(stored, in_tree, options, cause):
 
 @pytest.mark.slow
 def test_independent_runs_merge_and_dependent_ones_do_not(stored, in_tree, tmp_path):
-    command = ("integrate", "--samples", "4e5", *in_tree)
+    command = ("integrate", "--samples", "4e5", "--sampler", "race", *in_tree)
     other = amm_json(*command, "--loops", 2, "--seed", 8, "--run", tmp_path / "other")
     first, merged = amm_json("report", stored), amm_json("report", stored, tmp_path / "other")
     assert merged["samples"] == first["samples"] + other["samples"]
     assert merged["error"] < min(first["error"], other["error"]) and agrees(merged, TWO_LOOP_VALUE)
-    amm_json(
-        *command, "--graph", CROSSED, "--seed", 7, "--sampler", "race", "--run", tmp_path / "same"
-    )
+    amm_json(*command, "--graph", CROSSED, "--seed", 7, "--run", tmp_path / "same")
     assert "share random streams" in amm_error("report", stored, tmp_path / "same")
     assert "share its random streams" in amm_error("report", stored, stored)
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import qmc
 
 from amm_codegen import list_graphs
-from amm_runtime.native.library import Batch, address
+from amm_runtime.native.library import Batch
 from amm_runtime.rules.race import native
 from amm_runtime.rules.race.descent import Descent
 from amm_runtime.statistics.tally import SINGLE_PRECISION_ROUNDOFF
@@ -21,9 +21,8 @@ def rows_of(log_x):
 
 
 def log_shares(f, tuned, log_x):
-    shares, unused, rows = np.empty(len(log_x)), np.empty(len(tuned)), rows_of(log_x)
-    given = address(tuned), native.shears_in(tuned, f.dim), len(rows), address(rows)
-    native.tools(f).second_moment(*given, 1e30, address(shares), address(unused))
+    shares, rows = np.empty(len(log_x)), rows_of(log_x)
+    native.call(f, "log_shares", tuned, native.shears_in(tuned, f.dim), len(rows), rows, shares)
     return shares
 
 
@@ -56,11 +55,11 @@ def test_direction_numbers_give_scipys_points(tmp_path):
 
 @settings(max_examples=30)
 @given(
-    st.integers(0, 2**36), st.integers(1, 300), st.integers(1, 300), st.tuples(*[st.booleans()] * 3)
+    st.integers(0, 2**36), st.integers(1, 300), st.integers(1, 300), st.booleans(), st.booleans()
 )
-def test_samples_do_not_depend_on_the_batches(libraries, first, left, right, kind):
-    f, (is_tuned, lattice, single) = libraries[CROSSED], kind
-    whole = Batch(9, first, left + right, lattice=lattice, single=single)
+def test_samples_do_not_depend_on_the_batches(libraries, first, left, right, is_tuned, single):
+    f = libraries[CROSSED]
+    whole = Batch(9, first, left + right, single=single)
     whole = replace(whole, scrambles=3, rule="race", parameters=fitted(f, 0)) if is_tuned else whole
     parts = replace(whole, count=left), replace(whole, first=first + left, count=right)
     sums, _, weights = drawn(f, whole)
@@ -85,9 +84,9 @@ def test_integrals_have_separate_streams(libraries):
     assert len({entry.integral.stream_key for entry in entries}) == len(entries)
 
 
-def test_the_papers_weights_are_f_over_its_mixture(libraries):
+def test_the_papers_weights_are_f_over_its_mixture(libraries, tape_of):
     f = libraries[LADDER]
-    degrees, orders = f.degrees, list(permutations(range(4)))
+    degrees, orders = tape_of(LADDER).degrees, list(permutations(range(4)))
 
     def sets_below(order):
         return [sum(1 << j for j in order[k:]) for k in range(1, 4)]
@@ -116,7 +115,6 @@ def test_any_tuning_is_unbiased_and_has_the_density_that_the_fit_assumes(librari
         rule="race",
         parameters=tuned,
         tolerance=1e-9,
-        lattice=seed > 0,
         single=seed > 1,
     )
     _, log_x, weights = drawn(f, batch)
@@ -152,15 +150,14 @@ def test_a_density_keeps_its_shape_when_its_parameters_are_recovered(libraries):
 
 def test_single_precision_moves_the_mean_by_less_than_its_allowance(libraries):
     f = libraries[CROSSED]
-    batch = Batch(1, 0, 1 << 20, rule="race", parameters=fitted(f), tolerance=1e-9, lattice=True)
+    batch = Batch(1, 0, 1 << 20, rule="race", parameters=fitted(f), tolerance=1e-9)
     double, single = f.sample(batch), f.sample(replace(batch, single=True))
     assert 0 < abs(single.sum[0] - double.sum[0]) < SINGLE_PRECISION_ROUNDOFF * double.sum_absolute
 
 
-@pytest.mark.parametrize("lattice", [False, True])
-def test_quasi_random_points_beat_independent_ones(libraries, lattice):
+def test_quasi_random_points_beat_independent_ones(libraries):
     f = libraries[LADDER]
-    weights = drawn(f, Batch(1, 0, 4096, 32, rule="race", parameters=fitted(f), lattice=lattice))[2]
+    weights = drawn(f, Batch(1, 0, 4096, 32, rule="race", parameters=fitted(f)))[2]
     assert weights.mean(axis=1).var() * 4096 < weights.var() / 10
 
 

@@ -15,7 +15,7 @@ from amm_codegen.jobs.job import Job, Slices
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.jobs.running import Interrupted, carry_out
 from amm_codegen.support.progress import Progress
-from amm_runtime.planning import strata
+from amm_runtime.planning import slicing, strata
 from amm_runtime.planning.limits import Limits
 from support import TWO_LOOP_VALUE, amm_error, amm_json
 
@@ -126,6 +126,14 @@ def test_dropped_builds_leave_one_file_which_can_be_extended(tmp_path):
     assert second["error"] <= 5e-4 and abs(second["pull"]) < 4
     assert second["samples"] > first["samples"]
     assert all(spent > 0 for spent in second["runs"][0]["provenance"][0]["core_seconds"].values())
+
+
+def test_many_slices_share_a_forecast(integrate, monkeypatch):
+    monkeypatch.setattr(slicing, "_MOST_FORECASTS", 4)
+    usual, forecasts = slicing.evenly_mixed, []
+    monkeypatch.setattr(slicing, "evenly_mixed", lambda each: forecasts.append(1) or usual(each))
+    result = integrate(loops=3, error=0.02, slice=1)
+    assert result.error_reached and abs(result.pull) < 4 and len(forecasts) < 28 / 2
 
 
 def test_slices_need_an_error():

@@ -22,7 +22,7 @@ def batch(f):
     """Its tails are so long that the fast tier often fails."""
     deep = fitted(f, 0).copy()
     deep[: 2 << f.dim] *= 4
-    return Batch(3, 0, 1 << 16, 2, rule="race", parameters=deep, tolerance=1e-13, lattice=True)
+    return Batch(3, 0, 1 << 16, 2, rule="race", parameters=deep, tolerance=1e-13)
 
 
 def test_few_samples_are_checked_and_none_moves_by_more_than_the_stake(f, batch):

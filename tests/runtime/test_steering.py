@@ -159,7 +159,7 @@ def test_each_seed_has_its_own_fits(tree, tmp_path):
 def test_an_extension_costs_about_what_a_fresh_run_does(tree, tmp_path, monkeypatch, errors):
     job, lines = {"family": "abab", "dir": tree.root}, []
     fresh = amm.integrate(**job, error=errors[-1])
-    monkeypatch.setattr(Progress, "show", lambda _, text: lines.append(text))
+    monkeypatch.setattr(Progress, "show", lambda _, t: lines.append(t() if callable(t) else t))
     for error in errors:
         extended = amm.integrate(**job, error=error, samples=100 * fresh.samples, run=tmp_path)
     assert extended.error_reached and extended.samples < 8 * fresh.samples

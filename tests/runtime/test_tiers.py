@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from amm_codegen.toolchain.compilers import HostCompiler
+from amm_codegen.toolchain.host import HostCompiler
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import load
-from amm_runtime.native import abi
-from amm_runtime.native.library import Batch, address
+from amm_runtime.native.abi import pointer
+from amm_runtime.native.library import Batch
 from support import (
     LADDER,
     Libraries,
@@ -48,9 +48,9 @@ def marked(code):
 
 
 @pytest.mark.parametrize("code", list(map(marked, POINTS)))
-def test_reference_points(code, libraries, kernel_of):
+def test_reference_points(code, libraries, tape_of):
     for x, expected in POINTS[code]:
-        value = kernel_of(code).exact_value(x)
+        value = tape_of(code).exact_value(x)
         assert abs(value / expected - 1) < 1e-39
         assert_tiers_hold(libraries[code], x, value)
         low, high = libraries[code].enclose("mp256", x)
@@ -63,15 +63,15 @@ def test_reference_points(code, libraries, kernel_of):
 @settings(max_examples=400)
 @given(st.sampled_from(list(POINTS)), st.sampled_from([4, 30, 64, 200, 600]), st.data())
 @pytest.mark.slow
-def test_tiers_on_hierarchical_points(libraries, kernel_of, code, depth, data):
+def test_tiers_on_hierarchical_points(libraries, tape_of, code, depth, data):
     coordinate = st.builds(ldexp, st.floats(0.5, 1), st.integers(-depth, 0))
     x = [data.draw(coordinate) for _ in range(libraries[code].dim)]
-    assert_tiers_hold(libraries[code], x, kernel_of(code).exact_value(x))
+    assert_tiers_hold(libraries[code], x, tape_of(code).exact_value(x))
 
 
 @given(st.lists(st.fractions(Fraction(1, 10**9), 1000), min_size=4, max_size=4))
-def test_tiers_on_points_that_are_not_doubles(libraries, kernel_of, x):
-    value = kernel_of(LADDER).exact_value(x)
+def test_tiers_on_points_that_are_not_doubles(libraries, tape_of, x):
+    value = tape_of(LADDER).exact_value(x)
     assert_tiers_hold(libraries[LADDER], x, value)
 
 
@@ -115,15 +115,15 @@ def test_sampled_weights_stay_within_their_bound(libraries):
 
 
 @pytest.mark.parametrize("code", [TWO_SELF_ENERGIES, "1-6, 2-3, 4-5"])
-def test_pairs_of_doubles_stay_within_the_scaled_eia_bound(libraries, kernel_of, code):
+def test_pairs_of_doubles_stay_within_the_scaled_eia_bound(libraries, tape_of, code):
     f = libraries[code]
     x = np.exp(-18 * np.random.default_rng(0).random((300, f.dim)))
     x /= 2 * x.max(axis=1, keepdims=True)
     values, radii = np.empty((2, len(x)))
-    f._graph.simplex(len(x), address(x), address(values), address(radii), abi.Tolerance(0, 1e-4))
+    f._graph.simplex(len(x), *map(pointer, (x, values, radii)), [(0, 1e-4)])
     from_pairs = 0
     for point, value, radius in zip(x.tolist(), values, radii, strict=True):
-        assert abs(Fraction(value) - kernel_of(code).exact_value(point)) <= radius
+        assert abs(Fraction(value) - tape_of(code).exact_value(point)) <= radius
         low, high = f.enclose("eia", list(map(Fraction, point)))
         from_pairs += 0.99 < radius / ((high - low) / 2**46) < 1.5
     assert from_pairs >= 10
@@ -146,12 +146,12 @@ def test_a_sample_that_no_tier_resolves_is_counted(libraries):
 
 @pytest.mark.parametrize("target", HostCompiler.find().usable_targets[1:])
 @pytest.mark.slow
-def test_other_vector_widths_agree(target, libraries, kernel_of):
+def test_other_vector_widths_agree(target, libraries, tape_of):
     other = load(build_libraries(libraries.tree, [LADDER], target=target)[LADDER])
     assert other.lanes < libraries[LADDER].lanes
     for x, _ in POINTS[LADDER]:
-        assert_tiers_hold(other, x, kernel_of(LADDER).exact_value(x))
+        assert_tiers_hold(other, x, tape_of(LADDER).exact_value(x))
     tuned = Batch(3, 5, 1001, 4, rule="race", parameters=fitted(other))
-    for batch in (Batch(3, 5, 1001), tuned, replace(tuned, lattice=True, single=True)):
+    for batch in (Batch(3, 5, 1001), tuned, replace(tuned, single=True)):
         expected = libraries[LADDER].sample(batch).sum[:4]
         assert other.sample(batch).sum[:4] == pytest.approx(expected, rel=1e-5)

@@ -13,7 +13,7 @@ import pytest
 
 import amm_codegen as amm
 from amm_runtime import AmmError, load
-from support import AMM, CROSSED, ONE_LOOP, agrees, amm_error, amm_json
+from support import AMM, CROSSED, CROSSED_VALUE, ONE_LOOP, agrees, amm_error, amm_json
 
 pytestmark = pytest.mark.slow
 
@@ -73,10 +73,12 @@ def test_a_tree_that_cannot_be_written_still_runs(root, tmp_path, request):
     assert list(tmp_path.glob("cache/amm-codegen/**/*.npz")) and not list(root.rglob("*.npz"))
     assert amm_json("inspect", *job, "--check", **user)["check"]["finite"]
     assert amm_json("evaluate", *job, "--at", "1,1", **user)["exact"].startswith("1.25")
-    assert "ask its owner" in amm_error("integrate", "--graph", CROSSED, "--dir", root, **user)
+    other = ("--graph", CROSSED, "--dir", root)
+    assert "ask its owner" in amm_error("build", *other, **user)
+    assert agrees(amm_json("integrate", *other, "--samples", "1e5", **user), CROSSED_VALUE)
     library_in(root).chmod(0o644)
     os.truncate(library_in(root), 5000)
-    assert f"{library_in(root)} is damaged" in amm_error("integrate", *job, **user)
+    assert f"{library_in(root)} is damaged" in amm_error("build", *job, **user)
 
 
 def is_running(process):
@@ -85,14 +87,15 @@ def is_running(process):
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1])
-def test_a_signal_during_a_build_stops_ninja_and_the_compiler(tmp_path, number):
+@pytest.mark.parametrize("job", ["build", "integrate"])
+def test_a_signal_during_a_build_stops_ninja_and_the_compiler(built, tmp_path, number, job):
     compiler, started = tmp_path / "cxx", tmp_path / "started"
     compiler.write_text(
         f'#!/bin/sh\ncase "$*" in *" -c "*) echo $$ >> {started}; exec sleep 600;; esac\n'
         'exec c++ "$@"\n'
     )
     compiler.chmod(0o755)
-    command = [*AMM, "build", "--loops", "1", "--dir", tmp_path / "tree", "--jobs", "1"]
+    command = [*AMM, job, "--loops", "1", "--dir", tmp_path / "tree", "--jobs", "1"]
     with subprocess.Popen(command, env=os.environ | {"CXX": str(compiler)}) as build:
         while not (started.exists() and started.read_text()):
             assert build.poll() is None
@@ -103,7 +106,7 @@ def test_a_signal_during_a_build_stops_ninja_and_the_compiler(tmp_path, number):
         build.send_signal(number)
         assert build.wait(60) == 130
     assert not any(map(is_running, processes))
-    assert not (tmp_path / "tree/.cache/lock.holder").exists()
+    assert not (tmp_path / "tree/.cache/lock.lease").exists()
 
 
 @pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGUSR1])

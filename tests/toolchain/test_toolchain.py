@@ -52,7 +52,7 @@ def test_only_what_a_change_affects_is_rebuilt(checkout):
     everything = compiled_by(checkout)
     assert {"kernel_1.cpp", "graph.cpp", "backend.cpp", "entry.cpp"} <= everything
     assert compiled_by(checkout) == set()
-    edit(checkout / "templates/graph.cpp.j2", "// Deg(s)", "// The degrees")
+    edit(checkout / "templates/graph.cpp.j2", "// The tape has", "// Its tape has")
     assert compiled_by(checkout) == {"graph.cpp"}
     edit(checkout / "runtime/include/arithmetic/wide.h", "// Intervals", "// Balls")
     assert compiled_by(checkout) == {"backend.cpp"}
@@ -64,6 +64,7 @@ def test_only_what_a_change_affects_is_rebuilt(checkout):
         "graph.cpp",
         "entry.cpp",
         "masses.cpp",
+        "loaded_tape.cpp",
     }
     (checkout / "version").write_text("two\n")
     assert compiled_by(checkout, CXXFLAGS="-g") == everything
@@ -74,9 +75,9 @@ def test_a_change_in_anything_that_the_generator_imports_is_noticed(checkout):
     def generator():
         env = {"PYTHONPATH": str(checkout / "runtime")}
         amm_json("generate", "--graph", ONE_LOOP, cwd=checkout, env=env)
-        kernel = (checkout / "generated/.cache/kernels/g2_1t3.json").read_text()
+        kernel = (checkout / "generated/.cache/tapes/g2_1t3.tape").read_bytes()
         manifest = json.loads((checkout / "generated/g2_1t3/manifest.json").read_text())
-        return kernel.partition("\n")[0], manifest["generator"]
+        return kernel, manifest["generator"]
 
     far_away = checkout / "runtime/amm_runtime/support/wording.py"
     text, before = far_away.read_text(), generator()
@@ -102,9 +103,9 @@ def test_folders_share_the_runtime_and_that_of_another_release_is_replaced(tmp_p
 
 def test_fingerprints_do_not_depend_on_pythons_syntax_trees(monkeypatch):
     """Their nodes gain fields from version to version."""
-    before = fingerprints.of_kernels.__wrapped__()
+    before = fingerprints.of_tapes.__wrapped__()
     monkeypatch.setattr(ast.FunctionDef, "_fields", ast.FunctionDef._fields[::-1])
-    assert fingerprints.of_kernels.__wrapped__() == before
+    assert fingerprints.of_tapes.__wrapped__() == before
 
 
 def test_a_file_system_without_hard_links_gets_copies(tmp_path, monkeypatch):
@@ -123,7 +124,7 @@ def test_generation_is_deterministic(tmp_path, tree):
     rows = amm_json(*command, "--dir", tmp_path, "--jobs", 2)
     for row in rows:
         name = os.path.basename(row["path"])
-        for file in ("kernel_1.cpp", "program.inc", "graph.cpp"):
+        for file in ("kernel_1.cpp", "kernel.tape", "graph.cpp"):
             assert (tmp_path / name / file).read_bytes() == (tree.root / name / file).read_bytes()
 
 
@@ -203,9 +204,12 @@ def test_the_wheel_runs_from_another_directory(tmp_path):
     subprocess.run([*pip, "wheel", "--no-deps", ROOT, "-w", tmp_path], check=True)
     [wheel] = tmp_path.glob("*.whl")
     subprocess.run([*pip, "install", "--no-deps", "--target", tmp_path / "site", wheel], check=True)
+    assert sum(path.stat().st_size for path in (tmp_path / "site").rglob("*")) < 5e6
     options = {"cwd": tmp_path, "env": {"PYTHONPATH": str(tmp_path / "site")}}
     (tmp_path / "site/amm_codegen/data/templates/banner.j2").write_text("From the wheel.\n")
     result = amm_json("integrate", "--loops", 1, "--samples", "1e5", "--run", "run", **options)
     assert abs(result["pull"]) < 4
+    amm_json("generate", "--loops", 1, **options)
     assert "From the wheel." in (tmp_path / "generated/g2_1t3/kernel_1.cpp").read_text()
-    assert (tmp_path / "site/amm_runtime/reports/page.html.j2").exists()
+    job = ("anomaly", "--lepton", "mu", "--from", "records")
+    assert amm_json(*job, "-o", "mu.html", **options)["value"] == amm_json(*job)["value"]

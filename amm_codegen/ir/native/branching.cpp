@@ -80,8 +80,8 @@ private:
         auto &all = program_.monomials;
         const std::pair wanted{monomial, input};
         const auto is_same = [&](int32_t other) { return all[other] == wanted; };
-        const int32_t found =
-            monomials_.find_or_add(scrambled(256 * uint64_t(monomial) + input), all.size(), is_same);
+        const int32_t found = monomials_.find_or_add(scrambled(256 * uint64_t(monomial) + input),
+                                                     all.size(), is_same);
         if (found == int32_t(all.size())) all.push_back(wanted);
         return found;
     }

@@ -68,8 +68,8 @@ Ref dag_add(Dag *dag, Ref a, Ref b) {
     if (!a || !b || a == -b) return a + b;
     if (abs(a) > abs(b)) std::swap(a, b);
     if (const Ratio *x = short_ratio(dag, a), *y = x ? short_ratio(dag, b) : nullptr; y) {
-        const int64_t sum = sign_of(a) * x->numerator * y->denominator +
-                            sign_of(b) * y->numerator * x->denominator;
+        const int64_t sum =
+            sign_of(a) * x->numerator * y->denominator + sign_of(b) * y->numerator * x->denominator;
         return dag_ratio(dag, sum, x->denominator * y->denominator);
     }
     return sign_of(a) * dag_operation(dag, ADD, abs(a), sign_of(a) * b);

@@ -36,7 +36,9 @@ public:
         const Ref *end() const { return last; }
         size_t size() const { return last - first; }
     };
-    Range of(Ref ref) const { return {users_.data() + starts_[ref], users_.data() + starts_[ref + 1]}; }
+    Range of(Ref ref) const {
+        return {users_.data() + starts_[ref], users_.data() + starts_[ref + 1]};
+    }
 
 private:
     std::vector<int32_t> starts_;

@@ -14,9 +14,8 @@ const uint8_t *key_of(const Term &term) { return reinterpret_cast<const uint8_t 
 // A radix sort in place, of terms whose keys agree before this byte.
 void sort_terms(Term *first, Term *end, int byte) {
     if (end - first < 24 || byte == key_bytes)
-        return std::sort(first, end, [](const Term &a, const Term &b) {
-            return memcmp(&a, &b, key_bytes) < 0;
-        });
+        return std::sort(
+            first, end, [](const Term &a, const Term &b) { return memcmp(&a, &b, key_bytes) < 0; });
     uint32_t ends[256] = {}, next[256];
     for (const Term *term = first; term < end; ++term) ++ends[key_of(*term)[byte]];
     for (uint32_t digit = 0, start = 0; digit < 256; start = ends[digit++])
@@ -128,7 +127,8 @@ void terms_weigh(size_t count, const Term *terms, const int64_t *keys, const dou
     for (size_t i = 0; i < count; ++i) {
         const uint8_t *const first = terms[i].factors;
         double *const own = sums + 256 * keys[i], weight = llabs(terms[i].coefficient);
-        for (auto factor = first; *factor != AMM_NO_FACTOR; ++factor) weight *= input_sizes[*factor];
+        for (auto factor = first; *factor != AMM_NO_FACTOR; ++factor)
+            weight *= input_sizes[*factor];
         for (auto factor = first; *factor != AMM_NO_FACTOR; ++factor) own[*factor] += weight;
         own[AMM_NO_FACTOR] += weight;
     }

@@ -29,7 +29,8 @@ struct Strings {
                 const int exit = is_paired ? held : slot;
                 const bool bar = barred >> slot & 1;
                 const bool reverses = is_paired & (bar == (barred >> exit & 1));
-                negative ^= (reverses & (spin ^ (exit < slot))) | (is_x & (spin ^ bar)) | (is_q & bar);
+                negative ^=
+                    (reverses & (spin ^ (exit < slot))) | (is_x & (spin ^ bar)) | (is_q & bar);
                 spin ^= reverses | is_q;
                 backward ^= reverses;
                 odd_x ^= is_x;

@@ -13,7 +13,7 @@ from math import comb, exp, pi, sqrt
 import numpy as np
 
 from amm_codegen.catalogue.codata import mass_over
-from amm_codegen.catalogue.hadronic import lepton_in_the_field, massive_photons
+from amm_codegen.catalogue.hadronic_families import lepton_in_the_field, massive_photons
 from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.observables.hadrons import windows
 from amm_codegen.observables.hadrons.polarisations import LINE, STEP, Complexes, of_a_lepton

@@ -9,7 +9,7 @@ from math import exp
 import numpy as np
 
 from amm_codegen.catalogue.codata import mass_in_gev
-from amm_codegen.catalogue.hadronic import LOWEST_ORDER, Windows
+from amm_codegen.catalogue.hadronic_families import LOWEST_ORDER, Windows
 from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.observables.hadrons import polarisations, windows
 from amm_codegen.observables.hadrons.folding import Folding, Part, fold_of

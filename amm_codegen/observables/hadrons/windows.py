@@ -10,7 +10,7 @@ from math import exp, floor, log
 
 import numpy as np
 
-from amm_codegen.catalogue.hadronic import Windows
+from amm_codegen.catalogue.hadronic_families import Windows
 from amm_codegen.observables.hadrons.polarisations import LINE, POLES, Complexes
 from amm_runtime.native.abi import MASS_LIMIT
 from amm_runtime.native.library import Reals

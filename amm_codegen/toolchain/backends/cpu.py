@@ -8,8 +8,8 @@ from string import Template
 
 from amm_codegen.emit import recipe
 from amm_codegen.emit.resources import RUNTIME_FOLDERS
-from amm_codegen.support.built_once import built_once, run_together
-from amm_codegen.support.compilers import output_of
+from amm_codegen.support.built_once import built_once
+from amm_codegen.support.compilers import output_of, run_together
 from amm_codegen.support.hashing import short_hash, sources_hash
 from amm_codegen.toolchain.backends.base import Backend
 from amm_codegen.toolchain.damage import fault_of

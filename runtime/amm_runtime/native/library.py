@@ -64,8 +64,10 @@ def entered(path: Path, entry: str, flags: int) -> tuple[Any, Any]:
         library = ffi.dlopen(str(path), ffi.RTLD_NOW | flags)
         found = getattr(library, entry)(problem)
     except (OSError, AttributeError) as error:
-        cause = str(error).partition(".  Additionally")[0]
-        raise AmmError(f"{path} is not an integral's library for this machine: {cause}") from None
+        cause = str(error).partition(".  Additionally")[0].rpartition(f"{path}: ")[2]
+        raise AmmError(
+            f"{path} is truncated, or is no integral's library for this machine: {cause}"
+        ) from None
     if not found:
         raise AmmError(f"{path}: {ffi.string(problem[0]).decode()}")
     return library, found

@@ -12,6 +12,7 @@ import numpy as np
 
 from amm_runtime.integrals.hadrons import Resonance
 from amm_runtime.integrals.identity import Identity
+from amm_runtime.native.library import Reals
 from amm_runtime.planning.state import Course, Standing
 
 FORMAT = 4
@@ -67,8 +68,10 @@ def shared_fields(base: type, whole: object) -> dict[str, Any]:
     return {field.name: getattr(whole, field.name) for field in fields(base)}
 
 
-def _as_builtin(value: object) -> object:
-    return value.astype("<f8").tobytes() if isinstance(value, np.ndarray) else str(value)
+def _as_builtin(value: Fraction | np.generic | Reals) -> object:
+    if isinstance(value, Fraction):
+        return str(value)
+    return value.astype("<f8").tobytes() if isinstance(value, np.ndarray) else value.item()
 
 
 def _from_builtin(kind: Any, text: Any) -> object:

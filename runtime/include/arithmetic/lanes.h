@@ -43,8 +43,10 @@
 
 // A kernel's a * b + c, which is fused wherever the target can. No compiler has a say in that, so
 // a kernel's bits follow from its tape. As a function it would slow compiling down.
-#if defined(AMM_CUDA) || (AMM_LANES == 1 && (defined(__FMA__) || defined(__aarch64__)))
-#define AMM_MULTIPLY_ADD(a, b, c) ::fma(a, b, c)
+#if defined(AMM_CUDA)
+#define AMM_MULTIPLY_ADD(a, b, c) __fma_rn(a, b, c)
+#elif AMM_LANES == 1 && (defined(__FMA__) || defined(__aarch64__))
+#define AMM_MULTIPLY_ADD(a, b, c) __builtin_fma(a, b, c)
 #elif AMM_LANES == 8
 #define AMM_MULTIPLY_ADD(a, b, c) __builtin_ia32_vfmaddpd512_mask(a, b, c, 255, 4)
 #elif AMM_LANES == 4 && defined(__FMA__)

@@ -142,7 +142,8 @@ inline double shift_of_y(const Program &program, const DressedPhoton &photon) {
 // that is in no polarisation takes the lines around it along.
 inline double mass_shift(const Program &program, int variable) {
     for (int index = 0; index < dressed_photons; ++index)
-        if (program.dressed[index].y == variable) return shift_of_y(program, program.dressed[index]);
+        if (program.dressed[index].y == variable)
+            return shift_of_y(program, program.dressed[index]);
     const amm_mass_scale scale = program.tape->mass_scales[variable];
     if (scale.loop < 0) return 0;
     const double log_m = log_of(program.masses.of_loop[scale.loop]);

@@ -136,7 +136,16 @@ constexpr char instruction_sets[] =
 
 }  // namespace
 
-const Backend backend{"cpu", lanes, can_assemble, instruction_sets, arithmetic_fault, tools_of_rule,
-                      some_rule_accepts, evaluate, enclose_points, sample, repeat_kernel};
+const Backend backend{"cpu",
+                      lanes,
+                      can_assemble,
+                      instruction_sets,
+                      arithmetic_fault,
+                      tools_of_rule,
+                      some_rule_accepts,
+                      evaluate,
+                      enclose_points,
+                      sample,
+                      repeat_kernel};
 
 }  // namespace amm

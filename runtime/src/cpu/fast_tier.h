@@ -30,9 +30,8 @@ inline void interpret_doubles(const Listing &listing, Doubles *slots) {
         const auto [result, left, right, addend] = listing.instructions[i];
         const real *const a = slots[left].of, *const b = slots[right].of;
         if (__builtin_expect(addend < Instruction::invert, 1))
-            slots[result] = Doubles::each([&, c = slots[addend].of](int v) {
-                return AMM_MULTIPLY_ADD(a[v], b[v], c[v]);
-            });
+            slots[result] = Doubles::each(
+                [&, c = slots[addend].of](int v) { return AMM_MULTIPLY_ADD(a[v], b[v], c[v]); });
         else
             slots[result] = Doubles::each([&, kind = addend](int v) {
                 return kind == Instruction::invert ? 1 / a[v]
@@ -54,15 +53,14 @@ public:
         amm_loaded_tape &loaded = *program.loaded;
         const bool pays = (loaded.points += points) >= points_that_pay;
         const bool is_wanted = loaded.form == AMM_AS_IT_PAYS ? pays : loaded.form == AMM_ASSEMBLED;
-        if (can_assemble && is_wanted && !loaded.compiled) {
-            std::call_once(loaded.assembling,
-                           [&] { loaded.code = std::make_shared<MachineCode>(loaded.tape); });
-            code_ = loaded.code->is_usable() ? loaded.code.get() : nullptr;
-        }
-        if (!loaded.compiled && !code_) {
-            std::call_once(loaded.planning,
-                           [&] { loaded.with_radius = std::make_unique<Plan>(loaded.tape, true); });
-            listing_ = &loaded.with_radius->listing;
+        if (!loaded.compiled) {
+            const std::lock_guard lock(loaded.making);
+            if (can_assemble && is_wanted && !loaded.code)
+                loaded.code = {new MachineCode(loaded.tape), [](MachineCode *own) { delete own; }};
+            if (loaded.code && loaded.code->is_usable()) code_ = loaded.code.get();
+            if (!code_ && !loaded.with_radius)
+                loaded.with_radius = std::make_unique<Plan>(loaded.tape, true);
+            if (!code_) listing_ = &loaded.with_radius->listing;
         }
         // Code that outgrows the second-level cache is fetched once for several vectors. A smaller
         // kernel would only lose by spreading its values.
@@ -87,7 +85,8 @@ public:
             run_assembled(points, count, found);
         else
             run_compiled(points, count, found);
-        for (size_t v = 0; v < count; ++v) found[v].middle += 0.;  // the forms' zeros differ in sign
+        for (size_t v = 0; v < count; ++v)
+            found[v].middle += 0.;  // the forms' zeros differ in sign
     }
 
 private:
@@ -104,10 +103,13 @@ private:
             const amm_tape &tape = *program_.tape;
             real *const constants = slots(v) + 1 + variables + program_.mass_count;
             for (int i = 0; code_ && i < tape.constants; ++i)
-                constants[i] = value_of({constants_of(tape)[i].numerator, constants_of(tape)[i].denominator});
+                constants[i] =
+                    value_of({constants_of(tape)[i].numerator, constants_of(tape)[i].denominator});
         }
         if (!listing_) return;
-        const auto quotient = [](Fraction exact) { return Doubles::exactly(exact.numerator / exact.denominator); };
+        const auto quotient = [](Fraction exact) {
+            return Doubles::exactly(exact.numerator / exact.denominator);
+        };
         preload_slots(program_, *listing_, Slots<Doubles>{interleaved(), 1}, quotient);
     }
 

@@ -25,7 +25,7 @@ constexpr bool can_assemble = false;
 class Assembler {
 public:
     X86 x86;
-    std::vector<size_t> starts;  // of the parts, which are functions that hand on nothing but slots
+    List<size_t> starts;  // of the parts, which are functions that hand on nothing but slots
     int32_t slots;
 
     explicit Assembler(const amm_tape &tape)
@@ -35,7 +35,7 @@ public:
           values_(first_result_ + tape.steps) {
         const amm_step *const steps = steps_of(tape);
         values_[abs(tape.value)].next_use = values_[abs(tape.radius)].next_use = tape.steps;
-        std::vector<Operands> later_uses(tape.steps);
+        List<Operands> later_uses(tape.steps);
         for (int i = tape.steps - 1; i >= 0; --i) {
             const Operands operands = operands_of(steps[i]);
             for (int k = 0; k < 3; ++k) later_uses[i][k] = values_[operands[k]].next_use;
@@ -48,7 +48,8 @@ public:
             starts.push_back(x86.bytes.size());
             x86.begin_function();
             part_end_ = std::min(tape.steps, first + part_size);
-            for (int i = first; i < part_end_; ++i) assemble(steps[i], later_uses[i], first_result_ + i);
+            for (int i = first; i < part_end_; ++i)
+                assemble(steps[i], later_uses[i], first_result_ + i);
             for (int own = 0; own < X86::registers; ++own) vacate(own);
             x86.end_function();
         }
@@ -119,7 +120,8 @@ private:
         int found = none;
         for (int k = first; k < 3; ++k)
             if (operands[k] && is_fit(k) &&
-                (found == none || values_[operands[k]].next_use > values_[operands[found]].next_use))
+                (found == none ||
+                 values_[operands[k]].next_use > values_[operands[found]].next_use))
                 found = k;
         return found;
     }
@@ -132,11 +134,14 @@ private:
             if (value.own != none) needed_at_[value.own] = in_use;
         }
         // One operand can stay in memory, which is shorter than loading it for a later use.
-        const bool commutes = step.operation == AMM_MUL || (step.operation == AMM_ADD && step.right > 0);
-        const int stays = needed_last(operands, !commutes, [&](int k) { return values_[operands[k]].own == none; });
+        const bool commutes =
+            step.operation == AMM_MUL || (step.operation == AMM_ADD && step.right > 0);
+        const int stays = needed_last(operands, !commutes,
+                                      [&](int k) { return values_[operands[k]].own == none; });
         for (int k = 0; k < 3; ++k)
             if (operands[k] && k != stays) in_a_register(operands[k]);
-        const int own = step.addend ? multiply_add(step, operands) : other_operation(step, operands);
+        const int own =
+            step.addend ? multiply_add(step, operands) : other_operation(step, operands);
         for (const int32_t number : operands) {
             Value &value = values_[number];
             if (value.own != none) needed_at_[value.own] = value.next_use;
@@ -149,7 +154,8 @@ private:
 
     // One whose register the result may take, or else `none`.
     int spent_operand(const Operands &operands) const {
-        const int k = needed_last(operands, 0, [&](int k) { return values_[operands[k]].own != none; });
+        const int k =
+            needed_last(operands, 0, [&](int k) { return values_[operands[k]].own != none; });
         return k == none || deserves_a_register(operands[k]) ? none : k;
     }
 
@@ -160,7 +166,8 @@ private:
         const int own = spent == none ? take_a_register() : values_[operands[spent]].own;
         vacate(own);
         constexpr X86::Opcode opcodes[] = {X86::add, X86::mul, X86::div, X86::min, X86::max};
-        x86.emit(step.right < 0 ? X86::sub : opcodes[step.operation - AMM_ADD], own, first.number, second);
+        x86.emit(step.right < 0 ? X86::sub : opcodes[step.operation - AMM_ADD], own, first.number,
+                 second);
         return own;
     }
 
@@ -170,12 +177,14 @@ private:
         int spent = spent_operand(operands);
         if (spent == none) {
             spent = places[0].is_slot ? 0 : places[1].is_slot ? 1 : 2;
-            const Operand original = std::exchange(places[spent], Operand{take_a_register(), false});
+            const Operand original =
+                std::exchange(places[spent], Operand{take_a_register(), false});
             x86.emit(X86::load, places[spent].number, 0, original);
         }
         const int own = places[spent].number;
         vacate(own);
-        const int signs = (step.left < 0) * X86::minus_product + (step.addend < 0) * X86::minus_addend;
+        const int signs =
+            (step.left < 0) * X86::minus_product + (step.addend < 0) * X86::minus_addend;
         if (spent == 1 || (spent == 2 && places[0].is_slot)) std::swap(places[0], places[1]);
         if (spent == 2)
             x86.emit(X86::fma231 + signs, own, places[0].number, places[1]);
@@ -187,8 +196,8 @@ private:
     }
 
     int32_t first_result_, one_, part_end_;
-    std::vector<Value> values_;
-    std::vector<int32_t> free_slots_;
+    List<Value> values_;
+    List<int32_t> free_slots_;
     int32_t holders_[X86::registers] = {}, needed_at_[X86::registers];
 };
 
@@ -200,13 +209,15 @@ public:
         const Assembler assembler(tape);
         slots = assembler.slots;
         value_slot = assembler.slot_of(tape.value), radius_slot = assembler.slot_of(tape.radius);
-        const std::vector<uint8_t> &bytes = assembler.x86.bytes;
+        const List<uint8_t> &bytes = assembler.x86.bytes;
         starts_ = assembler.starts;
         starts_.insert(starts_.end(), 2, bytes.size());
-        void *const memory = mmap(nullptr, bytes.size(), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
+        void *const memory =
+            mmap(nullptr, bytes.size(), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
         if (memory == MAP_FAILED) return;
         std::copy(bytes.begin(), bytes.end(), first_ = static_cast<uint8_t *>(memory));
-        if (mprotect(first_, bytes.size(), PROT_READ | PROT_EXEC)) munmap(std::exchange(first_, nullptr), bytes.size());
+        if (mprotect(first_, bytes.size(), PROT_READ | PROT_EXEC))
+            munmap(std::exchange(first_, nullptr), bytes.size());
     }
     MachineCode(const MachineCode &) = delete;
     ~MachineCode() {
@@ -232,7 +243,7 @@ private:
     static constexpr size_t long_code = 4 << 20;
 
     uint8_t *first_ = nullptr;
-    std::vector<size_t> starts_;
+    List<size_t> starts_;
 };
 
 }  // namespace amm

@@ -1,7 +1,7 @@
 // Encodes the few instructions that a kernel needs: in EVEX for AVX-512, and else in VEX.
 #pragma once
 
-#include <vector>
+#include "../list.h"
 
 #include "arithmetic/lanes.h"
 
@@ -21,12 +21,21 @@ public:
     // Those from 0x90 on are in the opcode map 0F38, and the others in 0F. A multiply-add is named
     // for the places of its two factors and its addend, and its signs are added to its opcode.
     enum Opcode : uint8_t {
-        load = 0x28, store = 0x29, add = 0x58, mul = 0x59, sub = 0x5c, min = 0x5d, div = 0x5e,
-        max = 0x5f, fma132 = 0x98, fma213 = 0xa8, fma231 = 0xb8,
+        load = 0x28,
+        store = 0x29,
+        add = 0x58,
+        mul = 0x59,
+        sub = 0x5c,
+        min = 0x5d,
+        div = 0x5e,
+        max = 0x5f,
+        fma132 = 0x98,
+        fma213 = 0xa8,
+        fma231 = 0xb8,
     };
     static constexpr int minus_addend = 2, minus_product = 4;
 
-    std::vector<uint8_t> bytes;
+    List<uint8_t> bytes;
 
     // A move has no second operand, and passes 0.
     void emit(int opcode, int first, int second, Operand third) {
@@ -53,7 +62,7 @@ public:
 
     // Of a function whose one argument points to the slots.
     void begin_function() {
-        put(0xf3, 0x0f, 0x1e, 0xfa);  // endbr64
+        put(0xf3, 0x0f, 0x1e, 0xfa);                          // endbr64
         put(0x53, 0x55, 0x41, 0x55, 0x41, 0x56, 0x41, 0x57);  // push rbx, rbp, r13, r14, r15
         for (int bank = banks - 1; bank >= 0; --bank) {
             const int base = bank_registers[bank];

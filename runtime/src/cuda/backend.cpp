@@ -137,7 +137,8 @@ void sample(const Program &program, const DeviceCalls *device, const amm_batch &
 
 }  // namespace
 
-const Backend backend{"cuda", 1, false, " ",    arithmetic_fault, tools_of_rule, some_rule_accepts,
-                      evaluate, enclose, sample, nullptr};
+const Backend backend{
+    "cuda",   1,       false,  " ",    arithmetic_fault, tools_of_rule, some_rule_accepts,
+    evaluate, enclose, sample, nullptr};
 
 }  // namespace amm

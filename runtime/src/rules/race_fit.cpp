@@ -91,8 +91,7 @@ void tuned_density(const amm_subject *subject, double *parameters, int shears, d
     fill_slopes(initial, own.initial_slope, tuning.initial_slope);
     fill_slopes(tail, own.tail_slope, tuning.tail_slope);
     for (uint64_t set = 0; set < set_count(); ++set)
-        tuning.tail_slope[set] =
-            greater(tuning.tail_slope[set], shortest_tail / degrees[set]);
+        tuning.tail_slope[set] = greater(tuning.tail_slope[set], shortest_tail / degrees[set]);
     memcpy(tuning.shift, own.shift, variables * sizeof(double));
     for (int k = 0; k < shears; ++k) constrain(shear_at(own.shears, k), shear_at(tuning.shears, k));
 }
