@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from subprocess import PIPE
 
+from amm_codegen.support import signals
 from amm_codegen.support.paths import anchored, words_of
 from amm_runtime.support.errors import AmmError
 
@@ -41,7 +42,11 @@ def run_together(commands: Iterable[list[str]]) -> list[str]:
     """Returns what each printed. A failure or an interrupt stops them all."""
     outputs = []
     with ExitStack() as stack:
-        for command, process in [(each, _started(each, stack)) for each in commands]:
+        with signals.deferred() as interrupt:  # or one might be started and not yet known
+            started = [(each, _started(each, stack)) for each in commands]
+        if interrupt.is_set():
+            raise KeyboardInterrupt
+        for command, process in started:
             output, errors = process.communicate("")
             if process.returncode:
                 raise AmmError(f"the compiler failed on `{shlex.join(command)}`\n{errors}".strip())

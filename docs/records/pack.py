@@ -1,13 +1,16 @@
 """Makes finished runs ready to commit, and gives the package their estimates.
 
 A run loses the race's tables, which an extension fits again. The package's copy keeps of each row
-only what a report needs.
+only what a report needs, with its value to 1e-5 of its error.
 """
 
 import shutil
 import sys
 from dataclasses import replace
+from math import ceil, log10
 from pathlib import Path
+
+import msgspec
 
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.emit.resources import RECORDS
@@ -18,15 +21,25 @@ from amm_runtime.runs.reading import read_run
 from amm_runtime.statistics.tally import Tally
 
 
-def estimate_alone(state: IntegralState) -> IntegralState:
+def rounded(found, digits=6):
+    """Every number in it but the whole ones."""
+    if isinstance(found, list | tuple):
+        return [rounded(each, digits) for each in found]
+    return float(f"{found:.{digits}g}") if isinstance(found, float) else found
+
+
+def estimate_alone(state):
+    value, *others = msgspec.to_builtins(Findings.of(state.rule, state.tally, state.estimate))
+    digits = 6 + ceil(log10(1 + abs(value) / state.estimate.error))
+    findings = msgspec.convert([rounded(value, digits), *rounded(others)], Findings)
     whole = state.tally
     tally = Tally(whole.width, [], whole.count, whole.discounted, rechecked=whole.rechecked)
-    tally.tier_counts, tally.tier_sums = whole.tier_counts, whole.tier_sums
-    tally.tier_seconds = [round(seconds, 3) for seconds in whole.tier_seconds]
-    tally.sampler_seconds = round(whole.sampler_seconds, 3)
+    tally.tier_counts, tally.tier_sums = whole.tier_counts, rounded(whole.tier_sums, 3)
+    tally.tier_seconds = rounded(whole.tier_seconds, 2)
+    tally.sampler_seconds = rounded(whole.sampler_seconds, 2)
     return IntegralState(
-        state.compiled,
-        Kept(Findings.of(state.rule, whole, state.estimate)),
+        replace(state.compiled, kernel_hash=""),
+        Kept(findings),
         tally=tally,
         sequence=Sequence(planned_level=state.sequence.planned_level),
         pilot_samples=state.pilot_samples,
@@ -35,9 +48,11 @@ def estimate_alone(state: IntegralState) -> IntegralState:
 
 
 for path in map(Path, sys.argv[1:]):
-    with RunDirectory.open(path) as directory:
-        directory.save(run := read_run(path, integral_with))
-        shutil.rmtree(path / "fits", ignore_errors=True)
+    run = read_run(path, integral_with)
+    if (path / "fits").exists():
+        with RunDirectory.open(path) as directory:
+            directory.save(run)
+            shutil.rmtree(path / "fits")
     shutil.rmtree(RECORDS / path.name, ignore_errors=True)
     with RunDirectory.open(RECORDS / path.name) as directory:
         directory.save(replace(run, states=list(map(estimate_alone, run.states))))

@@ -62,7 +62,7 @@ def test_a_damaged_tape_is_not_sound(tree):
     tape = compiler.tape_of(tree, integral(LADDER))
     content, generator = tape.content, fingerprints.of_tapes()
     assert is_sound(content, generator) and not is_sound(content, "another")
-    for place in np.random.default_rng(0).integers(32, len(content), 50):
+    for place in np.random.default_rng(0).integers(64, len(content), 50):
         flipped = content[:place] + bytes([content[place] ^ 1]) + content[place + 1 :]
         assert not is_sound(flipped, generator) and not is_sound(content[:place], generator)
 

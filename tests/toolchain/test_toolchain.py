@@ -37,6 +37,7 @@ def checkout(tmp_path_factory):
 def compiled_by(checkout, **env):
     (checkout / "log").write_text("")
     env = {"CXX": str(checkout / "cxx"), "AMM_TARGET": "scalar", **env}
+    env["PYTHONPATH"] = str(checkout / "runtime")
     amm_json("build", "--graph", ONE_LOOP, cwd=checkout, env=env)
     words = (checkout / "log").read_text().split()
     return {os.path.basename(word) for word in words if word.endswith(".cpp")}

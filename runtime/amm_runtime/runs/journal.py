@@ -42,7 +42,7 @@ class Journal:
 
     def append(self, rows: Mapping[int, bytes]) -> StoredRows:
         text = b"".join(b"[%d,%s]\n" % row for row in rows.items())
-        content = gzip.compress(text, compresslevel=4, mtime=0)
+        content = gzip.compress(text, compresslevel=6, mtime=0)
         if rows:
             with self.path.open("r+b" if self._size else "wb") as file:
                 file.seek(self._size)
