@@ -67,6 +67,8 @@ class Replay:
             level = arguments[0].rule.level + 1 if task is training._improve else 0
             rule = replace(self.fit.rule, level=level, table=Table(self.fit.rule.tuned))
             future.set_result(replace(self.fit, rule=rule))
+        elif task is training._refit:
+            future.set_result(replace(arguments[0], table=Table(self.fit.rule.tuned)))
         elif task is integration._first_tolerance:
             future.set_result(1.0)
         else:

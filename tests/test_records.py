@@ -156,7 +156,9 @@ def test_the_packaged_estimates_are_those_of_the_whole_records(lepton):
     whole, packaged = (amm.anomaly(lepton=lepton, from_=each).to_dict() for each in folders)
     for key in ("terms", "sets"):
         for full, kept in zip([whole, *whole[key]], [packaged, *packaged[key]], strict=True):
-            assert kept["value"] == pytest.approx(full["value"], rel=0, abs=1e-3 * full["error"])
+            assert kept["value"] == pytest.approx(
+                full["value"], rel=1e-15, abs=1e-3 * full["error"]
+            )
             assert kept["error"] == pytest.approx(full["error"], rel=1e-4, abs=0)
     names, packaged_names = ({run.parent.name for run in f.glob("*/run.json")} for f in folders)
     assert names == packaged_names

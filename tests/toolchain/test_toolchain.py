@@ -16,7 +16,7 @@ from amm_codegen import generate
 from amm_codegen.emit.statements import STEPS_PER_PART
 from amm_codegen.toolchain import fingerprints
 from amm_runtime import AmmError, load
-from support import AMM, LADDER, ONE_LOOP, ROOT, amm_error, amm_json
+from support import AMM, LADDER, ONE_LOOP, ROOT, amm_error, amm_json, run_amm
 
 
 @pytest.fixture(scope="module")
@@ -213,4 +213,5 @@ def test_the_wheel_runs_from_another_directory(tmp_path):
     amm_json("generate", "--loops", 1, **options)
     assert "From the wheel." in (tmp_path / "generated/g2_1t3/kernel_1.cpp").read_text()
     job = ("anomaly", "--lepton", "mu", "--from", "records")
-    assert amm_json(*job, "-o", "mu.html", **options)["value"] == amm_json(*job)["value"]
+    assert amm_json(*job, **options)["value"] == amm_json(*job)["value"]
+    run_amm("report", "run", "-o", "page.html", check=True, **options)

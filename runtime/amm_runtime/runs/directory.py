@@ -20,7 +20,7 @@ from amm_runtime.runs import journal, reading, schema
 from amm_runtime.runs.schema import StoredFile, StoredHadrons, encoded, shared_fields
 from amm_runtime.support import locks
 from amm_runtime.support.errors import AmmError
-from amm_runtime.support.files import DRAFT_SUFFIX, write_atomically
+from amm_runtime.support.files import DRAFT_SUFFIX, sync, write_atomically
 
 # Saves take this share of the time, within these limits on the seconds between them.
 _SHARE_OF_TIME, _SAVE_EVERY_SECONDS, _LONGEST_PAUSE = 0.01, 2.0, 60.0
@@ -61,6 +61,7 @@ class RunDirectory:
         self._tables: dict[int, tuple[Table, StoredFile]] = {}  # by row
         self._hadrons: StoredHadrons | None = None
         self._versions: dict[int, tuple[object, ...]] = {}
+        self._unsynced: set[Path] = set()
         self._rows, self._next_save = journal.Journal(path), 0.0
 
     @classmethod
@@ -122,6 +123,8 @@ class RunDirectory:
             schema.StoredRun(rows=written, hadrons=self._hadrons, **shared_fields(Course, run))
         )
         envelope = reading.Envelope(schema.FORMAT, reading.digest(body), msgspec.Raw(body))
+        while self._unsynced:  # all at the end, which is far quicker than each in its turn
+            sync(self._unsynced.pop())
         write_atomically(self.path / "run.json", encoded(envelope) + b"\n", durable=True)
         self._versions = versions
         for path in {*self.path.glob(journal.PATTERN)} - {self._rows.path}:
@@ -149,7 +152,8 @@ class RunDirectory:
 
     def _store_array(self, path: Path, values: Reals, kind: str) -> StoredFile:
         np.save(buffer := io.BytesIO(), np.asarray(values, kind))
-        write_atomically(path, buffer.getvalue(), durable=True)
+        write_atomically(path, buffer.getvalue())
+        self._unsynced |= {path, path.parent}
         return StoredFile(path.name, reading.digest(buffer.getvalue()))
 
     def _store_hadrons(self, own: Hadrons) -> StoredHadrons:

@@ -47,8 +47,7 @@ class Journal:
             with self.path.open("r+b" if self._size else "wb") as file:
                 file.seek(self._size)
                 file.write(content)
-                file.flush()
-                sync(file.fileno())
+            sync(self.path)
             self._hash.update(content)
             self._size, self._lines = self._size + len(content), self._lines + len(rows)
         return StoredRows(self.path.name, self._hash.hexdigest(), self._size)

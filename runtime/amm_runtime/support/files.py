@@ -26,27 +26,28 @@ def replacing(path: Path, drafts: Path | None = None) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def sync(descriptor: int) -> None:
-    """Some network and FUSE file systems cannot, which is no reason to stop a run."""
+def sync(path: Path) -> None:
+    """Waits until a file or a directory is on the disk.
+
+    Some network and FUSE file systems cannot, which is no reason to stop a run.
+    """
+    descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
             raise
+    finally:
+        os.close(descriptor)
 
 
 def write_atomically(
     path: Path, content: bytes, *, durable: bool = False, drafts: Path | None = None
 ) -> None:
     """A durable file also survives a power cut, at the price of waiting for the disk."""
-    with replacing(path, drafts) as draft, draft.open("wb") as file:
-        file.write(content)
+    with replacing(path, drafts) as draft:
+        draft.write_bytes(content)
         if durable:
-            file.flush()
-            sync(file.fileno())
+            sync(draft)
     if durable:
-        directory = os.open(path.parent, os.O_RDONLY)
-        try:
-            sync(directory)
-        finally:
-            os.close(directory)
+        sync(path.parent)
