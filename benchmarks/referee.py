@@ -1,4 +1,4 @@
-"""Looks for a bias in a finished run of one order's families, as docs/five-loops.md describes."""
+"""Looks for a bias in a finished run of one order's families, as docs/checks.md describes."""
 
 import argparse
 from math import log

@@ -1,7 +1,8 @@
 """Deg(s) of the paper's section III, for every set s of variables at once.
 
 The paper has no lepton loops. Its power counting carries over to them, with each polarisation
-counted as the k² that it leaves behind. A set of lines is a bit mask.
+counted as two powers of its momentum, since it vanishes like k² once it is subtracted.
+A set of lines is a bit mask.
 """
 
 from collections.abc import Iterable

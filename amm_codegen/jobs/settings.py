@@ -103,7 +103,8 @@ class Sampling(Building, total=False):
         str | None,
         Option(
             "|".join(SAMPLERS),
-            f"{DEFAULT_SAMPLER} by default.",
+            "race is importance sampling, and smooth a lattice rule. "
+            f"By default {DEFAULT_SAMPLER} takes the cheaper.",
             partial(options.one_of, choices=SAMPLERS),
         ),
     ]
@@ -131,7 +132,7 @@ class Slicing(TypedDict, total=False):
         Number | None, Option("N", "Take N graphs at a time.", _counting_number, is_stored=True)
     ]
     drop_builds: Annotated[
-        bool, Option("", "Delete each slice's builds.", _switch, False, is_stored=True)
+        bool, Option("", "Delete each slice's tapes and fits.", _switch, False, is_stored=True)
     ]
 
 

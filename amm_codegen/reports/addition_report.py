@@ -114,7 +114,7 @@ class Addition(Series):
         }
         doubted |= {order.scope.masses[0] for order in self.result.orders if order.is_doubtful}
         masses = first_few([f"{float(mass):g}" for mass in sorted(doubted)], _MASSES_NAMED)
-        advice = "A smaller --relative-error brings better fits, and fewer doubts"
+        advice = "A smaller --relative-error brings better fits, and fewer flags"
         lines = (
             [f"Do not trust the errors at the mass ratios {masses}. {advice}."] if doubted else []
         )

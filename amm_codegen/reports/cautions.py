@@ -27,7 +27,7 @@ def about_marked(shares: Mapping[str, float]) -> list[str]:
     if not (named := [f"{n} ({s:.0%})" for n, s in shares.items() if s > SHARE_THAT_MATTERS]):
         return []
     return [
-        f"The errors marked {MARK} may be too small, since doubtful integrals carry over "
+        f"The errors marked {MARK} may be too small, since flagged integrals carry over "
         f"{SHARE_THAT_MATTERS:.0%} of their variance: {first_few(named, _SUMS_NAMED)}."
     ]
 
@@ -61,7 +61,7 @@ def doubt_lines(
     lines = [
         f"{summary}.",
         f"If those errors were three times as large, its error would go from {error:.2g} to "
-        f"{sqrt(error**2 + 8 * part):.2g}. A smaller --error brings better fits, and fewer doubts.",
+        f"{sqrt(error**2 + 8 * part):.2g}. A smaller --error brings better fits, and fewer flags.",
     ]
     for row in doubtful[:_ROWS_NAMED]:
         share = variance(row) / whole
