@@ -13,7 +13,7 @@ from gmpy2 import mpq
 from amm_codegen.amplitude.dirac import Block, BlockKind, DiracString, Vertex
 from amm_codegen.amplitude.expansion import Coefficient, Expansion
 from amm_codegen.amplitude.subtraction import Operator
-from amm_codegen.ir.branching import Factorised, Stages, factorise
+from amm_codegen.ir.branching import Envelope, Factorised, Stages, envelope_of, factorise
 from amm_codegen.ir.dag import Dag, Rational, Ref
 from amm_codegen.ir.exact import evaluate_polynomials
 from amm_codegen.ir.majorants import Majorant, majorants
@@ -23,6 +23,8 @@ from amm_codegen.ir.polynomials import Polynomials
 # Up to this many terms, several plans are tried. Beyond it the order of the groups is chosen only
 # on the terms with one Wick pair.
 _FEW_TERMS = 30_000
+# From so many operations on, the envelope saves more time than its looser bound costs.
+WORTH_AN_ENVELOPE = 50_000
 _CACHED_NODES = 4_000_000  # about 150 MB
 
 
@@ -37,6 +39,7 @@ class Numerators:
     factors: list[Rational]
     refs: list[Ref]
     majorants: list[list[Majorant]]
+    envelope: Envelope | None  # of the nodes
     degree: int  # the most factors of a term
     size: int  # at least Σ |coefficient|, and a multiple of each factor that was taken out
 
@@ -48,8 +51,8 @@ class Numerators:
 @cached(LRUCache(_CACHED_NODES, getsizeof=lambda found: len(found.dag)), lock=Lock())
 def numerators(string: DiracString, operators: tuple[Operator, ...], point: Fraction) -> Numerators:
     expansion = Expansion(string, operators, point)
-    attempts = (_factorised(expansion, plan) for plan in _plans(expansion, string))
-    found, polynomials = min(attempts, key=lambda attempt: attempt[0].operations)
+    attempts = ((*_factorised(expansion, plan), plan) for plan in _plans(expansion, string))
+    found, polynomials, plan = min(attempts, key=lambda attempt: attempt[0].operations)
     photons = sum(isinstance(item, Vertex) for item in string.items) // 2
     largest = {BlockKind.C: 2 * (1 + photons), BlockKind.P: max(1, ceil(abs(point)))}
     sizes = {block: largest.get(block.kind, 1) for block in expansion.blocks}
@@ -59,11 +62,25 @@ def numerators(string: DiracString, operators: tuple[Operator, ...], point: Frac
         by_kind = {BlockKind.B: 2, BlockKind.Z: 1, BlockKind.R: 1}
         kinds = polynomials.totals([by_kind.get(block.kind, 0) for block in sizes])
         bounds = majorants(polynomials, kinds, list(sizes.values()), found)
+    envelope = None
+    if not string.is_single and found.operations > WORTH_AN_ENVELOPE:
+        pairs = [index for block, index in expansion.blocks.items() if block.kind == BlockKind.B]
+        envelope = envelope_of(polynomials, plan, pairs)
+        shares = zip(envelope.factors, found.factors, strict=True)
+        envelope = envelope._replace(factors=[own / (factor or 1) for own, factor in shares])
     factors = [mpq(factor, expansion.scale) for factor in found.factors]
     degree = int(polynomials.totals([1] * len(sizes)).max(initial=0))
     size = lcm(*filter(None, found.factors)) * int(abs(polynomials.terms["coefficient"]).sum())
     return Numerators(
-        found.dag, sizes, expansion.coefficients, factors, found.refs, bounds, degree, size
+        found.dag,
+        sizes,
+        expansion.coefficients,
+        factors,
+        found.refs,
+        bounds,
+        envelope,
+        degree,
+        size,
     )
 
 

@@ -82,7 +82,7 @@ class ReducedAmplitude:
         """Repeats every operation on the blocks' bounds."""
         builder = self._algebra.builder
         inputs = list(map(self._bounds.with_own_bound, found.blocks))
-        values = builder.inline(found.dag, found.refs, inputs)
+        values = builder.inline(found.dag, found.refs, inputs, found.envelope)
         self.copies.append(Copy(found, *([each.value for each in own] for own in (inputs, values))))
         return list(map(builder.mul, map(builder.constant, found.factors), values))
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from gmpy2 import mpq
 
+from amm_codegen.ir.branching import Envelope
 from amm_codegen.ir.dag import ZERO, Dag, Rational, Ref, sign_of
 from amm_codegen.ir.loops import Refs, call
 from amm_codegen.ir.majorants import Majorant
@@ -204,11 +205,22 @@ class BoundedDag:
         return reduce(self.add, terms, NOTHING)
 
     def inline(
-        self, other: Dag, roots: Sequence[Ref], arguments: Sequence[Bounded]
+        self,
+        other: Dag,
+        roots: Sequence[Ref],
+        arguments: Sequence[Bounded],
+        envelope: Envelope | None,
     ) -> list[Bounded]:
-        """Copies polynomials from another DAG, and each operation once more for the magnitudes."""
+        """Copies polynomials from another DAG. Their magnitudes come from an envelope, or else from
+        each operation once more."""
         values = self.dag.inline(other, roots, [each.value for each in arguments])
-        sizes = self.dag.inline(other, roots, [each.size for each in arguments], sign_free=True)
+        magnitudes = [each.size for each in arguments]
+        sizes = self.dag.inline(other, roots, magnitudes, sign_free=True)
+        if envelope:
+            for size in filter(None, sizes):
+                self.positive(size)  # they are not run, but the check for underflow needs them
+            enveloping = self.dag.inline(envelope.dag, envelope.refs, magnitudes)
+            sizes = list(map(self.dag.scale, envelope.factors, enveloping))
         errors = RelativeErrors(other)
         for ref, index in other.inputs.items():
             errors.declare(ref, arguments[index].error, 0)

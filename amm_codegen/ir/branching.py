@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from gmpy2 import mpq
 
-from amm_codegen.ir.dag import Dag, Ref
+from amm_codegen.ir.dag import Dag, Rational, Ref
 from amm_codegen.ir.loops import call, native
 from amm_codegen.ir.polynomials import NO_FACTOR, Polynomials
 from amm_codegen.ir.schedule import operation_count
@@ -30,6 +31,15 @@ class Factorised(NamedTuple):
     operations: int
 
 
+class Envelope(NamedTuple):
+    """For inputs that are not negative, each factor times its node is at least that polynomial's
+    Σ |term|."""
+
+    dag: Dag
+    factors: list[Rational]
+    refs: list[Ref]
+
+
 class _Program:
     def __init__(self, polynomials: Polynomials, stages: Stages) -> None:
         stage_of = np.full(NO_FACTOR + 1, NO_FACTOR, np.uint8)
@@ -42,11 +52,23 @@ class _Program:
         self._handle = ffi.gc(program, loops.branching_free)
         self.cost: float = loops.branching_cost(program)
 
-    def factorised(self, latest_first: bool) -> Factorised:
-        """The order within a sum decides which partial sums are shared, a per cent either way."""
-        dag, factors, refs = Dag(), np.empty(self._count, np.int64), np.empty(self._count, np.int32)
+    def _new_dag(self) -> Dag:
+        dag = Dag()
         for index in self._inputs:
             dag.input(index)
+        return dag
+
+    def envelope(self, counted: Sequence[int]) -> Envelope:
+        dag, sizes, refs = self._new_dag(), np.empty(self._count), np.empty(self._count, np.int32)
+        is_counted = np.isin(range(NO_FACTOR + 1), counted)
+        call("branching_envelope", self._handle, is_counted, dag.handle, sizes, refs)
+        dag.note_constants()
+        return Envelope(dag, list(map(mpq, sizes.tolist())), refs.tolist())
+
+    def factorised(self, latest_first: bool) -> Factorised:
+        """The order within a sum decides which partial sums are shared, a per cent either way."""
+        dag = self._new_dag()
+        factors, refs = np.empty(self._count, np.int64), np.empty(self._count, np.int32)
         call("branching_factorise", self._handle, latest_first, dag.handle, factors, refs)
         dag.note_constants()
         roots = (np.sign(factors) * refs).tolist()
@@ -67,3 +89,12 @@ def factorise(polynomials: Polynomials, *plans: Stages) -> Factorised:
         for latest_first in ((False, True) if least <= _CHEAP else (False,))
     )
     return min(attempts, key=lambda found: found.operations)
+
+
+def envelope_of(polynomials: Polynomials, stages: Stages, counted: Sequence[int]) -> Envelope:
+    """A program that is several times shorter than the polynomials' own.
+
+    Cofactors with the same inputs, and the same degree in the `counted` ones, become one, in which
+    each edge has its largest share in any of them.
+    """
+    return _Program(polynomials, stages).envelope(counted)

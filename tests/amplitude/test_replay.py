@@ -6,15 +6,17 @@ from fractions import Fraction
 import pytest
 
 from amm_codegen import list_graphs
+from amm_codegen.amplitude import numerators
 from amm_codegen.amplitude.dirac import DiracString
 from amm_codegen.amplitude.expansion import Expansion
 from amm_codegen.amplitude.lowering import lower
 from amm_codegen.amplitude.numerators import check_usage
 from amm_codegen.amplitude.subtraction import Operator
+from amm_codegen.ir.exact import evaluate
 from amm_codegen.ir.polynomials import Polynomials
 from premises import broken_premises, hierarchical_points, worst_round_off_over_radius
 from replay import recorded, replay_all
-from support import CROSSED, integral
+from support import CHAIN, CROSSED, LIGHT_BY_LIGHT, integral
 
 
 @pytest.mark.parametrize(
@@ -58,3 +60,16 @@ def test_a_numerator_that_uses_a_line_twice_is_refused():
     fewer = tuple(item for item in string.items if item is not string.lines[1])
     with pytest.raises(AssertionError, match="twice"):
         check_usage(*terms, DiracString(fewer))
+
+
+@pytest.mark.parametrize("code", [LIGHT_BY_LIGHT, CHAIN, "1-4, 2-5, 3-7, 6-8; (4 5 6 7 8)"])
+def test_an_envelope_gives_the_same_f_and_a_radius_that_is_no_smaller(code, monkeypatch, request):
+    usual = lower(integral(code))
+    monkeypatch.setattr(numerators, "WORTH_AN_ENVELOPE", 0)
+    numerators.numerators.cache_clear()
+    request.addfinalizer(numerators.numerators.cache_clear)
+    enveloped, own = lower(integral(code)), integral(code)
+    assert enveloped.integrand_hash == usual.integrand_hash
+    for x in hierarchical_points(len(own.variables), 4, len(own.masses)):
+        [least], [found] = (evaluate(each.dag, [each.radius], x) for each in (usual, enveloped))
+        assert least < found < 10_000 * least

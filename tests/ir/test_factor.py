@@ -5,7 +5,7 @@ from gmpy2 import mpq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from amm_codegen.ir.branching import factorise
+from amm_codegen.ir.branching import envelope_of, factorise
 from amm_codegen.ir.exact import evaluate, evaluate_polynomials
 from amm_codegen.ir.ordering import cheapest_order
 from amm_codegen.ir.polynomials import Polynomials, term_array
@@ -41,3 +41,17 @@ def test_the_order_keeps_together_what_belongs_together():
     polynomials = polynomials_of([(0, [i, i + 3], 1) for i in range(3)])
     order = cheapest_order(polynomials, [[i] for i in range(6)], [2] * 6)
     assert [abs(order[i] - order[i + 1]) for i in (0, 2, 4)] == [3, 3, 3]
+
+
+@given(st.randoms(use_true_random=False))
+def test_an_envelope_is_at_least_the_sum_of_the_terms_sizes(random):
+    terms = {
+        (random.randrange(3), tuple(sorted(random.choices(range(6), k=3)))): random.randint(-99, 99)
+        for _ in range(40)
+    }
+    terms = [(owner, factors, value or 1) for (owner, factors), value in terms.items()]
+    dag, factors, refs = envelope_of(polynomials_of(terms), [[0, 1], [2, 3], [4, 5]], [0, 4])
+    x = [mpq(10) ** random.randint(-6, 6) for _ in range(6)]
+    for index, (factor, found) in enumerate(zip(factors, evaluate(dag, refs, x), strict=True)):
+        sizes = (abs(c) * prod(x[i] for i in m) for owner, m, c in terms if owner == index)
+        assert factor * found >= sum(sizes)

@@ -2,26 +2,9 @@
 #include <algorithm>
 #include <numeric>
 
-#include "dag.h"
+#include "branching.h"
 
 namespace {
-
-// coefficient * monomial * child. Monomial 0 and child 0 are the number one.
-struct Edge {
-    int64_t coefficient;
-    int32_t monomial, child;
-
-    bool operator==(const Edge &other) const {
-        return coefficient == other.coefficient && monomial == other.monomial &&
-               child == other.child;
-    }
-};
-
-// A value as factor * node. The factor is left to the node's users, where it is often free.
-struct Scaled {
-    int64_t factor;
-    int32_t node;
-};
 
 // The coefficients' greatest common divisor, with the sign of the first, is taken out and returned.
 int64_t make_primitive(Edge *first, Edge *end) {
@@ -32,18 +15,6 @@ int64_t make_primitive(Edge *first, Edge *end) {
     for (Edge *edge = first; edge < end; ++edge) edge->coefficient /= content;
     return content;
 }
-
-}  // namespace
-
-struct Branching {
-    // Each monomial is an earlier one times an input.
-    std::vector<std::pair<int32_t, uint8_t>> monomials{{}};
-    std::vector<Edge> edges;
-    std::vector<size_t> starts{0, 0};  // of each cofactor's edges. Children precede their parents
-    std::vector<Scaled> roots;
-};
-
-namespace {
 
 class Builder {
 public:
@@ -174,11 +145,7 @@ double branching_cost(const Branching *program) {
 
 void branching_factorise(const Branching *program, int latest_first, Dag *dag, int64_t *factors,
                          Ref *refs) {
-    std::vector<Ref> monomials{Dag::one};
-    for (size_t i = 1; i < program->monomials.size(); ++i) {
-        const auto [shorter, input] = program->monomials[i];
-        monomials.push_back(dag_mul(dag, monomials[shorter], dag_input(dag, input)));
-    }
+    const std::vector<Ref> monomials = program->monomials_in(dag);
     std::vector<Scaled> values{{1, Dag::one}};
     std::vector<Edge> edges;
     std::vector<Product> terms, parts;

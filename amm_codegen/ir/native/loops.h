@@ -72,6 +72,8 @@ void count_cofactors(size_t count, const Term *terms, int stages, const uint32_t
 Branching *branching_new(size_t count, const Term *terms, size_t owners, const uint8_t *stage_of);
 void branching_free(Branching *program);
 double branching_cost(const Branching *program);
+void branching_envelope(const Branching *program, const uint8_t *is_counted, Dag *dag,
+                        double *factors, int32_t *refs);
 void branching_factorise(const Branching *program, int latest_first, Dag *dag, int64_t *factors,
                          int32_t *refs);
 

@@ -20,7 +20,7 @@ from amm_runtime.statistics.spectra import Fold
 
 # Workers idle at the end of a round for about one batch. So a run has at least this many, as far
 # as batches can shrink by this factor and keep this many counts.
-_BATCHES_IN_A_RUN, _MOST_SHRINKING, _SHORTEST_BATCH = 256, 16, 32
+_BATCHES_IN_A_RUN, _MOST_SHRINKING, _SHORTEST_BATCH = 256, 16, 256
 
 
 class Stop(StrEnum):

@@ -62,10 +62,12 @@ public:
                 loaded.with_radius = std::make_unique<Plan>(loaded.tape, true);
             if (!code_) listing_ = &loaded.with_radius->listing;
         }
-        // Code that outgrows the second-level cache is fetched once for several vectors. A smaller
-        // kernel would only lose by spreading its values.
-        vectors = listing_ || loaded.tape.steps > (lanes == 8 ? 56000 : 42000) ? most_vectors : 1;
         slots_ = listing_ ? listing_->slots : code_ ? code_->slots : loaded.compiled->slots;
+        // Code that outgrows the second-level cache is fetched once for several vectors, unless
+        // their values would then cost even more to fetch.
+        const bool is_long = loaded.tape.steps > (lanes == 8 ? 56000 : 42000);
+        const bool is_wide = slots_ * sizeof(real) > (1 << 20);
+        vectors = listing_ || (is_long && !is_wide) ? most_vectors : is_long ? 2 : 1;
         storage_.reset(new real[vectors * slots_]);
         preload();
     }

@@ -1,6 +1,9 @@
 // Where a batch's points come from.
 #pragma once
 
+#include <algorithm>
+
+#include "../list.h"
 #include "rules/registry.h"
 
 namespace amm {
@@ -30,7 +33,7 @@ template <class Rule, class Real>
 class RuleSource final : public PointSource {
 public:
     RuleSource(const Program &program, const Sequence &sequence, const Method &method)
-        : sequence_(sequence), table_(Rule::template table<ScalarOf<Real>>(program, method)) {}
+        : sequence_(sequence), table_(table_for(program, method)) {}
 
     void start_scramble(uint32_t scramble) override { numbers_.prepare(sequence_, scramble); }
 
@@ -48,8 +51,24 @@ public:
     }
 
 private:
+    // At six loops a table takes as long to make as a batch to sample. So a thread keeps its last.
+    static const Table &table_for(const Program &program, const Method &method) {
+        thread_local Table table;
+        thread_local uint64_t key;
+        thread_local List<double> parameters;
+        const double *const first = method.parameters, *const end = first + method.size;
+        if (!table.size() || key != program.key ||
+            !std::equal(first, end, parameters.begin(), parameters.end())) {
+            table = {};  // in case the next two run out of memory
+            parameters.assign(first, end);
+            table = Rule::template table<ScalarOf<Real>>(program, method);
+            key = program.key;
+        }
+        return table;
+    }
+
     Sequence sequence_;
-    Table table_;
+    const Table &table_;
     typename Rule::template Numbers<interleaved, Real> numbers_;
 };
 
