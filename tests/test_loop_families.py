@@ -8,7 +8,10 @@ from statistics import fmean
 import pytest
 
 import amm_codegen as amm
+from amm_codegen import compiler
 from amm_codegen.catalogue.codata import codata
+from amm_codegen.jobs.machines import Machines
+from premises import hierarchical_points
 from support import (
     DATA,
     DRESSED,
@@ -191,3 +194,20 @@ def test_evaluate_and_inspect(in_tree):
 def test_every_three_loop_family_is_finite(tree):
     for entry in amm.list_graphs(loops=3, lepton_loops="only", families=True):
         assert amm.inspect(entry, check=True, dir=tree.root).check.slowest_decay > 0.85
+
+
+@pytest.mark.full
+@pytest.mark.parametrize(
+    "code",
+    [
+        "1-5, 2-6, 3-9, 4-10, 7-12, 8-11; (5 6 7 8) (9 10 11 12)",
+        "1-3, 2-6, 4-10, 5-7, 8-11, 9-12; (3 4 5 6 7 8 9 10 11 12)",
+    ],
+)
+def test_six_loops_without_bubbles_are_enclosed_in_every_tier(tree, code):
+    own = integral(code)
+    tape, masses = compiler.tape_of(tree, own), [Fraction(1, 207)] * len(own.masses)
+    f = Machines(tree, 1).integrand(own).with_masses(masses)
+    for x in hierarchical_points(f.dim, 2):
+        point = [Fraction(int(each.numerator), int(each.denominator)) for each in x]
+        assert_tiers_hold(f, point, tape.exact_value([*point, *masses]))

@@ -57,7 +57,7 @@ def evaluate_polynomials(
     up to at most that in size. They are found modulo enough primes to leave no doubt."""
     below = lcm(*(int(each.denominator) for each in inputs))
     scale = size * mpz(below) ** degree
-    largest = size * scale * max(1, *map(abs, inputs)) ** degree
+    largest = size * scale * max([1, *map(abs, inputs)]) ** degree
     leaves = dag.constants | {ref: inputs[index] for ref, index in dag.inputs.items()}
     nodes, residues = dag.reachable(roots), np.zeros(len(dag), np.uint64)
     wholes, modulus, prime = [mpz(0)] * len(roots), mpz(1), mpz(2) ** 62
