@@ -28,7 +28,7 @@ CASES |= {
 }
 # Runs of 40 rows or more, where each has only 8 scrambles.
 LARGE_RUNS = {
-    "3 loops, the muon's 50 rows": {"loops": 3, "families": True, "lepton": "mu", "with_": "all"},
+    "3 loops, the muon's 30 rows": {"loops": 3, "families": True, "lepton": "mu", "with_": "all"},
     "3 loops, 40 graphs": {"loops": 3, "lepton_loops": "all"},
 }
 SMALL, LARGE = 10_000, 1_000_000

@@ -11,8 +11,10 @@ import re
 import shutil
 import sys
 import tempfile
+from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
 from device_checks import Subject, check_enclosures, check_evaluation, check_samples
 from ptx_translator import Module
 
@@ -24,7 +26,9 @@ subject, text = Subject(Tree(Path(root)), code), Path(path).read_text()
 
 
 def double_intervals(device):
-    return [device.enclose("ia", x) for x in subject.points]
+    """A rounding in a small part of the radius shows at only a few points."""
+    more = np.random.default_rng(0).random((40, device.dim)).tolist()
+    return [device.enclose("ia", list(map(Fraction, x))) for x in subject.points + more]
 
 
 # A library keeps the module that it first loads, so a copy of it gets the host compiler's build.

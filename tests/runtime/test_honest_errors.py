@@ -22,7 +22,7 @@ from amm_runtime.statistics.tally import Tally
 from support import CHAIN, CROSSED, CROSSED_VALUE, integral
 
 KEYS = ("value", "error")
-FIFTY_ROWS = {"loops": 3, "families": True, "lepton": "mu", "with_": "all"}
+THIRTY_ROWS = {"loops": 3, "families": True, "lepton": "mu", "with_": "all"}
 
 
 @pytest.fixture
@@ -58,9 +58,9 @@ def pulls_against_the_other_seeds(results, kind):
 
 @pytest.mark.full
 def test_rows_and_sets_of_a_large_run(integrate):
-    results = [integrate(**FIFTY_ROWS, samples=8e6, seed=seed) for seed in range(30)]
+    results = [integrate(**THIRTY_ROWS, samples=8e6, seed=seed) for seed in range(30)]
     rows = pulls_against_the_other_seeds(results, "graphs")
-    assert rows.shape[1] == 50 and 0.8 < rms(rows) < 1.05 and (abs(rows) > 3).mean() < 0.008
+    assert rows.shape[1] == 30 and 0.8 < rms(rows) < 1.05 and (abs(rows) > 3).mean() < 0.008
     assert 0.75 < rms(pulls_against_the_other_seeds(results, "lepton_loop_sets")) < 1.15
 
 

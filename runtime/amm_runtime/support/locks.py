@@ -38,6 +38,9 @@ def held(
             lease.acquire(timeout=4 * _BEAT_SECONDS)
             break
         owner = lease.owner
+        if not owner and touched and _last_touched(path) == touched:
+            path.unlink(missing_ok=True)  # a full disk or a power cut has left it empty
+            continue
         holder = f"process {owner.pid} on {owner.hostname}" if owner else "another process"
         if not may_wait and _last_touched(path) not in (touched, None):
             raise AmmError(

@@ -91,6 +91,7 @@ AMM_INLINE void preload_slots(const Program &program, const Listing &listing, Sl
     slots[zero_slot] = Number::exactly(0);
     slots[one_slot] = Number::exactly(1);
     slots[minus_one_slot] = Number::exactly(-1);
+    AMM_ROLLED
     for (int i = 0; i < program.mass_count + listing.constant_count; ++i)
         slots[first_variable_slot + variables + i] =
             quotient(i < program.mass_count ? program.masses.of_loop[i]
