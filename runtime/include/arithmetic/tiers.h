@@ -108,6 +108,7 @@ AMM_FUNCTION Number interpret_kernel(const Program &program, Slots<Number> slots
         return multiply(above, inverse(Number::exactly(exact.denominator)));
     });
     const Instruction *const end = listing.instructions + listing.instruction_count;
+    AMM_ROLLED
     for (const Instruction *step = listing.instructions; step < end; ++step)
         slots[step->result] = __builtin_expect(step->addend == Instruction::invert, 0)
                                   ? inverse(slots[step->left])
