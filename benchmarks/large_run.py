@@ -63,7 +63,7 @@ class Replay:
 
     def submit(self, integral, task, *arguments):
         future, started = Future(), time.process_time()
-        if task in (training._first_fit, training._improve):
+        if task in (Race.first_fit, training._improve):
             level = arguments[0].rule.level + 1 if task is training._improve else 0
             rule = replace(self.fit.rule, level=level, table=Table(self.fit.rule.tuned))
             future.set_result(replace(self.fit, rule=rule))

@@ -4,7 +4,6 @@ All follow from V and B. docs/roundoff.md proves the bounds that are stated here
 """
 
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, combinations_with_replacement
 from math import ceil
@@ -12,6 +11,7 @@ from math import ceil
 from gmpy2 import mpq
 
 from amm_codegen.amplitude.dirac import Block, BlockKind
+from amm_codegen.amplitude.subtraction import Point
 from amm_codegen.amplitude.tree_sums import tree_sums
 from amm_codegen.graphs.graph import Line
 from amm_codegen.graphs.reduced import ReducedGraph, Route
@@ -21,16 +21,16 @@ from amm_codegen.ir.dag import ZERO, Ref
 
 class Blocks:
     def __init__(
-        self, builder: BoundedDag, reduced: ReducedGraph, point: Fraction, masses: Sequence[Ref]
+        self, builder: BoundedDag, reduced: ReducedGraph, point: Point, masses: Sequence[Ref]
     ) -> None:
         """`masses` are those of the graph's lepton loops."""
-        self.reduced, self._point, self._masses = reduced, mpq(point), masses
+        self.reduced, self._point, self._masses = reduced, point, masses
         self._builder, self._dag = builder, builder.dag
         dag, groups = builder.dag, range(len(reduced.groups))
         both = reduced.groups, reduced.other_photons
-        self.z, photons = ([self._z(lines) for lines in each] for each in both)
+        self.z, self._photon_z = ([self._z(lines) for lines in each] for each in both)
         vectors = (tuple(reduced.loop_vector(lines[0]) for lines in each) for each in both)
-        self.v, *sums = dag.inline(*tree_sums(*vectors), self.z + photons)
+        self.v, *sums = dag.inline(*tree_sums(*vectors), self.z + self._photon_z)
         self.inverse_v = dag.inverse(self.v)
         self._values = {
             Block(BlockKind.B, *pair): dag.mul(tree_sum, self.inverse_v)
@@ -120,11 +120,21 @@ class Blocks:
     @cached_property
     def off_shell_w(self) -> Ref:
         """W + (1 − P) μ² R. The open line's part is written (1 − P) Σz + P W, in which nothing
-        cancels unless P is negative."""
-        dag, point = self._dag, self._point
+        cancels unless P is negative. Where −P can be huge it is Σz − P R."""
+        dag, point = self._dag, mpq(self._point.value)
+        if self._point.is_over_outer_mass:
+            return dag.add(self._with_masses(self.total_z), dag.scale(-point, self._resistance()))
         w = dag.add(dag.scale(1 - point, self.total_z), dag.scale(point, self._open_w))
         self._builder.assume_positive("W is at most Σz", w, ceil(1 - 2 * min(point, 0)))
         return self._with_masses(w)
+
+    def _resistance(self) -> Ref:
+        """R without cancellations: V of the graph with its legs joined, over V."""
+        reduced = self.reduced
+        lines = (group[0] for group in [*reduced.groups, *reduced.other_photons])
+        vectors = tuple((*reduced.loop_vector(j), reduced.route_of_p.get(j, 0)) for j in lines)
+        [joined] = self._dag.inline(*tree_sums((), vectors), self.z + self._photon_z)
+        return self._dag.mul(joined, self.inverse_v)
 
     def slot_group(self, slot: int) -> int:
         return self.reduced.group_of(self.reduced.slots[slot].line)
@@ -161,4 +171,9 @@ class Blocks:
             return dag.sum(dag.mul(z, self[Block(BlockKind.A, group)]) for group, z in along)
         if block.kind == BlockKind.Z:
             return self.track[block.first]
-        return dag.constant(self._point if block.kind == BlockKind.P else 1)
+        if block.kind == BlockKind.I:
+            return dag.one
+        point, mass = mpq(self._point.value), self.own_mass
+        if self._point.is_over_outer_mass:
+            return dag.scale(point, dag.inverse(dag.mul(mass, mass)))
+        return dag.constant(point)

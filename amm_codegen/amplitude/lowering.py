@@ -12,11 +12,11 @@ from gmpy2 import mpq
 
 from amm_codegen.amplitude.reduced_amplitude import ReducedAmplitude, Use
 from amm_codegen.amplitude.series import Series, SeriesAlgebra, TauPolynomial
-from amm_codegen.amplitude.subtraction import Operator, Term, forest_terms, parts_of
-from amm_codegen.catalogue.integrals import subject_of
+from amm_codegen.amplitude.subtraction import Operator, Point, Term, forest_terms, parts_of
+from amm_codegen.catalogue.integrals import Subject, subject_of
 from amm_codegen.graphs.degrees import degrees, mass_scales
 from amm_codegen.graphs.reduced import ReducedGraph
-from amm_codegen.graphs.skeletons import Skeleton, skeleton_of
+from amm_codegen.graphs.skeletons import skeleton_of
 from amm_codegen.graphs.subgraphs import Forest, Kind, Subgraph, forests
 from amm_codegen.ir.bounds import NOTHING, Bounded, BoundedDag
 from amm_codegen.ir.dag import Ref, sign_of
@@ -53,8 +53,7 @@ class Lowered(Formula):
 
 
 def lower(integral: Integral) -> Lowered:
-    graph, point, hadronic_bubbles = subject_of(integral)
-    return _Lowering(skeleton_of(graph), point, hadronic_bubbles).build()
+    return _Lowering(subject_of(integral)).build()
 
 
 def _stand_in(reduced: ReducedGraph, term: Term) -> Subgraph | None:
@@ -64,9 +63,11 @@ def _stand_in(reduced: ReducedGraph, term: Term) -> Subgraph | None:
 
 
 class _Lowering:
-    def __init__(self, skeleton: Skeleton, point: Fraction, hadronic: tuple[int, ...]) -> None:
-        graph = skeleton.graph
-        self.skeleton, self.graph, self.point = skeleton, graph, point
+    def __init__(self, subject: Subject) -> None:
+        whole, point, hadronic, self.loop_point = subject
+        self.skeleton = skeleton = skeleton_of(whole)
+        self.graph = graph = skeleton.graph
+        self.point = point
         self.builder = BoundedDag()
         self.dag = self.builder.dag
         masses = [
@@ -159,7 +160,8 @@ class _Lowering:
 
     def _most_w(self) -> int:
         """Where no variable exceeds 1."""
-        most = ceil(self.graph.variables * (1 - min(self.point, Fraction(0))))
+        lowest = min(self.point, self.loop_point or Fraction(0))
+        most = ceil(self.graph.variables * (1 - lowest))
         most += 8 * len(self.skeleton.runs)
         return most * MASS_LIMIT**2 if self.skeleton.whole.lepton_loops else most
 
@@ -239,12 +241,23 @@ class _Lowering:
         )
         return algebra.mul(*vertices, *inside, total)
 
+    def _point_of(self, member: Subgraph) -> Point:
+        """That of the line on which its lepton legs lie."""
+        if self.loop_point and any(leg not in self.graph.path for leg in member.lepton_legs):
+            return Point(self.loop_point, is_over_outer_mass=True)
+        return Point(self.point)
+
     def _amplitude(self, forest: Forest, member: Subgraph) -> ReducedAmplitude:
         reduced = ReducedGraph.of(self.graph, forest, member)
         if reduced not in self.amplitudes:
             label = f"h{len(self.amplitudes)}"
             new = ReducedAmplitude(
-                self.algebra, label, reduced, self.uses[reduced], self.point, self.masses
+                self.algebra,
+                label,
+                reduced,
+                self.uses[reduced],
+                self._point_of(member),
+                self.masses,
             )
             self.amplitudes[reduced] = new
             self.sections += new.sections()

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence, Set
-from fractions import Fraction
 from itertools import starmap
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from amm_codegen.amplitude.blocks import Blocks
 from amm_codegen.amplitude.dirac import BlockKind, Choice, DiracString
 from amm_codegen.amplitude.numerators import Numerators, numerators
 from amm_codegen.amplitude.series import Series, SeriesAlgebra, TauPolynomial
-from amm_codegen.amplitude.subtraction import PARTS_OF_U, Operator
+from amm_codegen.amplitude.subtraction import PARTS_OF_U, Operator, Point
 from amm_codegen.graphs.graph import line_name
 from amm_codegen.graphs.reduced import ReducedGraph
 from amm_codegen.graphs.subgraphs import Kind, Subgraph
@@ -40,7 +39,7 @@ class ReducedAmplitude:
         label: str,
         reduced: ReducedGraph,
         uses: Set[Use],
-        point: Fraction,
+        point: Point,
         masses: Sequence[Ref],
     ) -> None:
         self.label, self.reduced = label, reduced
@@ -54,7 +53,7 @@ class ReducedAmplitude:
         for stand_in in (None, *reduced.children):
             if operators := tuple(each for each in Operator if (each, stand_in) in uses):
                 self._apply(operators, stand_in)
-        if point != 1:
+        if point.value != 1:
             for (_, stand_in), by_parts in self.series.items():
                 self._subtract_on_shell_mass(by_parts, self._kinds_with_parts(stand_in))
 
@@ -88,9 +87,10 @@ class ReducedAmplitude:
 
     def _apply(self, operators: tuple[Operator, ...], stand_in: Subgraph | None) -> None:
         string = DiracString.of(self.reduced, stand_in)
-        found = numerators(string, operators, self._point)
+        found = numerators(string, operators, self._point.value)
         place = f"_at{stand_in.vertices[0]}" if stand_in else ""
-        single = string.is_single
+        # Majorants need a P of known size.
+        single = string.is_single and not self._point.is_over_outer_mass
         values = self._by_majorants(found, string, place) if single else self._step_by_step(found)
         kinds = self._kinds_with_parts(stand_in)
         polynomials: dict[tuple[Operator, Choice], TauPolynomial] = defaultdict(list)
@@ -103,7 +103,7 @@ class ReducedAmplitude:
             if coefficient.size and not single:
                 self.magnitudes[f"{name}_bound"] = coefficient.size
         for (operator, parts_chosen), polynomial in polynomials.items():
-            off_shell = self._point != 1 and operator in (Operator.U, Operator.SLASH_PART)
+            off_shell = self._point.value != 1 and operator in (Operator.U, Operator.SLASH_PART)
             key_set = frozenset([self.label] if off_shell else [])
             self.series[operator, stand_in][parts_chosen] = {key_set: polynomial}
 

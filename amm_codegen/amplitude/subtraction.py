@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
+from fractions import Fraction
+from typing import NamedTuple
 
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.graphs.subgraphs import Forest, Kind, Subgraph, holds_odd_loop, is_open_self_energy
@@ -36,6 +38,13 @@ PARTS_OF_U = {
     Kind.POLARISATION: (Operator.PI_CONSTANT, Operator.PI_K_SQUARED, Operator.PI_K_K),
     Kind.LIGHT_BY_LIGHT: (Operator.T1, Operator.T2, Operator.T3),
 }
+
+
+class Point(NamedTuple):
+    """The p² at which U is taken, over the mass² of the subgraph's own lepton or the outer one."""
+
+    value: Fraction
+    is_over_outer_mass: bool = False
 
 
 @dataclass(frozen=True)

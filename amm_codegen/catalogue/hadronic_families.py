@@ -52,7 +52,7 @@ def hadronic_integrals(
 
 def massive_photons(integral: Integral) -> tuple[tuple[int, int], ...]:
     """The variables x and y of each, in the order of their bubbles."""
-    graph, _, bubbles = subject_of(integral)
+    graph, _, bubbles, _ = subject_of(integral)
     variables = {run[0]: (x, y) for x, y, run in skeleton_of(graph).dressings()}
     return tuple(variables[bubble] for bubble in bubbles)
 

@@ -2,8 +2,9 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from amm_codegen.catalogue import published
@@ -14,18 +15,25 @@ from amm_codegen.catalogue.numbering import number_of
 from amm_codegen.catalogue.pictures import GraphPicture
 from amm_codegen.catalogue.sets import set_of
 from amm_codegen.graphs.graph import Graph
-from amm_codegen.graphs.skeletons import skeleton_of
+from amm_codegen.graphs.sectors import features_of_sets
+from amm_codegen.graphs.skeletons import Skeleton, skeleton_of
 from amm_codegen.inputs.codes import MOST_LOOPS_OF_A_SUM, parse_any, parse_point
 from amm_codegen.support.hashing import short_hash
 from amm_runtime.integrals.identity import HADRONS, SUMMED, Identity, is_further
-from amm_runtime.integrals.integral import Integral
+from amm_runtime.integrals.integral import Integral, SetFeatures
 from amm_runtime.native.abi import MASS_LIMIT
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.wording import masses_text
 
 ON_SHELL = Fraction(1)
+# A light loop's momenta are near the outer lepton's mass. Subtracting far below that would leave
+# powers of ln m in each family, which cancel only in the set.
+LOOP_POINT, _LIGHT = Fraction(-1, 4), Fraction(1, 4)
+# The network that guesses densities was trained from these on. Smaller kernels are quickly fitted.
+_LIGHTEST_GUESSED, _FEWEST_LOOPS_GUESSED = Fraction(1, 4000), 4
 _FOLDER = re.compile(
     r"(?:g(?P<external>\d+)|f)(?P<photons>[\dt_]+?)(?P<loops>(?:_l\d\d?)*)(?:_p(?P<point>[\dmo]+))?"
+    r"(?P<loop_point>_loops_m1o4)?"
 )
 
 
@@ -33,6 +41,7 @@ class Subject(NamedTuple):
     graph: Graph
     point: Fraction  # the p² at which U is taken
     hadronic_bubbles: tuple[int, ...] = ()  # each makes its photon a massive one
+    loop_point: Fraction | None = None  # as in Identity
 
 
 def _identity(graph: Graph, point: Fraction, filling: Filling) -> Identity:
@@ -45,11 +54,18 @@ def _identity(graph: Graph, point: Fraction, filling: Filling) -> Identity:
     return Identity(graph.code, point, masses, outer, held, term, filling.summed, more)
 
 
+def _has_subtractions_on_a_loop(family: Graph) -> bool:
+    """Whether any family of its set has. None has if all photons end on the open line."""
+    graph = skeleton_of(family).graph
+    return any(not {*photon} & {*graph.path} for photon in graph.photons)
+
+
 def _name(graph: Graph, identity: Identity) -> str:
     if not graph.is_family:
         return graph.name
-    point = str(identity.subtraction_point).replace("-", "m").replace("/", "o")
-    return "_h".join([f"{graph.name}_p{point}", *map(str, identity.hadronic_bubbles)])
+    loops = f"_loops_{identity.loop_point}" if identity.loop_point else ""
+    points = f"_p{identity.subtraction_point}{loops}".replace("-", "m").replace("/", "o")
+    return "_h".join([graph.name + points, *map(str, identity.hadronic_bubbles)])
 
 
 def _stream_key(graph: Graph, name: str) -> int:
@@ -68,6 +84,8 @@ def _keys(graph: Graph, identity: Identity) -> dict[str, Any]:
     keys: dict[str, Any] = {"class": list(graph.gauge_class) if has_a_class else None}
     if graph.is_family:
         keys["subtraction_point"] = float(identity.subtraction_point)
+    if identity.loop_point:
+        keys["loop_point"] = float(identity.loop_point)
     if graph.letters:
         keys["letters"] = graph.letters
     if graph.is_family and graph.lepton_loops:
@@ -93,17 +111,40 @@ def _lepton_and_detail(identity: Identity) -> tuple[str, str]:
     return "", ""
 
 
+def _set_features(skeleton: Skeleton, identity: Identity) -> SetFeatures | None:
+    is_guessed = (
+        skeleton.graph.loops >= _FEWEST_LOOPS_GUESSED
+        and identity.subtraction_point == 0
+        and not identity.hadronic_bubbles
+        and all(_LIGHTEST_GUESSED <= mass <= 1 for mass in identity.all_masses)
+    )
+    return partial(features_of_sets, skeleton, identity.masses) if is_guessed else None
+
+
 def integral_of(
-    graph: Graph, point: Fraction = ON_SHELL, filling: Filling | None = None
+    graph: Graph, point: Fraction | None = ON_SHELL, filling: Filling | None = None
 ) -> Integral:
-    """For a canonical graph. Only a family can be subtracted off shell. Masses are 1 by default."""
-    point = point if graph.is_family else ON_SHELL
-    identity = _identity(graph, point, filling or Filling())
+    """For a canonical graph. Masses are 1 by default.
+
+    Only a family can be subtracted off shell. Without a point it gets those that suit its masses,
+    which are the same for a whole set within a term.
+    """
+    identity = _identity(graph, Fraction(point or 0), filling or Filling())
+    if not graph.is_family:
+        return _described(graph, replace(identity, subtraction_point=ON_SHELL))
+    is_light = min(identity.all_masses, default=1) < _LIGHT
+    if point is None and is_light and _has_subtractions_on_a_loop(graph):
+        identity = replace(identity, loop_point=LOOP_POINT)
+    return _described(graph, identity)
+
+
+def _described(graph: Graph, identity: Identity) -> Integral:
+    point, loop_point = identity.subtraction_point, identity.loop_point
     name, massive = _name(graph, identity), identity.hadronic_bubbles
     lepton, detail = _lepton_and_detail(identity)
     skeleton, summed = skeleton_of(graph), identity.summed
     ways = len(summed.assignments(len(graph.bubbles))) if summed else 1
-    scheme = f"subtraction point {point}"
+    scheme = f"subtraction point {point}" + (f" with loop point {loop_point}" if loop_point else "")
     return Integral(
         identity=identity,
         name=name,
@@ -119,13 +160,14 @@ def integral_of(
         share=graph.weight * graph.members * ways,
         keys=_keys(graph, identity),
         picture=GraphPicture(graph),
-        source=Subject(graph, point, massive),
+        source=Subject(graph, point, massive, loop_point),
         published=published.of_graph(graph, number_of(graph)),
         scheme=f"dressed photons and {scheme}" if skeleton.runs else scheme,
         invariant_sum=invariant_sum(graph, identity),
         lepton=lepton,
         detail=detail,
         stands_for=family_sum(graph, identity) if graph.is_family else None,
+        set_features=_set_features(skeleton, identity),
     )
 
 
@@ -189,7 +231,8 @@ def integral_with(identity: Identity) -> Integral:
     if _is_sound(graph, identity):
         held = identity.masses, identity.lepton, identity.in_loops
         filling = Filling(*held, identity.summed, identity.more_bubbles)
-        found = integral_of(graph, parse_point(identity.subtraction_point), filling)
+        point = None if identity.loop_point else parse_point(identity.subtraction_point)
+        found = integral_of(graph, point, filling)
         if found.identity == identity:
             return found
     raise AmmError(f"'{identity.code}' is stored as an integral that this release does not know")
@@ -204,6 +247,9 @@ def integral_in_folder(name: str) -> Integral:
             last, loops = last - size, f" {list(range(last - size + 1, last + 1))}{loops}"
         code = f"{parts['external']};{photons}{loops}" if parts["external"] else photons + loops
         point = parse_point((parts["point"] or "1").replace("m", "-").replace("o", "/"))
-        if (found := integral_of(parse_any(code).canonical(), point)).name == name:
+        found = integral_of(graph := parse_any(code).canonical(), point)
+        if parts["loop_point"] and point == 0:
+            found = _described(graph, replace(found.identity, loop_point=LOOP_POINT))
+        if found.name == name:
             return found
     raise AmmError(f"{name!r} is not the folder of an integral")

@@ -120,7 +120,7 @@ def chosen_integrals(
     chosen = _filled_graphs(given, constants)
     if points - {1} and not any(graph.is_family for graph, _ in chosen):
         raise AmmError("--subtraction-point is for families: graphs are subtracted on shell")
-    point = min(points, default=Fraction(0))
+    point = min(points, default=None)
     return [integral_of(graph, point, filling) for graph, filling in dict.fromkeys(chosen)]
 
 

@@ -78,10 +78,16 @@ def _omega_star(reduced: ReducedGraph, sets: Masks) -> Reals:
     return omega
 
 
-def _of_lines(graph: Graph) -> Reals:
+def sets_of_lines(graph: Graph) -> Masks:
+    """Those of each set of variables."""
     sets = np.zeros(1, np.int64)
     for lines in graph.variable_lines:
         sets = np.concatenate([sets, sets | line_mask(graph, lines)])
+    return sets
+
+
+def _of_lines(graph: Graph) -> Reals:
+    sets = sets_of_lines(graph)
 
     @cache
     def convergence(reduced: ReducedGraph) -> Reals:

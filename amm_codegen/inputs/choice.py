@@ -41,7 +41,7 @@ class Choice(TypedDict, total=False):
     ladder: Annotated[Numbers, _many("N", "The N-loop ladder.")]
     family: Annotated[Texts, _many("CODE", "As in abab, '1-3, 2-4' or '1-3, 2-4; (3 4)'.")]
     subtraction_point: Annotated[
-        Number | Fraction | None, _many("P", "Of families: 0 by default, 1 on shell.")
+        Number | Fraction | None, _many("P", "Of families, on every lepton line; 1 is on shell.")
     ]
     lepton_loops: Annotated[str | None, _one("none|only|all", "Of --loops; none by default.")]
     set: Annotated[Texts, _many("NAME", "Narrows --loops to a set with lepton loops, as in IVa.")]

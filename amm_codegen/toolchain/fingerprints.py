@@ -13,6 +13,7 @@ from amm_codegen.ir import loops
 from amm_codegen.support.hashing import short_hash, sources_hash
 from amm_codegen.support.imports import needed_by
 from amm_runtime.native.abi import SOURCES
+from amm_runtime.rules.race.guess import WEIGHTS
 
 _PACKAGES = {"amm_codegen": PACKAGE, "amm_runtime": Path(amm_runtime.__file__).parent}
 
@@ -41,11 +42,11 @@ def of_libraries() -> str:
 
 @cache
 def of_fits() -> str:
-    fitting = _of_modules("amm_runtime.planning.fit_cache")
-    return short_hash(fitting + sources_hash(*RUNTIME_FOLDERS))
+    fitting = _of_modules("amm_runtime.planning.fit_cache", "amm_codegen.graphs.sectors")
+    return short_hash(fitting + sources_hash(*RUNTIME_FOLDERS, WEIGHTS))
 
 
 @cache
 def of_release() -> str:
     """All that a cluster's worker runs."""
-    return short_hash(of_libraries() + _of_modules("amm_codegen.api"))
+    return short_hash(of_libraries() + of_fits() + _of_modules("amm_codegen.api"))

@@ -17,6 +17,7 @@ from amm_codegen.amplitude.block_bounds import BlockBounds
 from amm_codegen.amplitude.blocks import Blocks
 from amm_codegen.amplitude.dirac import Block, DiracString
 from amm_codegen.amplitude.lowering import lower
+from amm_codegen.amplitude.subtraction import Point
 from amm_codegen.graphs.enumeration import all_graphs
 from amm_codegen.graphs.reduced import ReducedGraph
 from amm_codegen.graphs.subgraphs import divergent_subgraphs
@@ -76,7 +77,7 @@ def pairings(items):
 def whole_graph_blocks(graph, random):
     builder = BoundedDag()
     reduced = ReducedGraph(graph, divergent_subgraphs(graph)[0], ())
-    blocks = Blocks(builder, reduced, Fraction(1), ())
+    blocks = Blocks(builder, reduced, Point(Fraction(1)), ())
     x = [mpq(random.randrange(1, 99), 2 ** random.randrange(40)) for _ in range(graph.variables)]
     return reduced, blocks, x, lambda ref: evaluate(builder.dag, [ref], x)[0]
 

@@ -58,6 +58,9 @@ class Identity:
     term: tuple[str, ...] = ()  # the leptons in the loops other than the outer one
     summed: BubbleSum | None = None  # with one, each bubble has the least of its masses
     more_bubbles: int = 0  # on its hadronic photons, beyond those of its code
+    # The p² at which the lepton loops are subtracted, over the outer lepton's mass². Without it
+    # each takes `subtraction_point` times its own mass².
+    loop_point: Fraction | None = None
 
     @property
     def further(self) -> tuple[Fraction, ...]:

@@ -1,6 +1,6 @@
 """The one noun of the pipeline. The front end makes these, and all later stages read them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -8,7 +8,13 @@ from hashlib import sha256
 from math import sqrt
 from typing import Any, Literal, NamedTuple, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from amm_runtime.integrals.identity import Identity
+
+# Describes each set of an integral's variables. It takes long at six loops, so it is a call.
+SetFeatures = Callable[[], NDArray[np.float32]]
 
 GroupKind = Literal[
     "order", "term", "class", "set", "family", "lepton loop set", "no lepton loops", "known sum",
@@ -74,6 +80,7 @@ class Integral:
     lepton: str = ""  # the outer one in words, if the value depends on it
     detail: str = ""  # tells it from others with the same code
     stands_for: Group | None = None  # a group whose other members it replaces
+    set_features: SetFeatures | None = None  # where a first density can be guessed from them
 
     @property
     def code(self) -> str:

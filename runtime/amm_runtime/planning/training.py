@@ -26,10 +26,6 @@ _WORK_PER_TRIAL = 8  # an integral must expect so many times the work of a rival
 _GROWTH_WORTH_A_NEW_START, _LEAST_GROWTH = 4, 1.01
 
 
-def _first_fit(integrand: Integrand) -> Fit:
-    return Race.first_fit(integrand)
-
-
 def _improve(integrand: Integrand, own: Fit, rival: Fit | None, rule: type[Rule], seed: int) -> Fit:
     """The race's next level, or the smooth rule's next trial."""
     assert isinstance(own.rule, Race)
@@ -128,7 +124,10 @@ class Training:
         compiled = [state.compiled for state in self.run.states]
         lenders = scans.lenders(compiled)
         own = [each for each in compiled if each not in lenders]
-        starts = ((each, workers.submit(each.integral, _first_fit)) for each in own)
+        starts = (
+            (each, workers.submit(each.integral, Race.first_fit, each.integral.set_features))
+            for each in own
+        )
         started = self.dispatcher.completed(starts, Activity.TRAINING)
         found = {each: _Candidates(fit) for each, fit in started}
         if lenders:

@@ -26,6 +26,7 @@ class Fit:
     value: float = 0.0
     error: float = inf  # of that value
     mean_size: float = inf  # ∫|F|
+    is_guessed: bool = False  # whether it began with a guess from the graph's structure
 
 
 class Forecast(NamedTuple):

@@ -8,15 +8,20 @@ from amm_runtime.planning.state import RunState
 from amm_runtime.support.errors import AmmError
 
 
+def _which(integral: Integral) -> object:
+    """A stored run keeps its leptons' masses and its loop points, whatever today's defaults are."""
+    identity = integral.identity
+    filling = identity.leptons if identity.lepton else identity.masses
+    return identity.code, identity.subtraction_point, filling
+
+
 def _missing_from(others: Sequence[Integral], integrals: Sequence[Integral]) -> list[Integral]:
-    """The same leptons are the same integral, even if their masses have since been revised."""
+    known = {*map(_which, others)}
+    return [each for each in integrals if _which(each) not in known]
 
-    def leptons(integral: Integral) -> tuple[object, ...]:
-        return integral.name, integral.identity.leptons
 
-    keys = {each.key for each in others}
-    named = {leptons(each) for each in others if each.identity.lepton}
-    return [each for each in integrals if each.key not in keys and leptons(each) not in named]
+def _has_loop_points(integrals: Sequence[Integral]) -> bool:
+    return any(each.identity.loop_point for each in integrals)
 
 
 def check_same_hadrons(run: RunState, hadrons: Hadrons | None) -> None:
@@ -43,6 +48,8 @@ def check_same_job(
     if different := _missing_from(own, integrals) + _missing_from(integrals, own):
         first = min(different, key=lambda integral: integral.place)
         raise AmmError(f"the stored run has other graphs (see {first.title}): {advice}")
+    if _has_loop_points(own) and not _has_loop_points(integrals):
+        raise AmmError(f"the stored run has no --subtraction-point: {advice}")
 
 
 def adopt_kernels(run: RunState, compiled: Sequence[Compiled]) -> None:

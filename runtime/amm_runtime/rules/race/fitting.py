@@ -14,7 +14,7 @@ from amm_runtime.rules.race.pilots import Pilot, Rows, draw_pilot, find_peak
 from amm_runtime.support.cancellation import leave_if_abandoned
 
 TOP_LEVEL = 9
-_MINIBATCH = 1024
+MINIBATCH, _POINTS_FOR_A_STEP = 1024, 256
 _LEARNING_RATE, _MEMORY = 0.02, 0.99
 # One point may count for this many average ones in a step: rare peaks would derail the descent.
 _SHARE_CAP = 100.0
@@ -36,9 +36,10 @@ def pilot_total(level: int) -> int:
     return sum(pilot_size(earlier) for earlier in range(1, level + 1))
 
 
-def descent_points(level: int) -> int:
-    """All that this level's minibatches hold."""
-    return round(1.6 * sqrt(pilot_size(level))) * _MINIBATCH
+def descent_steps(level: int, is_guessed: bool) -> int:
+    """A guess is so near that fewer steps do as well, if they are longer."""
+    steps = round(1.6 * sqrt(pilot_size(level)))
+    return min(steps, pilot_size(level) // _POINTS_FOR_A_STEP) if is_guessed else steps
 
 
 def shear_count(operations: int, level: int) -> int:
@@ -61,7 +62,7 @@ def _minibatches(
         np.minimum(sizes, sizes.sum() / _FEWEST_POINTS, out=sizes)
     pilot.rows[:, -1] += np.log(sizes / sizes.mean())
     cumulative = sizes.cumsum()
-    ends = np.rint(cumulative * (steps * _MINIBATCH / cumulative[-1])).astype(np.intp)
+    ends = np.rint(cumulative * (steps * MINIBATCH / cumulative[-1])).astype(np.intp)
     chosen = np.repeat(np.arange(len(sizes)), np.diff(ends, prepend=0))
     random.shuffle(chosen)
     for indices in chosen.reshape(steps, -1):
@@ -73,7 +74,12 @@ def _minibatches(
 
 
 def next_level(
-    integrand: Integrand, tuned: Reals, before: int, peak_batch: Batch | None, run_seed: int
+    integrand: Integrand,
+    tuned: Reals,
+    before: int,
+    peak_batch: Batch | None,
+    run_seed: int,
+    is_guessed: bool = False,
 ) -> tuple[int, Reals, Pilot]:
     """Adam on a fresh pilot, and on the largest weight of `peak_batch`."""
     level = min(before + 1, TOP_LEVEL)
@@ -84,10 +90,11 @@ def next_level(
     peak = find_peak(integrand, peak_batch) if peak_batch else None
     descent = Descent(integrand, fitted, shear_count(integrand.operations, level), random)
 
-    steps, typical_share = descent_points(level) // _MINIBATCH, 1.0
+    steps, typical_share = descent_steps(level, is_guessed), 1.0
+    highest_rate = _LEARNING_RATE * sqrt(descent_steps(level, False) / steps)
     for step, rows in enumerate(_minibatches(pilot, steps, peak, random), start=1):
         leave_if_abandoned()
-        rate = adam.rate_at(step, steps, _LEARNING_RATE, _MEMORY)
+        rate = adam.rate_at(step, steps, highest_rate, _MEMORY)
         share = descent.step(rows, _SHARE_CAP * typical_share, rate)
         typical_share += 0.2 * (share - typical_share)
     return level, with_tails(integrand, descent.tuned(), _TAIL_MARGIN), pilot

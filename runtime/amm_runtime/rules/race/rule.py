@@ -13,18 +13,19 @@ from typing import Self
 
 import numpy as np
 
-from amm_runtime.integrals.integral import Compiled, Integral
+from amm_runtime.integrals.integral import Compiled, Integral, SetFeatures
 from amm_runtime.native.library import Batch, Integrand, Reals
 from amm_runtime.rules.base import Record
 from amm_runtime.rules.fitted import Fit, Fitted, Forecast, least_level, pilot_seed
 from amm_runtime.rules.race import fitting, native
 from amm_runtime.rules.race.fit_table import Table
 from amm_runtime.rules.race.fitting import TOP_LEVEL, pilot_size, pilot_total
+from amm_runtime.rules.race.guess import guessed_density
 from amm_runtime.rules.race.pilots import Pilot, draw_pilot
 from amm_runtime.rules.scrambles import ScrambledRule
 
-# Adam's work for each point of a minibatch and each variable, in Compiled.cost.
-_DESCENT_COST = 700
+# Of Adam's step, in Compiled.cost: for each variable of each point, and for each set of variables.
+_POINT_COST, _SET_COST = 700, 400
 _SAMPLES_PER_PILOT = 5  # at least
 _ALWAYS_WORTHWHILE = 2  # this level and those below, if they can be afforded
 # A pilot describes the level before. A fitted density's σ√N is below this share of ∫|F|, unless
@@ -47,8 +48,9 @@ class RaceRecord(Record, frozen=True):
 
 def _level_cost(compiled: Compiled, level: int) -> float:
     """Of the pilot and the descent that lead to this level."""
-    descent = fitting.descent_points(level) * len(compiled.integral.variables) * _DESCENT_COST
-    return pilot_size(level) * compiled.cost + descent
+    variables, is_guessed = len(compiled.integral.variables), bool(compiled.integral.set_features)
+    step = fitting.MINIBATCH * variables * _POINT_COST + (_SET_COST << variables)
+    return pilot_size(level) * compiled.cost + fitting.descent_steps(level, is_guessed) * step
 
 
 def _fit_by(pilot: Pilot, rule: Race, earlier_samples: int) -> Fit:
@@ -86,9 +88,13 @@ class Race(ScrambledRule, Fitted):
         return replace(batch, rule=self.name, parameters=self.tuned)
 
     @classmethod
-    def first_fit(cls, integrand: Integrand) -> Fit:
-        """Level 0 is the paper's g1, which needs no pilot."""
-        return Fit(cls(Table(native.starting_density(integrand))), 0, pilot_size(0))
+    def first_fit(cls, integrand: Integrand, features: SetFeatures | None = None) -> Fit:
+        """Level 0 needs no pilot. It is a guess from the features, or else the paper's g1."""
+        if features:
+            tuned = guessed_density(integrand, features())
+        else:
+            tuned = native.starting_density(integrand)
+        return Fit(cls(Table(tuned)), 0, pilot_size(0), is_guessed=bool(features))
 
     def forecast(self, fit: Fit, compiled: Compiled, samples: Reals) -> Forecast:
         """In few dimensions σ√N goes on falling far beyond the pilot, which this allows for."""
@@ -114,8 +120,11 @@ class Race(ScrambledRule, Fitted):
 
     def improved(self, integrand: Integrand, fit: Fit, seed: int) -> Fit:
         """The next level."""
-        level, tuned, pilot = fitting.next_level(integrand, self.tuned, self.level, None, seed)
-        return _fit_by(pilot, Race(Table(tuned), level, pilot.evenness), fit.samples)
+        level, tuned, pilot = fitting.next_level(
+            integrand, self.tuned, self.level, None, seed, fit.is_guessed
+        )
+        found = _fit_by(pilot, Race(Table(tuned), level, pilot.evenness), fit.samples)
+        return replace(found, is_guessed=fit.is_guessed)
 
     def lent(self, integrand: Integrand, fit: Fit, seed: int) -> Fit:
         """For the same integral at a nearby mass. A density that suits that much less well counts
