@@ -16,16 +16,17 @@ PYTEST = $(BIN)/pytest --numprocesses auto --dist loadfile
 CHOSEN = $(filter --loops% --graph% --family% --ladder%,$(ARGS))
 GRAPHS = $(if $(LOOPS),--loops $(LOOPS),$(if $(CHOSEN),,--loops 3)) $(if $(filter-out 0,$(FAMILIES)),--families)
 ON = $(if $(BACKEND),--backend $(BACKEND))
+ON_A_GPU = $(if $(filter cuda,$(BACKEND)),.venv/installed-cuda)
 WHOSE = $(if $(LEPTON),--lepton $(LEPTON),$(if $(filter --lepton%,$(ARGS)),,--lepton mu))
 # Without LOOPS, `make build` compiles whatever has been generated.
 BUILT = $(if $(LOOPS)$(FAMILIES)$(if $(wildcard generated/[fg]*),,none),$(GRAPHS))
 
-.PHONY: run anomaly generate build test test-full test-quick test-lowest lint bench bench-against bench-form bench-samplers bench-rules bench-long bench-pulls bench-totals bench-large bench-memory bench-scans bench-gpu setup clean driver
+.PHONY: run anomaly generate build test test-full test-quick test-lowest lint bench bench-against bench-form bench-samplers bench-rules bench-long bench-pulls bench-totals bench-large bench-memory bench-scans bench-gpu check-gpu setup clean
 
-run: .venv/installed $(if $(filter cuda,$(BACKEND)),driver .venv/installed-cuda)
+run: .venv/installed $(ON_A_GPU)
 	$(BIN)/amm integrate $(GRAPHS) $(ON) $(ARGS)
 
-anomaly: .venv/installed
+anomaly: .venv/installed $(ON_A_GPU)
 	$(BIN)/amm anomaly $(WHOSE) $(if $(LOOPS),--loops $(LOOPS)) $(ON) $(ARGS)
 
 generate: .venv/installed
@@ -88,8 +89,12 @@ bench-memory: .venv/installed-dev
 bench-scans: .venv/installed-dev
 	$(BIN)/python benchmarks/scans.py $(ARGS)
 
-bench-gpu: driver .venv/installed-cuda
-	$(BIN)/python benchmarks/gpu.py $(ARGS)
+bench-gpu: .venv/installed-dev
+	$(BIN)/python -c 'import pycuda' 2>/dev/null || $(BIN)/python tests/cuda/fake_cuda.py
+	$(BIN)/python benchmarks/gpu.py
+
+check-gpu: .venv/installed-dev .venv/installed-cuda
+	$(BIN)/python benchmarks/gpu_checkup.py $(ARGS)
 
 setup: .venv/installed $(EXTRAS:%=.venv/installed-%)
 
@@ -109,21 +114,10 @@ clean:
 .venv/cuda-12: | .venv/installed
 	micromamba create --yes --quiet --prefix $(abspath $@) --channel conda-forge 'cuda-nvcc-impl=12.*' 'cuda-cudart-dev=12.*'
 
-# Checked first, since PyCUDA takes minutes to compile.
-driver:
-	@$(PYTHON) -c 'import ctypes; ctypes.CDLL("libcuda.so.1")' 2>/dev/null || \
-		{ echo "error: no NVIDIA driver was found: install it, or use BACKEND=cpu" >&2; exit 1; }
-
 # Where `amm` looks for it too.
 TOOLKITS = $(CUDA_HOME) $(CUDA_ROOT) $(CUDA_PATH) /usr/local/cuda
 NVCC ?= $(firstword $(shell command -v nvcc) $(wildcard $(TOOLKITS:%=%/bin/nvcc)) nvcc)
-# PyCUDA looks for the toolkit around the nvcc on the path, which may be only a wrapper.
-TOOLKIT_BIN = $(shell $(NVCC) --dryrun -c -x cu /dev/null 2>&1 | sed -n 's/.* _HERE_=\(.*\)/\1:/p')
 
 .venv/installed-cuda: .venv/installed
-	@$(NVCC) --version >/dev/null 2>&1 || \
-		{ echo "error: nvcc was not found: install the CUDA toolkit, or set CUDA_HOME or NVCC" >&2; exit 1; }
-	@echo '#include <curand.h>' | $(NVCC) -E -x c++ - >/dev/null 2>&1 || \
-		{ echo "error: PyCUDA needs cuRAND: install the toolkit's libcurand-dev package" >&2; exit 1; }
-	PATH="$(TOOLKIT_BIN)$$PATH" $(BIN)/python -m pip install --quiet --editable '.[cuda]'
+	$(BIN)/python tools/install_pycuda.py '$(NVCC)'
 	touch $@

@@ -141,19 +141,5 @@ def build(
         with damage.guarding(tree, target, distinct):
             run_ninja(tree, backend, manifests, jobs, progress)
         for integral, manifest in manifests.items():
-            objects = tree.objects(target, integral.name)
-            tree.store_manifest(integral, backend.annotated(manifest, objects))
+            tree.store_manifest(integral, backend.annotated(manifest, tree))
     return {integral: tree.library(integral, target) for integral in integrals}
-
-
-def prepare(
-    tree: Tree,
-    integrals: Sequence[Integral],
-    backend: Backend,
-    jobs: int = 1,
-    progress: Progress = SILENT,
-) -> list[Compiled]:
-    """Makes whatever the back end needs to sample them."""
-    if not backend.runs_tapes:
-        build(tree, integrals, backend, jobs, progress)
-    return make_tapes(tree, integrals, jobs, progress)

@@ -42,6 +42,7 @@ class Replay:
     """It passes for 16 cores."""
 
     count, batch_work, relative_speed, are_away = 16, 1e9, 1.0, False
+    is_idle_in_fits = False
 
     def __init__(self, integrand):
         first = Race.first_fit(integrand)

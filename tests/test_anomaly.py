@@ -151,7 +151,7 @@ def test_the_command_at_three_loops(in_tree, tmp_path):
     ("options", "cause"),
     [
         (("--alpha", "137.036"), "1/137"),
-        (("--loops", 6), "limit of 5 loops"),
+        (("--loops", 7), "limit of 6 loops"),
         (("--lepton", "b"), "e, mu"),
     ],
 )

@@ -173,7 +173,6 @@ def test_an_integrand_is_pickled_after_a_change_of_directory(libraries, tmp_path
         (amm.integrate, {"slice": 2}, "need --error"),
         (amm.integrate, {"class_": "9,9,9"}, "there is no 9,9,9"),
         (amm.load, {}, "takes one graph"),
-        (amm.anomaly, {}, "limit of 5 loops"),
     ],
 )
 def test_six_loops_are_refused_before_they_are_listed(

@@ -12,7 +12,7 @@ from amm_codegen import compiler
 from amm_codegen.catalogue.selection import chosen_integrals
 from amm_codegen.inputs import options
 from amm_codegen.jobs.machines import Machines
-from amm_codegen.support.progress import Progress
+from amm_codegen.support.progress import Progress, note
 from amm_codegen.toolchain.backends import BackendName, BackendRequest
 from amm_codegen.toolchain.backends.cuda import CudaCompiler
 from amm_codegen.toolchain.host import HostCompiler
@@ -77,7 +77,7 @@ def _cpu() -> str:
 
 
 def _devices() -> str:
-    return ", ".join(f"{d.ordinal}: {d.name} (sm_{d.architecture})" for d in open_devices())
+    return ", ".join(f"{d.ordinal}: {d.name} (sm_{d.architecture})" for d in open_devices(note))
 
 
 def _finding(find: Callable[[], str]) -> Finding:

@@ -17,7 +17,7 @@ from amm_codegen.catalogue.sets import set_of
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.graphs.sectors import features_of_sets
 from amm_codegen.graphs.skeletons import Skeleton, skeleton_of
-from amm_codegen.inputs.codes import MOST_LOOPS_OF_A_SUM, parse_any, parse_point
+from amm_codegen.inputs.codes import MOST_HADRONIC_LOOPS, parse_any, parse_point
 from amm_codegen.support.hashing import short_hash
 from amm_runtime.integrals.identity import HADRONS, SUMMED, Identity, is_further
 from amm_runtime.integrals.integral import Integral, SetFeatures
@@ -188,7 +188,7 @@ def _has_sound_hadrons(graph: Graph, identity: Identity) -> bool:
         return not identity.more_bubbles
     return (
         all((bubble,) in skeleton_of(graph).runs for bubble in bubbles)
-        and 0 <= identity.more_bubbles <= MOST_LOOPS_OF_A_SUM - graph.loops
+        and 0 <= identity.more_bubbles <= MOST_HADRONIC_LOOPS - graph.loops
     )
 
 

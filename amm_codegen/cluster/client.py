@@ -20,6 +20,7 @@ from amm_codegen.toolchain import fingerprints
 from amm_codegen.toolchain.backends import BackendName
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.integrals.integral import Compiled, Integral, one_for_each_library
+from amm_runtime.planning.workers import GPU_BATCH_WORK
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.files import write_atomically
 
@@ -40,14 +41,15 @@ _SHARED_TAPES = 64
 class Cluster:
     """The runtime's Workers."""
 
-    relative_speed = 1.0
-    batch_work = 1e10  # a second or two, which hides the scheduler's overhead
+    relative_speed, is_idle_in_fits = 1.0, False
 
     def __init__(
         self, address: str, backend: BackendName, tree: Tree, integrals: Sequence[Integral]
     ) -> None:
         self._pool = DaskPool(address, tasks.set_up, backend, fingerprints.of_release())
         self._backend, self._tree, self._integrals = backend, tree, integrals
+        # A second or two, which hides the scheduler's overhead.
+        self.batch_work = 4 * GPU_BATCH_WORK if backend == BackendName.CUDA else 1e10
         # For each errand that is not done: what makes the function and its arguments.
         self._calls: dict[Errand, Callable[[], tuple[Any, ...]]] = {}
         self._unplaced: list[Errand] = []

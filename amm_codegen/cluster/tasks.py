@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
+from math import ceil
 from typing import Any
 
 import distributed
@@ -15,11 +15,8 @@ from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.ir import loops
 from amm_codegen.toolchain import fingerprints
 from amm_codegen.toolchain.backends import BackendName, BackendRequest, find_backend
-from amm_codegen.toolchain.backends.cpu import CpuBackend
-from amm_codegen.toolchain.tree import Tree
 from amm_runtime import AmmError, Integrand
 from amm_runtime.integrals.identity import Identity
-from amm_runtime.native.tapes import TapeIntegrand
 
 _OPERATIONS_KEPT_OPEN = 2_000_000  # fewer than on one machine, since workers have memory limits
 
@@ -36,25 +33,17 @@ class _Site:
 
     def __init__(self, backend: BackendName) -> None:
         worker = distributed.get_worker()
-        has_gpu = worker.state.total_resources.get("GPU", 0) > 0
-        self._backend = find_backend(
-            BackendRequest(BackendName.CUDA if has_gpu else backend), to_sample=True
-        )
-        self._tree = Tree(Path(worker.local_directory) / "amm")
-        self._open = self._backend.opener(self._tree)
+        gpus = ceil(worker.state.total_resources.get("GPU", 0))
+        request = BackendRequest(BackendName.CUDA if gpus else backend, most_devices=gpus or 1)
+        self._backend = find_backend(request, to_sample=True)
+        self._backend.set_up()
         latest: LRUCache[Any, Integrand] = LRUCache(_OPERATIONS_KEPT_OPEN, lambda f: f.operations)
         self.integrand = cached(latest, lambda tape, _: tape, threading.Lock())(self._opened)
         loops.native()
         threadpool_limits(1)
 
     def _opened(self, tape: bytes, identity: Identity) -> Integrand:
-        if isinstance(self._backend, CpuBackend):
-            return TapeIntegrand(self._backend.runtime, tape)
-        integral = integral_with(identity)
-        with self._tree.locked():
-            self._tree.publish(self._tree.tape_path(integral), tape)
-        compiler.build(self._tree, [integral], self._backend)
-        return self._open(integral)
+        return self._backend.opened(integral_with(identity), tape)
 
 
 _sites_lock = threading.Lock()

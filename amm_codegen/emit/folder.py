@@ -13,15 +13,15 @@ import msgspec
 from amm_codegen.emit import recipe
 from amm_codegen.emit.manifest import Manifest, SourceSection
 from amm_codegen.emit.resources import TEMPLATES
-from amm_codegen.emit.statements import Part, write_kernel
+from amm_codegen.emit.statements import Part, write_for_cpu, write_for_gpu
 from amm_codegen.ir.tape import Tape
 from amm_codegen.support.hashing import short_hash
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.tapes import described
 
 _PARTS_PER_FILE = 8
-# A GPU inlines this many, and can then keep the array s in its registers.
-_PARTS_IN_GPU_REGISTERS = 5
+# Beyond this a thread's values would wait for device memory, and the interpreter is as fast.
+_MOST_STEPS_ON_A_THREAD = 14_000
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,16 @@ def _locate(
     ]
 
 
+def gpu_kernel(integral: Integral, tape: Tape) -> str | None:
+    """CUDA C++, for a tape that is small enough to compile."""
+    if tape.header.steps > _MOST_STEPS_ON_A_THREAD:
+        return None
+    template = _environment().get_template(f"{recipe.GPU_KERNEL}.j2")
+    return template.render(integral=integral, tape=tape, text=write_for_gpu(tape))
+
+
 def render_folder(integral: Integral, tape: Tape, generator: str) -> Sources:
-    text, header = write_kernel(tape), tape.header
+    text, header = write_for_cpu(tape), tape.header
     compiled = described(integral, tape.content)
     files = _kernel_files(text.parts)
     manifest = Manifest(
@@ -95,24 +103,23 @@ def render_folder(integral: Integral, tape: Tape, generator: str) -> Sources:
         integrand=compiled.integrand_hash,
         generator=generator,
     )
-    is_small = len(text.parts) <= _PARTS_IN_GPU_REGISTERS
+    for_gpu = {recipe.GPU_KERNEL: source} if (source := gpu_kernel(integral, tape)) else {}
     context = {
         "integral": integral,
         "tape": tape,
         "text": text,
-        "linkage": "AMM_PART" if is_small else "AMM_FUNCTION",
-        "slot_type": "real" if is_small else "PinnedReal",
         "tape_file": recipe.TAPE_FILE,
         "flags": recipe.FLAGS,
-        "rules": {b: recipe.rules(b, integral.name, [*files]) for b in recipe.BackendName},
-        "kernel_files": list(files),
+        "rules": {
+            b: recipe.rules(b, integral.name, [*files, *for_gpu]) for b in recipe.BackendName
+        },
     }
 
     def render(template: str, **more: Any) -> str:
         return _environment().get_template(f"{template}.j2").render(context | more)
 
-    names = ("Makefile", "kernel.h", "graph.cpp", "cuda/graph.cu")
-    sources = {name: render(name) for name in names}
+    names = ("Makefile", "kernel.h", "graph.cpp")
+    sources = {name: render(name) for name in names} | for_gpu
     sources[f"amm_{integral.name}.h"] = render("amm_name.h")
     sources |= {name: render("kernel_n.cpp", parts=parts) for name, parts in files.items()}
     contents = {name: source.encode() for name, source in sources.items()}

@@ -43,10 +43,6 @@ class Manifest(Struct, frozen=True, kw_only=True):
     files: dict[str, str] = {}  # the generated ones, with their hashes
     cuda: dict[str, dict[str, DeviceUsage]] | UnsetType = UNSET
 
-    @property
-    def kernel_files(self) -> list[str]:
-        return [name for name in self.files if name.startswith("kernel_")]
-
     def encode(self) -> bytes:
         return msgspec.json.format(msgspec.json.encode(self), indent=1) + b"\n"
 

@@ -5,14 +5,15 @@ Commands are written with ${NAME}, which the builder fills in:
     CXX, CXXFLAGS, CPU_FLAGS        the host compiler, the user's flags, and the instruction set
     IF_GCC_KERNEL_FLAGS             under GCC, those of GCC_KERNEL_FLAGS that it knows
     NAME_FLAG                       the first of NAME_FLAGS that the linker takes
-    NVCC, NVCCFLAGS, GPU_FLAGS      the same for CUDA
+    NVCC, NVCCFLAGS, GPU_FLAGS      the same for CUDA's device code
+    CUDA_INCLUDES                   flags by which the host compiler finds cuda.h
     FOLDER, RUNTIME                 where the sources lie, each with its final slash
     OBJECTS, SHARED, BUILD          where own objects, the runtime's objects and the library go
     OUTPUT, DEPENDENCIES            the file to write, and flags that list the headers used
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import PurePosixPath
 
@@ -51,7 +52,7 @@ FLAGS = {
     "NAME_FLAGS": "-Wl,-h, -Wl,-install_name,@rpath/ -DUNNAMED=",
 }
 _THIS_CPU = "${CPU_FLAGS} ${CXXFLAGS}"
-TAPE_FILE = "kernel.tape"
+TAPE_FILE, GPU_KERNEL = "kernel.tape", "cuda/graph.cu"
 
 
 @dataclass(frozen=True)
@@ -76,12 +77,19 @@ class _Recipe:
         self.include = "-I${RUNTIME}include ${DEPENDENCIES}"
         self.rules: list[Rule] = []
 
-    def compile(self, source: str, flags: str = "", compiler: str = "${CXX} ${HOST_FLAGS}") -> None:
+    def compile(self, source: str, flags: str = "", embedded: Sequence[str] = ()) -> None:
         """The runtime's objects are the same for every integral, so folders share them."""
         place = "${SHARED}" if source.startswith("${RUNTIME}") else "${OBJECTS}"
         stem = PurePosixPath(source.partition("}")[2]).stem
-        command = f"{compiler} {flags} {self.include} -c {source} -o ${{OUTPUT}}"
-        self.rules.append(Rule(f"{place}/{stem}.o", [source], command))
+        command = f"${{CXX}} ${{HOST_FLAGS}} {flags} {self.include} -c {source} -o ${{OUTPUT}}"
+        self.rules.append(Rule(f"{place}/{stem}.o", [source, *embedded], command))
+
+    def compile_for_device(self, source: str, flags: str, fatbin: str, objects: str) -> str:
+        """Returns the flag that embeds the fatbin."""
+        flags += f" -Xptxas -v ${{GPU_FLAGS}} ${{NVCCFLAGS}} -I${{RUNTIME}}src {self.include}"
+        command = f"${{NVCC}} -std=c++17 {flags} -fatbin {source} -o ${{OUTPUT}}"
+        self.rules.append(Rule(fatbin, [source], command, device_log(objects)))
+        return f"-DAMM_FATBIN='\"{fatbin}\"'"
 
     def compile_common(self, host_flags: str) -> None:
         # These two run before the CPU has been checked, so they must run on any.
@@ -92,14 +100,14 @@ class _Recipe:
             if source.startswith("runtime/src/rules/") and source.endswith(".cpp"):
                 self.compile(source.replace("runtime/", "${RUNTIME}", 1), host_flags)
 
-    def compile_entry(self, flags: str = "") -> None:
+    def compile_entry(self, flags: str = "", embedded: Sequence[str] = ()) -> None:
         tape = f"${{FOLDER}}{TAPE_FILE}"
-        self.compile("${FOLDER}graph.cpp", f"-DAMM_TAPE='\"{tape}\"' {flags}")
-        self.rules[-1] = replace(self.rules[-1], inputs=[*self.rules[-1].inputs, tape])
+        self.compile("${FOLDER}graph.cpp", f"-DAMM_TAPE='\"{tape}\"' {flags}", [tape, *embedded])
 
-    def link(self, libraries: str = "") -> list[Rule]:
+    def link(self, backend: BackendName) -> list[Rule]:
         objects = [rule.output for rule in self.rules if rule.output.endswith(".o")]
         library = library_name(self.name)
+        libraries = "-ldl -pthread" if backend == BackendName.CUDA else ""
         command = (
             f"${{CXX}} ${{LINK_FLAGS}} ${{NAME_FLAG}}{library} {' '.join(objects)} {libraries}"
         )
@@ -111,42 +119,56 @@ def _compile_cpu_runtime(recipe: _Recipe) -> None:
     recipe.compile_common(_THIS_CPU)
 
 
-def rules_for_tapes() -> list[Rule]:
+def _compile_cuda_runtime(recipe: _Recipe, host_flags: str) -> None:
+    source, fatbin = "${RUNTIME}src/cuda/module.cu", "${SHARED}/module.fatbin"
+    embedding = recipe.compile_for_device(source, "", fatbin, "${SHARED}")
+    recipe.compile("${RUNTIME}src/cuda/image.cpp", embedding, [fatbin])
+    recipe.compile("${RUNTIME}src/cuda/backend.cpp", "${CUDA_INCLUDES} ${CXXFLAGS}")
+    recipe.compile_common(host_flags)
+
+
+def _compile_gpu_kernel(recipe: _Recipe) -> str:
+    """Returns the flag that embeds it. The kernel says itself what is fused."""
+    source, fatbin = f"${{FOLDER}}{GPU_KERNEL}", f"${{BUILD}}/amm_{recipe.name}.fatbin"
+    return recipe.compile_for_device(source, "-fmad=false", fatbin, "${OBJECTS}")
+
+
+def rule_for_gpu_kernel(name: str) -> Rule:
+    _compile_gpu_kernel(recipe := _Recipe(name))
+    return recipe.rules[0]
+
+
+def rules_for_tapes(backend: BackendName) -> list[Rule]:
     """Of the library that takes any tape. The last one links it."""
     recipe = _Recipe("tapes")
-    _compile_cpu_runtime(recipe)
+    if backend == BackendName.CUDA:
+        _compile_cuda_runtime(recipe, _THIS_CPU)  # which runs the fits' descent
+    else:
+        _compile_cpu_runtime(recipe)
     recipe.compile("${RUNTIME}src/tapes_entry.cpp")
-    return recipe.link()
+    return recipe.link(backend)
 
 
-def _for_cpu(recipe: _Recipe, kernel_files: Sequence[str]) -> list[Rule]:
+def _for_cpu(recipe: _Recipe, files: Sequence[str]) -> None:
     _compile_cpu_runtime(recipe)
     recipe.compile_entry()
-    for file in kernel_files:
+    for file in (file for file in files if file.startswith("kernel_")):
         recipe.compile(
             f"${{FOLDER}}{file}", f"${{KERNEL_FLAGS}} ${{IF_GCC_KERNEL_FLAGS}} {_THIS_CPU}"
         )
-    return recipe.link()
 
 
-def _for_cuda(recipe: _Recipe, kernel_files: Sequence[str]) -> list[Rule]:
-    nvcc = "${NVCC} -std=c++17 -O2"
-    hidden = "-Xcompiler -fPIC,-fvisibility=hidden,-fvisibility-inlines-hidden"
-    recipe.compile_common("")
-    recipe.compile_entry("-DAMM_ON_DEVICE")
-    recipe.compile("${RUNTIME}src/cuda/backend.cpp", hidden, nvcc)
-    fatbin, module = f"${{BUILD}}/amm_{recipe.name}.fatbin", "${FOLDER}cuda/graph.cu"
-    flags = f"-Xptxas -v ${{GPU_FLAGS}} ${{NVCCFLAGS}} -I${{RUNTIME}}src {recipe.include}"
-    sources = [module, *(f"${{FOLDER}}{file}" for file in kernel_files)]
-    command = f"{nvcc} {flags} -fatbin {module} -o ${{OUTPUT}}"
-    recipe.rules.append(Rule(fatbin, sources, command, device_log("${OBJECTS}")))
-    image = "${RUNTIME}src/cuda/image.cpp"
-    command = f"${{CXX}} ${{HOST_FLAGS}} -DAMM_FATBIN='\"{fatbin}\"' -c {image} -o ${{OUTPUT}}"
-    recipe.rules.append(Rule("${OBJECTS}/image.o", [image, fatbin], command))
-    return recipe.link("-ldl -pthread")
+def _for_cuda(recipe: _Recipe, files: Sequence[str]) -> None:
+    _compile_cuda_runtime(recipe, "${CXXFLAGS}")
+    if GPU_KERNEL in files:
+        embedding = _compile_gpu_kernel(recipe)
+        recipe.compile_entry(f"-DAMM_ON_DEVICE {embedding}", [recipe.rules[-1].output])
+    else:
+        recipe.compile_entry("-DAMM_ON_DEVICE")
 
 
-def rules(backend: BackendName, name: str, kernel_files: Sequence[str]) -> list[Rule]:
-    """The last one makes the library."""
-    write = {BackendName.CPU: _for_cpu, BackendName.CUDA: _for_cuda}[backend]
-    return write(_Recipe(name), kernel_files)
+def rules(backend: BackendName, name: str, files: Sequence[str]) -> list[Rule]:
+    """For a folder with these files. The last one makes the library."""
+    recipe = _Recipe(name)
+    {BackendName.CPU: _for_cpu, BackendName.CUDA: _for_cuda}[backend](recipe, files)
+    return recipe.link(backend)

@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from amm_codegen.emit.storage import bank_of, middle_of, plan_storage
+from amm_codegen.emit.storage import OF_A_CPU, OF_A_GPU, Storage, bank_of, middle_of, plan_storage
 from amm_codegen.ir.dag import Op, Ref
 from amm_codegen.ir.loops import Integers
 from amm_codegen.ir.tape import Tape
 
 STEPS_PER_PART = 2000
+
+_Places = list[tuple[str, int]]  # for each slot, an array and an index
 
 # What stands before each operand and after the last, by the operation and the signs that it has.
 _FORMS = {
@@ -73,14 +75,29 @@ def _split(first: int, end: int, prefix: str) -> Iterator[tuple[str, range]]:
         yield f"{prefix}_{number}", range(start, min(end, start + size))
 
 
-def write_kernel(tape: Tape) -> KernelText:
+def write_for_cpu(tape: Tape) -> KernelText:
     header = tape.header
     parts = dict(_split(0, header.operations, "part"))
     parts |= _split(header.operations, header.steps, "eia_part")
-    writer = _Writer(tape, np.repeat(np.arange(len(parts)), list(map(len, parts.values()))))
+    numbers = np.repeat(np.arange(len(parts)), list(map(len, parts.values())))
+    storage = plan_storage(tape, numbers, OF_A_CPU)
+    banks = bank_of(slots := np.arange(storage.size))
+    arrays, places = [f"s{bank}" for bank in banks.tolist()], slots - middle_of(banks)
+    return _written(tape, parts, storage, list(zip(arrays, places.tolist(), strict=True)))
+
+
+def write_for_gpu(tape: Tape) -> KernelText:
+    """As one part, so that values stay in registers throughout."""
+    steps = range(tape.header.steps)
+    storage = plan_storage(tape, np.zeros(len(steps), np.int64), OF_A_GPU)
+    return _written(tape, {"run": steps}, storage, [("s", slot) for slot in range(storage.size)])
+
+
+def _written(tape: Tape, parts: dict[str, range], storage: Storage, places: _Places) -> KernelText:
+    header, writer = tape.header, _Writer(tape, storage, places, max(map(len, parts.values())))
     return KernelText(
         [writer.part(name, steps) for name, steps in parts.items()],
-        writer.storage.size,
+        storage.size,
         writer.named_slots,
         writer.from_memory(header.value),
         writer.from_memory(header.radius),
@@ -89,9 +106,8 @@ def write_kernel(tape: Tape) -> KernelText:
 
 
 class _Writer:
-    def __init__(self, tape: Tape, parts: Integers) -> None:
-        self._tape, self._sections = tape, list(tape.sections)
-        self.storage = plan_storage(tape, parts)
+    def __init__(self, tape: Tape, storage: Storage, places: _Places, longest_part: int) -> None:
+        self._tape, self._sections, self.storage = tape, list(tape.sections), storage
         self._list, slots = [""], self.storage.slots
         self._start, self._declare, self._equals, self._end = self._add(
             ["    ", "    real ", " = ", ";\n"]
@@ -99,14 +115,10 @@ class _Writer:
         self._forms = np.zeros((len(Op), 3, 3, 3, 4), np.int64)
         for (op, *signs), words in _FORMS.items():
             self._forms[op][tuple(map("0+-".index, signs))] = self._add(words)
-        self._temporaries = self._add(f"t{n}" for n in range(1, 4 * STEPS_PER_PART + 1))
+        self._temporaries = self._add(f"t{n}" for n in range(1, 4 * longest_part + 1))
 
         # By value: how to read it from memory, and the name of its local variable if it has one.
-        banks = bank_of(np.arange(self.storage.size))
-        places = list(
-            zip(banks.tolist(), (np.arange(len(banks)) - middle_of(banks)).tolist(), strict=True)
-        )
-        self._homes = np.append(self._add(f"s{bank}[{at}]" for bank, at in places), 0)[slots]
+        self._homes = np.append(self._add(f"{array}[{at}]" for array, at in places), 0)[slots]
         self._names, inputs = np.zeros_like(self._homes), range(tape.first_constant - 1)
         leaves = [*(f"x[{i}]" for i in inputs), *(_literal(*each) for each in tape.quotients)]
         self._homes[1 : tape.first_result] = self._add(leaves)
@@ -119,8 +131,8 @@ class _Writer:
                 title = f"minus_{name}" if ref < 0 else name
                 [self._names[abs(ref)]] = self._add([title])
                 if slots[abs(ref)] >= 0:
-                    bank, self.named_slots[title] = places[slots[abs(ref)]]
-                    [self._homes[abs(ref)]] = self._add([f"s{bank}[at::{title}]"])
+                    array, self.named_slots[title] = places[slots[abs(ref)]]
+                    [self._homes[abs(ref)]] = self._add([f"{array}[at::{title}]"])
         self._words = np.array(self._list, object)
 
     def _add(self, words: Iterable[str]) -> Integers:

@@ -5,6 +5,7 @@ several times the memory, which then misses the cache.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +13,20 @@ from numpy.typing import NDArray
 from amm_codegen.ir.loops import Integers, Refs, call
 from amm_codegen.ir.tape import Tape
 
-# Of the 32 of AVX-512 and NEON. With only 16, the compiler spills the rest at no measurable cost.
-_REGISTERS = 28
-_LONGEST_HOLD = 400
 # AVX-512 reaches 256 slots from a pointer with one byte, and any others with four. Large kernels
 # wait for their instructions, so a pointer for each bank saves a quarter of their time.
 _BANK_SIZE, _MOST_BANKS = 256, 12
+
+
+class Registers(NamedTuple):
+    doubles: int
+    longest_hold: int  # in steps
+
+
+# Of the 32 of AVX-512 and NEON. With only 16, the compiler spills the rest at no measurable cost.
+OF_A_CPU = Registers(28, 400)
+# A thread has 127 doubles, and ptxas needs the rest to load ahead.
+OF_A_GPU = Registers(96, 20_000)
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,7 @@ class Storage:
     size: int
 
 
-def plan_storage(tape: Tape, parts: Integers) -> Storage:
+def plan_storage(tape: Tape, parts: Integers, registers: Registers) -> Storage:
     """`parts` numbers each step's function."""
     count, first = len(tape.steps), tape.first_result
     values = np.abs(tape.steps)
@@ -46,12 +55,20 @@ def plan_storage(tape: Tape, parts: Integers) -> Storage:
     # The shortest waits get the registers, which is nearly the best that can be done.
     lengths, own_parts = np.diff(times, append=0), parts[times]
     waits = np.flatnonzero(
-        has_next & (lengths <= _LONGEST_HOLD) & (np.diff(own_parts, append=0) == 0)
+        has_next & (lengths <= registers.longest_hold) & (np.diff(own_parts, append=0) == 0)
     )
     waits = waits[np.argsort(lengths[waits].astype(np.uint16), kind="stable")]
     held, granted = np.zeros(len(touches), bool), np.empty(len(waits), bool)
     busy = np.zeros(count, np.uint8)
-    call("hold_in_registers", len(waits), times[waits], times[waits + 1], _REGISTERS, busy, granted)
+    call(
+        "hold_in_registers",
+        len(waits),
+        times[waits],
+        times[waits + 1],
+        registers.doubles,
+        busy,
+        granted,
+    )
     held[waits] = granted
     was_held, is_held = np.zeros((2, *values.shape), bool)
     was_held.ravel()[places[1:]], is_held.ravel()[places] = held[:-1], held

@@ -46,10 +46,7 @@ class Machines:
 
     def announce(self, integrals: Iterable[Integral], at_a_time: int | None = None) -> None:
         """Says what getting them ready will take, and refuses what the disk cannot hold."""
-        is_built = self.backend.name == BackendName.CUDA and not self.scheduler
-        target = self.backend.name.value if is_built else None
-        distinct = one_for_each_library(integrals)
-        costs.announce(self.tree.writable, distinct, target=target, at_a_time=at_a_time)
+        costs.announce(self.tree.writable, one_for_each_library(integrals), at_a_time=at_a_time)
 
     @contextmanager
     def prepared(
@@ -64,7 +61,7 @@ class Machines:
                 yield cluster.compile(progress, self.patience), cluster
             return
         backend = find_backend(self.backend, to_sample=True)
-        compiled = compiler.prepare(self.tree, integrals, backend, self.jobs, progress)
+        compiled = compiler.make_tapes(self.tree, integrals, self.jobs, progress)
         progress.show("setting up")
         with progress.stages.timing("setting up"):
             workers = backend.workers(self.tree, self.jobs)
@@ -74,7 +71,7 @@ class Machines:
     def integrand(self, integral: Integral, progress: Progress = SILENT) -> Integrand:
         """On this machine, by the quickest way."""
         backend = find_backend(self.backend)
-        if backend.runs_tapes:
+        if backend.opens_tapes_alone:
             compiler.make_tapes(self.tree, [integral], progress=progress)
             found = backend.opener(self.tree)(integral)
         else:

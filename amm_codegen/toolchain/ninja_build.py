@@ -34,19 +34,23 @@ def _filled_rules(
     backend: Backend, integral: Integral, manifest: Manifest
 ) -> Iterator[tuple[recipe.Rule, str | None]]:
     """Each rule with its variables filled in, and the file that will list its headers."""
-    values = backend.variables() | {
-        "FOLDER": f"{_RELATIVE.folder(integral)}/",
-        "RUNTIME": f"{_RELATIVE.cache}/runtime/",
-        "OBJECTS": str(_RELATIVE.objects(backend.target, integral.name)),
-        "SHARED": str(_RELATIVE.runtime_objects(backend.target)),
-        "BUILD": str(_RELATIVE.library(integral, backend.target).parent),
-        "OUTPUT": _DRAFT,
-    }
+    values = (
+        backend.variables()
+        | backend.probed_variables()
+        | {
+            "FOLDER": f"{_RELATIVE.folder(integral)}/",
+            "RUNTIME": f"{_RELATIVE.cache}/runtime/",
+            "OBJECTS": str(_RELATIVE.objects(backend.target, integral.name)),
+            "SHARED": str(_RELATIVE.runtime_objects(backend.target)),
+            "BUILD": str(_RELATIVE.library(integral, backend.target).parent),
+            "OUTPUT": _DRAFT,
+        }
+    )
 
     def filled(text: str, **more: str) -> str:
         return Template(text).substitute(values, **more)
 
-    for rule in recipe.rules(backend.name, integral.name, manifest.kernel_files):
+    for rule in recipe.rules(backend.name, integral.name, list(manifest.files)):
         output, log = filled(rule.output), rule.log and filled(rule.log)
         headers = f"{_RELATIVE.scratch}/{output.replace('/', '_')}.d"
         command = filled(rule.command, DEPENDENCIES=f"-MMD -MT {output} -MF {headers}")

@@ -4,7 +4,7 @@
 
 #include "tape.h"
 
-#define AMM_INTERNAL_VERSION 11
+#define AMM_INTERNAL_VERSION 12
 
 typedef struct amm_loaded_tape amm_loaded_tape;
 
@@ -27,19 +27,49 @@ typedef struct {
     double stake;    /* a weight with a smaller radius needs only a spot check */
 } amm_method;
 
-/* What the CUDA back end needs of a GPU, from the driver or from PyCUDA. Calls return 0 if they
- * succeed, and wait until they are done. */
+/* A stream on a GPU's primary context, with the memory that its jobs may use. */
 typedef struct {
-    void *context;
-    int32_t multiprocessors;
-    uint64_t memory_bytes;
-    /* A buffer keeps its address and content until it is asked to grow. */
-    int (*reserve)(void *context, int buffer, size_t bytes, uint64_t *address);
-    int (*upload)(void *context, uint64_t destination, const void *source, size_t bytes);
-    int (*download)(void *context, void *destination, uint64_t source, size_t bytes);
-    int (*launch)(void *context, const char *kernel, int blocks, int threads, uint64_t job,
-                  int stage);
-} amm_device_calls;
+    int32_t device;
+    uint64_t stream, memory, bytes;
+} amm_channel;
+
+typedef struct amm_gpu_pool amm_gpu_pool;
+
+/* The ways in which a GPU runs a tape's fast tier. All give the same bits. */
+enum amm_variant {
+    AMM_ONE_BLOCK,       /* interpreted, by one block on each multiprocessor */
+    AMM_ONE_WIDE_BLOCK,  /* the same with twice the threads */
+    AMM_TWO_BLOCKS,      /* two blocks, which share its memory */
+    AMM_COMPILED,        /* one sample a thread */
+    AMM_COMPILED_SPARSE, /* the same with half the threads, which get twice the shared memory */
+    AMM_VARIANTS
+};
+
+/* What an interpreted variant's plan asks of the hardware. The bytes are for one sample. */
+typedef struct {
+    int32_t samples, slots, levels; /* of a block */
+    double shared_bytes, device_bytes;
+    double shared_bytes_with_conflicts; /* each turn that a warp takes at the banks counts as 128 */
+    double instruction_bytes;
+} amm_plan_model;
+
+/* src/cuda/backend.cpp. Those with a result return an amm_status. */
+typedef struct {
+    int (*open)(const amm_channel *channels, int count, amm_gpu_pool **pool);
+    /* Makes all calls fail, and returns once the channels are idle. */
+    void (*stop)(amm_gpu_pool *pool);
+    void (*release)(amm_gpu_pool *pool);
+    /* A tape without a pool runs on the caller's current device, with memory for each call. */
+    int (*attach)(const amm_subject *, amm_gpu_pool *pool);
+    /* The fatbin of its compiled variants, which must outlast the tape. */
+    int (*offer)(const amm_subject *, const void *fatbin);
+    /* Takes this variant from now on, in place of the fastest. */
+    int (*insist)(const amm_subject *, int variant);
+    int (*variant_in_use)(const amm_subject *, int *variant);
+    int (*seconds_a_sample)(const amm_subject *, int variant, double *seconds);
+    /* For a GPU with so much shared memory for a block. It needs none to be there. */
+    int (*model)(const amm_subject *, int variant, int shared_bytes, amm_plan_model *model);
+} amm_gpu_tools;
 
 /* How a CPU runs a tape's fast tier. All give the same bits. */
 enum amm_form { AMM_AS_IT_PAYS, AMM_INTERPRETED, AMM_ASSEMBLED };
@@ -75,11 +105,12 @@ typedef struct {
                 const amm_tolerance *);
     int (*enclose)(const amm_subject *, int, size_t, const double *, amm_interval *);
     double (*scipy)(int dimension, double *u, void *subject);
-    /* This one takes any method, and a device of the caller's unless that is NULL. */
-    int (*sample_on)(const amm_device_calls *, const amm_subject *, const amm_batch *,
-                     const amm_method *, amm_sums *, double *log_x, double *weights);
+    /* This one takes any method. */
+    int (*sample)(const amm_subject *, const amm_batch *, const amm_method *, amm_sums *,
+                  double *log_x, double *weights);
     const void *(*tools_of)(const char *rule);
     /* Runs the fast tier's steps alone on `repeats` vectors, for benchmarks. It needs a CPU. */
     void (*repeat_kernel)(const amm_subject *, size_t repeats);
+    const amm_gpu_tools *gpu_tools; /* NULL on a CPU */
     const char *(*last_failure)(void);
 } amm_internal;

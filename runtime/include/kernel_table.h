@@ -1,33 +1,21 @@
-// What a generated kernel offers.
+// What a generated kernel offers on a CPU.
 #pragma once
 
 #include "arithmetic/lanes.h"
 
 namespace amm {
 
-// A large kernel's slot. Left to itself, nvcc keeps slots in registers, and then spills those.
-#ifdef AMM_CUDA
-using PinnedReal = volatile real;
-#else
-using PinnedReal = real;
-#endif
-
 // AVX-512 reaches a bank's slots with the shortest instructions from its middle, so the
 // compiler must not see where this pointer came from.
 template <class Real>
 AMM_INLINE Real *bank_around(Real *middle) {
-#if defined(__AVX512F__) && !defined(AMM_CUDA)
+#ifdef __AVX512F__
     asm("" : "+r"(middle));
 #endif
     return middle;
 }
 
-#ifdef AMM_CUDA
-// F without its outer factor, and the EIA radius. The masses follow the variables in x.
-AMM_FUNCTION void kernel(const real *x, real &value, real &radius);
-#endif
-
-// The same in pieces, for a CPU, which keeps the slots itself.
+// F without its outer factor, and the EIA radius, in parts. The masses follow the variables in x.
 struct KernelTable {
     using Part = void (*)(const real *x, real *slots);
 

@@ -2,6 +2,8 @@
 // back end shares, and the back end itself. None of it is exported.
 #pragma once
 
+#include <exception>
+
 #include "internal.h"
 #include "program.h"
 #include "variables.h"
@@ -9,16 +11,18 @@
 namespace amm {
 
 using Method = amm_method;
-using DeviceCalls = amm_device_calls;
-struct KernelTable;
 
 // entry.cpp, which is compiled for the oldest CPU of its family. Both are NULL if the library
 // cannot run here. The first is for an integral's own library, and the second for any tape.
-const amm_graph *entry(const amm_tape *tape, const KernelTable *kernel, const char **problem);
+// `kernel` is a CPU's KernelTable, a GPU's fatbin, or NULL.
+const amm_graph *entry(const amm_tape *tape, const void *kernel, const char **problem);
 const amm_internal *internal_entry(const char **problem);
 
 // Makes it this thread's integral, until the next call. It returns false if a mass is out of range.
 bool take_in_hand(const amm_subject &subject, Program &program);
+
+// Keeps its message for last_failure, and returns AMM_FAILED.
+int failed_with(const std::exception &error);
 
 // masses.cpp
 bool fill_in(Program &program, const amm_subject &given);
@@ -36,14 +40,15 @@ struct Backend {
                     double *values, double *radii, amm_tolerance tolerance);
     int (*enclose)(const Program &program, int tier, size_t count, const double *x,
                    amm_interval *intervals);
-    void (*sample)(const Program &program, const DeviceCalls *device, const amm_batch &batch,
-                   const Method &method, amm_sums &sums, double *log_x, double *weights);
+    void (*sample)(const Program &program, const amm_batch &batch, const Method &method,
+                   amm_sums &sums, double *log_x, double *weights);
     void (*repeat_kernel)(const Program &program, size_t repeats);
+    const amm_gpu_tools *gpu_tools;
 };
 extern const Backend backend;
 
 // loaded_tape.cpp
-amm_loaded_tape *new_loaded_tape(const amm_tape *tape, const KernelTable *kernel, int form);
+amm_loaded_tape *new_loaded_tape(const amm_tape *tape, const void *kernel, int form);
 void delete_loaded_tape(amm_loaded_tape *loaded);
 Program program_of(amm_loaded_tape &loaded);
 

@@ -10,7 +10,8 @@ namespace amm {
 
 // slot[result] = slot[left] * slot[right] + slot[addend], unless `addend` names another operation.
 struct Instruction {
-    enum : uint32_t { invert = UINT32_MAX - 2, min, max };
+    // On a GPU, an operand may be the result that the thread still holds from its last instruction.
+    enum : uint32_t { held = UINT32_MAX - 3, invert, min, max };
     uint32_t result, left, right, addend;
 };
 

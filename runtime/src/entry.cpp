@@ -7,8 +7,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#include <exception>
-
 #include "library.h"
 #include "sampling/tuning.h"
 
@@ -46,7 +44,7 @@ const char *missing_instruction_set() {
 amm_loaded_tape *own_tape;
 
 struct OwnTape {
-    OwnTape(const amm_tape *tape, const KernelTable *kernel) {
+    OwnTape(const amm_tape *tape, const void *kernel) {
         own_tape = new_loaded_tape(tape, kernel, AMM_AS_IT_PAYS);
     }
     ~OwnTape() { delete_loaded_tape(own_tape); }
@@ -83,8 +81,7 @@ int guarded(const amm_subject *subject, Call call) {
     try {
         return call(program);
     } catch (const std::exception &error) {
-        snprintf(failure, sizeof failure, "%s", error.what());
-        return AMM_FAILED;
+        return failed_with(error);
     }
 }
 
@@ -133,12 +130,12 @@ bool is_valid(const amm_batch &batch, const Method &method) {
            method.stake >= 0 && backend.accepts(batch, method);
 }
 
-int sample_on(const DeviceCalls *device, const amm_subject *subject, const amm_batch *batch,
-              const Method *method, amm_sums *sums, double *log_x, double *weights) {
+int sample_by(const amm_subject *subject, const amm_batch *batch, const Method *method,
+              amm_sums *sums, double *log_x, double *weights) {
     return guarded(subject, [&](const Program &program) {
         if (!batch || !sums || !is_valid(*batch, *method)) return AMM_BAD_ARGUMENT;
         *sums = amm_sums{};
-        if (batch->count) backend.sample(program, device, *batch, *method, *sums, log_x, weights);
+        if (batch->count) backend.sample(program, *batch, *method, *sums, log_x, weights);
         return sums->tier_count[AMM_NO_TIER] ? AMM_UNRESOLVED : AMM_OK;
     });
 }
@@ -149,7 +146,7 @@ int sample(const amm_subject *subject, const amm_batch *batch, amm_sums *sums, d
     variables = variables_of(*subject);
     const Method method =
         batch->tuned ? Method{"race", batch->tuned, tuning_size(AMM_SHEARS)} : Method{"paper"};
-    return sample_on(nullptr, subject, batch, &method, sums, log_x, weights);
+    return sample_by(subject, batch, &method, sums, log_x, weights);
 }
 
 void repeat_kernel(const amm_subject *subject, size_t repeats) {
@@ -203,6 +200,11 @@ double scipy(int dimension, double *u) { return scipy_with(dimension, u, nullptr
 
 }  // namespace
 
+int failed_with(const std::exception &error) {
+    snprintf(failure, sizeof failure, "%s", error.what());
+    return AMM_FAILED;
+}
+
 bool take_in_hand(const amm_subject &subject, Program &program) {
     program = program_for(subject);
     variables = program.tape->variables;
@@ -223,14 +225,15 @@ const amm_internal *internal_entry(const char **problem) {
                                        cube,
                                        enclose,
                                        scipy_of,
-                                       sample_on,
+                                       sample_by,
                                        backend.tools_of,
                                        repeat_kernel,
+                                       backend.gpu_tools,
                                        last_failure};
     return fault ? nullptr : &internal;
 }
 
-const amm_graph *entry(const amm_tape *tape, const KernelTable *kernel, const char **problem) {
+const amm_graph *entry(const amm_tape *tape, const void *kernel, const char **problem) {
     const amm_internal *const internal = internal_entry(problem);
     if (!internal) return nullptr;
     static const OwnTape own(tape, kernel);

@@ -22,12 +22,13 @@ struct Plan {
 };
 
 class MachineCode;
+class DeviceTape;
 
 }  // namespace amm
 
 struct amm_loaded_tape {
     const amm_tape &tape;
-    const amm::KernelTable *compiled;  // in an integral's own library
+    const void *compiled;  // in an integral's own library: a KernelTable, or a fatbin
     int form;
     amm::Plan of_value{tape, false};  // for the slow tiers
 
@@ -35,5 +36,6 @@ struct amm_loaded_tape {
     std::mutex making{};
     std::unique_ptr<const amm::Plan> with_radius{};
     std::unique_ptr<amm::MachineCode, void (*)(amm::MachineCode *)> code{nullptr, nullptr};
+    std::unique_ptr<amm::DeviceTape, void (*)(amm::DeviceTape *)> on_device{nullptr, nullptr};
     std::atomic<uint64_t> points{0};  // that it has been asked for
 };

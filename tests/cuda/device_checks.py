@@ -1,21 +1,21 @@
 """What a device must agree on with exact values and with the CPU."""
 
-import os
-import subprocess
-import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from amm_codegen.compiler import tape_of
-from amm_runtime import load
+from amm_codegen.jobs.machines import Machines
+from amm_codegen.toolchain.backends import BackendName, BackendRequest, find_backend
 from amm_runtime.integrals.identity import BubbleSum
 from amm_runtime.native import abi
+from amm_runtime.native.gpu import Variant
 from amm_runtime.native.library import Batch
 from support import (
+    CHAIN,
     DRESSED_CHAIN,
     assert_tiers_hold,
     drawn,
@@ -29,30 +29,24 @@ from support import (
 )
 
 REFERENCE = reference_points() | family_points() | loop_points() | loop_family_points()
-CHECKED = [*list(reference_points())[:5], "4; 1-7, 2-3, 5-6", "4; 1-8, 2-3, 5-9, 6-7"]
-CHECKED += ["1-4, 2-3 @ 0", "2; 1-4, 3-6, 5-7; (4 5) (6 7)", f"{DRESSED_CHAIN} @ 0"]
+GRAPH, FAMILY, DRESSED = "2; 1-5, 3-4", "1-4, 2-3 @ 0", f"{DRESSED_CHAIN} @ 0"
+FOUR_LOOPS, FIVE_LOOPS = "4; 1-8, 2-3, 5-9, 6-7", "1-10, 2-5, 3-9, 4-8, 6-7 @ 0"
+CHECKED = ["2; 1-3", GRAPH, FAMILY, CHAIN, DRESSED, "4; 1-7, 2-3, 5-6"]
 
 
-def compared_with_the_cpu(tree, settings):
-    """The integrals that pass, in a process whose `settings` may choose its driver."""
-    script = Path(__file__).with_name("compare_backends.py")
-    environment = os.environ | settings | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    command = [sys.executable, script, tree.root, *CHECKED]
-    return subprocess.check_output(command, env=environment, text=True).splitlines()
+def gpu_backend(device=0):
+    return find_backend(BackendRequest(BackendName.CUDA, devices=(device,)), to_sample=True)
 
 
 class Subject:
-    """One integral at uneven masses, with its CPU library and points from shallow to deep."""
+    """One integral at uneven masses, with its CPU integrand and points from shallow to deep."""
 
     def __init__(self, tree, code):
         self.integral, random = integral(code), np.random.default_rng(0)
         self.masses = [Fraction(1, 207), Fraction(17)][: len(self.integral.masses)]
-        self.cpu = load(tree.folder(self.integral), self.masses)
-        self.library, self.kernel = (
-            tree.library(self.integral, "cuda"),
-            tape_of(tree, self.integral),
-        )
-        self.shallow = [row[-2] for row in REFERENCE[code]]
+        self.cpu = Machines(tree, 1).integrand(self.integral).filled(self.masses)
+        self.kernel = tape_of(tree, self.integral)
+        self.shallow = [row[-2] for row in REFERENCE.get(code, ())]
         deep = [np.exp(-depth * random.random(self.cpu.dim)) for depth in (3, 10, 20, 40, 40, 300)]
         of_several_doubles = [Fraction(j + 2, 7 * j + 11) for j in range(self.cpu.dim)]
         self.points = [
@@ -61,6 +55,15 @@ class Subject:
             *self._around_a_threshold(),
             *([Fraction(item) for item in x] for x in deep),
         ]
+
+    def on(self, backend):
+        return backend.opened(self.integral, self.kernel.content).filled(self.masses)
+
+    def compiled_on(self, backend):
+        """With all its variants."""
+        device = self.on(backend)
+        device.offer(backend.kernels.compiled(self.integral, self.kernel.content)[0])
+        return device
 
     def _around_a_threshold(self):
         """For a chain of two bubbles: a point for each formula of the heavier one's Π."""
@@ -114,7 +117,6 @@ def check_evaluation(subject, device):
     u = np.random.default_rng(0).random((300, cpu.dim))
     assert device.simplex(x) == pytest.approx(cpu.simplex(x), rel=2e-9, abs=0)
     assert device(u) == pytest.approx(cpu(u), rel=2e-6, abs=2e-6 / 17**2)
-    assert by_the_c_abi(device) == pytest.approx(by_the_c_abi(cpu), rel=1e-6, abs=1e-6)
     with pytest.raises(ValueError, match="point 0"):
         device(-u)
     with pytest.warns(RuntimeWarning, match="no tier resolved"):
@@ -163,3 +165,43 @@ def check_samples(subject, device):
     in_full = replace(strict, count=400, scrambles=2, tolerance=1e-9)
     checked = [compare_batch(cpu, device, replace(in_full, stake=stake)) for stake in (0, 1e-7)]
     return tiers, checked[1][0] - checked[0][0]
+
+
+def digits_of(sums):
+    return {key: value for key, value in vars(sums).items() if not key.endswith("seconds")}
+
+
+def check_variants(subject, device, variants, count=70):
+    """Each gives the CPU's bits in the fast tier, and the same sums as the others."""
+    x = np.random.default_rng(0).random((count, device.dim))
+    batch, found = Batch(5, 3, count, tolerance=1e-6), []
+    for variant in variants:
+        device.insist_on(variant)
+        values = device.simplex(x, rtol=1e300)
+        if not subject.kernel.dressed:  # whose outer factor each compiler may fuse in its own way
+            assert values.tolist() == subject.cpu.simplex(x, rtol=1e300).tolist(), variant
+        found.append((values.tolist(), digits_of(device.sample(batch))))
+    assert all(each == found[0] for each in found)
+    assert found[0][1]["sum"] == pytest.approx(subject.cpu.sample(batch).sum, abs=1e-4)
+
+
+def check_shared_launches(subjects, backend):
+    """Calls that come together get what each would get alone. Returns that."""
+    devices = [subject.on(backend) for subject in subjects]
+    batches = [Batch(seed, 0, 40 + 7 * seed, tolerance=1e-13, large=0) for seed in range(4)]
+    calls = [(device, batch) for batch in batches for device in devices]
+    alone = [digits_of(device.sample(batch)) for device, batch in calls]
+    with ThreadPoolExecutor(len(calls)) as pool:
+        together = [pool.submit(device.sample, batch) for device, batch in calls]
+    assert [digits_of(each.result()) for each in together] == alone
+    return alone
+
+
+def quick_check(tree, backend):
+    """It passes every barrier of every kernel. Returns the digits that it has found."""
+    subjects = [Subject(tree, code) for code in (FAMILY, DRESSED, "4; 1-7, 2-3, 5-6")]
+    cpu, device = subjects[-1].cpu, subjects[-1].on(backend)
+    check_variants(subjects[-1], device, list(Variant)[: Variant.COMPILED])
+    compare_batch(cpu, device, Batch(5, 0, 150, 2, rule="race", parameters=fitted(cpu)))
+    compare_listed(subjects[0].cpu, subjects[0].on(backend))
+    return check_shared_launches(subjects, backend)

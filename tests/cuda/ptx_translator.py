@@ -6,7 +6,9 @@ PTX is not seen, except that the machine can fuse multiplications as ptxas may.
 
 import ctypes
 import re
+from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +17,14 @@ CODES = re.findall(
     r"\w+", re.search(r"enum class Code : int32_t {(.*?)}", MACHINE.read_text(), re.S)[1]
 )
 FIELDS = ("code", "guard", "guard_value", "bits", "is_signed", "result_bits", "mode")
-FIELDS += ("result", "a", "b", "c", "d", "line")
+FIELDS += ("result", "a", "b", "c", "d", "line", "is_shared")
 SPECIAL_REGISTERS = ("%tid.x", "%ctaid.x", "%ntid.x", "%nctaid.x")
 ROUNDINGS = {"rn": 1, "rp": 2, "rm": 3, "rz": 4}
 RELATIONS = {"lt": 1, "eq": 2, "le": 3, "gt": 4, "ne": 5, "ge": 6}
 RELATIONS |= {f"{name}u": mask | 8 for name, mask in RELATIONS.items()} | {"nan": 8, "num": 7}
 OF_INTEGERS = {
-    "mov": "convert", "cvt": "convert", "cvta": "convert", "selp": "select", "add": "add",
+    "mov": "convert", "cvt": "convert", "cvta": "convert", "cvta.to": "convert",
+    "selp": "select", "add": "add",
     "add.cc": "add_carry", "addc.cc": "add_carry", "addc": "add_carry", "sub": "subtract",
     "mul.lo": "multiply", "mul.wide": "multiply", "mad.lo": "multiply", "mad.wide": "multiply",
     "mul.hi": "multiply_high", "div": "divide", "rem": "remainder", "neg": "negate",
@@ -29,20 +32,28 @@ OF_INTEGERS = {
     "xor": "bit_xor", "not": "bit_not", "shl": "shift_left", "shr": "shift_right",
     "shf.l.wrap": "funnel_left", "clz": "leading_zeros", "bfe": "extract_bits",
     "bfi": "insert_bits", "prmt": "permute", "popc": "count_ones",
+    "brev": "reverse_bits",
 }  # fmt: skip
 OF_REALS = {
     "add": "real_add", "sub": "real_subtract", "mul": "real_multiply", "fma": "real_fused",
     "div": "real_divide", "neg": "real_negate", "abs": "real_absolute", "min": "real_minimum",
     "max": "real_maximum", "sqrt": "real_root",
 }  # fmt: skip
-# All memory is the host's here, and threads run one at a time.
-WITHOUT_EFFECT = {"uni", "global", "local", "param", "nc", "to"}
+# All this memory is the host's here, and threads run one at a time.
+WITHOUT_EFFECT = {"uni", "global", "local", "param", "nc", "volatile"}
 ONE = "0d3FF0000000000000"
+
+
+class Place(NamedTuple):
+    address: int
+    size: int
+    is_private: bool = False  # then it counts from the start of each thread's own memory
+
 
 _TYPE = re.compile(r"[bus](8|16|32|64)|f64|pred")
 _FUNCTION = re.compile(r"(?:\.\w+\s+)?\.(entry|func)\s+(?:\((.*?)\))?\s*(\w+)\s*\((.*?)\)", re.S)
 _VARIABLE = re.compile(
-    r"(?:\.align (\d+) )?\.[bufs](\d+)\s+(?:\.ptr \.align \d+ )?([\w$]+)(?:\[(\d+)\])?"
+    r"(?:\.align (\d+) )?\.[bufs](\d+)\s+(?:\.ptr \.align \d+ )?([\w$]+)(?:\[(\d*)\])?"
 )
 _STATEMENT = re.compile(r"\s*(\$\w+:|[{}]|\.(?:visible|weak|func)\s[^;{]*[;{]|[^;]+;)")
 
@@ -52,15 +63,17 @@ def bits_of(kind):
 
 
 class Module:
-    def __init__(self, ptx):
-        self.lines = ptx.split("\n")
-        self.instruction_lines, self.steps, self.contents = set(), [], []
-        self._registers, self._places, self._memory = {}, {}, []
+    def __init__(self, ptx, machine):
+        """It is loaded into the machine, and must outlive its use there."""
+        self.lines, self._machine = ptx.split("\n"), machine
+        self.instruction_lines, self.steps = set(), []
+        self._registers, self._constants, self._places, self._memory = {}, {}, {}, []
         self._starts, self._signatures, self._kernels, self._jumps = {}, {}, [], []
-        self._function, self._line, self._guard = "", 0, ("0", False)
+        self._function, self._line, self._guard, self._private_bytes = "", 0, ("0", False), 0
         for name in SPECIAL_REGISTERS:
             self._register(name)
         bare = re.sub(r"(?m)//.*|^\.(version|target|address_size) .*", "", ptx)
+        self._lay_out_shared_memory(bare)
         self._line, position = 1, 0
         for statement in _STATEMENT.finditer(bare):
             self._line += bare.count("\n", position, statement.start(1))
@@ -68,52 +81,85 @@ class Module:
             self._translate(" ".join(statement[1].split()))
         for step, label in self._jumps:
             step["mode"] = self._starts[label]
-        self.visits = np.zeros(len(self.lines) + 1, np.uint64)
+        self._load()
 
-    def load_into(self, machine, fuses=False):
-        """The arrays stay with this object, which must outlive their use."""
+    def _load(self):
+        machine = self._machine
+        self.visits = np.zeros(len(self.lines) + 1, np.uint64)
         self._table = np.array([[step[key] for key in FIELDS] for step in self.steps], np.int32)
-        self._state = np.array(self.contents, np.uint64)
-        steps, state, visits = (
-            ctypes.c_void_p(array.ctypes.data) for array in (self._table, self._state, self.visits)
-        )
-        machine.ptx_load(steps, state, ctypes.c_size_t(len(self._state)), visits, fuses)
+        self._memory.append(constants := np.array([*self._constants], np.uint64))
+        fields = [array.ctypes.data for array in (self._table, constants, self.visits)]
+        fields += [len(constants), len(self._registers), self._private_bytes, self._shared_bytes, 0]
+        machine.ptx_load.restype = ctypes.c_void_p
+        self._loaded = ctypes.c_void_p(machine.ptx_load((ctypes.c_uint64 * 8)(*fields)))
         for name in self._kernels:
-            job, stage = (ctypes.c_void_p(address) for address, _ in self._signatures[name][1])
-            machine.ptx_entry(name.encode(), self._starts[name], job, stage)
+            [argument] = self._signatures[name][1]
+            start, address = self._starts[name], ctypes.c_uint64(argument.address)
+            machine.ptx_entry(self._loaded, name.encode(), start, address)
+
+    def fuse(self, fuses):
+        """Whether to fuse multiplications wherever ptxas may."""
+        self._machine.ptx_fuse(self._loaded, fuses)
+
+    @contextmanager
+    def changed(self, line, field, value):
+        """In the step of that line."""
+        [[step]] = np.nonzero(self._table[:, FIELDS.index("line")] == line)
+        before, self._table[step, FIELDS.index(field)] = self._table[step].copy(), value
+        yield
+        self._table[step] = before
+
+    def lines_with(self, text):
+        return [line for line in sorted(self.instruction_lines) if text in self.lines[line - 1]]
 
     def unvisited(self):
         return sorted(line for line in self.instruction_lines if not self.visits[line])
 
-    def _reserve(self, declaration, content=()):
-        """The address and size of a variable, which is aligned as it says and no better."""
+    def _place(self, declaration, after, is_private=False):
+        """The first from that address on that is aligned as it says, and no better."""
         alignment, bits, name, count = _VARIABLE.search(declaration).groups()
-        size = int(bits) // 8 * int(count or 1)
+        size = int(bits) // 8 * (1 if count is None else int(count or 0))
         alignment = int(alignment or size)
-        self._memory.append(room := np.zeros(size + 4 * alignment, np.uint8))
-        start = -room.ctypes.data % (2 * alignment) + alignment
-        room[start : start + len(content)] = content
-        self._places[name] = room.ctypes.data + start, size
+        self._places[name] = Place(after + -after % (2 * alignment) + alignment, size, is_private)
         return self._places[name]
 
+    def _lay_out_shared_memory(self, ptx):
+        """The array without a size comes last."""
+        self._shared_bytes = 0
+        declarations = re.findall(r"(?m)^\s*(?:\.extern )?\.shared (.*);", ptx)
+        for declaration in sorted(declarations, key=lambda text: text.endswith("[]")):
+            self._shared_bytes = sum(self._place(declaration, self._shared_bytes)[:2])
+
+    def _reserve(self, declaration):
+        """In each thread's own memory."""
+        place = self._place(declaration, self._private_bytes, is_private=True)
+        self._private_bytes = place.address + place.size
+        return place
+
+    def _reserve_global(self, declaration, content):
+        size = self._place(declaration, 0).size
+        self._memory.append(room := np.zeros(size + 256, np.uint8))
+        start = self._place(declaration, room.ctypes.data).address - room.ctypes.data
+        room[start : start + len(content)] = content
+
     def _register(self, operand):
-        if operand in self._places:
-            operand = str(self._places[operand][0])
-        if re.fullmatch(r"-?\d+|0x\w+|0d\w+", operand):
-            key = content = int(operand.replace("0d", "0x", 1).removesuffix("U"), 0) % 2**64
+        operand = self._places.get(operand, operand)
+        if isinstance(operand, Place):
+            constant = operand.address, operand.is_private
+        elif re.fullmatch(r"-?\d+|0x\w+|0d\w+", operand := str(operand)):
+            constant = int(operand.replace("0d", "0x", 1).removesuffix("U"), 0) % 2**64, False
         else:
             key = operand if operand in SPECIAL_REGISTERS else (self._function, operand)
-            content = 0xA5A5A5A5A5A5A5A5
-        if key not in self._registers:
-            self._registers[key] = len(self.contents)
-            self.contents.append(content)
-        return self._registers[key]
+            return self._registers.setdefault(key, len(self._registers))
+        return -1 - self._constants.setdefault(constant, len(self._constants))
 
-    def _emit(self, code, operands=(), kind="u64", result_bits=None, mode=0):
-        registers = map(self._register, [*map(str, operands), *["0"] * (5 - len(operands))])
+    def _emit(self, code, operands=(), kind="u64", result_bits=None, mode=0, is_shared=False):
+        registers = map(self._register, [*operands, *["0"] * (5 - len(operands))])
         guard, bits = (self._register(self._guard[0]), self._guard[1]), bits_of(kind)
         values = (CODES.index(code), *guard, bits, kind[0] == "s", result_bits or bits, mode)
-        self.steps.append(dict(zip(FIELDS, (*values, *registers, self._line), strict=True)))
+        self.steps.append(
+            dict(zip(FIELDS, (*values, *registers, self._line, is_shared), strict=True))
+        )
         return self.steps[-1]
 
     def _translate(self, text):
@@ -125,13 +171,13 @@ class Module:
         elif text.startswith(".global"):
             declaration, _, content = text.partition("=")
             assert ".b8" in declaration, text
-            self._reserve(declaration, list(map(int, re.findall(r"\d+", content))))
+            self._reserve_global(declaration, list(map(int, re.findall(r"\d+", content))))
         elif text.startswith(".local"):
-            address, size = self._reserve(text)
-            self._emit("scramble", ["unused", address], mode=size)
+            place = self._reserve(text)
+            self._emit("scramble", ["unused", place], mode=place.size)
         elif text.startswith(".param"):
             self._reserve(text)
-        elif not text.startswith(("{", "}", ".reg", ".pragma")):
+        elif not text.startswith(("{", "}", ".reg", ".pragma", ".shared", ".extern .shared")):
             self.instruction_lines.add(self._line)
             self._instruction(text)
 
@@ -165,8 +211,14 @@ class Module:
         name = ".".join(word for word in words if word not in kinds and word not in ROUNDINGS)
         if name in ("bra", "call", "ret"):
             self._control(name, operands)
+        elif name == "bar.sync":
+            self._emit("barrier")
         elif words[0] in ("ld", "st", "atom"):
-            self._access(name, kinds[0], operands)
+            self._access(name.replace(".shared", ""), kinds[0], operands, "shared" in words)
+        elif words[0] == "cvta" and "shared" in words:
+            self._machine.ptx_shared_memory.restype = ctypes.c_void_p
+            start = self._machine.ptx_shared_memory()
+            self._emit("subtract" if "to" in words else "add", [*operands, start])
         elif name == "mov" and "{" in rest:
             self._halves(kinds[0], *operands)
         elif words[0] == "setp":
@@ -198,11 +250,11 @@ class Module:
             self._copy(results, returned)
 
     def _copy(self, targets, sources):
-        for (target, size), (source, other_size) in zip(targets, sources, strict=True):
-            assert size == other_size
-            self._emit("copy", ["unused", target, source], mode=size)
+        for target, source in zip(targets, sources, strict=True):
+            assert target.size == source.size
+            self._emit("copy", ["unused", target, source], mode=target.size)
 
-    def _access(self, name, kind, operands):
+    def _access(self, name, kind, operands, is_shared):
         assert name in ("ld", "st", "ld.v2", "ld.v4", "st.v2", "st.v4", "atom.add"), name
         address, data = operands[:2] if name.startswith("st") else (operands[1], operands[0])
         base, _, offset = address.strip("[]").partition("+")
@@ -211,10 +263,10 @@ class Module:
             place = [base, int(offset or 0) + index * size]
             alignment = size if index else size * len(items)
             if name.startswith("st"):
-                self._emit("store", ["unused", *place, item], kind, mode=alignment)
+                self._emit("store", ["unused", *place, item], kind, None, alignment, is_shared)
             else:
                 code = "atomic_add" if name == "atom.add" else "load"
-                self._emit(code, [item, *place, *operands[2:]], kind, 64, alignment)
+                self._emit(code, [item, *place, *operands[2:]], kind, 64, alignment, is_shared)
 
     def _halves(self, kind, target, source):
         """A move between a register and two of half its size."""
@@ -232,6 +284,10 @@ class Module:
         elif name == "cvt.rzi":
             assert kinds[0] != "f64"
             self._emit("to_integer", operands, kinds[0])
+        elif name == "cvt.rpi":
+            self._emit("real_ceiling", operands)
+            if kinds[0] != "f64":
+                self._emit("to_integer", [operands[0]] * 2, kinds[0])
         elif name == "rcp":
             self._emit("real_divide", [operands[0], ONE, operands[1]], mode=rounding)
         else:

@@ -5,24 +5,29 @@ from __future__ import annotations
 import os
 import re
 import shlex
+import subprocess
 from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 
 import msgspec
 
 from amm_codegen.emit.manifest import DeviceUsage, Manifest
-from amm_codegen.emit.recipe import device_log
+from amm_codegen.emit.recipe import GPU_KERNEL, device_log
+from amm_codegen.inputs.options import cores
 from amm_codegen.support.compilers import find_command, output_of, user_flags
 from amm_codegen.support.progress import note
 from amm_codegen.toolchain.backends.base import Backend, BackendRequest, versioned
+from amm_codegen.toolchain.backends.gpu_kernels import KernelCompiler
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import AmmError
+from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.devices import detected_architectures, open_devices
-from amm_runtime.native.gpu import CudaIntegrand, GpuPool
-from amm_runtime.planning.workers import Opener, Threads, Workers
+from amm_runtime.native.gpu import GpuIntegrand, Gpus
+from amm_runtime.planning.workers import GpuThreads, Workers
 
-# About an H100's worth on a five-loop kernel. It only sizes batches and pilots.
-_CORES_PER_GPU = 32.0
+# Of higher orders, the kernels that are small enough to compile take too little of the time.
+_MOST_LOOPS_COMPILED = 4
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,13 @@ class CudaCompiler:
         chosen = tuple(sorted(set(architectures))) or (min(a for a in supported if a >= 70),)
         return cls(shlex.join(command), version, user_flags("NVCCFLAGS"), chosen)
 
+    @cached_property
+    def include_flags(self) -> str:
+        """nvcc knows where its toolkit is, even when it is reached through a wrapper script."""
+        command = [*shlex.split(self.command), "--dryrun", "-c", "-x", "cu", os.devnull]
+        settings = subprocess.run(command, capture_output=True, text=True, errors="replace").stderr
+        return " ".join(re.findall(r"^#\$ INCLUDES=(.*)", settings, re.MULTILINE)).strip()
+
     @property
     def architecture_flags(self) -> str:
         codes = [f"arch=compute_{a},code=sm_{a}" for a in self.architectures]
@@ -70,11 +82,14 @@ def parse_ptxas(log: str) -> dict[str, dict[str, DeviceUsage]]:
 
 
 class CudaBackend(Backend):
+    opens_tapes_alone = False  # a library needs no PyCUDA
+
     def __init__(self, request: BackendRequest, to_sample: bool) -> None:
         super().__init__(request, to_sample)
-        self._devices = open_devices(request.devices) if to_sample else []
-        self._gpus = GpuPool(self._devices)
-        in_use = tuple(device.architecture for device in self._devices)
+        self.devices = (
+            open_devices(note, request.devices, request.most_devices) if to_sample else []
+        )
+        in_use = tuple(device.architecture for device in self.devices)
         wanted = request.architectures or in_use or detected_architectures()
         self._nvcc = CudaCompiler.find(wanted)
         if not wanted:
@@ -92,13 +107,37 @@ class CudaBackend(Backend):
             "GPU_FLAGS": self._nvcc.architecture_flags,
         }
 
-    def annotated(self, manifest: Manifest, objects: Path) -> Manifest:
-        log = Path(device_log(str(objects))).read_text(encoding="utf-8", errors="replace")
-        return msgspec.structs.replace(manifest, cuda=parse_ptxas(log))
+    def probed_variables(self) -> dict[str, str]:
+        return super().probed_variables() | {"CUDA_INCLUDES": self._nvcc.include_flags}
 
-    def opener(self, tree: Tree) -> Opener:
-        return lambda integral: CudaIntegrand(tree.library(integral, self.target), self._gpus)
+    def annotated(self, manifest: Manifest, tree: Tree) -> Manifest:
+        folders = [tree.runtime_objects(self.target)]
+        folders += (
+            [tree.objects(self.target, manifest.name)] if GPU_KERNEL in manifest.files else []
+        )
+        logs = (Path(device_log(str(folder))) for folder in folders)
+        text = "".join(log.read_text(encoding="utf-8", errors="replace") for log in logs)
+        return msgspec.structs.replace(manifest, cuda=parse_ptxas(text))
+
+    @cached_property
+    def gpus(self) -> Gpus:
+        return Gpus(self.runtime, self.devices)
+
+    @cached_property
+    def kernels(self) -> KernelCompiler:
+        return KernelCompiler(self.variables(), cores())
+
+    def set_up(self) -> None:
+        _ = self.gpus, self.kernels
+
+    def opened(self, integral: Integral, tape: bytes) -> GpuIntegrand:
+        is_compiled = integral.loops <= _MOST_LOOPS_COMPILED
+        compiler = partial(self.kernels.start, integral, tape) if is_compiled else None
+        return GpuIntegrand(self.gpus, tape, compiler)
+
+    def close(self) -> None:
+        self.gpus.close()
+        self.kernels.close()
 
     def workers(self, tree: Tree, jobs: int) -> Workers:
-        """Threads beyond one for each GPU keep them fed, and run the fits' descent."""
-        return Threads(self.opener(tree), max(jobs, len(self._devices)), _CORES_PER_GPU)
+        return GpuThreads(self.opener(tree), jobs, len(self.devices), self.close)

@@ -63,6 +63,11 @@ class Identity:
     loop_point: Fraction | None = None
 
     @property
+    def loops(self) -> int:
+        """One for each photon of its code."""
+        return self.code.count("-")
+
+    @property
     def further(self) -> tuple[Fraction, ...]:
         """The masses of the further leptons that it holds."""
         return tuple(map(Fraction, filter(is_further, self.term)))

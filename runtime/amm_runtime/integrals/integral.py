@@ -18,7 +18,7 @@ SetFeatures = Callable[[], NDArray[np.float32]]
 
 GroupKind = Literal[
     "order", "term", "class", "set", "family", "lepton loop set", "no lepton loops", "known sum",
-    "invariant sum",
+    "invariant sum", "bubbles",
 ]  # fmt: skip
 
 

@@ -2,15 +2,27 @@
 
 import atexit
 import ctypes
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
 from typing import Any
+
+from filelock import FileLock, Timeout
 
 from amm_runtime.support.errors import AmmError
 
 _NO_DRIVER = "no NVIDIA driver was found (libcuda.so.1): install it, or use --backend cpu"
+_NO_DEVICE = (
+    "no usable CUDA device ({}): check nvidia-smi and CUDA_VISIBLE_DEVICES, or use --backend cpu"
+)
 _COMPUTE_CAPABILITY_ATTRIBUTES = (75, 76)
+_LEAST_FREE_BYTES = 2 << 30  # or a quarter of a small GPU. One with less counts as busy
+
+_claims: list[Any] = []  # they last as long as the process
 
 
 def detected_architectures() -> tuple[int, ...]:
@@ -19,11 +31,11 @@ def detected_architectures() -> tuple[int, ...]:
         driver = ctypes.CDLL("libcuda.so.1")
     except OSError:
         return ()
-    count, device, major, minor = (ctypes.c_int() for _ in range(4))
-    if driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count)):
+    devices, device, major, minor = (ctypes.c_int() for _ in range(4))
+    if driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(devices)):
         return ()
     found = set()
-    for ordinal in range(count.value):
+    for ordinal in range(devices.value):
         driver.cuDeviceGet(ctypes.byref(device), ordinal)
         for value, attribute in zip((major, minor), _COMPUTE_CAPABILITY_ATTRIBUTES, strict=True):
             driver.cuDeviceGetAttribute(ctypes.byref(value), attribute, device)
@@ -61,8 +73,6 @@ class Device:
     ordinal: int
     name: str
     architecture: int
-    multiprocessors: int
-    memory_bytes: int
     context: Any  # the primary one, which other CUDA code in the process shares
 
     @contextmanager
@@ -78,31 +88,72 @@ class Device:
             raise AmmError(f"GPU {self.ordinal} ({self.name}): {error}") from None
 
 
-def open_devices(ordinals: Sequence[int] = ()) -> list[Device]:
-    """The named GPUs, or all of them."""
+def _opened(ordinal: int) -> Device:
+    cuda = pycuda_driver()
+    device = cuda.Device(ordinal)
+    try:
+        context = device.retain_primary_context()
+    except cuda.Error as error:
+        raise AmmError(f"GPU {ordinal} ({device.name()}) is busy or broken: {error}") from None
+    # Left to its destructor, PyCUDA would release it as an ordinary context.
+    atexit.register(context.detach)
+    major, minor = device.compute_capability()
+    found = Device(ordinal, device.name(), 10 * major + minor, context)
+    with found.current():
+        free, total = cuda.mem_get_info()
+    if free < min(_LEAST_FREE_BYTES, total / 4):
+        raise AmmError(f"GPU {ordinal} ({found.name}) is busy: it has {free >> 20} MB free")
+    return found
+
+
+def _by_claims(ordinals: Sequence[int]) -> Iterator[int]:
+    """First those that no other process of this user has claimed, then those that one has, and so
+    on. Each is claimed as it is given."""
+    left = list(ordinals)
+    for others in count():
+        for ordinal in list(left):
+            bus = pycuda_driver().Device(ordinal).pci_bus_id().replace(":", "-")
+            path = Path(tempfile.gettempdir(), f"amm-gpu-{os.getuid()}-{bus}-{others}.lock")
+            claim = FileLock(path, blocking=False, thread_local=False)
+            with suppress(Timeout):
+                claim.acquire()
+                _claims.append(claim)
+                left.remove(ordinal)
+                yield ordinal
+        if not left:
+            return
+
+
+def _present() -> range:
     cuda = pycuda_driver()
     try:
         cuda.init()
-        count = cuda.Device.count()
-        if not count:
+        if not cuda.Device.count():
             raise cuda.Error("the driver lists none")
-        if unknown := [ordinal for ordinal in ordinals if ordinal >= count]:
-            raise AmmError(f"there is no GPU {unknown[0]}: --devices takes 0 to {count - 1}")
-        devices = []
-        for ordinal in ordinals or range(count):
-            device = cuda.Device(ordinal)
-            major, minor = device.compute_capability()
-            multiprocessors = device.get_attribute(cuda.device_attribute.MULTIPROCESSOR_COUNT)
-            context = device.retain_primary_context()
-            # Left to its destructor, PyCUDA would release it as an ordinary context.
-            atexit.register(context.detach)
-            architecture, memory = 10 * major + minor, device.total_memory()
-            devices.append(
-                Device(ordinal, device.name(), architecture, multiprocessors, memory, context)
-            )
+        return range(cuda.Device.count())
     except cuda.Error as error:
-        raise AmmError(
-            f"no usable CUDA device ({error}): check nvidia-smi and CUDA_VISIBLE_DEVICES, "
-            "or use --backend cpu"
-        ) from None
+        raise AmmError(_NO_DEVICE.format(error)) from None
+
+
+def open_devices(
+    note: Callable[[str], None], ordinals: Sequence[int] = (), most: int | None = None
+) -> list[Device]:
+    """The named GPUs, or else all that can be used, up to `most` of them."""
+    present = _present()
+    if unknown := [ordinal for ordinal in ordinals if ordinal not in present]:
+        raise AmmError(f"there is no GPU {unknown[0]}: --devices takes 0 to {present[-1]}")
+    if ordinals:
+        return list(map(_opened, ordinals))
+    devices, problems = [], []
+    for ordinal in _by_claims(present) if most else present:
+        try:
+            devices.append(_opened(ordinal))
+        except AmmError as error:
+            problems.append(str(error))
+        if len(devices) == most:
+            break
+    if not devices:
+        raise AmmError(_NO_DEVICE.format("; ".join(problems)))
+    for problem in problems:
+        note(f"{problem}. It is left out.")
     return devices

@@ -1,115 +1,123 @@
-"""Runs a library's batches on GPUs through PyCUDA.
-
-The library decides what to copy and launch, so that its C ABI and Python share one loop
-(src/cuda/backend.cpp). PyCUDA carries that out, and keeps buffers and modules between batches.
-"""
+"""Runs tapes on GPUs. PyCUDA holds their contexts, memory and streams, and lends those to the
+runtime library, which launches the kernels (src/cuda/job.h) without coming back to Python."""
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
-from functools import lru_cache
-from pathlib import Path
-from queue import SimpleQueue
+from enum import IntEnum
 from typing import Any
 
-import numpy as np
-
-from amm_runtime.native.abi import ffi
+from amm_runtime.native.abi import c, ffi
 from amm_runtime.native.devices import Device, pycuda_driver
-from amm_runtime.native.library import Integrand
+from amm_runtime.native.tapes import TapeIntegrand, TapeRuntime
 from amm_runtime.support.errors import AmmError
 
-_LOADED_MODULES = 512
+# While one job waits for the host, another keeps the GPU busy.
+_CHANNELS = 3
+# Each takes this share of the free memory. The driver needs gigabytes more for the threads' stacks.
+_SHARE_OF_MEMORY, _MOST_BYTES = 1 / 8, 1 << 30
+_NON_BLOCKING = 1
+# A kernel is compiled once it has been interpreted for so many operations.
+_WORTH_COMPILING = 2e11
+
+Offer = Callable[[bytes], None]  # takes a kernel's fatbin
+Compiler = Callable[[Offer], None]  # starts to make one, and returns at once
 
 
-class Gpu:
-    """One device with its buffers. One thread uses it at a time."""
+class Variant(IntEnum):
+    """amm_variant."""
 
-    def __init__(self, device: Device) -> None:
-        self._device, self._cuda = device, pycuda_driver()
-        self._buffers: dict[int, tuple[int, Any]] = {}
-        self._module_of = lru_cache(_LOADED_MODULES)(self._load_module)
-        self._module: Any = None
-        self._failure: BaseException | None = None
-        actions: list[Callable[..., None]] = [
-            self._reserve,
-            self._upload,
-            self._download,
-            self._launch,
-        ]
-        kinds = [field.type for _, field in ffi.typeof("amm_device_calls").fields[-len(actions) :]]
-        self._callbacks = list(map(ffi.callback, kinds, map(self._callback, actions)))
-        sizes = device.multiprocessors, device.memory_bytes
-        self._calls = ffi.new("amm_device_calls *", (ffi.NULL, *sizes, *self._callbacks))
+    ONE_BLOCK = c.AMM_ONE_BLOCK
+    ONE_WIDE_BLOCK = c.AMM_ONE_WIDE_BLOCK
+    TWO_BLOCKS = c.AMM_TWO_BLOCKS
+    COMPILED = c.AMM_COMPILED
+    COMPILED_SPARSE = c.AMM_COMPILED_SPARSE
 
-    def sample(self, integrand: CudaIntegrand, *arguments: Any) -> int:
-        with self._device.current():
-            self._module, self._failure = self._module_of(integrand.fatbin), None
-            status = integrand.internal.sample_on(self._calls, *arguments)
-            if self._failure:
-                raise self._failure
-        return int(status)
 
-    def _load_module(self, fatbin: Path) -> Any:
+class Gpus:
+    """Any thread may use them, and any may close them."""
+
+    def __init__(self, runtime: TapeRuntime, devices: Sequence[Device]) -> None:
+        self.runtime, self._tools = runtime, runtime.internal.gpu_tools
+        self._held: list[tuple[Device, Any, Any]] = []
+        self.pool: Any = None
         try:
-            return self._cuda.module_from_buffer(fatbin.read_bytes())
-        except self._cuda.Error as error:
-            raise AmmError(
-                f"{fatbin} does not load on GPU {self._device.ordinal} ({error}): rebuild with "
-                f"--arch {self._device.architecture}, or update a driver that is older than nvcc"
-            ) from None
+            channels = [channel for device in devices for channel in self._channels_on(device)]
+            pool = ffi.new("amm_gpu_pool **")
+            if self._tools.open(ffi.new("amm_channel[]", channels), len(channels), pool):
+                cause = ffi.string(runtime.internal.last_failure()).decode()
+                raise AmmError(f"the kernels do not load on the GPU: {cause}")
+        except BaseException:
+            self.close()
+            raise
+        self.pool = ffi.gc(pool[0], self._tools.release)
 
-    def _callback(self, action: Callable[..., None]) -> Callable[..., int]:
-        """An exception cannot pass through the library, so it waits until that has returned."""
+    def _channels_on(self, device: Device) -> list[tuple[int, int, int, int]]:
+        cuda, channels = pycuda_driver(), []
+        with device.current():
+            size = min(_MOST_BYTES, int(_SHARE_OF_MEMORY * cuda.mem_get_info()[0]))
+            for _ in range(_CHANNELS):
+                self._held.append((device, cuda.mem_alloc(size), cuda.Stream(_NON_BLOCKING)))
+                _, memory, stream = self._held[-1]
+                channels.append((device.ordinal, stream.handle, int(memory), size))
+        return channels
 
-        def call(context: Any, *arguments: Any) -> int:
-            try:
-                action(*arguments)
-            except BaseException as failure:
-                self._failure = failure
-            return self._failure is not None
-
-        return call
-
-    def _reserve(self, purpose: int, size: int, address: Any) -> None:
-        if self._buffers.get(purpose, (0,))[0] < size:
-            self._buffers.pop(purpose, None)  # frees the old one first
-            self._buffers[purpose] = size, self._cuda.mem_alloc(size)
-        address[0] = int(self._buffers[purpose][1])
-
-    def _upload(self, destination: int, source: Any, size: int) -> None:
-        self._cuda.memcpy_htod(destination, ffi.buffer(source, size))
-
-    def _download(self, destination: Any, source: int, size: int) -> None:
-        self._cuda.memcpy_dtoh(ffi.buffer(destination, size), source)
-
-    def _launch(self, kernel: Any, blocks: int, threads: int, job: int, stage: int) -> None:
-        function = self._module.get_function(ffi.string(kernel).decode())
-        function(np.uint64(job), np.int32(stage), block=(threads, 1, 1), grid=(blocks, 1))
-        self._cuda.Context.synchronize()
+    def close(self) -> None:
+        """It waits for the jobs in progress, and makes the others fail."""
+        if self.pool:
+            self._tools.stop(self.pool)
+        while self._held:
+            # A stream is destroyed with its last reference, for which its context must be current.
+            with self._held[-1][0].current():
+                self._held.pop()[1].free()
 
 
-class GpuPool:
-    def __init__(self, devices: Sequence[Device]) -> None:
-        self.idle: SimpleQueue[Gpu] = SimpleQueue()
-        for device in devices:
-            self.idle.put(Gpu(device))
+class _Compiling:
+    """What the copies of one integrand share."""
+
+    def __init__(self, compiler: Compiler | None) -> None:
+        self._compiler, self._operations, self._lock = compiler, 0.0, threading.Lock()
+        self.fatbin: Any = None
+
+    def count(self, operations: float, offer: Offer) -> None:
+        with self._lock:
+            self._operations += operations
+            if self._compiler and self._operations >= _WORTH_COMPILING:
+                self._compiler(offer)
+                self._compiler = None
 
 
-class CudaIntegrand(Integrand):
-    """A CUDA library whose batches go to the first free GPU. PyCUDA loads device modules, not
-    host libraries, so it takes the fatbin that lies beside the library."""
+class GpuIntegrand(TapeIntegrand):
+    """It starts on the interpreter. Given a compiler, it gets a compiled kernel once that pays."""
 
-    _FLAGS = 0  # a run may go through thousands, so each is closed with its object
+    backend = "cuda"
 
-    def __init__(self, path: Path, pool: GpuPool) -> None:
-        super().__init__(path)
-        self.fatbin = path.with_name(path.stem.removeprefix("lib") + ".fatbin")
-        self._pool = pool
+    def __init__(self, gpus: Gpus, content: bytes, compiler: Compiler | None = None) -> None:
+        super().__init__(gpus.runtime, content)
+        self._gpus, self._compiling = gpus, _Compiling(compiler)
+        self._use("attach", gpus.pool)
 
-    def _sample(self, *arguments: Any) -> int:
-        gpu = self._pool.idle.get()
-        try:
-            return gpu.sample(self, *arguments)
-        finally:
-            self._pool.idle.put(gpu)
+    def _use(self, tool: str, *arguments: Any) -> None:
+        self._check(getattr(self.internal.gpu_tools, tool)(self.subject, *arguments))
+
+    def offer(self, fatbin: bytes) -> None:
+        self._compiling.fatbin = ffi.new("char[]", fatbin)
+        self._use("offer", self._compiling.fatbin)
+
+    @property
+    def variant(self) -> Variant:
+        self._use("variant_in_use", found := ffi.new("int *"))
+        return Variant(found[0])
+
+    def insist_on(self, variant: Variant) -> None:
+        self._use("insist", variant)
+
+    def seconds_a_sample(self, variant: Variant) -> float:
+        """Of the fast tier alone."""
+        self._use("seconds_a_sample", variant, found := ffi.new("double *"))
+        return float(found[0])
+
+    def _sample(self, subject: Any, batch: Any, *arguments: Any) -> int:
+        self._compiling.count(batch.count * batch.scrambles * self.operations, self.offer)
+        return super()._sample(subject, batch, *arguments)

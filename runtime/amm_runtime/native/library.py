@@ -53,7 +53,7 @@ class Batch:
     stake: float = 0.0
 
 
-def entered(path: Path, entry: str, flags: int) -> tuple[Any, Any]:
+def entered(path: Path, entry: str) -> tuple[Any, Any]:
     """The library, and what that entry point returns."""
     problem = ffi.new("const char **")
     try:
@@ -61,7 +61,8 @@ def entered(path: Path, entry: str, flags: int) -> tuple[Any, Any]:
             raise AmmError(
                 f"{path} is truncated or damaged: run `amm build`, or delete it and run `make`"
             )
-        library = ffi.dlopen(str(path), ffi.RTLD_NOW | flags)
+        # Pointers to its functions may outlive its object.
+        library = ffi.dlopen(str(path), ffi.RTLD_NOW | ffi.RTLD_NODELETE)
         found = getattr(library, entry)(problem)
     except (OSError, AttributeError) as error:
         cause = str(error).partition(".  Additionally")[0].rpartition(f"{path}: ")[2]
@@ -77,12 +78,10 @@ class Integrand:
     """One integral. Calling it gives the integrand on the unit cube; `simplex` gives F."""
 
     _tape = ffi.NULL
-    # Pointers to its functions may outlive this object.
-    _FLAGS = ffi.RTLD_NODELETE
 
     def __init__(self, path: Path) -> None:
         self.path = Path(os.path.abspath(path))
-        self._library, graph = entered(self.path, "amm_graph_entry", self._FLAGS)
+        self._library, graph = entered(self.path, "amm_graph_entry")
         if graph.abi_version != c.AMM_ABI_VERSION:
             raise AmmError(f"{path} has ABI version {graph.abi_version}: rebuild it")
         self._graph = graph
@@ -273,8 +272,8 @@ class Integrand:
         )
         return abi.Sums.of(sums)
 
-    def _sample(self, *arguments: Any) -> int:
-        return int(self.internal.sample_on(ffi.NULL, *arguments))
+    def _sample(self, subject: Any, batch: Any, *arguments: Any) -> int:
+        return int(self.internal.sample(subject, batch, *arguments))
 
 
 def load(path: str | os.PathLike[str], masses: Masses | None = None) -> Integrand:

@@ -45,11 +45,13 @@ def described(integral: Integral, content: bytes) -> Compiled:
 class TapeRuntime:
     def __init__(self, library: Path) -> None:
         self.path = library
-        self.internal = entered(library, "amm_tapes_entry", ffi.RTLD_NODELETE)[1]
+        self.internal = entered(library, "amm_tapes_entry")[1]
 
 
 class TapeIntegrand(Integrand):
     """It starts on the interpreter, and turns the tape into machine code once that pays."""
+
+    backend = "cpu"
 
     def __init__(self, runtime: TapeRuntime, content: bytes, form: int = c.AMM_AS_IT_PAYS) -> None:
         """The tape must be sound."""
@@ -57,7 +59,7 @@ class TapeIntegrand(Integrand):
         if not (loaded := runtime.internal.load(self._header, form)):
             raise MemoryError
         self._tape = ffi.gc(loaded, runtime.internal.unload)
-        self.path, self.backend, self.lanes = runtime.path, "cpu", runtime.internal.lanes
+        self.path, self.lanes = runtime.path, runtime.internal.lanes
         self._describe(self._header, self._header.masses)
 
     @property

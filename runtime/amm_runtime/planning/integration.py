@@ -1,13 +1,16 @@
 """Drives a run: fits its rules, then samples in rounds until a limit is met."""
 
 from collections.abc import Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from enum import StrEnum
 from threading import Event
 
+from threadpoolctl import threadpool_limits
+
+from amm_runtime.integrals.integral import Compiled
 from amm_runtime.native.abi import Sums
 from amm_runtime.native.library import Batch, Integrand, Reals
-from amm_runtime.planning import rounds
+from amm_runtime.planning import head_start, rounds
 from amm_runtime.planning.dispatch import Activity, Dispatcher, Observer, Stopped
 from amm_runtime.planning.fit_cache import FitCache
 from amm_runtime.planning.limits import Limits
@@ -15,6 +18,7 @@ from amm_runtime.planning.state import IntegralState, Milestone, RunState
 from amm_runtime.planning.training import Training
 from amm_runtime.planning.workers import Workers
 from amm_runtime.rules.base import Rule
+from amm_runtime.rules.fitted import Fit
 from amm_runtime.statistics import spectra
 from amm_runtime.statistics.spectra import Fold
 
@@ -53,7 +57,7 @@ class Integration:
         observe: Observer = lambda activity, detail: None,
         interrupt: Event | None = None,
     ) -> None:
-        self._run, self._limits, self._workers = run, limits, workers
+        self._run, self._limits, self._workers, self._fits = run, limits, workers, fits
         self._interrupt = interrupt or Event()
         self._dispatcher = Dispatcher(run, workers, limits.seconds, observe, self._interrupt)
         self.training = Training(run, limits, self._dispatcher, fits)
@@ -62,16 +66,50 @@ class Integration:
         run, limits = self._run, self._limits
         limits.check_enough_for(len(run.states))
         try:
+            if self._workers.is_idle_in_fits and (parts := head_start.parts_of(run, limits)):
+                self._sample_while_fitting(parts)
             self.training.train()
-            self._set_first_tolerances()
-            while self._round_is_open() or rounds.plan_round(run, limits):
-                self.training.refit_for_peaks()
-                self._sample_round()
+            _Sampling(self.training).until_a_limit()
         except Stopped:
             return Stop.INTERRUPT if self._interrupt.is_set() else Stop.TIME
         finally:
             self._dispatcher.update_clock()
         return Stop.ERROR if rounds.has_reached_its_error(run, limits) else Stop.SAMPLES
+
+    def _sample_while_fitting(self, parts: list[head_start.Part]) -> None:
+        """Another thread has the parts fitted, one after another."""
+        has_ended = Event()
+
+        def fits_of(part: head_start.Part) -> dict[Compiled, Fit]:
+            silent = Dispatcher(part.run, self._workers, None, lambda *_: None, has_ended)
+            return Training(part.run, part.to_fit_for, silent, self._fits).fits_if_due()
+
+        with threadpool_limits(1), ThreadPoolExecutor(1) as fitter:
+            try:
+                for part, fitting in [(part, fitter.submit(fits_of, part)) for part in parts]:
+                    waiting = self._dispatcher.completed(iter([(part, fitting)]), Activity.TRAINING)
+                    with self._dispatcher.training():
+                        [(_, found)] = waiting
+                    training = Training(part.run, part.to_sample_to, self._dispatcher, self._fits)
+                    training.adopt(found)
+                    _Sampling(training).until_a_limit()
+            finally:
+                has_ended.set()
+        self._run.history.append(self._run.milestone(self._limits))
+
+
+class _Sampling:
+    """Of a run that has been trained."""
+
+    def __init__(self, training: Training) -> None:
+        self._run, self._limits, self._training = training.run, training.limits, training
+        self._dispatcher, self._workers = training.dispatcher, training.dispatcher.workers
+
+    def until_a_limit(self) -> None:
+        self._set_first_tolerances()
+        while self._round_is_open() or rounds.plan_round(self._run, self._limits):
+            self._training.refit_for_peaks()
+            self._sample_round()
 
     def _set_first_tolerances(self) -> None:
         new = (state for state in self._run.states if not state.tally.count)

@@ -83,20 +83,30 @@ class Training:
 
     def train(self, top_level: float = inf) -> None:
         """Fits the rules as far as the limits make worthwhile, unless that is done."""
+        if self._is_due():
+            with self.dispatcher.training():
+                self.adopt(self._fitted(top_level))
+
+    def fits_if_due(self) -> dict[Compiled, Fit]:
+        """It leaves the run as it is, so another thread may call it."""
+        return self._fitted(inf) if self._is_due() else {}
+
+    def adopt(self, found: dict[Compiled, Fit]) -> None:
+        growth = fits.expected_growth(self.run, self.limits)
+        for state in self.run.states if found else ():
+            self._adopt(state, found[state.compiled], growth)
+        # Not before, since a run that is saved half way would resume on other fits.
+        self.dispatcher.tick(Activity.TRAINING)
+
+    def _is_due(self) -> bool:
         states = self.run.states
         if not isinstance(self._sampler.first, Race):
-            return
+            return False
         growth = fits.expected_growth(self.run, self.limits)
         can_mend = not self.limits.samples and any(state.is_underfitted for state in states)
         has_begun = any(state.tally.count for state in states)
         is_wanting = any(state.lacks_its_fit or _is_reopened(state, growth) for state in states)
-        if growth >= fits.LONG_EXTENSION or can_mend or not has_begun or is_wanting:
-            with self.dispatcher.training():
-                found = self._fitted(top_level)
-                for state in states:
-                    self._adopt(state, found[state.compiled], growth)
-                # Not before, since a run that is saved half way would resume on other fits.
-                self.dispatcher.tick(Activity.TRAINING)
+        return growth >= fits.LONG_EXTENSION or can_mend or not has_begun or is_wanting
 
     def refit_for_peaks(self) -> None:
         """The peak stays in the sums at its full weight, so the estimate is not biased."""

@@ -17,6 +17,9 @@ Outcome = TypeVar("Outcome")
 Opener = Callable[[Integral], Integrand]
 
 _OPERATIONS_KEPT_OPEN = 15_000_000  # each takes 50 bytes, or twice that with lepton loops
+# These are an H100's. They only size batches and pilots.
+GPU_BATCH_WORK, _CORES_FOR_A_GPU = 2.5e11, 64
+_THREADS_FOR_A_GPU = 8
 
 
 def kept_open(opener: Opener, operations: int) -> Opener:
@@ -32,6 +35,7 @@ def kept_open(opener: Opener, operations: int) -> Opener:
 class Workers(Protocol):
     batch_work: float  # the size of one batch, in Compiled.cost
     relative_speed: float  # of one worker, in CPU cores, roughly
+    is_idle_in_fits: bool  # as a GPU is, while the host descends
 
     @property
     def count(self) -> int:
@@ -56,11 +60,11 @@ class Workers(Protocol):
 class Threads:
     """This machine's cores. The libraries release the interpreter's lock while they sample."""
 
-    are_away = False
+    are_away = is_idle_in_fits = False
+    batch_work, relative_speed = 1e9, 1.0
 
-    def __init__(self, opener: Opener, count: int, relative_speed: float = 1.0) -> None:
-        self.count, self.relative_speed = count, relative_speed
-        self.batch_work = 1e9 * relative_speed
+    def __init__(self, opener: Opener, count: int) -> None:
+        self.count = count
         self._open = kept_open(opener, _OPERATIONS_KEPT_OPEN)
         self._abandoned = threading.Event()
         self._pool = ThreadPoolExecutor(
@@ -78,3 +82,19 @@ class Threads:
     def close(self) -> None:
         self._abandoned.set()
         self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+class GpuThreads(Threads):
+    """One for each core runs the fits' descent. The others mostly sleep while their batches wait
+    for a GPU, and so let those share its launches."""
+
+    is_idle_in_fits = True
+    batch_work = GPU_BATCH_WORK
+
+    def __init__(self, opener: Opener, cores: int, gpus: int, release: Callable[[], None]) -> None:
+        super().__init__(opener, cores + _THREADS_FOR_A_GPU * gpus)
+        self.relative_speed, self._release = _CORES_FOR_A_GPU * gpus / self.count, release
+
+    def close(self) -> None:
+        super().close()
+        self._release()

@@ -136,6 +136,18 @@ AMM_INLINE int leading_zeros(uint64_t nonzero) {
 #endif
 }
 
+AMM_INLINE uint64_t reversed_bits(uint64_t bits) {
+#ifdef AMM_CUDA
+    return __brevll(bits);
+#else
+    const auto swap = [&](int width, uint64_t lower) {
+        bits = (bits >> width & lower) | (bits & lower) << width;
+    };
+    swap(1, 0x5555555555555555), swap(2, 0x3333333333333333), swap(4, 0x0f0f0f0f0f0f0f0f);
+    return __builtin_bswap64(bits);
+#endif
+}
+
 // The 64-bit products of the low 32 bits.
 AMM_INLINE uint64_t multiply_low(uint64_t a, uint32_t b) { return (a & 0xffffffff) * b; }
 #if AMM_LANES >= 4

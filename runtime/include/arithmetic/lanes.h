@@ -14,7 +14,6 @@
 #define AMM_EVERYWHERE __host__ __device__ __forceinline__
 #define AMM_INLINE __device__ __forceinline__
 #define AMM_FUNCTION __device__ __noinline__
-#define AMM_PART AMM_INLINE     // of a small kernel
 #define AMM_BULKY AMM_FUNCTION  // rare code, whose copies would only slow nvcc down
 #define AMM_UNROLL _Pragma("unroll")
 #define AMM_ROLLED _Pragma("unroll 1")
@@ -24,7 +23,6 @@
 #define AMM_EVERYWHERE AMM_INLINE
 #define AMM_INLINE inline __attribute__((always_inline))
 #define AMM_FUNCTION __attribute__((noinline))
-#define AMM_PART AMM_FUNCTION
 #define AMM_BULKY AMM_INLINE
 #define AMM_UNROLL _Pragma("GCC unroll 32")
 #define AMM_ROLLED _Pragma("GCC unroll 1")

@@ -4,7 +4,6 @@
 #include "amm.h"
 #include "arithmetic/pairs.h"
 #include "arithmetic/spectral.h"
-#include "kernel_table.h"
 #include "program.h"
 #include "sampling/point.h"
 
@@ -20,7 +19,7 @@ AMM_INLINE Interval times_outer_factor(const Program &program, const real *x, In
 // F, from the kernel's value and EIA radius.
 AMM_INLINE Interval after_the_kernel(const Program &program, const real *x, Interval f) {
     real smallest = x[0], largest = x[0];
-    AMM_ROLLED_ON_CPU
+    AMM_ROLLED
     for (int j = 1; j < variables; ++j) {
         smallest = lesser(smallest, x[j]);
         largest = greater(largest, x[j]);
@@ -30,53 +29,21 @@ AMM_INLINE Interval after_the_kernel(const Program &program, const real *x, Inte
     return times_outer_factor(program, x, f);
 }
 
-using KernelInputs = real[most_variables + most_masses];
-
-AMM_INLINE void fill_in_masses(const Program &program, real *inputs) {
-    for (int i = 0; i < program.mass_count; ++i) {
-        const Fraction mass = program.masses.of_loop[i];
-        inputs[variables + i] = splat(mass.numerator / mass.denominator);
-    }
-}
-
-#ifdef AMM_CUDA
-AMM_INLINE Interval eia(const Program &program, const real *x) {
-    KernelInputs inputs;
-    AMM_UNROLL
-    for (int j = 0; j < variables; ++j) inputs[j] = x[j];
-    fill_in_masses(program, inputs);
-    Interval f;
-    kernel(inputs, f.middle, f.radius);
-    return after_the_kernel(program, x, f);
-}
-#endif
-
-// CUDA threads interleave their slots, so that a warp reads adjacent memory.
+// An instruction's multiply-add. Vectors always do all of it, since a mispredicted branch would
+// cost more.
 template <class Number>
-struct Slots {
-    Number *first;
-    size_t stride;
-    AMM_INLINE Number &operator[](uint32_t slot) const {
-#ifdef AMM_CUDA
-        return first[slot * stride];
-#else
-        return first[slot];
-#endif
-    }
-};
-
-// Vectors always do the whole multiply-add, since a mispredicted branch would cost more.
-template <class Number>
-AMM_INLINE Number execute(const Instruction &step, Slots<Number> slots) {
-    return multiply_add(slots[step.left], slots[step.right], slots[step.addend]);
+AMM_INLINE Number execute(const Instruction &, const Number &left, const Number &right,
+                          const Number &addend) {
+    return multiply_add(left, right, addend);
 }
 
 template <int limbs>
-AMM_INLINE Wide<limbs> execute(const Instruction &step, Slots<Wide<limbs>> slots) {
+AMM_INLINE Wide<limbs> execute(const Instruction &step, const Wide<limbs> &left,
+                               const Wide<limbs> &right, const Wide<limbs> &addend) {
     const auto product = step.right <= minus_one_slot
-                             ? slots[step.left].negated_if(step.right == minus_one_slot)
-                             : multiply(slots[step.left], slots[step.right]);
-    return step.addend == zero_slot ? product : add(product, slots[step.addend]);
+                             ? left.negated_if(step.right == minus_one_slot)
+                             : multiply(left, right);
+    return step.addend == zero_slot ? product : add(product, addend);
 }
 
 template <class Number>
@@ -84,45 +51,33 @@ AMM_INLINE Number multiply(const Number &a, const Number &b) {
     return multiply_add(a, b, Number{});
 }
 
-// All but the variables'. quotient(fraction) makes a Number.
-template <class Number, class Quotient>
-AMM_INLINE void preload_slots(const Program &program, const Listing &listing, Slots<Number> slots,
-                              Quotient quotient) {
-    slots[zero_slot] = Number::exactly(0);
-    slots[one_slot] = Number::exactly(1);
-    slots[minus_one_slot] = Number::exactly(-1);
-    AMM_ROLLED
-    for (int i = 0; i < program.mass_count + listing.constant_count; ++i)
-        slots[first_variable_slot + variables + i] =
-            quotient(i < program.mass_count ? program.masses.of_loop[i]
-                                            : listing.constants[i - program.mass_count]);
+// What a slot holds before the first instruction, unless that is a variable.
+AMM_INLINE Fraction preloaded(const Program &program, const Fraction *constants, int slot) {
+    if (slot < int(first_variable_slot)) return {slot == minus_one_slot ? -1. : slot, 1};
+    const int loop = slot - first_variable_slot - variables;
+    return loop < program.mass_count ? program.masses.of_loop[loop]
+                                     : constants[loop - program.mass_count];
 }
 
-// The kernel's value, given the variables in their slots.
 template <class Number>
-AMM_FUNCTION Number interpret_kernel(const Program &program, Slots<Number> slots) {
-    const Listing listing = program.listing;
-    preload_slots(program, listing, slots, [](Fraction exact) {
-        const Number above = Number::exactly(exact.numerator);
-        if (exact.denominator == 1) return above;
-        return multiply(above, inverse(Number::exactly(exact.denominator)));
-    });
-    const Instruction *const end = listing.instructions + listing.instruction_count;
-    AMM_ROLLED
-    for (const Instruction *step = listing.instructions; step < end; ++step)
-        slots[step->result] = __builtin_expect(step->addend == Instruction::invert, 0)
-                                  ? inverse(slots[step->left])
-                                  : execute(*step, slots);
-    return slots[listing.value_slot];
+AMM_INLINE Number quotient(Fraction exact) {
+    const Number above = Number::exactly(exact.numerator);
+    if (exact.denominator == 1) return above;
+    return multiply(above, inverse(Number::exactly(exact.denominator)));
 }
 
-// F, likewise.
+// F, given the kernel's value. variable(j) encloses x_j.
+template <class Number, class Variable>
+AMM_INLINE Number with_outer_factor(const Program &program, Variable variable,
+                                    const Number &kernel) {
+    if (!dressed_photons) return kernel;
+    return Operations<Number>::product(kernel, outer_factor<Number>(program, variable));
+}
+
+// The variables of a sample, which are exact.
 template <class Number>
-AMM_INLINE Number interpret(const Program &program, Slots<Number> slots) {
-    if (!dressed_photons) return interpret_kernel(program, slots);
-    const auto variable = [slots](int j) { return slots[first_variable_slot + j]; };
-    const Number outer = outer_factor<Number>(program, variable);
-    return Operations<Number>::product(interpret_kernel(program, slots), outer);
+AMM_INLINE auto variables_at(const Point &point) {
+    return [&point](int j) { return Operations<Number>::around(point.x[j], real{}); };
 }
 
 // A weight and its proved round-off, as doubles.
@@ -131,41 +86,12 @@ struct Weight {
     Real value, radius;
 };
 
-// One sample on its way through the slow tiers.
-struct Pending {
-    double x[most_variables];
-    Weight<double> fast;  // what the fast tier found
-    double chance;        // with which it came here
-    double mantissa;      // the weight is F * mantissa * 2^exponent
-    int exponent;
-    uint32_t index;
-};
-
-AMM_INLINE Pending pending_lane(const Point &point, [[maybe_unused]] int lane, uint32_t index) {
-    Pending sample;
-    AMM_ROLLED_ON_CPU
-    for (int j = 0; j < variables; ++j) sample.x[j] = AMM_LANE(point.x[j], lane);
-    sample.mantissa = AMM_LANE(point.factor.mantissa, lane);
-    sample.exponent = int(AMM_LANE(point.factor.exponent, lane));
-    sample.index = index;
-    return sample;
-}
-
 // The factor's own range is limited so that an underflow in it cannot hide a large F.
 AMM_INLINE Weight<real> weigh(Interval f, Scaled<real> factor) {
     const real scale = factor.mantissa * power_of_two(factor.exponent);
     const real value = f.middle * scale;
     const real radius = (f.radius * scale + magnitude(value) * unit_roundoff) * inflation + tiny;
     return {value, scale > tiny ? radius : splat(INFINITY)};
-}
-
-template <int limbs>
-AMM_INLINE Weight<double> weigh(const Wide<limbs> &f, const Pending &sample) {
-    const double middle = double(f.digits[0]) * 0x1p-64;
-    const double radius = (f.radius + 0x1p-64 + middle * 2 * unit_roundoff) * inflation;
-    const int exponent = f.exponent + sample.exponent;
-    return {ldexp((f.negative ? -middle : middle) * sample.mantissa, exponent),
-            ldexp(radius * sample.mantissa, exponent) + tiny};
 }
 
 // Positive where a weight must go on to the next tier: too wide, infinite or NaN.
@@ -177,40 +103,35 @@ AMM_INLINE Real rejected(Weight<Real> weight, amm_tolerance tolerance) {
     return radius <= limit ? Real{} : Real{} + 1;
 }
 
+// These three give the weight from the kernel's value in a slow tier.
 template <class Number>
-AMM_INLINE Weight<real> vector_weight(const Program &program, const Point &point,
-                                      Slots<Number> slots) {
-    for (int j = 0; j < variables; ++j) slots[first_variable_slot + j] = Number{point.x[j]};
-    return weigh(rounded(interpret(program, slots)), point.factor);
+AMM_INLINE Weight<real> weight_of(const Program &program, const Point &point,
+                                  const Number &kernel) {
+    const Number f = with_outer_factor(program, variables_at<Number>(point), kernel);
+    return weigh(rounded(f), point.factor);
 }
 
-// Of pair_vectors points. The fast tier's weights are replaced.
-AMM_INLINE void pair_weights(const Program &program, const Point *points, Weight<real> *weights,
-                             Slots<Pairs> slots) {
-    for (int j = 0; j < variables; ++j) {
-        slots[first_variable_slot + j] = {};
-        AMM_EACH slots[first_variable_slot + j].high[v] = points[v].x[j];
-    }
-    const Pairs kernel = interpret_kernel(program, slots);
-    AMM_EACH {
-        const Interval rational{kernel.high[v], magnitude(kernel.low[v])};
-        const Interval f = times_outer_factor(program, points[v].x, rational);
-        const Weight<real> rounded = weigh(f, points[v].factor);
-        weights[v] = {rounded.value, (rounded.radius + weights[v].radius * pair_gain) * inflation};
-    }
-}
-
+// Of the point's first lane.
 template <int limbs>
-AMM_INLINE Weight<double> wide_weight(const Program &program, const Pending &sample,
-                                      Slots<Wide<limbs>> slots) {
-    AMM_ROLLED
-    for (int j = 0; j < variables; ++j)
-        slots[first_variable_slot + j] = Wide<limbs>::exactly(sample.x[j]);
-    const Weight<double> weight = weigh(interpret(program, slots), sample);
+AMM_INLINE Weight<double> weight_of(const Program &program, const Point &point,
+                                    const Wide<limbs> &kernel) {
+    const Wide<limbs> f = with_outer_factor(program, variables_at<Wide<limbs>>(point), kernel);
+    const double middle = double(f.digits[0]) * 0x1p-64;
+    const double spread = (f.radius + 0x1p-64 + middle * 2 * unit_roundoff) * inflation;
+    const double mantissa = AMM_LANE(point.factor.mantissa, 0);
+    const int exponent = f.exponent + int(AMM_LANE(point.factor.exponent, 0));
+    const double radius = ldexp(spread * mantissa, exponent) + tiny;
     // At y = 0 a dressed photon's density is 0, which no interval around a root can show.
     for (int index = 0; index < dressed_photons; ++index)
-        if (sample.x[program.dressed[index].y] == 0 && isfinite(weight.radius)) return {0, 0};
-    return weight;
+        if (AMM_LANE(point.x[program.dressed[index].y], 0) == 0 && isfinite(radius)) return {0, 0};
+    return {ldexp((f.negative ? -middle : middle) * mantissa, exponent), radius};
+}
+
+AMM_INLINE Weight<real> weight_of_pair(const Program &program, const Point &point, real high,
+                                       real low, real eia_radius) {
+    const Interval f = times_outer_factor(program, point.x, {high, magnitude(low)});
+    const Weight<real> rounded = weigh(f, point.factor);
+    return {rounded.value, (rounded.radius + eia_radius * pair_gain) * inflation};
 }
 
 // round(log2 |w|), as an index into amm_sums.histogram.

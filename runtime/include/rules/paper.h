@@ -30,7 +30,7 @@ AMM_INLINE void draw_from_mixture(Density<double> density, const real *u, const 
         Sector<real> level;
         for (int j = 0; j < variables; ++j) budgets[j] = logarithm(u[j]);
         level.sort(budgets);
-        AMM_ROLLED_ON_CPU
+        AMM_ROLLED
         for (int k = 0; k < variables; ++k) {
             const real time = double(variables - k) * (level.value[k ? k - 1 : 0] - level.value[k]);
             sector.value[k] = pick > Mixture::c1 ? time : sector.value[k];
@@ -38,7 +38,7 @@ AMM_INLINE void draw_from_mixture(Density<double> density, const real *u, const 
         }
     }
     word set = word{} + all_variables();
-    AMM_ROLLED_ON_CPU
+    AMM_ROLLED
     for (int k = 1; k < variables; ++k) {
         set &= ~sector.bit(k - 1);
         const real degree = pick < Mixture::c1 + Mixture::c2 ? degree_of(density, set)
@@ -64,7 +64,7 @@ AMM_INLINE real shift_point(Density<double> density, const real *log_x, Point &p
         moves |= density.shift()[j] != 0;
     }
     if (!moves) return log_jacobian;
-    AMM_ROLLED_ON_CPU
+    AMM_ROLLED
     for (int j = 0; j < variables; ++j) {
         point.x[j] = exponential(log_x[j] + density.shift()[j] - top);
         log_jacobian += density.shift()[j] - top;
@@ -78,7 +78,7 @@ AMM_INLINE void weigh_in_mixture(Density<double> density, const real *log_x, Poi
     real log_g0{}, log_volume{}, sum{}, degrees = splat(1);
     double sectors = 1, flat_degrees = 1;
     word set = word{} + all_variables();
-    AMM_ROLLED_ON_CPU
+    AMM_ROLLED
     for (int k = 0; k < variables; ++k) {
         sum += point.x[k] = exponential(log_x[k]);
         log_volume += log_x[k];
@@ -109,7 +109,7 @@ struct PaperRule {
     using Numbers = IndependentNumbers<count, Real>;
 
     template <int count>
-    AMM_INLINE static void place(const char *table, const Uniforms<real> *u, Point *points) {
+    AMM_FUNCTION static void place(const char *table, const Uniforms<real> *u, Point *points) {
         const Density<double> density{table};
         Race<real> races[count];
         run_races<count>(density, u, races);

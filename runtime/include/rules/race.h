@@ -17,7 +17,7 @@ AMM_INLINE void place_gaps(Density<ScalarOf<Real>> density, const Race<Real> &ra
     sorted[0] = spent = Real{};
     stretch = splat<Real>(1);
     AMM_ROLLED_ON_CPU
-    for (int k = 1; k < variables; ++k) {
+    for (int k = 1; is_variable(k); ++k) {
         const Slopes<Real> slopes = race.slopes(k);
         const Real s = race.sector.value[k], t = s + gap_spread * s * s, damping = 1 / (1 + t);
         const Real bulk = (slopes.initial - slopes.tail) * damping;
@@ -27,7 +27,7 @@ AMM_INLINE void place_gaps(Density<ScalarOf<Real>> density, const Race<Real> &ra
     }
     race.sector.unsort(sorted, log_x);
     AMM_ROLLED_ON_CPU
-    for (int j = 0; j < variables; ++j) log_x[j] += density.shift()[j];
+    for (int j = 0; is_variable(j); ++j) log_x[j] += density.shift()[j];
 }
 
 // From the last to the first. Each pass over ln x applies one shear and probes for the next.
@@ -43,7 +43,7 @@ AMM_INLINE void undo_shears(Density<ScalarOf<Real>> density, Real (*log_x)[most_
         AMM_UNROLL
         for (int v = 0; v < count; ++v) probed[v] = *probing.offset - Real{};
         AMM_ROLLED_ON_CPU
-        for (int j = 0; j < variables; ++j) {
+        for (int j = 0; is_variable(j); ++j) {
             const ScalarOf<Real> push = pushing.push[j], probe = probing.probe[j];
             AMM_UNROLL
             for (int v = 0; v < count; ++v) probed[v] += probe * (log_x[v][j] -= push * amounts[v]);

@@ -14,7 +14,8 @@
 //                            what `place` needs
 //     tools()                what its Python side calls to fit it, or NULL
 //
-// Any other lists its points on the host, for either back end. It has a `name`, and:
+// Any other lists its points, as the smooth rule does. On a GPU that takes a kernel of its own,
+// like src/cuda/ball.cuh. It has a `name`, and:
 //
 //     accepts(batch, method)
 //     new_list(stream, method)

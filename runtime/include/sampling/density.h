@@ -77,12 +77,12 @@ struct Sector {
     AMM_INLINE void unsort(const Real *sorted, Real *by_variable) const {
         constexpr int block = 3;
         AMM_ROLLED_ON_CPU
-        for (int first = 0; first < variables; first += block) {
+        for (int first = 0; is_variable(first); first += block) {
             Real found[block];
             AMM_UNROLL
             for (int i = 0; i < block; ++i) found[i] = sorted[0];
             AMM_ROLLED_ON_CPU
-            for (int k = 1; k < variables; ++k) {
+            for (int k = 1; is_variable(k); ++k) {
                 AMM_UNROLL
                 for (int i = 0; i < block; ++i)
                     found[i] = variable[k] == BitsOf<Real>(first + i) ? sorted[k] : found[i];
@@ -94,11 +94,11 @@ struct Sector {
     }
 
     AMM_INLINE void sort(const Real *unsorted) {
-        AMM_ROLLED_ON_CPU
+        AMM_ROLLED
         for (int j = 0; j < variables; ++j) {
             Real moving = unsorted[j];
             Word who = Word{} + BitsOf<Real>(j);
-            AMM_ROLLED_ON_CPU
+            AMM_ROLLED
             for (int k = 0; k < j; ++k) {
                 const Real resident = value[k];
                 const Word resident_who = variable[k];

@@ -32,20 +32,20 @@ AMM_INLINE int normalising_exponent(const double *x, int stride = 1) {
 }
 
 // Puts one point into a lane: of `u` for the cube, of `point` for the simplex. A bad point is
-// replaced by a harmless one, and false is returned.
+// replaced by a harmless one, and false is returned. Its coordinates lie `stride` apart.
 AMM_INLINE bool load_point(Domain domain, const double *given, [[maybe_unused]] int lane, real *u,
-                           Point &point) {
-    const bool good = in_domain(domain, given);
+                           Point &point, int stride = 1) {
+    const bool good = in_domain(domain, given, stride);
     if (domain == Domain::cube) {
         AMM_ROLLED
         for (int j = 0; j < variables; ++j)
-            AMM_LANE(u[j], lane) = good ? fmin(fmax(given[j], 0x1p-53), 1 - 0x1p-53) : 0.5;
+            AMM_LANE(u[j], lane) = good ? fmin(fmax(given[j * stride], 0x1p-53), 1 - 0x1p-53) : 0.5;
         return good;
     }
-    const int exponent = good ? normalising_exponent(given) : 0;
+    const int exponent = good ? normalising_exponent(given, stride) : 0;
     AMM_ROLLED
     for (int j = 0; j < variables; ++j)
-        AMM_LANE(point.x[j], lane) = good ? ldexp(given[j], exponent) : 0.5;
+        AMM_LANE(point.x[j], lane) = good ? ldexp(given[j * stride], exponent) : 0.5;
     AMM_LANE(point.factor.mantissa, lane) = 1;
     AMM_LANE(point.factor.exponent, lane) = exponent * variables;  // F has degree -N
     return good;
@@ -61,62 +61,69 @@ AMM_INLINE amm_interval as_interval(Interval f, int exponent) {
     return {{middle}, radius, exponent};
 }
 
-// amm_graph.enclose at one point, x[variables][AMM_PARTS], for each tier in turn.
-template <class Eia>
-AMM_INLINE amm_interval enclose_by_eia(const double *x, Eia eia) {
-    const int exponent = normalising_exponent(x, AMM_PARTS);
-    Point point;
-    AMM_ROLLED
-    for (int j = 0; j < variables; ++j) point.x[j] = splat(ldexp(x[j * AMM_PARTS], exponent));
-    return as_interval(eia(point), exponent * variables);
-}
+// amm_graph.enclose in a slow tier, at one point x[variables][AMM_PARTS]. Doubles take it scaled.
+class ExactPoint {
+public:
+    AMM_INLINE explicit ExactPoint(const double *x)
+        : x_(x), exponent_(normalising_exponent(x, AMM_PARTS)) {}
 
-AMM_INLINE amm_interval enclose(const Program &program, const double *x, Slots<Interval> slots) {
-    const int exponent = normalising_exponent(x, AMM_PARTS);
-    AMM_ROLLED
-    for (int j = 0; j < variables; ++j) {
-        const real scaled = splat(ldexp(x[j * AMM_PARTS], exponent));
-        slots[first_variable_slot + j] = {scaled, scaled * (2 * unit_roundoff) + tiny};
+    template <class Number>
+    AMM_INLINE auto variables_in() const {
+        return [this](int j) { return coordinate(x_ + j * AMM_PARTS, Number{}); };
     }
-    return as_interval(interpret(program, slots), exponent * variables);
-}
 
-AMM_INLINE amm_interval enclose(const Program &program, const double *x,
-                                Slots<DoubleDouble> slots) {
-    const int exponent = normalising_exponent(x, AMM_PARTS);
-    AMM_ROLLED
-    for (int j = 0; j < variables; ++j) {
-        const real high = splat(ldexp(x[j * AMM_PARTS], exponent));
-        const real low = splat(ldexp(x[j * AMM_PARTS + 1], exponent));
-        slots[first_variable_slot + j] = {high, low, high * 0x1p-104 + tiny};
+    template <class Number>
+    AMM_INLINE amm_interval enclosure(const Program &program, const Number &kernel) const {
+        return scaled_back(with_outer_factor(program, variables_in<Number>(), kernel));
     }
-    const DoubleDouble f = interpret(program, slots);
-    amm_interval interval = as_interval({f.high, f.radius}, exponent * variables);
-    interval.middle[1] = isfinite(interval.radius) ? AMM_LANE(f.low, 0) : 0;
-    return interval;
-}
 
-template <int limbs>
-AMM_INLINE amm_interval enclose(const Program &program, const double *x, Slots<Wide<limbs>> slots) {
-    AMM_ROLLED
-    for (int j = 0; j < variables; ++j) {
-        auto sum = Wide<limbs>::exactly(x[j * AMM_PARTS]);
-        for (int part = 1; part < AMM_PARTS && x[j * AMM_PARTS + part] != 0; ++part)
-            sum = add(sum, Wide<limbs>::exactly(x[j * AMM_PARTS + part]));
+private:
+    AMM_INLINE Interval coordinate(const double *parts, Interval) const {
+        const real scaled = splat(ldexp(parts[0], exponent_));
+        return {scaled, scaled * (2 * unit_roundoff) + tiny};
+    }
+
+    AMM_INLINE DoubleDouble coordinate(const double *parts, DoubleDouble) const {
+        const real high = splat(ldexp(parts[0], exponent_));
+        return {high, splat(ldexp(parts[1], exponent_)), high * 0x1p-104 + tiny};
+    }
+
+    template <int limbs>
+    AMM_FUNCTION static Wide<limbs> coordinate(const double *parts, Wide<limbs>) {
+        auto sum = Wide<limbs>::exactly(parts[0]);
+        AMM_ROLLED
+        for (int part = 1; part < AMM_PARTS && parts[part] != 0; ++part)
+            sum = add(sum, Wide<limbs>::exactly(parts[part]));
         sum.set_radius(sum.radius + 0x1p-255);
-        slots[first_variable_slot + j] = sum;
+        return sum;
     }
-    const Wide<limbs> f = interpret(program, slots);
-    if (!isfinite(f.radius)) return {{}, INFINITY, 0};
-    // An exact zero has an exponent of millions, which would be slow to print.
-    constexpr int least_exponent = -20000;
-    if (f.exponent < least_exponent) return {{}, 2 + 2 * f.radius, least_exponent};
-    amm_interval interval{{}, f.radius, f.exponent};
-    for (int half = 0; half < 2 * limbs; ++half) {
-        const double digits = uint32_t(f.digits[half / 2] >> (half % 2 ? 0 : 32));
-        interval.middle[half] = (f.negative ? -digits : digits) * two_to(-32 * (half + 1));
+
+    AMM_INLINE amm_interval scaled_back(Interval f) const {
+        return as_interval(f, exponent_ * variables);
     }
-    return interval;
-}
+
+    AMM_INLINE amm_interval scaled_back(const DoubleDouble &f) const {
+        amm_interval interval = scaled_back(Interval{f.high, f.radius});
+        interval.middle[1] = isfinite(interval.radius) ? AMM_LANE(f.low, 0) : 0;
+        return interval;
+    }
+
+    template <int limbs>
+    AMM_INLINE static amm_interval scaled_back(const Wide<limbs> &f) {
+        if (!isfinite(f.radius)) return {{}, INFINITY, 0};
+        // An exact zero has an exponent of millions, which would be slow to print.
+        constexpr int least_exponent = -20000;
+        if (f.exponent < least_exponent) return {{}, 2 + 2 * f.radius, least_exponent};
+        amm_interval interval{{}, f.radius, f.exponent};
+        for (int half = 0; half < 2 * limbs; ++half) {
+            const double digits = uint32_t(f.digits[half / 2] >> (half % 2 ? 0 : 32));
+            interval.middle[half] = (f.negative ? -digits : digits) * two_to(-32 * (half + 1));
+        }
+        return interval;
+    }
+
+    const double *x_;
+    int exponent_;
+};
 
 }  // namespace amm

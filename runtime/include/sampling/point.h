@@ -23,9 +23,9 @@ AMM_INLINE void finish_point(const Real *log_x, Real spent, Real stretch, double
     constexpr int parts = Format<Real>::lanes / lanes;
     Real top = log_x[0];
     AMM_ROLLED_ON_CPU
-    for (int j = 1; j < variables; ++j) top = greater(top, log_x[j]);
+    for (int j = 1; is_variable(j); ++j) top = greater(top, log_x[j]);
     AMM_ROLLED_ON_CPU
-    for (int j = 0; j < variables; ++j) {
+    for (int j = 0; is_variable(j); ++j) {
         const Scaled<Real> x = scaled_exponential(log_x[j] - top);
         spent += log_x[j] - top;
         AMM_UNROLL

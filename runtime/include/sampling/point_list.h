@@ -1,4 +1,4 @@
-// The points of a rule that lists them on the host, piece by piece, since it cannot find one from
+// The points of a rule that lists them, piece by piece, since it cannot find one from
 // its index. A piece stands for a fixed number of samples, however many points it turns out to
 // hold.
 #pragma once

@@ -23,10 +23,10 @@ public:
 
     AMM_INLINE void start(const Real *u) {
         AMM_ROLLED_ON_CPU
-        for (int j = 0; j < (variables + width - 1) / width * width; ++j)
+        for (int j = 0; is_variable(j / width * width); ++j)
             budgets_[j] = j < variables ? -logarithm(u[j]) : Real{};
         AMM_ROLLED_ON_CPU
-        for (int first = 0; first < variables; first += width) transpose(budgets_ + first);
+        for (int first = 0; is_variable(first); first += width) transpose(budgets_ + first);
         set_ = Word{} + Bits(all_variables());
         row_ = last_row_ = set_ * Bits(2 * Density<Scalar>::width());
         time_ = Real{};
@@ -52,7 +52,7 @@ public:
         };
         charge(0);
         AMM_ROLLED_ON_CPU
-        for (int first = width; first < variables; first += width) charge(first);
+        for (int first = width; is_variable(first); first += width) charge(first);
         AMM_UNROLL
         for (int lane = 0; lane < width; ++lane)
             slopes_[rank][lane] = density.slopes()[AMM_LANE(set_, lane)];
@@ -94,7 +94,7 @@ AMM_INLINE void run_races(Density<ScalarOf<Real>> density, const Uniforms<Real> 
     AMM_ROLLED
     for (int v = 0; v < count; ++v) races[v].start(u[v]);
     AMM_ROLLED_ON_CPU
-    for (int rank = 0; rank < variables; ++rank) {
+    for (int rank = 0; is_variable(rank); ++rank) {
         AMM_ROLLED
         for (int v = 0; v < count; ++v) races[v].advance(density, rank);
     }

@@ -14,7 +14,7 @@ AMM_INLINE void sobol_directions(int axis, uint64_t *directions) {
     struct Start {
         uint8_t polynomial, first[6];
     };
-    constexpr Start starts[variable_limit] = {{1, {1}},
+    constexpr Start starts[most_variables] = {{1, {1}},
                                               {3, {1}},
                                               {7, {1, 3}},
                                               {11, {1, 3, 1}},

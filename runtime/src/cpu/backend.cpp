@@ -48,14 +48,24 @@ int evaluate(const Program &program, bool on_cube, size_t count, const double *p
     return status;
 }
 
+amm_interval enclose_by_eia(const Program &program, const double *x) {
+    Point point;
+    for (int lane = 0; lane < lanes; ++lane)
+        load_point(Domain::simplex, x, lane, nullptr, point, AMM_PARTS);
+    Interval found;
+    FastTier(program, 1).run(&point, 1, &found);
+    return as_interval(found, AMM_LANE(point.factor.exponent, 0));
+}
+
+template <class Number>
+amm_interval enclose(const Program &program, const double *x, Number *slots) {
+    const ExactPoint point(x);
+    return point.enclosure(program, interpret(program, slots, point.variables_in<Number>()));
+}
+
 int enclose_points(const Program &program, int tier, size_t count, const double *x,
                    amm_interval *intervals) {
     SlotStorage storage(program);
-    const auto eia = [&](const Point &point) {
-        Interval found;
-        FastTier(program, 1).run(&point, 1, &found);
-        return found;
-    };
     int status = AMM_OK;
     for (size_t i = 0; i < count; ++i, x += variables * AMM_PARTS) {
         if (!in_domain(Domain::simplex, x, AMM_PARTS)) {
@@ -66,14 +76,14 @@ int enclose_points(const Program &program, int tier, size_t count, const double 
                            : tier == AMM_MP128 ? enclose(program, x, storage.of<Wide<2>>())
                            : tier == AMM_DD    ? enclose(program, x, storage.of<DoubleDouble>())
                            : tier == AMM_IA    ? enclose(program, x, storage.of<Interval>())
-                                               : enclose_by_eia(x, eia);
+                                               : enclose_by_eia(program, x);
         }
     }
     return status;
 }
 
-void sample(const Program &program, const DeviceCalls *, const amm_batch &batch,
-            const Method &method, amm_sums &sums, double *log_x, double *weights) {
+void sample(const Program &program, const amm_batch &batch, const Method &method, amm_sums &sums,
+            double *log_x, double *weights) {
     const uint64_t evaluated = BatchSampler(program, batch, method, sums, log_x, weights).run();
     // The cascade counts the slow tiers only; the fast tier has the rest.
     sums.tier_count[AMM_EIA] = evaluated;
@@ -146,6 +156,7 @@ const Backend backend{"cpu",
                       evaluate,
                       enclose_points,
                       sample,
-                      repeat_kernel};
+                      repeat_kernel,
+                      nullptr};
 
 }  // namespace amm

@@ -36,15 +36,24 @@ public:
     explicit SlotStorage(const Program &program) : slots_(program.listing.slots) {}
 
     template <class Number>
-    Slots<Number> of() {
+    Number *of() {
         if (const size_t size = slots_ * sizeof(Number) / sizeof(real) + 1; size_ < size)
             storage_.reset(new real[size_ = size]);
-        return {new (storage_.get()) Number[slots_], 1};
+        return new (storage_.get()) Number[slots_];
     }
 
 private:
     size_t slots_, size_ = 0;
     std::unique_ptr<real[]> storage_;
+};
+
+// One sample on its way through the slow tiers.
+struct Pending {
+    double x[most_variables];
+    Weight<double> fast;  // what the fast tier found
+    double chance;        // with which it came here
+    Scaled<double> factor;
+    uint32_t index;
 };
 
 // Which samples the cascade is taking, so that each has its own draw.
@@ -118,10 +127,13 @@ private:
         for (int lane = 0; lane < lanes; ++lane) {
             if (AMM_LANE(queued, lane) == 0) continue;
             const Weight<double> fast{AMM_LANE(weight.value, lane), AMM_LANE(weight.radius, lane)};
-            auto &queue = queues_[first_slow_stage(fast, demands_)];
-            queue.push_back(pending_lane(point, lane, vector * lanes + lane));
-            queue.back().fast = fast;
-            queue.back().chance = AMM_LANE(chance, lane);
+            Pending &sample = queues_[first_slow_stage(fast, demands_)].emplace_back();
+            for (int j = 0; j < variables; ++j) sample.x[j] = AMM_LANE(point.x[j], lane);
+            sample.fast = fast;
+            sample.chance = AMM_LANE(chance, lane);
+            sample.factor = {AMM_LANE(point.factor.mantissa, lane),
+                             AMM_LANE(point.factor.exponent, lane)};
+            sample.index = vector * lanes + lane;
             sums_.rechecked += is_recheck(fast, demands_);
         }
     }
@@ -132,33 +144,43 @@ private:
         for (int lane = 0; lane < lanes; ++lane) {
             const Pending &sample = samples[lesser(first + lane, samples.size() - 1)];
             for (int j = 0; j < variables; ++j) AMM_LANE(point.x[j], lane) = sample.x[j];
-            AMM_LANE(point.factor.mantissa, lane) = sample.mantissa;
-            AMM_LANE(point.factor.exponent, lane) = sample.exponent;
+            AMM_LANE(point.factor.mantissa, lane) = sample.factor.mantissa;
+            AMM_LANE(point.factor.exponent, lane) = sample.factor.exponent;
         }
         return point;
     }
 
-    void run_stage(int stage, Slots<Pairs> slots) {
+    void run_stage(int stage, Pairs *slots) {
         const std::vector<Pending> &samples = queues_[stage];
         for (size_t first = 0; first < samples.size(); first += pair_vectors * lanes) {
             Point points[pair_vectors];
-            Weight<real> found[pair_vectors];
+            real radii[pair_vectors];
             for (int v = 0; v < pair_vectors; ++v) points[v] = gathered(samples, first + v * lanes);
             for (size_t i = 0; i < pair_vectors * lanes; ++i)
-                AMM_LANE(found[i / lanes].radius, i % lanes) =
+                AMM_LANE(radii[i / lanes], i % lanes) =
                     samples[lesser(first + i, samples.size() - 1)].fast.radius;
-            pair_weights(program_, points, found, slots);
-            for (int v = 0; v < pair_vectors; ++v) settle_lanes(stage, first + v * lanes, found[v]);
+            const Pairs kernel = interpret(program_, slots, [&](int j) {
+                Pairs x{};
+                AMM_EACH x.high[v] = points[v].x[j];
+                return x;
+            });
+            for (int v = 0; v < pair_vectors; ++v)
+                settle_lanes(
+                    stage, first + v * lanes,
+                    weight_of_pair(program_, points[v], kernel.high[v], kernel.low[v], radii[v]));
         }
     }
 
     template <class Number>
-    void run_stage(int stage, Slots<Number> slots) {
+    auto weight_at(const Point &point, Number *slots) const {
+        return weight_of(program_, point, interpret(program_, slots, variables_at<Number>(point)));
+    }
+
+    template <class Number>
+    void run_stage(int stage, Number *slots) {
         const std::vector<Pending> &samples = queues_[stage];
-        for (size_t first = 0; first < samples.size(); first += lanes) {
-            const Point point = gathered(samples, first);
-            settle_lanes(stage, first, vector_weight(program_, point, slots));
-        }
+        for (size_t first = 0; first < samples.size(); first += lanes)
+            settle_lanes(stage, first, weight_at(gathered(samples, first), slots));
     }
 
     void settle_lanes(int stage, size_t first, const Weight<real> &found) {
@@ -169,9 +191,10 @@ private:
     }
 
     template <int limbs>
-    void run_stage(int stage, Slots<Wide<limbs>> slots) {
-        for (const Pending &sample : queues_[stage])
-            settle(stage, sample, wide_weight(program_, sample, slots));
+    void run_stage(int stage, Wide<limbs> *slots) {
+        const std::vector<Pending> &samples = queues_[stage];
+        for (size_t i = 0; i < samples.size(); ++i)
+            settle(stage, samples[i], weight_at(gathered(samples, i), slots));
     }
 
     AMM_FUNCTION void settle(int stage, const Pending &sample, Weight<double> weight) {

@@ -3,7 +3,8 @@
 #pragma once
 
 #include "../loaded_tape.h"
-#include "arithmetic/tiers.h"
+#include "interpreter.h"
+#include "kernel_table.h"
 #include "machine_code.h"
 
 namespace amm {
@@ -62,7 +63,7 @@ public:
                 loaded.with_radius = std::make_unique<Plan>(loaded.tape, true);
             if (!code_) listing_ = &loaded.with_radius->listing;
         }
-        slots_ = listing_ ? listing_->slots : code_ ? code_->slots : loaded.compiled->slots;
+        slots_ = listing_ ? listing_->slots : code_ ? code_->slots : compiled().slots;
         // Code that outgrows the second-level cache is fetched once for several vectors, unless
         // their values would then cost even more to fetch.
         const bool is_long = loaded.tape.steps > (lanes == 8 ? 56000 : 42000);
@@ -96,12 +97,18 @@ private:
 
     static real value_of(Fraction exact) { return splat(exact.numerator / exact.denominator); }
 
+    const KernelTable &compiled() const {
+        return *static_cast<const KernelTable *>(program_.loaded->compiled);
+    }
+
     real *slots(size_t vector) { return storage_.get() + vector * slots_; }
     Doubles *interleaved() { return reinterpret_cast<Doubles *>(storage_.get()); }
 
     void preload() {
         for (size_t v = 0; v < vectors; ++v) {
-            fill_in_masses(program_, code_ ? slots(v) + 1 : inputs_[v]);
+            real *const masses = (code_ ? slots(v) + 1 : inputs_[v]) + variables;
+            for (int i = 0; i < program_.mass_count; ++i)
+                masses[i] = value_of(program_.masses.of_loop[i]);
             const amm_tape &tape = *program_.tape;
             real *const constants = slots(v) + 1 + variables + program_.mass_count;
             for (int i = 0; code_ && i < tape.constants; ++i)
@@ -109,10 +116,10 @@ private:
                     value_of({constants_of(tape)[i].numerator, constants_of(tape)[i].denominator});
         }
         if (!listing_) return;
-        const auto quotient = [](Fraction exact) {
+        const auto rounded = [](Fraction exact) {
             return Doubles::exactly(exact.numerator / exact.denominator);
         };
-        preload_slots(program_, *listing_, Slots<Doubles>{interleaved(), 1}, quotient);
+        preload_slots(program_, *listing_, interleaved(), rounded);
     }
 
     void interpret(const Point *points, size_t count, Interval *found) {
@@ -134,7 +141,7 @@ private:
     }
 
     void run_compiled(const Point *points, size_t count, Interval *found) {
-        const KernelTable &table = *program_.loaded->compiled;
+        const KernelTable &table = compiled();
         for (size_t v = 0; v < count; ++v) std::copy_n(points[v].x, variables, inputs_[v]);
         for (int part = 0; part < table.part_count; ++part)
             for (size_t v = 0; v < count; ++v) table.parts[part](inputs_[v], slots(v));
@@ -145,7 +152,7 @@ private:
     const Program &program_;
     const Listing *listing_ = nullptr;
     const MachineCode *code_ = nullptr;
-    KernelInputs inputs_[most_vectors];
+    real inputs_[most_vectors][most_variables + most_masses];
     size_t slots_;
     std::unique_ptr<real[]> storage_;
 };

@@ -1,9 +1,7 @@
 // Where a batch's points come from.
 #pragma once
 
-#include <algorithm>
-
-#include "../list.h"
+#include "../latest_table.h"
 #include "rules/registry.h"
 
 namespace amm {
@@ -33,7 +31,7 @@ template <class Rule, class Real>
 class RuleSource final : public PointSource {
 public:
     RuleSource(const Program &program, const Sequence &sequence, const Method &method)
-        : sequence_(sequence), table_(table_for(program, method)) {}
+        : sequence_(sequence), table_(latest_table<Rule, ScalarOf<Real>>(program, method)) {}
 
     void start_scramble(uint32_t scramble) override { numbers_.prepare(sequence_, scramble); }
 
@@ -51,22 +49,6 @@ public:
     }
 
 private:
-    // At six loops a table takes as long to make as a batch to sample. So a thread keeps its last.
-    static const Table &table_for(const Program &program, const Method &method) {
-        thread_local Table table;
-        thread_local uint64_t key;
-        thread_local List<double> parameters;
-        const double *const first = method.parameters, *const end = first + method.size;
-        if (!table.size() || key != program.key ||
-            !std::equal(first, end, parameters.begin(), parameters.end())) {
-            table = {};  // in case the next two run out of memory
-            parameters.assign(first, end);
-            table = Rule::template table<ScalarOf<Real>>(program, method);
-            key = program.key;
-        }
-        return table;
-    }
-
     Sequence sequence_;
     const Table &table_;
     typename Rule::template Numbers<interleaved, Real> numbers_;

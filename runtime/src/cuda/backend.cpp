@@ -1,35 +1,34 @@
-// The CUDA back end: splits a call into jobs, and gathers their results.
+// The CUDA back end: cuts a call into orders, and gathers their results.
+#define AMM_SCALAR  // so that host and device agree on every type
 #include "arithmetic/strict.h"
 // The rest must follow it.
+#include "../latest_table.h"
 #include "../self_test.h"
-#include "driver.h"
-#include "launcher.h"
 #include "rules/registry.h"
+#include "sampling/given_points.h"
+#include "tools.h"
 
 namespace amm {
 namespace {
 
 int evaluate(const Program &program, bool on_cube, size_t count, const double *points,
              double *values, double *radii, amm_tolerance tolerance) {
-    DriverDevice device;
-    const size_t span = std::min<size_t>(count, Launcher::capacity(device.calls));
-    Launcher launcher(
-        program, device.calls, span,
-        {0, 0, 0, 0, 1, on_cube ? Task::cube : Task::simplex, {tolerance, INFINITY, 0}});
-    Job &job = launcher.job;
-    if (on_cube) job.table = launcher.upload(cube_table(program));
-    std::vector<double> found(span);
+    Call call(program, count);
+    Order like = call.order(on_cube ? Task::cube : Task::simplex, {tolerance, INFINITY, 0});
+    if (on_cube) like.table = {cube_table(program).data(), cube_table(program).size()};
+    like.given = points;
+    const size_t span = lesser<size_t>(count, call.capacity(like));
+    List<double> found(span);
     int status = AMM_OK;
     for (size_t start = 0; start < count; start += span) {
-        job.count = std::min(span, count - start);
-        job.points = launcher.upload(Buffer::points, points + start * variables,
-                                     job.count * variables * sizeof(double));
-        launcher.run_cascade();
-        launcher.download(values + start, job.values, job.count);
-        launcher.download(found.data(), job.radii, job.count);
-        for (size_t i = 0; i < job.count; ++i) {
+        Order order = like;
+        order.add_tiles(0, 0, lesser(span, count - start));
+        order.given += start * variables;
+        order.values = values + start, order.radii = found.data();
+        call.run(order);
+        for (size_t i = 0; i < order.request.count; ++i) {
             const int outcome = isnan(found[i]) ? AMM_BAD_POINT : AMM_UNRESOLVED;
-            if (!isfinite(found[i])) status = std::max(status, outcome);
+            if (!isfinite(found[i])) status = greater(status, outcome);
             if (radii) radii[start + i] = found[i];
         }
     }
@@ -38,107 +37,144 @@ int evaluate(const Program &program, bool on_cube, size_t count, const double *p
 
 int enclose(const Program &program, int tier, size_t count, const double *x,
             amm_interval *intervals) {
-    DriverDevice device;
-    Launcher launcher(program, device.calls, count, {0, 0, count, 0, 1, Task::enclose});
-    Job &job = launcher.job;
-    job.points = launcher.upload(Buffer::points, x, count * variables * AMM_PARTS * sizeof(double));
-    job.intervals = launcher.reserve(Buffer::intervals, count * sizeof(amm_interval));
-    launcher.run_stage(stage_of(tier));
-    launcher.download(intervals, job.intervals, count);
-    const auto is_bad = [](const amm_interval &interval) { return isnan(interval.radius); };
-    return std::any_of(intervals, intervals + count, is_bad) ? AMM_BAD_POINT : AMM_OK;
-}
-
-Demands demands_of(const amm_batch &batch, const Method &method) {
-    return {{batch.tolerance, relative_sample_tolerance}, batch.large, method.stake};
-}
-
-void add_up(Launcher &launcher) {
-    launcher.run_cascade();
-    launcher.launch("amm_add_up");
-    launcher.launch("amm_finish");
-}
-
-void collect(Launcher &launcher, amm_sums &sums) {
-    launcher.download(&sums, launcher.job.sums, 1);
-    std::copy_n(launcher.tier_seconds, AMM_NO_TIER, sums.tier_seconds);
-}
-
-// The host lists the points, and each job takes as many pieces of one scramble as it can hold.
-void sample_list(const Program &program, const DeviceCalls &device, const amm_batch &batch,
-                 const Method &method, PointList &list, amm_sums &sums) {
-    const uint64_t room = std::min(Launcher::capacity(device), 2 * batch.count);
-    const uint64_t size = list.samples_of_a_piece(), length = variables + 1;
-    Launcher launcher(program, device, room,
-                      {batch.seed, 0, 0, batch.stream, 1, Task::listed, demands_of(batch, method)});
-    Job &job = launcher.job;
-    job.sums = launcher.upload(Buffer::sums, &sums, sizeof sums);
-    std::vector<double> waiting;
-    const auto run = [&] {
-        if (!job.count) return;
-        job.points =
-            launcher.upload(Buffer::points, waiting.data(), waiting.size() * sizeof(double));
-        add_up(launcher);
-        waiting.clear();
-        job.count = 0;
-    };
-    for (; job.first_scramble < batch.scrambles; ++job.first_scramble) {
-        list.start_scramble(job.first_scramble);
-        for (uint64_t piece = batch.first / size; piece < (batch.first + batch.count) / size;
-             ++piece) {
-            const double *rows;
-            for (uint64_t i = 0, count = list.list(piece, rows); i < count; ++i) {
-                waiting.insert(waiting.end(), rows + i * length, rows + (i + 1) * length);
-                waiting.push_back(bit_cast<double>(piece * PointList::indices_of_a_piece + i));
-                if (++job.count == room) run();
-            }
+    Call call(program, count);
+    Order like = call.order(Task::enclose);
+    like.given = x, like.intervals = intervals;
+    const size_t span = call.capacity(like), length = variables * AMM_PARTS;
+    int status = AMM_OK;
+    for (size_t start = 0, end; start < count; start = end) {
+        const auto is_good = [&](size_t i) {
+            return in_domain(Domain::simplex, x + i * length, AMM_PARTS);
+        };
+        end = start + 1;
+        if (!is_good(start)) {
+            intervals[start] = {{NAN}, NAN, 0};
+            status = AMM_BAD_POINT;
+            continue;
         }
-        run();
+        while (end < lesser(count, start + span) && is_good(end)) ++end;
+        Order order = like;
+        order.given += start * length, order.intervals += start;
+        order.request.first_stage = stage_of(tier);
+        if (tier == AMM_EIA)
+            order.add_tiles(0, 0, end - start);
+        else
+            order.request.count = order.counts.queued[stage_of(tier)] = end - start;
+        call.run(order);
     }
-    collect(launcher, sums);
+    return status;
 }
 
-void sample_on(const Program &program, const DeviceCalls &device, const amm_batch &batch,
-               const Method &method, amm_sums &sums, double *log_x, double *weights) {
-    if (const auto list = list_for({batch.seed, program.key, batch.stream}, method))
-        return sample_list(program, device, batch, method, *list, sums);
-    const uint64_t span = std::min(batch.count, Launcher::capacity(device) / batch.scrambles);
-    const uint64_t samples = span * batch.scrambles;
-    Launcher launcher(
-        program, device, samples,
-        {batch.seed, 0, 0, batch.stream, batch.scrambles, Task::sample, demands_of(batch, method),
-         Rules::index_of(method.rule), method.lattice != 0});
-    Job &job = launcher.job;
-    Rules::with(job.rule, [&](auto rule) {
-        job.table = launcher.upload(decltype(rule)::template table<double>(program, method));
+void add_results(const Order &order, amm_sums &sums) {
+    for (size_t i = 0; i < order.sums.size(); ++i) {
+        const double *const own = order.sums[i].of;
+        sums.sum[order.tiles[i].scramble] += own[plain_sum];
+        sums.sum_squares += own[squares_sum];
+        sums.sum_absolute += own[absolute_sum];
+        sums.sum_radii += own[radii_sum];
+        for (int tier = 0; tier < AMM_NO_TIER; ++tier)
+            sums.tier_sum[tier] += own[first_tier_sum + tier];
+    }
+    sums.rechecked += order.counts.rechecked;
+    for (int tier = 0; tier <= AMM_NO_TIER; ++tier)
+        sums.tier_count[tier] += order.counts.of_tier[tier];
+    for (int bin = 0; bin < AMM_BINS; ++bin) sums.histogram[bin] += order.counts.histogram[bin];
+    for (int stage = 0; stage < stages; ++stage)
+        sums.tier_seconds[tier_of(stage)] += order.seconds[stage];
+}
+
+// Fills orders like one, and runs each when it is full.
+class Orders {
+public:
+    Orders(Call &call, const Order &like, amm_sums &sums)
+        : call_(call), like_(like), capacity_(call.capacity(like)), sums_(sums) {}
+
+    // The one that takes so many more samples.
+    Order &with_room_for(uint32_t samples) {
+        const size_t tiles = order_.tiles.size() + samples / tile_size + 1 + order_.pieces.size();
+        if (order_.request.count + samples > capacity_ || tiles > 2 * capacity_ / tile_size)
+            finish();
+        return order_;
+    }
+
+    void finish() {
+        if (!order_.request.count) return;
+        call_.run(order_);
+        add_results(order_, sums_);
+        if (like_.values) like_.values += order_.request.count;
+        if (like_.log_x) like_.log_x += size_t{order_.request.count} * variables;
+        order_ = like_;
+    }
+
+private:
+    Call &call_;
+    Order like_, order_ = like_;
+    const uint32_t capacity_;
+    amm_sums &sums_;
+};
+
+void sample_placed(Call &call, const Order &like, const amm_batch &batch, amm_sums &sums) {
+    Orders orders(call, like, sums);
+    for (uint32_t scramble = 0; scramble < batch.scrambles; ++scramble)
+        for (uint64_t done = 0; done < batch.count; done += tile_size) {
+            const uint32_t count = lesser<uint64_t>(tile_size, batch.count - done);
+            orders.with_room_for(count).add_tiles(scramble, batch.first + done, count);
+        }
+    orders.finish();
+}
+
+// The device counts the pieces' points first, so that they can be laid out without gaps.
+void sample_listed(Call &call, const Order &like, const amm_batch &batch, uint64_t piece_size,
+                   amm_sums &sums) {
+    constexpr size_t most_counted = 4096;
+    Orders orders(call, like, sums);
+    const uint64_t pieces = batch.count / piece_size, end = pieces * batch.scrambles;
+    for (uint64_t first = 0; first < end; first += most_counted) {
+        Order counting = like;
+        counting.request.task = Task::count;
+        for (uint64_t i = first; i < lesser(end, first + most_counted); ++i)
+            counting.pieces.push_back(
+                {0, uint32_t(i / pieces), batch.first / piece_size + i % pieces, 0, 0});
+        call.run(counting);
+        sums.sampler_seconds += counting.seconds[fast_stage];
+        for (const Tile &piece : counting.pieces) {
+            if (!piece.count) continue;
+            Order &order = orders.with_room_for(piece.count);
+            order.pieces.emplace_back(piece).offset = order.request.count;
+            order.add_tiles(piece.scramble, piece.first * PointList::indices_of_a_piece,
+                            piece.count);
+        }
+    }
+    orders.finish();
+}
+
+void sample(const Program &program, const amm_batch &batch, const Method &method, amm_sums &sums,
+            double *log_x, double *weights) {
+    Call call(program, batch.count * batch.scrambles);
+    const int rule = Rules::index_of(method.rule);
+    Order like =
+        call.order(rule < 0 ? Task::listed : Task::sample,
+                   {{batch.tolerance, relative_sample_tolerance}, batch.large, method.stake});
+    like.request.rule = rule;
+    like.request.sequence = {
+        {batch.seed, program.key, batch.stream}, batch.first + batch.count, method.lattice != 0};
+    if (rule < 0) {
+        like.table = {method.parameters, method.size * sizeof(double)};
+        const SmoothParameters parameters(method.parameters, method.size);
+        return sample_listed(call, like, batch, parameters.samples, sums);
+    }
+    Rules::with(rule, [&](auto own) {
+        const Table &table = latest_table<decltype(own), double>(program, method);
+        like.table = {table.data(), table.size()};
     });
-    job.sums = launcher.upload(Buffer::sums, &sums, sizeof sums);
-    if (log_x) job.log_x = launcher.reserve(Buffer::log_x, samples * variables * sizeof(double));
-    for (uint64_t done = 0; done < batch.count; done += span) {
-        job.first = batch.first + done;
-        job.count = std::min(span, batch.count - done);
-        add_up(launcher);
-        for (uint32_t scramble = 0; scramble < batch.scrambles; ++scramble) {
-            const uint64_t to = scramble * batch.count + done, from = scramble * job.count;
-            if (weights) launcher.download(weights + to, job.values, job.count, from);
-            if (log_x)
-                launcher.download(log_x + to * variables, job.log_x, job.count * variables,
-                                  from * variables);
-        }
-    }
-    collect(launcher, sums);
-}
-
-void sample(const Program &program, const DeviceCalls *device, const amm_batch &batch,
-            const Method &method, amm_sums &sums, double *log_x, double *weights) {
-    if (device) return sample_on(program, *device, batch, method, sums, log_x, weights);
-    sample_on(program, DriverDevice().calls, batch, method, sums, log_x, weights);
+    like.values = weights, like.log_x = log_x;
+    sample_placed(call, like, batch, sums);
 }
 
 }  // namespace
 
 const Backend backend{
-    "cuda",   1,       false,  " ",    arithmetic_fault, tools_of_rule, some_rule_accepts,
-    evaluate, enclose, sample, nullptr};
+    "cuda",   1,       false,  " ",     arithmetic_fault, tools_of_rule, some_rule_accepts,
+    evaluate, enclose, sample, nullptr, &gpu_tools};
 
 }  // namespace amm

@@ -14,7 +14,7 @@ from amm_runtime.rules.race import native
 from amm_runtime.support.cancellation import leave_if_abandoned
 
 SCRAMBLES = 8
-_PIECE_OPERATIONS = 1 << 28
+_PIECE_OPERATIONS = {"cpu": 1 << 28, "cuda": 1 << 35}
 _BLOCKS = 128
 
 Rows = NDArray[np.float32]  # each is a point's ln x, and then the logarithm of its term
@@ -59,7 +59,8 @@ def rows_at(integrand: Integrand, tuned: Reals, log_x: Reals) -> Rows:
 
 def _pieces(integrand: Integrand, batch: Batch) -> Iterator[tuple[Reals, Reals]]:
     """The batch's ln x and weights. A piece cannot be interrupted, so it is kept short."""
-    most = min(1 << 16, 1 << (_PIECE_OPERATIONS // integrand.operations).bit_length())
+    affordable = _PIECE_OPERATIONS[integrand.backend] // integrand.operations
+    most = min(1 << 16, 1 << affordable.bit_length())
     each, end = max(1, most // batch.scrambles), batch.first + batch.count
     for first in range(batch.first, end, each):
         leave_if_abandoned()
