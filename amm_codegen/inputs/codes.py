@@ -16,7 +16,7 @@ from amm_runtime.support.errors import AmmError
 from amm_runtime.support.wording import counted
 
 MAX_LOOPS = 6
-MOST_LOOPS_OF_A_SUM = 5  # an anomaly, or its hadronic part
+MOST_HADRONIC_LOOPS = 5
 
 _JOIN = r"\s*[-*\u2010-\u2015\u2212]+\s*"
 _VERTEX = r"([0-9]{1,6})"

@@ -6,7 +6,7 @@ from dataclasses import replace
 from amm_codegen.catalogue.codata import codata
 from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.catalogue.selection import chosen_integrals
-from amm_codegen.inputs.codes import MOST_LOOPS_OF_A_SUM
+from amm_codegen.inputs.codes import MAX_LOOPS
 from amm_codegen.inputs.energies import words_of
 from amm_codegen.inputs.options import bad_option
 from amm_codegen.jobs import job
@@ -38,10 +38,8 @@ def _adds_a_lepton(options: job.Options) -> bool:
 
 def _with_defaults(options: job.Options, usual_loops: int = _DEFAULT_LOOPS) -> job.Options:
     lepton, loops = options["lepton"] or Lepton.E, options["loops"] or usual_loops
-    if loops > MOST_LOOPS_OF_A_SUM:
-        raise bad_option(
-            "--loops", loops, f"is beyond an anomaly's limit of {MOST_LOOPS_OF_A_SUM} loops"
-        )
+    if loops > MAX_LOOPS:
+        raise bad_option("--loops", loops, f"is beyond an anomaly's limit of {MAX_LOOPS} loops")
     if _adds_a_lepton(options) and loops == 1:
         raise AmmError("a further lepton adds nothing at 1 loop: give --loops 2 or more")
     if (words := words_of(options["with_"])) and (words[1:] or words[0][0].isalpha()):
@@ -90,7 +88,7 @@ def _constants_of(runs: Sequence[RunState], alpha: str | None) -> Constants:
 def _from_records(options: job.Options) -> Anomaly:
     job.refuse_others(AnomalyOptions, options, _OF_A_SUM, "--from only adds up stored runs")
     lepton = Lepton(_with_defaults(options)["lepton"])
-    highest = _with_defaults(options, MOST_LOOPS_OF_A_SUM)["loops"]
+    highest = _with_defaults(options, MAX_LOOPS)["loops"]
     runs, notes = gathered(options["from_"], lepton, highest)
     result = ShownResult.of(summarise(runs))
     loops = options["loops"] or max(row.loops for row in result.graphs)

@@ -10,7 +10,7 @@ from amm_codegen.catalogue.hadronic_families import LOWEST_ORDER, Windows, hadro
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.inputs import r_tables
-from amm_codegen.inputs.codes import MOST_LOOPS_OF_A_SUM
+from amm_codegen.inputs.codes import MOST_HADRONIC_LOOPS
 from amm_codegen.inputs.energies import in_gev, values_of
 from amm_codegen.inputs.options import bad_option, path
 from amm_codegen.jobs import job
@@ -83,8 +83,8 @@ def _question(options: job.Options, stored: RunState | None) -> Question:
     if stored and stored.hadrons:
         lepton, loops = _lepton_and_order(stored)
     lepton, loops = options["lepton"] or lepton, options["loops"] or loops
-    if not LOWEST_ORDER <= loops <= MOST_LOOPS_OF_A_SUM:
-        problem = f"is not from {LOWEST_ORDER}, the leading order, to {MOST_LOOPS_OF_A_SUM}"
+    if not LOWEST_ORDER <= loops <= MOST_HADRONIC_LOOPS:
+        problem = f"is not from {LOWEST_ORDER}, the leading order, to {MOST_HADRONIC_LOOPS}"
         raise bad_option("--loops", loops, problem)
     if options["sampler"] not in (None, "tuned", _SAMPLER):
         raise AmmError(f"hadronic integrals are sampled by the {_SAMPLER} alone")

@@ -100,14 +100,15 @@ def gathered(given: Sequence[Path], lepton: Lepton, loops: int) -> tuple[list[Ru
     """Independent runs that hold only whole sets of this anomaly, and notes on the choice."""
 
     def is_wanted(identity: Identity) -> bool:
-        return identity.scope in (EVERY_LEPTON, Scope(lepton)) and HADRONS not in identity.term
+        is_own = identity.scope in (EVERY_LEPTON, Scope(lepton))
+        return is_own and identity.loops <= loops and HADRONS not in identity.term
 
     directories = run_directories(given)
     runs = {name: read_run(path, integral_with, is_wanted) for name, path in directories.items()}
     parts: Parts = defaultdict(dict)
     for name, run in runs.items():
         for state in run.states:
-            if state.tally.count and state.integral.loops <= loops:
+            if state.tally.count:
                 parts[state.integral][name] = state
     _check_same_masses(parts, runs)
     notes = [*_longest_of_each_seed(parts, runs), *_one_formulation_of_each_set(parts)]

@@ -15,9 +15,10 @@ from amm_codegen.reports.document import Document
 from amm_codegen.reports.ending import ending
 from amm_codegen.reports.table import Table
 from amm_runtime.planning.integration import Stop
+from amm_runtime.results.rows import Subtotal
 from amm_runtime.support.wording import counted, first_few, with_error
 
-_FIRST_ORDER_BY_SETS = 4
+_FIRST_ORDER_BY_SETS, _FIRST_ORDER_BY_BUBBLES = 4, 6
 _SETS_NAMED = 6
 
 
@@ -107,6 +108,7 @@ class Anomaly(Series):
             "complete": self.is_complete,
             "missing": [gap.to_dict() for gap in self.missing],
             "sets": [each.to_dict() for each in set_tables.sets_of(self.result) if each.complete],
+            "bubbles": [each.to_dict() for each in self._by_bubbles],
             "measured": measured and measured.to_dict(),
             "not_computed": [part.to_dict() for part in not_computed],
             "comparisons": [each.to_dict() for each in self._comparisons()],
@@ -115,6 +117,11 @@ class Anomaly(Series):
         if self.lepton == Lepton.E:
             found["implied_inverse_alpha"] = implied._asdict() if implied else None
         return found
+
+    @cached_property
+    def _by_bubbles(self) -> list[Subtotal]:
+        is_shown = self.loops >= _FIRST_ORDER_BY_BUBBLES and self.error is not None
+        return set_tables.sums_by_bubbles(self.result, self.loops) if is_shown else []
 
     def _label(self, loops: int, label: str) -> str:
         gaps = [gap for gap in self.missing if gap.loops == loops]
@@ -166,6 +173,7 @@ class Anomaly(Series):
         named += [("term", each.label, each) for each in self.result.terms]
         rows = [self._subtotal_row(kind, self._label(s.loops, own), s) for kind, own, s in named]
         sets = [self._subtotal_row("set", s.label, s) for s in set_tables.sets_of(self.result)]
+        sets += [self._subtotal_row("bubbles", each.label, each) for each in self._by_bubbles]
         return self.summary_rows() + rows + sets
 
     def warnings(self) -> list[str]:
@@ -185,9 +193,15 @@ class Anomaly(Series):
         tables.append(Table("Error budget", ["source", "error in a"], budget))
         tables += comparison.comparison_tables(compared)
         known = [term.rows for term in self.terms]
+        published = min(loops, comparison.HIGHEST_PUBLISHED)
+        if self._by_bubbles:
+            tables.append(set_tables.bubble_table(result, loops))
         if loops >= _FIRST_ORDER_BY_SETS:
-            tables += [set_tables.set_table(result, loops), set_tables.pull_table(result, loops)]
-            known += set_tables.published_sums(result, loops)
+            tables += [
+                set_tables.set_table(result, loops),
+                set_tables.pull_table(result, published),
+            ]
+            known += set_tables.published_sums(result, published)
         notes = comparison.comparison_notes(self.lepton, compared, self.implied_inverse_alpha)
         return Document(
             headline=self._headline(),
@@ -195,7 +209,7 @@ class Anomaly(Series):
             notes=[*notes, *sources(known), *self._origin()],
             commands=result.commands,
             sheet=self._sheet(),
-            charts=[set_tables.chart_of_pulls(result, loops)],
+            charts=[set_tables.chart_of_pulls(result, published)],
             warnings=self.warnings(),
             ending=ending(result),
         )

@@ -12,7 +12,7 @@ from amm_runtime.integrals.constants import GIVEN, Constants, read_alpha
 from amm_runtime.support.measurements import Measurement, measurement
 from amm_runtime.support.wording import counted, with_error
 
-_HIGHEST_PUBLISHED = 5  # order. The next lies far below either measurement's error
+HIGHEST_PUBLISHED = 5  # order. The next lies far below either measurement's error
 _NEWTON_STEPS = 5
 
 
@@ -98,7 +98,7 @@ def _alphas(lepton: Lepton, constants: Constants) -> dict[str, tuple[Measurement
 
 def _higher_orders(lepton: Lepton, loops: int, coupling: float) -> list[Part]:
     """Without them, the difference from the measurement would be little else."""
-    orders = range(loops + 1, _HIGHEST_PUBLISHED + 1)
+    orders = range(loops + 1, HIGHEST_PUBLISHED + 1)
     terms = [(coupling**n, term) for n in orders for term in published.terms_of_order(lepton, n)]
     if not terms:
         return []

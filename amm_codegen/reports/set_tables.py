@@ -6,9 +6,11 @@ from amm_codegen.catalogue.groups import term_label
 from amm_codegen.reports.cautions import marked
 from amm_codegen.reports.charts import Chart, pull_chart
 from amm_codegen.reports.table import Table
+from amm_runtime.integrals.integral import Group
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import Subtotal
 from amm_runtime.results.schemes import sum_of
+from amm_runtime.support.wording import counted
 
 
 def sets_of(result: Result) -> list[Subtotal]:
@@ -22,14 +24,38 @@ def sets_of(result: Result) -> list[Subtotal]:
     )
 
 
-def set_table(result: Result, loops: int) -> Table:
+def sums_by_bubbles(result: Result, loops: int) -> list[Subtotal]:
+    """Of each term. A set's families have one number of bubbles, so these are gauge invariant."""
+    members = defaultdict(list)
+    for row in (row for row in result.graphs if row.loops == loops and row.integral.is_family):
+        integral = row.integral
+        members[
+            integral.keys.get("bubbles", 0), integral.identity.term, integral.identity.scope
+        ].append(row)
+
+    def group(count: int, term: tuple[str, ...]) -> Group:
+        label = f"{counted(count, 'bubble')} in {term_label(term)}"
+        return Group("bubbles", loops, label, keys={"bubbles": count, "with": list(term)})
+
+    return [Subtotal.of(group(*key[:2]), members[key], key[2]) for key in sorted(members)]
+
+
+def _by_term(title: str, key: str, sums: list[Subtotal], result: Result, loops: int) -> Table:
+    """A row for each value of this key, and a column for each term."""
     terms = [tuple(term.group.keys["with"]) for term in result.terms if term.loops == loops]
     cells: dict[str, dict[object, str]] = defaultdict(dict)
-    for each in (each for each in sets_of(result) if each.loops == loops):
-        keys = each.group.keys
-        cells[keys["set"]][tuple(keys["with"])] = marked(each)
+    for each in (each for each in sums if each.loops == loops):
+        cells[str(each.group.keys[key])][tuple(each.group.keys["with"])] = marked(each)
     rows = [[name, *(own.get(term, "") for term in terms)] for name, own in cells.items()]
-    return Table(f"The {loops}-loop coefficients by set", ["set", *map(term_label, terms)], rows)
+    return Table(f"The {loops}-loop coefficients {title}", [key, *map(term_label, terms)], rows)
+
+
+def set_table(result: Result, loops: int) -> Table:
+    return _by_term("by set", "set", sets_of(result), result, loops)
+
+
+def bubble_table(result: Result, loops: int) -> Table:
+    return _by_term("by bubbles", "bubbles", sums_by_bubbles(result, loops), result, loops)
 
 
 def _compared(result: Result, loops: int) -> list[tuple[str, Subtotal]]:

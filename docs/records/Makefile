@@ -47,18 +47,20 @@ FLAGGED = integrate --lepton tau --sampler race --graphs-file $(CURDIR)/$@.txt
 tau-e-5-flagged = $(FLAGGED) --with e --error 2.5 --seed 29
 tau-mu-5-flagged = $(FLAGGED) --with mu --error 0.2 --seed 30
 
-mu-e-6 = $(TERM) --loops 6 --lepton mu --with e --sampler race --error 100 --seed 34 --slice 64 --drop-builds
+SIX_LOOPS = --slice 64 --drop-builds
+mu-e-6 = $(TERM) --loops 6 --lepton mu --with e --sampler race --error 100 --seed 34 $(SIX_LOOPS)
+mu-e-tau-6 = $(TERM) --loops 6 --lepton mu --with e,tau --sampler race --error 10 --seed 36 $(SIX_LOOPS)
 
 # A part of the muon's six loops: electrons in every loop, by the number of bubbles.
-SIX_LOOPS = $(TERM) --loops 6 --masses 1/206.7682827
-mu-6-bubbles-45 = $(SIX_LOOPS) --bubbles 4-5 --error 0.01 --seed 25
-mu-6-bubbles-3 = $(SIX_LOOPS) --bubbles 3 --error 0.1 --seed 26
-mu-6-bubbles-2 = $(SIX_LOOPS) --bubbles 2 --error 1.5 --seed 27
+ELECTRONS = $(TERM) --loops 6 --masses 1/206.7682827
+mu-6-bubbles-45 = $(ELECTRONS) --bubbles 4-5 --error 0.01 --seed 25
+mu-6-bubbles-3 = $(ELECTRONS) --bubbles 3 --error 0.1 --seed 26
+mu-6-bubbles-2 = $(ELECTRONS) --bubbles 2 --error 1.5 --seed 27
 
 RECORDS = e-3 mu-3 tau-3 a1-4 e-mu-4 e-tau-4 e-mu-tau-4 mu-e-4 mu-tau-4 mu-e-tau-4 \
 	tau-e-4 tau-mu-4 tau-e-mu-4 a1-5-v-first a1-5-v a1-5-loops a1-5-iie mu-e-5 mu-tau-5 mu-e-tau-5 \
 	e-mu-5 e-tau-5 e-mu-tau-5 tau-e-5 tau-mu-5 tau-e-mu-5 tau-e-5-flagged tau-mu-5-flagged \
-	mu-6-bubbles-45 mu-6-bubbles-3 mu-6-bubbles-2 mu-e-6
+	mu-6-bubbles-45 mu-6-bubbles-3 mu-6-bubbles-2 mu-e-6 mu-e-tau-6
 
 .PHONY: all $(RECORDS)
 all: $(RECORDS)

@@ -5,6 +5,7 @@ import io
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -62,7 +63,7 @@ def naming_damage(directory: Path) -> Iterator[None]:
         raise AmmError(f"{path} is damaged: it is not a run's JSON") from None
 
 
-def _read_once(directory: Path) -> tuple[StoredRun, list[object]]:
+def _read_once(directory: Path) -> tuple[StoredRun, list[Any]]:
     content = (path := directory / "run.json").read_bytes()
     members = msgspec.json.decode(content, type=dict[str, msgspec.Raw])
     version = msgspec.json.decode(members["format"], type=int)
@@ -81,11 +82,15 @@ def _read_once(directory: Path) -> tuple[StoredRun, list[object]]:
     return stored, read_rows(directory, stored.rows) if stored.rows else [*rows]
 
 
-def read_stored(directory: Path) -> tuple[StoredRun, list[StoredIntegral]]:
+def read_stored(
+    directory: Path, is_wanted: Callable[[Identity], bool] | None = None
+) -> tuple[StoredRun, list[StoredIntegral]]:
     try:
         stored, rows = _read_once(directory)
     except (FileNotFoundError, AmmError):  # a writer may just have replaced the file of rows
         stored, rows = _read_once(directory)
+    if is_wanted:  # a whole row takes far longer to decode
+        rows = [row for row in rows if is_wanted(decoded(row["identity"], Identity))]
     return stored, [decoded(row, StoredIntegral) for row in rows]
 
 
@@ -123,10 +128,9 @@ def restored_run(
 
 
 def read_run(
-    directory: Path, resolve: Resolver, is_wanted: Callable[[Identity], bool] = lambda each: True
+    directory: Path, resolve: Resolver, is_wanted: Callable[[Identity], bool] | None = None
 ) -> RunState:
     """All that a report needs, which leaves out the fits. Safe while the run is being written."""
     with naming_damage(directory):
-        stored, rows = read_stored(directory)
-        rows = [row for row in rows if is_wanted(row.identity)]
+        stored, rows = read_stored(directory, is_wanted)
         return restored_run(directory, stored, rows, resolve, with_fits=False)
