@@ -99,7 +99,7 @@ check-gpu: .venv/installed-dev .venv/installed-cuda
 setup: .venv/installed $(EXTRAS:%=.venv/installed-%)
 
 clean:
-	rm -rf generated/[fg]* generated/.cache
+	rm -rf generated/[fg]* generated/INDEX.md generated/.cache
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -109,6 +109,10 @@ clean:
 .venv/installed-%: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
+
+# For the tests with Cuba.
+.venv/cuba: | .venv/installed
+	micromamba create --yes --quiet --prefix $(abspath $@) --channel conda-forge libcuba
 
 # For the tests of sm_70, which CUDA 13 has dropped.
 .venv/cuda-12: | .venv/installed

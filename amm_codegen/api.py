@@ -3,45 +3,57 @@
 jobs/settings.py lists each function's. Problems are raised as AmmError.
 """
 
+import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Unpack
 
 from amm_codegen import compiler
 from amm_codegen.analysis import evaluation, inspection
 from amm_codegen.analysis.doctor import Diagnosis, diagnose
-from amm_codegen.catalogue.integrals import integral_in_folder, integral_with
+from amm_codegen.catalogue.integrals import integral_in_folder
 from amm_codegen.catalogue.orders import whole_orders
 from amm_codegen.catalogue.selection import chosen_integrals, only_integral
+from amm_codegen.catalogue.value_files import OwnValues, read_own_values
 from amm_codegen.inputs.choice import is_empty, with_code
 from amm_codegen.inputs.declarations import read_options, taking
 from amm_codegen.inputs.options import PathLike, path
 from amm_codegen.jobs import job
 from amm_codegen.jobs.anomaly import compute_anomaly, forecast_anomaly
+from amm_codegen.jobs.check import check_run
 from amm_codegen.jobs.commands import command_text
+from amm_codegen.jobs.cube_fitting import fit_cubes, stored_fits
 from amm_codegen.jobs.forecast import check_plannable, forecast
 from amm_codegen.jobs.hadronic import compute_hadronic
 from amm_codegen.jobs.machines import Machines
+from amm_codegen.jobs.paper import compute_paper
 from amm_codegen.jobs.running import carry_out
 from amm_codegen.jobs.settings import (
     AnomalyOptions,
     AnomalyPlanOptions,
     BuildOptions,
+    CheckOptions,
     EvaluateOptions,
     GenerateOptions,
     HadronicOptions,
     InspectOptions,
     IntegrateOptions,
     ListOptions,
+    PaperOptions,
     PlanOptions,
+    ReportOptions,
     Working,
 )
-from amm_codegen.jobs.stored import outcome_of
+from amm_codegen.jobs.stored import outcome_of, read_runs, result_of_sets
 from amm_codegen.reports.addition_report import Addition
 from amm_codegen.reports.anomaly_report import Anomaly
+from amm_codegen.reports.check_report import Check
 from amm_codegen.reports.hadronic_report import Hadronic
 from amm_codegen.reports.listings import Entry, Folder, Listing
+from amm_codegen.reports.own_values import Compared
+from amm_codegen.reports.paper_report import PaperTables
 from amm_codegen.reports.plan import Plan
 from amm_codegen.reports.shown import ShownResult
 from amm_codegen.support.progress import Progress, showing_progress
@@ -51,8 +63,8 @@ from amm_codegen.toolchain.backends import find_backend
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import AmmError, Integrand
 from amm_runtime.integrals.integral import Integral, one_for_each_library
+from amm_runtime.planning.state import RunState
 from amm_runtime.results.schemes import check_summable
-from amm_runtime.runs import reading
 from amm_runtime.support.errors import explaining_system_errors
 from amm_runtime.support.numerals import each_of
 
@@ -102,6 +114,10 @@ def _folders(tree: Tree, integrals: list[Integral], target: str | None = None) -
     return Listing(map(folder, one_for_each_library(integrals)))
 
 
+def _own_values(options: job.Options) -> OwnValues | None:
+    return read_own_values(options["compare"]) if options["compare"] else None
+
+
 @taking(ListOptions)
 def list_graphs(**given: Unpack[ListOptions]) -> Listing[Entry]:
     """The chosen graphs, numbered as in the paper. As in the command, `dir` has no effect."""
@@ -126,21 +142,25 @@ def build(**given: Unpack[BuildOptions]) -> Listing[Folder]:
         present = _generated_in(tree) if is_empty(options) else []
         integrals = present or _to_compile(options, tree, progress)
         backend = find_backend(machines.backend)
+        fit_cubes(integrals if options["fitted"] else [], machines, progress)
         compiler.build(tree, integrals, backend, machines.jobs, progress)
         return _folders(tree, integrals, backend.target)
 
 
 @taking(BuildOptions)
 def load(code: str | Entry | None = None, /, **given: Unpack[BuildOptions]) -> Integrand:
-    """One graph's integrand, built if need be."""
+    """One graph's integrand, built if need be. With `fitted` its cube follows a trained density."""
     with _working(BuildOptions, with_code(given, code)) as (options, machines, progress):
         integral, backend = only_integral(options), find_backend(machines.backend)
+        fit_cubes([integral] if options["fitted"] else [], machines, progress)
         libraries = compiler.build(machines.tree, [integral], backend, machines.jobs, progress)
-        return Integrand(libraries[integral]).filled(integral.masses, integral.identity.summed)
+        found = Integrand(libraries[integral]).filled(integral.masses, integral.identity.summed)
+        passes_over_fits = not options["fitted"] and stored_fits(machines.tree, integral)
+        return found.unfitted() if passes_over_fits else found
 
 
 @taking(IntegrateOptions)
-def integrate(**given: Unpack[IntegrateOptions]) -> ShownResult:
+def integrate(**given: Unpack[IntegrateOptions]) -> ShownResult | Compared:
     """Integrates until the first limit is met; without one, for 2e6 samples a graph.
 
     `error` is that of each order's total, and `time` is in seconds or as in "2h". `run` names a
@@ -150,7 +170,7 @@ def integrate(**given: Unpack[IntegrateOptions]) -> ShownResult:
     """
     with _working(IntegrateOptions, given, "integrate") as (options, machines, progress):
         machines.check_for_sampling()
-        run = options["run"]
+        run, own = options["run"], _own_values(options)
         stored = job.stored_run(run) if is_empty(options) or options["mass_ratio"] else None
         if run and is_empty(options):
             if not stored:
@@ -172,11 +192,11 @@ def integrate(**given: Unpack[IntegrateOptions]) -> ShownResult:
         constants = replace(masses, alpha=None, alpha_source="") if masses else None
         whole = job.job_from(IntegrateOptions, options, integrals, constants)
         result: ShownResult = carry_out(whole, machines, progress)
-        return result
+        return Compared(result, result, own) if own else result
 
 
 @taking(AnomalyOptions)
-def anomaly(**given: Unpack[AnomalyOptions]) -> Anomaly | Addition:
+def anomaly(**given: Unpack[AnomalyOptions]) -> Anomaly | Addition | Compared:
     """The QED part of a lepton's anomaly a: by default the electron's, through 3 loops.
 
     The other options are those of `integrate`, with the errors those of a itself. `with_` or `scan`
@@ -184,7 +204,8 @@ def anomaly(**given: Unpack[AnomalyOptions]) -> Anomaly | Addition:
     """
     with _working(AnomalyOptions, given, "anomaly") as (options, machines, progress):
         machines.check_for_sampling()
-        return compute_anomaly(options, machines, progress)
+        own, found = _own_values(options), compute_anomaly(options, machines, progress)
+        return Compared(found, found.result, own) if own else found
 
 
 @taking(HadronicOptions)
@@ -245,12 +266,51 @@ def doctor(**given: Unpack[Working]) -> Diagnosis:
         return diagnose(machines, progress)
 
 
-@explaining_system_errors()
-def read_run(*runs: PathLike | Iterable[PathLike]) -> ShownResult | Hadronic:
-    """The result of a stored run. Several runs are merged, if they are independent."""
-    paths = [path("DIR", each) for given in runs for each in each_of(given)]
-    if not paths:
+def _stored(runs: Iterable[PathLike | Iterable[PathLike]]) -> dict[str, RunState]:
+    if not (paths := [path("DIR", each) for given in runs for each in each_of(given)]):
         raise AmmError("name a run directory")
-    if len({each.resolve() for each in paths}) < len(paths):
-        raise AmmError("a run is named twice, and would share its random streams with itself")
-    return outcome_of({str(each): reading.read_run(each, integral_with) for each in paths})
+    return read_runs(paths)
+
+
+@taking(ReportOptions)
+def read_run(
+    *runs: PathLike | Iterable[PathLike], **given: Unpack[ReportOptions]
+) -> ShownResult | Hadronic | Compared:
+    """The result of a stored run, or of "records/NAME". Independent runs are merged."""
+    with explaining_system_errors():
+        options = read_options(ReportOptions, given)
+        own, found = _own_values(options), _stored(runs)
+        is_narrowed = options["set"] is not None
+        outcome = result_of_sets(found, options["set"]) if is_narrowed else outcome_of(found)
+        if not own:
+            return outcome
+        if isinstance(outcome, Hadronic):
+            raise AmmError("a hadronic run has no sets or terms, and cannot take --compare")
+        return Compared(outcome, outcome, own)
+
+
+@taking(CheckOptions)
+def check(finished: PathLike, /, **given: Unpack[CheckOptions]) -> Check:
+    """Referees a finished run: its early samples, and parts of it again, with another seed.
+
+    The limits apply to each second calculation. Without any, it stops at the run's own error, or
+    after two minutes. `run` keeps those calculations.
+    """
+    with _working(CheckOptions, given, "check") as (options, machines, progress):
+        machines.check_for_sampling()
+        first, *others = _stored([finished]).values()
+        if others:
+            raise AmmError(f"check takes one run, and {finished} names {1 + len(others)}")
+        named = shlex.quote(
+            first.name if first.name.startswith("records/") else Path(finished).name
+        )
+        options = {**options, "command": options["command"].replace(" check", f" check {named}", 1)}
+        return check_run(first, options, machines, progress)
+
+
+@taking(PaperOptions)
+def paper(**given: Unpack[PaperOptions]) -> PaperTables:
+    """The tables of arXiv:1807.05281 beside ours. The limits are those of `integrate`."""
+    with _working(PaperOptions, given, "paper") as (options, machines, progress):
+        machines.check_for_sampling()
+        return compute_paper(options, machines, progress)

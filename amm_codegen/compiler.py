@@ -14,12 +14,13 @@ from amm_codegen.ir import loops
 from amm_codegen.ir.tape import Tape, written_tape
 from amm_codegen.support.progress import SILENT, Progress
 from amm_codegen.support.timing import Stages
-from amm_codegen.toolchain import costs, damage, fingerprints, shared_trees
+from amm_codegen.toolchain import costs, damage, fingerprints, index, shared_trees
 from amm_codegen.toolchain.backends import Backend
 from amm_codegen.toolchain.ninja_build import run_ninja
 from amm_codegen.toolchain.processes import call_in_parallel
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.integrals.integral import Compiled, Integral, one_for_each_library
+from amm_runtime.native import cube_fits
 from amm_runtime.native.tapes import described
 
 # Starting a process takes as long as generating 15 integrals of 4 loops; each loop costs 7 times.
@@ -110,7 +111,13 @@ def tape_of(tree: Tree, integral: Integral) -> Tape:
 def _generate(tree: Tree, integrals: Sequence[Integral], jobs: int, progress: Progress) -> None:
     tree.share_runtime(integrals)
     stale = [each for each in integrals if not tree.has_current_sources(each)]
-    _write_in_parallel(_write_sources, tree, stale, jobs, progress)
+    for path in (path for path in map(tree.cube_fits, integrals) if not path.exists()):
+        tree.publish(path, cube_fits.encoded({}))
+    try:
+        _write_in_parallel(_write_sources, tree, stale, jobs, progress)
+    finally:
+        if stale or not (tree.root / index.NAME).exists():
+            tree.write_index()
 
 
 def generate(

@@ -1,7 +1,7 @@
 """The three-loop graphs without lepton loops, class by class.
 
 A class is gauge invariant and a single graph is not. Cvitanović noticed that the graphs are large
-and cancel within each class, leaving about ±1/2 (Nucl. Phys. B127, 176 (1977)).
+and cancel within each class, leaving about ±1/2.
 """
 
 import amm_codegen as amm

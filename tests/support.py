@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
 
 from amm_codegen import compiler
 from amm_codegen.catalogue.selection import only_integral
@@ -115,12 +114,12 @@ def loop_family_points():
     return dict(points)
 
 
-def run_c(source, folders, libraries, tmp_path, *more):
+def run_c(source, folders, libraries, tmp_path, *more, arguments=()):
     flags = [f"-I{folder}" for folder in folders]
     flags += [f"-Wl,-rpath,{library.parent}" for library in libraries]
     command = ["cc", "-std=c99", "-Wall", "-Werror", source, *flags, *libraries, *more, "-lm"]
     subprocess.run([*command, "-o", tmp_path / "program"], check=True)
-    return subprocess.check_output([tmp_path / "program"], text=True)
+    return subprocess.check_output([tmp_path / "program", *map(str, arguments)], text=True)
 
 
 def assert_tiers_hold(integrand, x, value):
@@ -206,23 +205,3 @@ def random_descent(f, seed, shears=12):
     descent = Descent(f, fitted(f, 0), shears, random)
     descent.parameters += 0.3 * descent.paces * random.standard_normal(len(descent.paces))
     return descent
-
-
-@cache
-def chain_value(*masses):
-    """Polarisations in a row are one integral over the photon's spacelike momentum."""
-
-    def polarisation(x, mass):
-        ratio = x * x / (1 - x) / mass**2
-
-        def by_log_y(log_y):
-            y = np.exp(log_y)
-            return 4 * y * y * (1 - y) * np.log1p(ratio * y * (1 - y))
-
-        return quad(by_log_y, -20, np.log(0.5), epsabs=0, epsrel=1e-13)[0]
-
-    def integrand(t):
-        x = 1 / (1 + np.exp(-t))
-        return x * (1 - x) ** 2 * np.prod([polarisation(x, mass) for mass in masses])
-
-    return quad(integrand, -30, 30, epsabs=0, epsrel=1e-11, limit=200)[0]

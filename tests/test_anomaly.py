@@ -10,7 +10,8 @@ from scipy.constants import physical_constants
 import amm_codegen as amm
 from amm_codegen.catalogue import groups, published
 from amm_runtime.results.rows import Subtotal
-from support import amm_error, amm_json, chain_value, run_amm
+from euclidean import chain_value
+from support import amm_error, amm_json, run_amm
 
 ALPHA = 1 / physical_constants["inverse fine-structure constant"][0]
 TWO_LOOPS = {"e": -0.32847844400, "mu": 0.765857420}
@@ -151,7 +152,7 @@ def test_the_command_at_three_loops(in_tree, tmp_path):
     ("options", "cause"),
     [
         (("--alpha", "137.036"), "1/137"),
-        (("--loops", 7), "limit of 6 loops"),
+        (("--loops", 7), "limit of 1 to 6 loops"),
         (("--lepton", "b"), "e, mu"),
     ],
 )

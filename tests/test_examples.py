@@ -73,4 +73,4 @@ def test_the_fourth_lepton_decouples_and_gives_a_plot_and_a_table(tree, tmp_path
     added = [float(measurement(row[2]).value) for row in rows]
     assert len(rows) == 9 and added == pytest.approx(leading, rel=0.1, abs=0)
     assert "in GeV" in (tmp_path / "fourth_lepton.svg").read_text()
-    assert r"\begin{longtable}" in (tmp_path / "fourth_lepton.tex").read_text()
+    assert r"\label{tab:added-mu-" in (tmp_path / "fourth_lepton.tex").read_text()

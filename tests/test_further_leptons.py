@@ -15,7 +15,8 @@ from amm_codegen.catalogue.codata import codata, with_ratios
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.catalogue.leptons import further_lepton
 from amm_codegen.catalogue.selection import chosen_integrals
-from support import amm_error, amm_json, chain_value
+from euclidean import chain_value
+from support import amm_error, amm_json
 
 COUPLING = codata().coupling
 FAMILIES = {"families": True, "lepton": "mu"}
@@ -27,7 +28,7 @@ def here(tree):
 
 
 def expansions(mass):
-    """Of A₂ at two and three loops, after Laporta and Remiddi, Phys. Lett. B 301, 440 (1993)."""
+    """Of A₂ at two and three loops, after Laporta and Remiddi."""
     if mass > 1:
         polarisation = -23 / 135 * log(mass) - 2 * pi**2 / 45 + 10117 / 24300
         return 1 / (45 * mass**2), (polarisation + 1.5 * zeta(3) - 19 / 16) / mass**2

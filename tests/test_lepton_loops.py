@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import amm_codegen as amm
 from amm_runtime.native.abi import pointer
 from amm_runtime.native.library import Batch
+from euclidean import chain_value
 from support import (
     CHAIN,
     DATA,
@@ -23,7 +24,6 @@ from support import (
     amm_error,
     amm_json,
     assert_tiers_hold,
-    chain_value,
     fitted,
     integral,
     loop_points,

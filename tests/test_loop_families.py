@@ -11,6 +11,7 @@ import amm_codegen as amm
 from amm_codegen import compiler
 from amm_codegen.catalogue.codata import codata
 from amm_codegen.jobs.machines import Machines
+from euclidean import chain_value
 from premises import hierarchical_points
 from support import (
     DATA,
@@ -23,7 +24,6 @@ from support import (
     amm_error,
     amm_json,
     assert_tiers_hold,
-    chain_value,
     integral,
     loop_family_points,
     run_amm,

@@ -8,7 +8,7 @@ import pytest
 
 import amm_codegen as amm
 from amm_codegen.catalogue.integrals import integral_with
-from amm_codegen.emit.resources import RECORDS
+from amm_codegen.inputs.run_paths import RECORDS
 from amm_runtime.runs.directory import RunDirectory
 from support import DATA, ROOT, amm_error, amm_json, run_amm
 

@@ -6,8 +6,9 @@ import shutil
 
 import pytest
 
+from euclidean import chain_value
 from loopback import loopback
-from support import DRESSED_CHAIN, ROOT, agrees, amm_json, chain_value, run_amm
+from support import DRESSED_CHAIN, ROOT, agrees, amm_json, run_amm
 
 pytestmark = pytest.mark.slow
 COMMANDS = ["graphs", "generate", "build", "evaluate", "integrate", "anomaly", "hadronic", "report"]

@@ -42,10 +42,11 @@ class Fillings:
 
     def _rows(self, lepton_loops: int, bubbles: tuple[int, ...]) -> list[Filling]:
         alike: dict[object, list[Held]] = defaultdict(list)
+        summed = () if self._term.in_loops else bubbles
         for held in self._term.assignments(lepton_loops):
-            elsewhere = tuple(each for loop, each in enumerate(held) if loop not in bubbles)
+            elsewhere = tuple(each for loop, each in enumerate(held) if loop not in summed)
             alike[others_among(held, self._term.lepton), elsewhere].append(held)
-        return [self._row(ways, bubbles) for ways in alike.values()]
+        return [self._row(ways, summed) for ways in alike.values()]
 
     def _row(self, ways: Sequence[Held], bubbles: tuple[int, ...]) -> Filling:
         outer, first = self._term.lepton, ways[0]

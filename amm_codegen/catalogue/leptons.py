@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from enum import StrEnum
 from fractions import Fraction
-from itertools import product
+from itertools import permutations, product
 from typing import NamedTuple
 
 from amm_codegen.inputs import options
@@ -54,8 +54,12 @@ class Term(NamedTuple):
     lepton: Lepton
     others: tuple[str, ...] | None
     further: str = ""  # narrows all terms to those that hold this further lepton
+    in_loops: tuple[str, ...] = ()  # narrows it to the graphs whose loops hold just these
 
     def assignments(self, lepton_loops: int) -> list[tuple[str, ...]]:
+        if self.in_loops:
+            fits = lepton_loops == len(self.in_loops)
+            return list(dict.fromkeys(permutations(self.in_loops))) if fits else []
         if self.others is None:
             ways = product([*Lepton, *filter(None, [self.further])], repeat=lepton_loops)
             return [held for held in ways if not self.further or self.further in held]

@@ -12,7 +12,7 @@ from amm_codegen.graphs.graph import GaugeClass, Graph
 from amm_codegen.inputs import options
 from amm_codegen.inputs.codes import MAX_LOOPS, check_loops
 from amm_runtime.support.errors import AmmError
-from amm_runtime.support.numerals import each_of
+from amm_runtime.support.numerals import Unreadable, each_of
 from amm_runtime.support.wording import counted
 
 Given = Mapping[str, list[Any]]  # each option's values
@@ -70,25 +70,30 @@ def _gauge_class(given: object, orders: list[int]) -> GaugeClass:
     return wanted
 
 
-def _sets(given: list[Any], orders: list[int]) -> set[str]:
-    def key(name: object) -> str:
-        return re.sub(r"[\W_]", "", str(name)).lower().removeprefix("set")
+def set_named(typed: str, orders: list[int]) -> str:
+    """Its usual spelling. It raises Unreadable."""
+
+    def key(name: str) -> str:
+        return re.sub(r"[\W_]", "", name).lower().removeprefix("set")
 
     names = dict.fromkeys(
         [*(n for loops in orders for n in set_names(loops)), WITHOUT_LEPTON_LOOPS]
     )
-    known = {key(name): name for name in names}
-    items = [item for value in given for item in str(value).split(",")]
-    for item in (item for item in items if key(item) not in known):
-        raise AmmError(
-            f"--set: there is no {item!r:.40} at {_in_words(orders)}, only {', '.join(names)}"
-        )
-    return {known[key(item)] for item in items}
+    for name in (name for name in names if key(name) == key(typed)):
+        return name
+    raise Unreadable(f"there is no {typed!r:.40} at {_in_words(orders)}, only {', '.join(names)}")
+
+
+def sets_named(given: object, orders: list[int]) -> set[str]:
+    try:
+        return {set_named(item, orders) for each in each_of(given) for item in str(each).split(",")}
+    except Unreadable as error:
+        raise AmmError(f"--set: {error}") from None
 
 
 def _lepton_loops(given: Given, sets: set[str], adds_all_terms: bool) -> LeptonLoops:
     """Sets, bubbles, masses and other leptons ask for lepton loops by themselves."""
-    asking = (given[key] for key in ("with_", "scan", "bubbles", "masses"))
+    asking = (given[key] for key in ("with_", "in_loops", "scan", "bubbles", "masses"))
     asks_for_them = bool(sets - {WITHOUT_LEPTON_LOOPS}) or any(asking)
     if not given["lepton_loops"]:
         both = sets or adds_all_terms or given["bubbles"]
@@ -96,7 +101,7 @@ def _lepton_loops(given: Given, sets: set[str], adds_all_terms: bool) -> LeptonL
     wanted = options.one_of("--lepton-loops", given["lepton_loops"][0], LeptonLoops)
     if wanted == LeptonLoops.NONE and asks_for_them:
         raise AmmError(
-            "--set, --bubbles, --masses and --with choose lepton loops, "
+            "--set, --bubbles, --masses, --with and --in-loops choose lepton loops, "
             "which --lepton-loops none leaves out"
         )
     return wanted
@@ -116,7 +121,7 @@ def graphs_of_orders(given: Given, adds_all_terms: bool) -> list[Graph]:
     if not (orders := [order_from("--loops", value) for value in given["loops"]]):
         return []
     labels, as_families = given["class_"], any(given["families"])
-    sets = _sets(given["set"], orders)
+    sets = sets_named(given["set"], orders)
     bubbles = {
         n for each in given["bubbles"] for n in _numbers("--bubbles", each, 0, MAX_LOOPS - 1)
     }
@@ -160,8 +165,8 @@ def graphs_of_orders(given: Given, adds_all_terms: bool) -> list[Graph]:
 
 def whole_orders(choice: Mapping[str, Any]) -> list[tuple[int, bool, int]]:
     """Without listing them: each order, whether it is of families, and the least that it holds."""
-    narrowing = ("class_", "number", "set", "with_", "scan", "masses", "lepton_loops", "bubbles")
-    if any(choice.get(key) is not None for key in narrowing):
+    narrowing = "class_ number set with_ in_loops scan masses lepton_loops bubbles"
+    if any(choice.get(key) is not None for key in narrowing.split()):
         return []
     found, as_families = [], bool(choice.get("families"))
     for loops in {order_from("--loops", value) for value in each_of(choice.get("loops"))}:

@@ -25,6 +25,7 @@ from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.numerals import each_of
+from amm_runtime.support.wording import counted
 
 
 def _canonical(typed: Graph) -> tuple[Graph, list[int]]:
@@ -79,10 +80,10 @@ def constants_of(choice: Mapping[str, Any]) -> Constants:
 def _filled_graphs(given: Given, constants: Constants | None) -> list[tuple[Graph, Filling]]:
     in_use = cache(lambda: constants or constants_of(given))
     lepton = lepton_from("--lepton", given["lepton"][0] if given["lepton"] else Lepton.E)
-    terms, typed = chosen_terms(lepton, given["with_"], given["scan"], in_use), _named_graphs(given)
-    term = terms[0]
-    if given["masses"] and (given["with_"] or given["scan"]):
-        raise AmmError("--masses goes with neither --with nor --scan")
+    terms = chosen_terms(lepton, given["with_"], given["scan"], given["in_loops"], in_use)
+    term, typed = terms[0], _named_graphs(given)
+    if given["masses"] and (given["with_"] or given["scan"] or given["in_loops"]):
+        raise AmmError("--masses goes with none of --with, --in-loops and --scan")
     if given["masses"] and not given["loops"]:
         return list(_with_given_masses(given, typed))
     of_orders = graphs_of_orders(given, term.others is None and not term.further)
@@ -95,6 +96,9 @@ def _filled_graphs(given: Given, constants: Constants | None) -> list[tuple[Grap
     fillings = (Fillings(each, in_use) for each in terms)
     chosen = [(g, each) for own in fillings for g in of_orders + named for each in own.of(g)]
     if not chosen or not {*named} <= {graph for graph, _ in chosen}:
+        if term.in_loops:
+            needed = counted(len(term.in_loops), "lepton loop")
+            raise AmmError(f"--in-loops names {needed}, and the chosen graphs have more or fewer")
         held = " and ".join(term.others or [term.further])
         raise AmmError(f"--with: the chosen graphs have too few lepton loops to hold {held}")
     return chosen

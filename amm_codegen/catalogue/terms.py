@@ -1,12 +1,21 @@
-"""The terms that --lepton, --with and --scan choose."""
+"""The terms that --lepton, --with, --in-loops and --scan choose."""
 
 from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
+from numbers import Number
 
 from amm_codegen.catalogue.codata import mass_in_gev
-from amm_codegen.catalogue.leptons import Lepton, Term, further_lepton, lepton_from, others_among
+from amm_codegen.catalogue.leptons import (
+    Lepton,
+    Term,
+    further_lepton,
+    lepton_from,
+    others_among,
+    rank_of,
+)
+from amm_codegen.inputs.codes import MAX_LOOPS
 from amm_codegen.inputs.energies import rounded, values_of, with_unit, words_of
 from amm_codegen.inputs.options import BadOption, bad_option
 from amm_codegen.support.progress import note
@@ -31,14 +40,16 @@ def _mass(outer_in_gev: Callable[[], Fraction], word: str) -> Fraction:
     return within_the_limits(mass, word)
 
 
-def _other(word: str, read: Callable[[str], Fraction]) -> str:
-    if word.lower() == _ALL:
-        return _ALL
+def _held(option: str, word: str, read: Callable[[str], Fraction]) -> str:
     if word[0].isalpha():
-        return lepton_from("--with", word).value
+        return lepton_from(option, word).value
     if ":" in word:
-        raise bad_option("--with", word, "is a range, which needs --scan")
-    return further_lepton(*values_of("--with", word, read, 1))
+        raise bad_option(option, word, "is a range, which needs --scan")
+    return further_lepton(*values_of(option, word, read, 1))
+
+
+def _other(word: str, read: Callable[[str], Fraction]) -> str:
+    return _ALL if word.lower() == _ALL else _held("--with", word, read)
 
 
 def _once_each(words: list[str]) -> set[str]:
@@ -46,7 +57,7 @@ def _once_each(words: list[str]) -> set[str]:
     for word in (word for word, times in Counter(words).items() if times > 1):
         raise BadOption(
             f"--with names {word} twice. It chooses a term, with every way to put its leptons in "
-            "the loops: name each once, or give a graph its --masses"
+            "the loops: name each once, or give --in-loops"
         )
     return set(words)
 
@@ -64,18 +75,44 @@ def _term(lepton: Lepton, words: set[str]) -> Term:
         return Term(lepton, others)
     if len(others) > 1 or not all(map(is_further, others)):
         raise AmmError("--with all stands alone, or beside the mass of one further lepton")
-    return Term(lepton, None, *others)
+    return Term(lepton, None, "".join(others))
+
+
+def _assignments(
+    lepton: Lepton, given: list[object], read: Callable[[str], Fraction]
+) -> list[Term]:
+    """A list of single leptons is one assignment."""
+    lists = list(map(words_of, given))
+    if all(isinstance(each, str | Number) for each in given) and {*map(len, lists)} == {1}:
+        lists = [words_of(given)]
+    terms = []
+    for words in lists:
+        if not 0 < len(words) < MAX_LOOPS:
+            problem = f"is not a list of 1 to {MAX_LOOPS - 1} leptons, as in e,e,tau"
+            raise bad_option("--in-loops", ",".join(words), problem)
+        held = tuple(sorted((_held("--in-loops", word, read) for word in words), key=rank_of))
+        terms.append(Term(lepton, others_among(held, lepton), in_loops=held))
+    return terms
 
 
 def chosen_terms(
-    lepton: Lepton, with_: object, scan: object, constants: Callable[[], Constants]
+    lepton: Lepton,
+    with_: object,
+    scan: object,
+    in_loops: list[object],
+    constants: Callable[[], Constants],
 ) -> list[Term]:
-    """One, or one for each point of a scan."""
+    """One, or one for each point of a scan or for each assignment."""
     read = partial(_mass, lambda: mass_in_gev(constants(), lepton))
     words = _once_each([_other(word, read) for word in words_of(with_)])
     for option, given in (("--with", with_), ("--scan", scan)):
         if may_be_a_decimal(given):
             note(f"{option} {each_of(given)[0]} is read as two masses, and not as one decimal")
+    if in_loops:
+        terms = _assignments(lepton, in_loops, read)
+        if each_of(scan) or (words and any({*(term.others or ())} != words for term in terms)):
+            raise AmmError("--in-loops names every loop's lepton, so leave out --with and --scan")
+        return terms
     if not each_of(scan):
         return [_term(lepton, words)]
     if any(map(is_further, words)):

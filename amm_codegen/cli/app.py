@@ -10,7 +10,13 @@ from typer.core import TyperCommand, TyperGroup
 
 from amm_codegen.cli.checks import doctor_command, evaluate_command, inspect_command
 from amm_codegen.cli.compile import build_command, generate_command, graphs_command
-from amm_codegen.cli.integrate import anomaly_command, hadronic_command, integrate_command
+from amm_codegen.cli.integrate import (
+    anomaly_command,
+    check_command,
+    hadronic_command,
+    integrate_command,
+    paper_command,
+)
 from amm_codegen.cli.report import report_command
 from amm_codegen.inputs.options import BadOption
 from amm_codegen.support.progress import note
@@ -53,6 +59,8 @@ _COMMANDS: dict[Callable[..., None], str] = {
     anomaly_command: "anomaly --lepton mu --loops 2 --error 1e-9",
     hadronic_command: "hadronic --lepton mu --loops 3 --data R.tsv --error 1e-11",
     report_command: "report runs/two -o two.html",
+    check_command: "check records/mu-e-4 --set IVb --again 5",
+    paper_command: "paper --loops 2,3 -o paper.tex",
     inspect_command: "inspect --graph '3; 1-5, 2-4' --integrand",
     doctor_command: "doctor --json",
 }

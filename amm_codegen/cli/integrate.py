@@ -1,22 +1,25 @@
-"""`amm integrate`, `amm anomaly` and `amm hadronic`."""
+"""The commands that sample."""
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Annotated, Any
 
 import typer
 
 from amm_codegen import api
 from amm_codegen.cli import flags
-from amm_codegen.cli.outputs import Files, Format, Formats, Outputs
+from amm_codegen.cli.outputs import Files, Format, Formats, Outputs, Tables
 from amm_codegen.inputs.declarations import flag_of, options_of
 from amm_codegen.inputs.options import BadOption
 from amm_codegen.jobs.running import Interrupted
 from amm_codegen.jobs.settings import (
     AnomalyOptions,
     AnomalyPlanOptions,
+    CheckOptions,
     HadronicOptions,
     IntegrateOptions,
+    PaperOptions,
     PlanOptions,
 )
 from amm_codegen.reports.document import Shown
@@ -30,8 +33,8 @@ _MoreRuns = Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)]
 
 def _print(outcome: Shown, outputs: Outputs) -> None:
     try:
-        print(outputs.text(outcome, outputs.printed), flush=True)
-    except AmmError:  # it has no plot
+        print(outputs.content(outcome, outputs.printed), flush=True)
+    except AmmError:  # it has no plot, or not those tables
         print(outcome)
         raise
     if outputs.printed != Format.TERMINAL:
@@ -54,9 +57,10 @@ def _with_more_runs(given: dict[str, Any], more: list[str] | None) -> dict[str, 
     return given | {"from_": given["from_"] + more} if more else given
 
 
-def _carry_out(function: Callable[..., Any], given: dict[str, Any], outputs: Outputs) -> None:
+def _carry_out(function: Callable[..., Any], given: dict[str, Any], outputs: Outputs) -> Any:
     try:
-        _deliver(function(**given), outputs)
+        _deliver(outcome := function(**given), outputs)
+        return outcome
     except Interrupted as stopped:
         with suppress(OSError, AmmError):  # after a hang-up there is nobody to tell
             _deliver(stopped.result, outputs)
@@ -84,12 +88,13 @@ def integrate_command(
     tiers: flags.Tiers = False,
     formats: Formats = None,
     files: Files = None,
+    tables: Tables = None,
     as_json: flags.Json = False,
 ) -> None:
     """Integrate graphs until the first limit is met; without one, for 2e6 samples a graph."""
     if plan:
         return _plan(api.plan, PlanOptions, given | _as_given(formats, files), as_json)
-    _carry_out(api.integrate, given, Outputs.of(given, formats, files, as_json, tiers))
+    _carry_out(api.integrate, given, Outputs.of(given, formats, files, tables, as_json, tiers))
 
 
 @flags.with_options(AnomalyOptions)
@@ -99,6 +104,7 @@ def anomaly_command(
     plan: _Plan = False,
     formats: Formats = None,
     files: Files = None,
+    tables: Tables = None,
     as_json: flags.Json = False,
 ) -> None:
     """Add up every QED term of a lepton's anomaly a. The limits apply to a itself."""
@@ -107,7 +113,7 @@ def anomaly_command(
         return _plan(
             api.plan_anomaly, AnomalyPlanOptions, given | _as_given(formats, files), as_json
         )
-    _carry_out(api.anomaly, given, Outputs.of(given, formats, files, as_json))
+    _carry_out(api.anomaly, given, Outputs.of(given, formats, files, tables, as_json))
 
 
 @flags.with_options(HadronicOptions)
@@ -116,8 +122,36 @@ def hadronic_command(
     more_runs: _MoreRuns = None,
     formats: Formats = None,
     files: Files = None,
+    tables: Tables = None,
     as_json: flags.Json = False,
 ) -> None:
     """Fold a table of R(s) with the QED kernels of hadronic vacuum polarisation, or give those."""
     given = _with_more_runs(given, more_runs)
-    _carry_out(api.hadronic, given, Outputs.of(given, formats, files, as_json))
+    _carry_out(api.hadronic, given, Outputs.of(given, formats, files, tables, as_json))
+
+
+@flags.with_options(CheckOptions)
+def check_command(
+    given: dict[str, Any],
+    finished: Annotated[str, typer.Argument(metavar="RUN", hidden=True)],
+    formats: Formats = None,
+    files: Files = None,
+    tables: Tables = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Referee the finished RUN. The limits apply to each second calculation."""
+    outputs = Outputs.of(given, formats, files, tables, as_json)
+    if not _carry_out(partial(api.check, finished), given, outputs).ok:
+        raise typer.Exit(1)
+
+
+@flags.with_options(PaperOptions)
+def paper_command(
+    given: dict[str, Any],
+    formats: Formats = None,
+    files: Files = None,
+    tables: Tables = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Integrate the graphs of arXiv:1807.05281, and give its tables beside ours."""
+    _carry_out(api.paper, given, Outputs.of(given, formats, files, tables, as_json))

@@ -11,8 +11,8 @@ from typing import Annotated, Any
 from amm_codegen.cli import flags
 from amm_codegen.cli.overwriting import check_loses_nothing
 from amm_codegen.inputs import options
-from amm_codegen.reports.document import Document, Shown
-from amm_codegen.reports.shown import ShownResult
+from amm_codegen.reports.document import Shown, table_names
+from amm_codegen.reports.table import Name
 from amm_codegen.support.progress import note
 from amm_runtime import AmmError
 from amm_runtime.support.files import write_atomically
@@ -25,10 +25,13 @@ class Format(StrEnum):
     LATEX = "latex"
     HTML = "html"
     SVG = "svg"
+    PDF = "pdf"
+    PNG = "png"
 
 
 _SUFFIXES = {".json": Format.JSON, ".csv": Format.CSV, ".tex": Format.LATEX, ".html": Format.HTML}
 _SUFFIXES |= {".htm": Format.HTML, ".txt": Format.TERMINAL, ".svg": Format.SVG}
+_SUFFIXES |= {".pdf": Format.PDF, ".png": Format.PNG}
 
 Formats = Annotated[
     list[str] | None,
@@ -36,6 +39,9 @@ Formats = Annotated[
 ]
 Files = Annotated[
     list[str] | None, flags.option("--output -o", "FILE", "Write it here. It may be repeated.")
+]
+Tables = Annotated[
+    list[str] | None, flags.option("--tables", "terms,sets", f"Only these, of {', '.join(Name)}.")
 ]
 
 
@@ -60,8 +66,8 @@ def output_path(
     return path
 
 
-def write_output(path: Path, text: str) -> None:
-    content = f"{text}\n".encode(errors="replace")
+def write_output(path: Path, output: str | bytes) -> None:
+    content = output if isinstance(output, bytes) else f"{output}\n".encode(errors="replace")
     try:
         if _is_a_stream(path):
             path.write_bytes(content)
@@ -76,6 +82,7 @@ def write_output(path: Path, text: str) -> None:
 class Outputs:
     printed: Format  # where there is no file, and beside the files of a command that samples
     files: dict[Path, Format]
+    tables: list[Name]
     tiers: bool
 
     @classmethod
@@ -84,6 +91,7 @@ class Outputs:
         given: Mapping[str, Any],
         formats: list[str] | None,
         files: list[str] | None,
+        tables: list[str] | None,
         as_json: bool,
         tiers: bool = False,
     ) -> "Outputs":
@@ -99,28 +107,27 @@ class Outputs:
         forms = {
             path: form or _SUFFIXES.get(path.suffix.lower(), Format.TERMINAL) for path in paths
         }
-        return cls(Format.TERMINAL if paths else form or Format.TERMINAL, forms, tiers)
+        if form in (Format.PDF, Format.PNG) and not paths:
+            raise options.BadOption(f"--format {form} is not text, so it needs a file: give -o")
+        printed = Format.TERMINAL if paths else form or Format.TERMINAL
+        return cls(printed, forms, table_names(tables), tiers)
 
-    def text(self, outcome: Shown, form: Format) -> str:
-        def document() -> Document:
-            return (
-                outcome.document(tiers=self.tiers)
-                if isinstance(outcome, ShownResult)
-                else outcome.document()
-            )
-
-        writers: dict[Format, Callable[[], str]] = {
-            Format.TERMINAL: lambda: document().text(),
+    def content(self, outcome: Shown, form: Format) -> str | bytes:
+        writers: dict[Format, Callable[[], str | bytes]] = {
+            Format.TERMINAL: lambda: outcome.to_text(self.tables, self.tiers),
             Format.JSON: lambda: flags.json_text(outcome.to_dict()),
-            Format.CSV: outcome.to_csv,
-            Format.LATEX: lambda: document().latex(),
-            Format.HTML: outcome.to_html,
+            Format.CSV: lambda: outcome.to_csv(self.tiers),
+            Format.LATEX: lambda: outcome.to_latex(self.tables, self.tiers),
+            Format.HTML: lambda: outcome.to_html(self.tables, self.tiers),
             Format.SVG: outcome.to_svg,
+            Format.PDF: outcome.to_pdf,
+            Format.PNG: outcome.to_png,
         }
-        return writers[form]().rstrip("\n")
+        found = writers[form]()
+        return found.rstrip("\n") if isinstance(found, str) else found
 
     def _write(self, outcome: Shown, path: Path) -> None:
-        write_output(path, self.text(outcome, self.files[path]))
+        write_output(path, self.content(outcome, self.files[path]))
 
     def write_files(self, outcome: Shown) -> None:
         """Each is tried, even if one before it has failed."""

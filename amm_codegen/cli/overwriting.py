@@ -10,7 +10,7 @@ from amm_codegen.inputs.declarations import flag_of
 from amm_runtime import AmmError
 from amm_runtime.runs.directory import holds_a_run, possible_runs_of
 
-_INPUTS = ("data", "graphs_file")
+_INPUTS = ("data", "graphs_file", "compare")
 
 
 def _paths(given: Mapping[str, Any], key: str) -> Iterator[Path]:

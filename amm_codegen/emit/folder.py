@@ -1,5 +1,6 @@
 """Renders an integral's folder from its tape."""
 
+import re
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -12,8 +13,9 @@ import msgspec
 
 from amm_codegen.emit import recipe
 from amm_codegen.emit.manifest import Manifest, SourceSection
+from amm_codegen.emit.placements import Placements
 from amm_codegen.emit.resources import TEMPLATES
-from amm_codegen.emit.statements import Part, write_for_cpu, write_for_gpu
+from amm_codegen.emit.statements import Statements, parts_of
 from amm_codegen.ir.tape import Tape
 from amm_codegen.support.hashing import short_hash
 from amm_runtime.integrals.integral import Integral
@@ -51,43 +53,49 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _kernel_files(parts: list[Part]) -> dict[str, list[Part]]:
-    starts = range(0, len(parts), _PARTS_PER_FILE)
-    return {
-        f"kernel_{number}.cpp": parts[start : start + _PARTS_PER_FILE]
-        for number, start in zip(count(1), starts)
-    }
+def rendered(template: str, **context: Any) -> str:
+    return _environment().get_template(f"{template}.j2").render(context)
 
 
-def _locate(
-    tape: Tape, sources: dict[str, str], files: dict[str, list[Part]]
-) -> list[SourceSection]:
-    operations = {section.title: len(steps) for section, steps in tape.sections}
-
-    def line(name: str, title: str) -> int:
-        return sources[name].partition(f"// {title}\n")[0].count("\n") + 1
-
-    return [
-        SourceSection(passage.title, name, line(name, passage.title), operations[passage.title])
-        for name, parts in files.items()
-        for part in parts
-        for passage in part.passages
-        if passage.title in operations
-    ]
+def _cpu_kernel(integral: Integral, statements: Statements) -> dict[str, str]:
+    parts = parts_of(statements.tape)
+    placements, names = Placements.for_a_cpu(statements, parts.values()), list(parts)
+    context = {"integral": integral, "tape": statements.tape, "every_part": names}
+    files = {"kernel.h": rendered("kernel.h", **context)}
+    for number, start in zip(count(1), range(0, len(names), _PARTS_PER_FILE)):
+        own = context | {"parts": {n: parts[n] for n in names[start : start + _PARTS_PER_FILE]}}
+        storage = f"cpu/storage_{number}.h"
+        files[storage] = rendered("cpu/storage_n.h", placements=placements, **own)
+        files[f"kernel_{number}.cpp"] = rendered(
+            "kernel_n.cpp", statements=statements, storage=storage, **own
+        )
+    return files
 
 
-def gpu_kernel(integral: Integral, tape: Tape) -> str | None:
-    """CUDA C++, for a tape that is small enough to compile."""
+def gpu_kernel(integral: Integral, statements: Statements) -> dict[str, str]:
+    """The files of CUDA C++, for a tape that is small enough to compile."""
+    tape = statements.tape
     if tape.header.steps > _MOST_STEPS_ON_A_THREAD:
-        return None
-    template = _environment().get_template(f"{recipe.GPU_KERNEL}.j2")
-    return template.render(integral=integral, tape=tape, text=write_for_gpu(tape))
+        return {}
+    context = {"integral": integral, "tape": tape, "steps": range(tape.header.steps)}
+    context |= {"statements": statements, "placements": Placements.for_a_gpu(statements)}
+    return {name: rendered(name, **context) for name in (recipe.GPU_KERNEL, "cuda/storage.h")}
+
+
+def _locate(tape: Tape, kernel: dict[str, str]) -> list[SourceSection]:
+    operations, found = {section.title: len(steps) for section, steps in tape.sections}, []
+    for name, text in kernel.items():
+        line, place = 1, 0
+        for title in re.finditer(r"\n    // (\S.*)", text) if name.endswith(".cpp") else ():
+            line, place = line + text.count("\n", place, title.end()), title.end()
+            if title[1] in operations:
+                found.append(SourceSection(title[1], name, line, operations[title[1]]))
+    return found
 
 
 def render_folder(integral: Integral, tape: Tape, generator: str) -> Sources:
-    text, header = write_for_cpu(tape), tape.header
-    compiled = described(integral, tape.content)
-    files = _kernel_files(text.parts)
+    statements, header = Statements(tape), tape.header
+    compiled, kernel = described(integral, tape.content), _cpu_kernel(integral, statements)
     manifest = Manifest(
         generator_version=version("amm-codegen"),
         code=integral.code,
@@ -95,35 +103,31 @@ def render_folder(integral: Integral, tape: Tape, generator: str) -> Sources:
         number=integral.number,
         loops=integral.loops,
         label=integral.keys["class"],
+        set=integral.keys.get("set"),
         weight=integral.weight,
         variables=list(integral.variables),
         operations=header.operations,
         eia_operations=header.steps - header.operations,
         kernel=compiled.kernel_hash,
         integrand=compiled.integrand_hash,
+        sections=_locate(tape, kernel),
         generator=generator,
     )
-    for_gpu = {recipe.GPU_KERNEL: source} if (source := gpu_kernel(integral, tape)) else {}
+    sources = kernel | gpu_kernel(integral, statements)
     context = {
         "integral": integral,
         "tape": tape,
-        "text": text,
+        "manifest": manifest,
+        "files": list(sources),
         "tape_file": recipe.TAPE_FILE,
+        "fits_file": recipe.FITS_FILE,
         "flags": recipe.FLAGS,
-        "rules": {
-            b: recipe.rules(b, integral.name, [*files, *for_gpu]) for b in recipe.BackendName
-        },
+        "rules": {b: recipe.rules(b, integral.name, list(sources)) for b in recipe.BackendName},
     }
-
-    def render(template: str, **more: Any) -> str:
-        return _environment().get_template(f"{template}.j2").render(context | more)
-
-    names = ("Makefile", "kernel.h", "graph.cpp")
-    sources = {name: render(name) for name in names} | for_gpu
-    sources[f"amm_{integral.name}.h"] = render("amm_name.h")
-    sources |= {name: render("kernel_n.cpp", parts=parts) for name, parts in files.items()}
+    for name in ("Makefile", "graph.cpp", "README.md", "picture.svg"):
+        sources[name] = rendered(name, **context)
+    sources[f"amm_{integral.name}.h"] = rendered("amm_name.h", **context)
     contents = {name: source.encode() for name, source in sources.items()}
     contents[recipe.TAPE_FILE] = tape.content
     hashes = {name: short_hash(content) for name, content in contents.items()}
-    sections = _locate(tape, sources, files)
-    return Sources(contents, msgspec.structs.replace(manifest, sections=sections, files=hashes))
+    return Sources(contents, msgspec.structs.replace(manifest, files=hashes))

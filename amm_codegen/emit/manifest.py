@@ -32,6 +32,7 @@ class Manifest(Struct, frozen=True, kw_only=True):
     number: int
     loops: int
     label: Any = field(name="class", default=None)
+    set: str | None = None  # of an integral with lepton loops
     weight: int
     variables: list[str]
     operations: int

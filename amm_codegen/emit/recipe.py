@@ -52,7 +52,7 @@ FLAGS = {
     "NAME_FLAGS": "-Wl,-h, -Wl,-install_name,@rpath/ -DUNNAMED=",
 }
 _THIS_CPU = "${CPU_FLAGS} ${CXXFLAGS}"
-TAPE_FILE, GPU_KERNEL = "kernel.tape", "cuda/graph.cu"
+TAPE_FILE, FITS_FILE, GPU_KERNEL = "kernel.tape", "densities.bin", "cuda/graph.cu"
 
 
 @dataclass(frozen=True)
@@ -101,8 +101,9 @@ class _Recipe:
                 self.compile(source.replace("runtime/", "${RUNTIME}", 1), host_flags)
 
     def compile_entry(self, flags: str = "", embedded: Sequence[str] = ()) -> None:
-        tape = f"${{FOLDER}}{TAPE_FILE}"
-        self.compile("${FOLDER}graph.cpp", f"-DAMM_TAPE='\"{tape}\"' {flags}", [tape, *embedded])
+        tape, fits = (f"${{FOLDER}}{name}" for name in (TAPE_FILE, FITS_FILE))
+        places = f"-DAMM_TAPE='\"{tape}\"' -DAMM_FITS='\"{fits}\"'"
+        self.compile("${FOLDER}graph.cpp", f"{places} {flags}", [tape, fits, *embedded])
 
     def link(self, backend: BackendName) -> list[Rule]:
         objects = [rule.output for rule in self.rules if rule.output.endswith(".o")]

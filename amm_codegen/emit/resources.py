@@ -1,4 +1,4 @@
-"""Finds the templates, the C++ runtime and the records, whether installed or in a checkout."""
+"""Finds the templates and the C++ runtime, whether installed or in a checkout."""
 
 from functools import cache
 from pathlib import Path
@@ -9,7 +9,6 @@ from amm_runtime.native.abi import SOURCES
 PACKAGE = Path(__file__).resolve().parent.parent
 _ROOT = PACKAGE / "data" if (PACKAGE / "data").is_dir() else PACKAGE.parent
 TEMPLATES = _ROOT / "templates"
-RECORDS = PACKAGE / "records"  # the estimates of those in docs/records
 RUNTIME_FOLDERS = (SOURCES / "include", SOURCES / "src")
 
 

@@ -31,11 +31,10 @@ OF_A_GPU = Registers(96, 20_000)
 
 @dataclass(frozen=True)
 class Storage:
-    """The first three have a row for each step, and columns for its result and its operands."""
+    """The first two have a row for each step, and columns for its result and its operands."""
 
     values: Refs
     was_held: NDArray[np.bool_]  # whether the value is in a register when the step comes
-    is_held: NDArray[np.bool_]  # and whether it stays in one until its next use
     slots: Integers  # by value; -1 for all but the results that are not held all their life
     size: int
 
@@ -70,8 +69,8 @@ def plan_storage(tape: Tape, parts: Integers, registers: Registers) -> Storage:
         granted,
     )
     held[waits] = granted
-    was_held, is_held = np.zeros((2, *values.shape), bool)
-    was_held.ravel()[places[1:]], is_held.ravel()[places] = held[:-1], held
+    was_held = np.zeros(values.shape, bool)
+    was_held.ravel()[places[1:]] = held[:-1]
 
     traffic = np.bincount(touched[has_next & ~held], minlength=first + count)
     last_uses = np.zeros(first + count, np.int64)
@@ -85,7 +84,7 @@ def plan_storage(tape: Tape, parts: Integers, registers: Registers) -> Storage:
     busiest = np.argsort(-np.bincount(shared, 1 + traffic[stored]), kind="stable")
     slots = np.full(first + count, -1)
     slots[stored] = np.argsort(busiest)[shared]
-    return Storage(values, was_held, is_held, slots, size)
+    return Storage(values, was_held, slots, size)
 
 
 def bank_of(slots: Integers) -> Integers:

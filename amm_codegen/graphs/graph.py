@@ -152,6 +152,17 @@ class Graph:
         path, *loops = ([v for v in strand if v != self.external] for strand in strands)
         return numbered(0, self.photons, path, loops).graph.canonical()
 
+    def vertex_graphs(self) -> list[Graph]:
+        """The canonical ones that a family stands for."""
+        external, found = self.last_vertex + 1, set()
+        for before in self.charged_loop or self.path[:-1]:
+            path, *loops = (
+                [v for own in strand for v in ((own, external) if own == before else (own,))]
+                for strand in (self.path, *self.lepton_loops)
+            )
+            found.add(numbered(external, self.photons, path, loops).graph.canonical())
+        return sorted(found)
+
     @property
     def gauge_class(self) -> GaugeClass:
         """(k, m, m′): photons across the external vertex, then on either side, m ≥ m′."""

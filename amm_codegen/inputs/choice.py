@@ -49,6 +49,9 @@ class Choice(TypedDict, total=False):
     with_: Annotated[
         Masses, _many("e,3.5", "The other leptons in the loops, by name or mass ratio; or all.")
     ]
+    in_loops: Annotated[
+        Masses | Iterable[Masses], _many("e,e,tau", "Just these in the loops, in any order.")
+    ]
     scan: Annotated[Masses, _many("1e-3:1e3:25", "Masses of one further lepton, one at a time.")]
     mass_ratio: Annotated[Texts, _many("mu/e=206.77(1)", "In place of CODATA's.")]
     masses: Annotated[Masses, _many("1/207,1", "Of each lepton loop, over the outer mass.")]

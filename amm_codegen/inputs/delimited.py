@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from amm_runtime.support import numerals
 from amm_runtime.support.errors import AmmError
-from amm_runtime.support.measurements import PLUS_MINUS, measurement
+from amm_runtime.support.measurements import PLUS_MINUS, value_and_error
 
 MOST_ROWS = 1_000_000
 _MOST_LINES, _LONGEST_LINE, _MOST_REMARKS = 3_000_000, 10_000, 1000
@@ -52,6 +52,10 @@ def _by_spaces(line: str) -> list[str]:
     return [cell.strip("'\"").rstrip(",") for cell in line.split() if cell != ","]
 
 
+def _by_gaps(line: str) -> list[str]:
+    return re.split(r"\s{2,}", line.strip())
+
+
 def starts_with_a_number(cell: str) -> bool:
     return bool(_STARTS_WITH_A_NUMBER.match(cell))
 
@@ -86,7 +90,7 @@ def names_in(line: str, split: Splitter, count: int) -> list[str] | None:
             words.append(word)
     own = [] if split is _by_spaces else [split(line)]
     others = (_by(delimiter)(line) for delimiter in "\t;|,")
-    ways = (*own, *others, re.split(r"\s{2,}", line.strip()), line.split(), words)
+    ways = (*own, *others, _by_gaps(line), line.split(), words)
     return next((way for way in ways if len(way) == count), None)
 
 
@@ -149,8 +153,9 @@ def _number(whole: str, marks: set[str]) -> Number:
     except ValueError:
         pass
     try:
-        if "/" not in text and abs((found := measurement(text)).value) < 1e100:
-            return Number(float(found.value), found.error, is_percent)
+        exact, error = value_and_error(text)
+        if abs(exact) < 1e100:
+            return Number(float(exact), error, is_percent)
     except numerals.Unreadable:
         pass
     raise numerals.Unreadable(f"{whole!r:.40} is not a number")
@@ -224,3 +229,20 @@ def read_delimited(name: str, every_line: list[str]) -> Delimited:
         raise AmmError(f"{name} cannot be read as a table: {error}") from None
     nearest = [*reversed(above)][:_MOST_REMARKS]
     return Delimited(Table(name, rows, nearest + below[:_MOST_REMARKS]), nearest, split)
+
+
+def read_by_header(
+    name: str, every_line: list[str], is_header: Callable[[list[str]], bool]
+) -> Table:
+    """For a table with words among its cells. The header shows what parts them."""
+    lines = list(_filled(every_line))
+    splitters: list[Splitter] = [*map(_by, "\t;|&,"), _by_gaps, str.split]
+    try:
+        for place, (_, header, _) in enumerate(lines[:_MOST_REMARKS]):
+            for split in (each for each in splitters if is_header(each(header))):
+                below = (line for line in lines[place + 1 :] if not line[2] and line[1] != header)
+                rows = [Row(number, split(line)) for number, line, _ in below]
+                return Table(name, rows, [], split(header))
+    except csv.Error as error:
+        raise AmmError(f"{name} cannot be read as a table: {error}") from None
+    return Table(name, [], [])

@@ -29,7 +29,7 @@ from amm_runtime.support.errors import AmmError
 
 _DEFAULT_LOOPS = 3
 _WHICH_ANOMALY = "lepton", "loops", "with_", "scan"
-_OF_A_SUM = {"lepton", "loops", "alpha", "from_"}  # the options that --from takes
+_OF_A_SUM = {"lepton", "loops", "alpha", "from_", "compare"}  # the options that --from takes
 
 
 def _adds_a_lepton(options: job.Options) -> bool:
@@ -38,8 +38,6 @@ def _adds_a_lepton(options: job.Options) -> bool:
 
 def _with_defaults(options: job.Options, usual_loops: int = _DEFAULT_LOOPS) -> job.Options:
     lepton, loops = options["lepton"] or Lepton.E, options["loops"] or usual_loops
-    if loops > MAX_LOOPS:
-        raise bad_option("--loops", loops, f"is beyond an anomaly's limit of {MAX_LOOPS} loops")
     if _adds_a_lepton(options) and loops == 1:
         raise AmmError("a further lepton adds nothing at 1 loop: give --loops 2 or more")
     if (words := words_of(options["with_"])) and (words[1:] or words[0][0].isalpha()):

@@ -10,9 +10,9 @@ from amm_runtime.support.numerals import each_of
 from amm_runtime.support.wording import storable
 
 # These say where a job runs, and not what it is.
-_LEFT_OUT = {"dir", "jobs", "progress", "verbose", "scheduler", "devices", "arch"}
+_LEFT_OUT = {"dir", "jobs", "progress", "verbose", "scheduler", "devices", "arch", "compare"}
 # Only their last part is kept, since a run may be published.
-_PATHS = {"run", "graphs_file", "data", "from_"}
+_PATHS = {"run", "graphs_file", "data", "from_", "against"}
 _FROM_MEMORY = {"data": "TABLE", "from_": "RUN"}  # Python may pass what no file holds
 
 

@@ -13,6 +13,7 @@ from amm_codegen.inputs import r_tables
 from amm_codegen.inputs.codes import MOST_HADRONIC_LOOPS
 from amm_codegen.inputs.energies import in_gev, values_of
 from amm_codegen.inputs.options import bad_option, path
+from amm_codegen.inputs.run_paths import runs_named
 from amm_codegen.jobs import job
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.jobs.running import carry_out
@@ -178,7 +179,8 @@ def _earlier_runs(given: object) -> dict[str, RunState]:
         if isinstance(each, Hadronic):
             runs |= {f"the outcome's run {id(run)}": run for run in each.runs}
         else:
-            runs[str(each)] = read_run(path("--from", each), integral_with)
+            named = runs_named(path("--from", each))
+            runs |= {name: read_run(own, integral_with) for name, own in named.items()}
     for name in (name for name, run in runs.items() if not all(s.tally.count for s in run.states)):
         raise AmmError(f"--from: some integrals of {name} have no samples yet")
     _check_alike(runs)

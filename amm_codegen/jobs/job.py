@@ -24,7 +24,7 @@ Options = Mapping[str, Any]  # as `read_options` returns them
 
 _DEFAULT_SAMPLES_EACH = 2_000_000
 _DEFAULT_SLICE = 32
-_LIMITS = ("error", "relative_error", "time", "samples")
+LIMITS = ("error", "relative_error", "time", "samples")
 _WHAT_A_SUM_IS = {"lepton", "loops", "alpha", "with_", "scan", "each_order"}
 
 
@@ -64,8 +64,8 @@ def stored_options(record: type, stored: RunState) -> dict[str, Any]:
 def with_stored_limits(options: Options, last: Options) -> dict[str, Any]:
     """Limits replace the last sitting's as a whole. Slices stay, and keep the error they need."""
     merged = dict(options)
-    if all(options[key] is None for key in _LIMITS):
-        merged |= {key: last[key] for key in _LIMITS}
+    if all(options[key] is None for key in LIMITS):
+        merged |= {key: last[key] for key in LIMITS}
     if not last.get("slice"):
         return merged
     if merged["relative_error"]:
@@ -144,7 +144,7 @@ def job_from(
     coupling: float | None = None,
 ) -> Job:
     limits, slices = replace(limits_of(options), coupling=coupling), slices_of(options)
-    if all(options[key] is None for key in _LIMITS):
+    if all(options[key] is None for key in LIMITS):
         limits = replace(limits, samples=_DEFAULT_SAMPLES_EACH * len(integrals), is_default=True)
     limits.check_enough_for(len(integrals))
     kept = {key: options[key] for key, option in options_of(record).items() if option.is_stored}

@@ -1,6 +1,7 @@
 """The options of jobs, in groups from which each command's record is put together."""
 
 from collections.abc import Iterable
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TypedDict
@@ -12,6 +13,7 @@ from amm_codegen.inputs import options
 from amm_codegen.inputs.choice import Choice, Masses, Texts
 from amm_codegen.inputs.declarations import Option, Repeats
 from amm_codegen.inputs.options import Number, Numbers, PathLike
+from amm_codegen.inputs.run_paths import check_is_not_ours
 from amm_codegen.toolchain.backends import BackendName
 from amm_runtime.integrals.constants import read_alpha
 from amm_runtime.rules.registry import DEFAULT_SAMPLER, SAMPLERS
@@ -42,6 +44,10 @@ def _as_text(flag: str, value: object) -> str | None:
 
 def _paths(flag: str, value: object) -> tuple[Path, ...]:
     return tuple(options.path(flag, each) for each in each_of(value))
+
+
+def _own_run(flag: str, value: object) -> Path:
+    return check_is_not_ours(flag, options.path(flag, value))
 
 
 def _several(
@@ -124,7 +130,7 @@ class Running(Sampling, total=False):
     samples: Annotated[
         Number | None, _limit("N", "Stop after N, pilots included.", _counting_number)
     ]
-    run: Annotated[PathLike | None, Option("DIR", "Keep the run here, or resume it.", options.path)]
+    run: Annotated[PathLike | None, Option("DIR", "Keep the run here, or resume it.", _own_run)]
 
 
 class Slicing(TypedDict, total=False):
@@ -133,6 +139,41 @@ class Slicing(TypedDict, total=False):
     ]
     drop_builds: Annotated[
         bool, Option("", "Delete each slice's tapes and fits.", _switch, False, is_stored=True)
+    ]
+
+
+class Comparing(TypedDict, total=False):
+    compare: Annotated[
+        PathLike | None, Option("FILE", "Put your own sets and terms beside ours.", options.path)
+    ]
+
+
+class ReportOptions(Comparing, total=False):
+    set: Annotated[Texts, _several("NAME", "Only this set, as in IIa.")]
+
+
+class CheckOptions(Running, total=False):
+    again: Annotated[
+        Number | None,
+        Option(
+            "N", "Repeat the N largest errors; 10 if nothing else is asked.", options.whole_number
+        ),
+    ]
+    set: Annotated[Texts, _several("NAME", "Take this set by graphs, if the run has families.")]
+    subtraction_point: Annotated[
+        Number | Fraction | None, Option("P", "Take --set as families at this point instead.")
+    ]
+    family: Annotated[Texts, _several("CODE", "Take this family on shell, and by its graphs.")]
+    against: Annotated[
+        PathLike | Iterable[PathLike] | None,
+        _several("DIR", "Compare with this run, row by row and set by set.", _paths),
+    ]
+
+
+class PaperOptions(Running, total=False):
+    loops: Annotated[
+        Numbers,
+        _several("2,3,4", "Of the paper's 2 to 6; the last two are ladders.", options.numbers),
     ]
 
 
@@ -145,14 +186,17 @@ class GenerateOptions(Choice, OnBackend, total=False):
 
 
 class BuildOptions(Choice, Building, total=False):
-    pass
+    fitted: Annotated[
+        bool,
+        Option("", "Let the cube follow a fitted density, for other integrators.", _switch, False),
+    ]
 
 
 class PlanOptions(Choice, Sampling, total=False):
     pass
 
 
-class IntegrateOptions(Choice, Running, Slicing, total=False):
+class IntegrateOptions(Choice, Running, Slicing, Comparing, total=False):
     pass
 
 
@@ -183,7 +227,7 @@ class OfAnomaly(OfConstants, total=False):
     ]
 
 
-class AnomalyOptions(Running, OfAnomaly, Slicing, total=False):
+class AnomalyOptions(Running, OfAnomaly, Slicing, Comparing, total=False):
     from_: Annotated[
         PathLike | Iterable[PathLike] | None,
         _several("DIR…", "Add up stored runs, or our own `records`, and sample nothing.", _paths),

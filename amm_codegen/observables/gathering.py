@@ -8,33 +8,25 @@ from pathlib import Path
 
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.catalogue.leptons import Lepton
-from amm_codegen.emit.resources import RECORDS
+from amm_codegen.inputs.run_paths import runs_below
 from amm_runtime.integrals.identity import EVERY_LEPTON, HADRONS, Identity, Scope
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.planning.state import IntegralState, RunState
 from amm_runtime.results.merging import check_independent, merged_row
-from amm_runtime.results.schemes import sum_of
+from amm_runtime.results.schemes import held_by_sums, sum_of
 from amm_runtime.runs.reading import read_run
 from amm_runtime.statistics.estimates import added
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.wording import counted
 
-OUR_OWN = Path("records")
-
 Parts = dict[Integral, dict[str, IntegralState]]  # by the name of the run
 
 
-def run_directories(given: Sequence[Path]) -> dict[str, Path]:
-    """By a name for messages. Each path is a run, or a folder with runs at any depth."""
+def _run_directories(given: Sequence[Path]) -> dict[str, Path]:
+    """Each once, by a name for messages."""
     found: dict[Path, str] = {}
-    for path in given:
-        folder = RECORDS if path == OUR_OWN and not path.exists() else path
-        if not folder.is_dir():
-            raise AmmError(f"--from: {path} is not a directory")
-        if not (runs := sorted(each.parent for each in folder.rglob("run.json"))):
-            raise AmmError(f"--from: {path} holds no run")
-        for run in runs:
-            found.setdefault(run.resolve(), str(path / run.relative_to(folder)))
+    for name, run in (pair for path in given for pair in runs_below(path).items()):
+        found.setdefault(run.resolve(), name)
     return {name: path for path, name in found.items()}
 
 
@@ -103,7 +95,7 @@ def gathered(given: Sequence[Path], lepton: Lepton, loops: int) -> tuple[list[Ru
         is_own = identity.scope in (EVERY_LEPTON, Scope(lepton))
         return is_own and identity.loops <= loops and HADRONS not in identity.term
 
-    directories = run_directories(given)
+    directories = _run_directories(given)
     runs = {name: read_run(path, integral_with, is_wanted) for name, path in directories.items()}
     parts: Parts = defaultdict(dict)
     for name, run in runs.items():
@@ -111,6 +103,8 @@ def gathered(given: Sequence[Path], lepton: Lepton, loops: int) -> tuple[list[Ru
             if state.tally.count:
                 parts[state.integral][name] = state
     _check_same_masses(parts, runs)
+    for integral in held_by_sums(parts):
+        del parts[integral]
     notes = [*_longest_of_each_seed(parts, runs), *_one_formulation_of_each_set(parts)]
     for name, run in runs.items():
         runs[name] = replace(

@@ -10,9 +10,9 @@ from amm_codegen.reports.cautions import disagreement_lines, doubts_matter
 from amm_codegen.reports.charts import Chart, Point, log_log_chart
 from amm_codegen.reports.content import effort
 from amm_codegen.reports.coupling_series import Series
-from amm_codegen.reports.document import Document
+from amm_codegen.reports.document import Document, Subject
 from amm_codegen.reports.ending import ending
-from amm_codegen.reports.table import Table
+from amm_codegen.reports.table import Name, Table
 from amm_runtime.planning.scans import by_point
 from amm_runtime.results.rows import IntegralRow, Subtotal
 from amm_runtime.statistics.estimates import Estimate
@@ -77,7 +77,9 @@ class Addition(Series):
             for point, *parts in zip(self.scan, self._totals(), *orders.values(), strict=True)
         ]
         header = ["mass ratio", "GeV", "added to a", *(f"of it, {n} loops" for n in orders)]
-        return Table(f"What a further lepton adds to a_{self.lepton}", header, rows, labels=0)
+        return Table(
+            f"What a further lepton adds to a_{self.lepton}", header, rows, labels=0, name=Name.SCAN
+        )
 
     def _chart(self) -> Chart:
         def line(values: list[Estimate]) -> list[Point]:
@@ -127,6 +129,13 @@ class Addition(Series):
         named = zip(("integration", "masses at most", "α"), sizes, strict=True)
         return {source: size for source, size in named if size}
 
+    @property
+    def _subject(self) -> Subject:
+        whose = f"the {self.lepton.word}'s anomaly in QED, through {counted(self.loops, 'loop')}"
+        return Subject(
+            f"What a further lepton adds to {whose}", f"added-{self.lepton}-{self.loops}"
+        )
+
     def _first_line(self) -> str:
         through = f"in QED through {counted(self.loops, 'loop')}"
         if not self._total:
@@ -145,6 +154,7 @@ class Addition(Series):
         sizes = ", ".join(f"{source} {size:.1e}" for source, size in self._errors.items())
         errors = f"Errors: {sizes}" if sizes else "Errors are those of integration"
         return Document(
+            subject=self._subject,
             headline=[self._first_line(), f"{errors}; {effort(self.result)}"],
             tables=[self._term_table() if self._total else self._scan_table()],
             notes=self._origin(),

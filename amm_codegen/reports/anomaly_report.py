@@ -13,7 +13,7 @@ from amm_codegen.reports.content import effort, sources, warnings
 from amm_codegen.reports.coupling_series import Series
 from amm_codegen.reports.document import Document
 from amm_codegen.reports.ending import ending
-from amm_codegen.reports.table import Table
+from amm_codegen.reports.table import Name, Table
 from amm_runtime.planning.integration import Stop
 from amm_runtime.results.rows import Subtotal
 from amm_runtime.support.wording import counted, first_few, with_error
@@ -140,7 +140,13 @@ class Anomaly(Series):
             ]
             for gap in self.missing
         ]
-        return Table("Not in the sum", ["loops", "term", "sets", "it is", "bound in a"], rows, 4)
+        return Table(
+            "Not in the sum",
+            ["loops", "term", "sets", "it is", "bound in a"],
+            rows,
+            4,
+            name=Name.MISSING,
+        )
 
     def _headline(self) -> list[str]:
         assert self.value is not None and self.error is not None
@@ -190,7 +196,7 @@ class Anomaly(Series):
         result, loops, compared = self.result, self.loops, self._comparisons()
         budget = [[source, f"{size:.1e}"] for source, size in self.budget.items()]
         tables = [self._term_table(), self._gap_table()]
-        tables.append(Table("Error budget", ["source", "error in a"], budget))
+        tables.append(Table("Error budget", ["source", "error in a"], budget, name=Name.BUDGET))
         tables += comparison.comparison_tables(compared)
         known = [term.rows for term in self.terms]
         published = min(loops, comparison.HIGHEST_PUBLISHED)
@@ -204,6 +210,7 @@ class Anomaly(Series):
             known += set_tables.published_sums(result, published)
         notes = comparison.comparison_notes(self.lepton, compared, self.implied_inverse_alpha)
         return Document(
+            subject=self._subject,
             headline=self._headline(),
             tables=tables,
             notes=[*notes, *sources(known), *self._origin()],

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from amm_codegen.catalogue import published
 from amm_codegen.catalogue.leptons import Lepton
-from amm_codegen.reports.table import Table
+from amm_codegen.reports.table import Name, Table
 from amm_runtime.integrals.constants import GIVEN, Constants, read_alpha
 from amm_runtime.support.measurements import Measurement, measurement
 from amm_runtime.support.wording import counted, with_error
@@ -37,7 +37,7 @@ def _quoted(part: str, text: str, source: str) -> Part:
 
 
 MEASURED = {
-    Lepton.E: _quoted("measured", "0.00115965218059(13)", "arXiv:2209.13084"),
+    Lepton.E: _quoted("measured", "0.00115965218059(13)", "Fan and others (2023), as quoted"),
     Lepton.MU: _quoted("measured", "116592071.5(145)e-11", "arXiv:2506.03069"),
 }
 NOT_COMPUTED = {
@@ -52,8 +52,8 @@ NOT_COMPUTED = {
 # CODATA's α comes largely from the electron's own anomaly, so it cannot test that. These two come
 # from the recoil of atoms, and disagree.
 _RECOIL = {
-    "caesium": ("1/137.035999046(27)", "Science 360, 191 (2018)"),
-    "rubidium": ("1/137.035999206(11)", "Nature 588, 61 (2020)"),
+    "caesium": ("1/137.035999046(27)", "measured in 2018"),
+    "rubidium": ("1/137.035999206(11)", "measured in 2020"),
 }
 
 
@@ -146,7 +146,8 @@ def comparison_tables(found: list[Comparison]) -> list[Table]:
         for row in zip(*columns, strict=True)
     ]
     names = [f"a, by the {each.name} α" for each in found] if found[1:] else ["a"]
-    return [Table("Beside the measurement", ["part", "source", *names], rows, 2)] if rows else []
+    header = ["part", "source", *names]
+    return [Table("Beside the measurement", header, rows, 2, name=Name.MEASUREMENT)] if rows else []
 
 
 def comparison_notes(lepton: Lepton, found: list[Comparison], implied: Value | None) -> list[str]:

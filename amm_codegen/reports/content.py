@@ -4,21 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from amm_codegen.reports.cautions import about_marked, disagreement_lines, doubt_lines, marked
-from amm_codegen.reports.charts import Chart, Point, log_log_chart
-from amm_codegen.reports.table import Table
+from amm_codegen.reports.charts import Chart, Point, log_log_chart, pull_chart
+from amm_codegen.reports.table import Name, Table
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import IntegralRow, Measured, Subtotal
 from amm_runtime.results.schemes import counted_twice, ledgers
 from amm_runtime.support.wording import counted, first_few, plural
 
-_TIER_NAMES = {
-    "eia": "EIA",
-    "ia": "double intervals",
-    "dd": "double-double",
-    "mp128": "128-bit",
-    "mp256": "256-bit",
-    "unresolved": "unresolved",
-}
 _VALUES_NAMED, _TAILS_SHOWN = 4, 5
 _COMPARISON = ["value", "published", "pull"]
 
@@ -32,7 +24,7 @@ def _has_several_orders(result: Result) -> bool:
     return len({row.loops for row in result.graphs} | {each.loops for each in result.missing}) > 1
 
 
-def _in_order(result: Result, label: str, row: IntegralRow | Subtotal) -> str:
+def in_order(result: Result, label: str, row: IntegralRow | Subtotal) -> str:
     """Labels start again in each order and each scope, so with several they need it beside them."""
     beside = [f"{row.loops}-loop"] if _has_several_orders(result) else []
     if isinstance(row, Subtotal) and result.has_several_totals(row.loops):
@@ -64,8 +56,8 @@ def set_table(result: Result) -> Table:
     pulls = [row.pull for row in result.sets if row.pull is not None]
     chi_square = sum(pull**2 for pull in pulls)
     title = f"On-shell sets: χ² = {chi_square:.1f} for {len(pulls)}" if pulls else "On-shell sets"
-    rows = [[_in_order(result, row.label, row), *_comparison(row)] for row in result.sets]
-    return Table(title, ["graphs", *_COMPARISON], rows)
+    rows = [[in_order(result, row.label, row), *_comparison(row)] for row in result.sets]
+    return Table(title, ["graphs", *_COMPARISON], rows, name=Name.SETS)
 
 
 def cross_check_table(result: Result) -> Table:
@@ -76,45 +68,42 @@ def cross_check_table(result: Result) -> Table:
         for check in result.cross_checks
     ]
     title = f"Families against their graphs: χ² = {result.chi_square:.1f} for {len(rows)}"
-    return Table(title, ["no.", "family", "value", "sum of its graphs", "pull"], rows, labels=2)
+    return Table(
+        title,
+        ["no.", "family", "value", "sum of its graphs", "pull"],
+        rows,
+        labels=2,
+        name=Name.CHECKS,
+    )
 
 
 def set_check_table(result: Result) -> Table:
     rows = [
-        [_in_order(result, check.families.label, check.families), check.families.whose]
+        [in_order(result, check.families.label, check.families), check.families.whose]
         + [marked(side) for side in (check.families, check.graphs)]
         + [f"{check.pull:+.1f}", check.families.published_text or ""]
         for check in result.set_checks
     ]
     chi_square = sum(check.pull**2 for check in result.set_checks)
     title = f"Sets as families and as graphs: χ² = {chi_square:.1f} for {len(rows)}"
-    return Table(title, ["set", "of", "families", "graphs", "pull", "published"], rows, labels=2)
+    return Table(
+        title,
+        ["set", "of", "families", "graphs", "pull", "published"],
+        rows,
+        labels=2,
+        name=Name.CHECKS,
+    )
 
 
-def tier_table(result: Result) -> Table:
-    shares = result.time_shares()
-    rows = [
-        [
-            _TIER_NAMES[name],
-            str(use.samples),
-            "" if use.contribution is None else f"{use.contribution:.3g}",
-            f"{shares[name]:.1%}",
-        ]
-        for name, use in result.tiers.items()
-    ]
-    rows.append(["sampler", "", "", f"{shares['sampler']:.1%}"])
-    return Table("Tiers", ["resolved by", "samples", "contribution", "time"], rows)
-
-
-def _sum_table(result: Result, title: str, noun: str, parts: Sequence[Subtotal]) -> Table:
+def _sum_table(result: Result, name: Name, noun: str, parts: Sequence[Subtotal]) -> Table:
     """Each order's parts, and under them the totals that they add up to."""
     labelled = [(row.label, row) for row in parts] + [("total", row) for row in result.orders]
     labelled.sort(key=lambda pair: pair[1].loops)
     rows = [
-        [_in_order(result, label, row), str(row.graphs), *_comparison(row)]
+        [in_order(result, label, row), str(row.graphs), *_comparison(row)]
         for label, row in labelled
     ]
-    return Table(title, [noun, "graphs", *_COMPARISON], rows)
+    return Table(name.title(), [noun, "graphs", *_COMPARISON], rows, name=name)
 
 
 def is_a_scan(result: Result) -> bool:
@@ -124,7 +113,12 @@ def is_a_scan(result: Result) -> bool:
 def _scan_table(result: Result) -> Table:
     points = zip(result.scan, result.orders, strict=True)
     rows = [[str(point.loops), f"{point.mass:.10g}", marked(order)] for point, order in points]
-    return Table("Coefficients of (α/π)^loops, by mass", ["loops", "mass ratio", "value"], rows)
+    return Table(
+        "Coefficients of (α/π)^loops, by mass",
+        ["loops", "mass ratio", "value"],
+        rows,
+        name=Name.SCAN,
+    )
 
 
 def scan_chart(result: Result) -> Chart:
@@ -136,6 +130,16 @@ def scan_chart(result: Result) -> Chart:
     return log_log_chart("The scan", series, across, "size of the coefficient of (α/π)ⁿ")
 
 
+def chart_of_pulls(result: Result) -> Chart:
+    """Each published value once."""
+    sums = [*result.orders, *result.terms, *result.without_lepton_loops, *result.lepton_loop_sets]
+    pulls: dict[object, tuple[str, float]] = {}
+    for each in (each for each in [*sums, *result.classes, *result.sets] if each.known):
+        noun = {"set": "no. ", "class": "class "}.get(each.group.kind, "")
+        pulls.setdefault(each.known, (in_order(result, noun + each.label, each), each.pull or 0))
+    return pull_chart("Pulls against the published values", list(pulls.values()))
+
+
 def run_charts(result: Result) -> list[Chart]:
     errors = [
         (f"{run.sampler}, seed {run.seed}", [Point(n, error) for n, _, error in run.history])
@@ -143,7 +147,7 @@ def run_charts(result: Result) -> list[Chart]:
     ]
     tails = [
         (
-            _in_order(result, f"graph {row.number} {row.integral.detail}".rstrip(), row),
+            in_order(result, f"graph {row.number} {row.integral.detail}".rstrip(), row),
             [Point(2.0**power, count) for power, count in row.histogram[-12:]],
         )
         for row in sorted(result.graphs, key=lambda row: -row.error)[:_TAILS_SHOWN]
@@ -165,25 +169,24 @@ def total_tables(result: Result) -> list[Table]:
         return [_scan_table(result)]
     tables = []
     if len(result.terms) > len(result.orders):
-        tables.append(_sum_table(result, "Terms", "term", result.terms))
+        tables.append(_sum_table(result, Name.TERMS, "term", result.terms))
     if result.lepton_loop_sets:
         sets = [*result.without_lepton_loops, *result.lepton_loop_sets]
-        tables.append(_sum_table(result, "Sets", "set", sets))
+        tables.append(_sum_table(result, Name.SETS, "set", sets))
     if result.classes:
         # Classes divide only the graphs without lepton loops.
         own = replace(result, orders=result.without_lepton_loops)
-        tables.append(_sum_table(own, "Classes", "class", result.classes))
+        tables.append(_sum_table(own, Name.CLASSES, "class", result.classes))
     if not tables:
-        tables.append(_sum_table(result, "Totals", "order", []))
+        tables.append(_sum_table(result, Name.TOTALS, "order", []))
     return [table for table in tables if len(table.rows) > 1]
 
 
-def all_tables(result: Result, rows: bool = True, tiers: bool = False) -> list[Table]:
+def all_tables(result: Result) -> list[Table]:
     """From the whole to its parts."""
     tables = [*total_tables(result), set_check_table(result), cross_check_table(result)]
-    tables += [graph_table(result)] if rows and not is_a_scan(result) else []
-    tables += [set_table(result), *([tier_table(result)] if tiers else [])]
-    return tables if result.graphs else []
+    tables += [graph_table(result)] if not is_a_scan(result) else []
+    return [*tables, set_table(result)] if result.graphs else []
 
 
 def doubts_of_the_parts(result: Result) -> list[str]:
@@ -195,7 +198,7 @@ def doubts_of_the_parts(result: Result) -> list[str]:
     parts += [side for check in result.set_checks for side in (check.families, check.graphs)]
     whole = {order.estimate for order in result.orders}
     return about_marked({
-        _in_order(result, each.label, each): each.doubtful_share
+        in_order(result, each.label, each): each.doubtful_share
         for each in parts
         if each.estimate not in whole
     })  # fmt: skip
@@ -208,10 +211,10 @@ def _doubts(result: Result) -> list[str]:
     for scope, members in ledgers(rows):
         own = [rows[each] for each in members]
         if order := totals.get((own[0].loops, scope)):
-            total = _in_order(result, "the total", order)
+            total = in_order(result, "the total", order)
             lines += doubt_lines(own, total, order.error, is_all_there_is=not of_the_parts)
         elif doubtful := sum(bool(row.doubts) for row in own):
-            where = _in_order(result, counted(doubtful, "row"), own[0])
+            where = in_order(result, counted(doubtful, "row"), own[0])
             lines.append(f"Do not trust the error of {where}, marked ! in the table of graphs.")
     return lines + of_the_parts
 
@@ -266,7 +269,7 @@ def headline(result: Result) -> list[str]:
     if not result.orders:
         return [effort(result)]
     roundoff = max(order.roundoff for order in result.orders)
-    totals = [f"{_in_order(result, 'Total', order)} {order}" for order in result.orders]
+    totals = [f"{in_order(result, 'Total', order)} {order}" for order in result.orders]
     if is_a_scan(result):
         totals = [f"A further lepton in the {result.lepton}'s loops, at each mass by itself"]
     return [*totals, f"Round-off allowance {roundoff:.1e}; {effort(result)}"]

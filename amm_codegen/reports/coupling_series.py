@@ -1,22 +1,23 @@
 """What an anomaly shares with a further lepton's addition to it: a sum over orders in α/π."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import fsum
 from typing import Any
 
 from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.reports.cautions import about_marked, disagreement_lines, doubt_lines, marked
 from amm_codegen.reports.content import origin, warnings
-from amm_codegen.reports.document import Document, Shown, recipe_of
+from amm_codegen.reports.document import Document, Shown, Subject, recipe_of
 from amm_codegen.reports.ending import ending
 from amm_codegen.reports.sheet import doubts_cell
 from amm_codegen.reports.shown import ShownResult
-from amm_codegen.reports.table import Table
+from amm_codegen.reports.table import Name, Table
 from amm_runtime.integrals.constants import Constants
 from amm_runtime.results.rows import Subtotal
 from amm_runtime.statistics.estimates import Estimate, added
 from amm_runtime.support.measurements import Measurement
+from amm_runtime.support.wording import counted
 
 _OF_THE_RUN = (
     "orders", "samples", "seconds", "unresolved", "date", "version", "stopped_by", "error_reached",
@@ -100,6 +101,11 @@ class Series(Shown):
         assert self.constants.alpha
         return self.constants.alpha
 
+    @property
+    def _subject(self) -> Subject:
+        text = f"The {self.lepton.word}'s anomaly in QED, through {counted(self.loops, 'loop')}"
+        return Subject(text, f"a-{self.lepton}-{self.loops}")
+
     def _factor(self, loops: int) -> float:
         return self.constants.coupling**loops
 
@@ -126,7 +132,7 @@ class Series(Shown):
     def _term_table(self) -> Table:
         def cells(loops: str, label: str, row: Subtotal) -> list[str]:
             factor, pull = self._factor(row.loops), "" if row.pull is None else f"{row.pull:+.1f}"
-            return [loops, label, marked(row), marked(row, factor), row.published_text or "", pull]
+            return [loops, label, marked(row), row.published_text or "", pull, marked(row, factor)]
 
         rows = []
         for order in self.result.orders:
@@ -135,8 +141,9 @@ class Series(Shown):
             whole = self._label(order.loops, "all") if own[1:] else own[0][0]
             rows.append(cells(str(order.loops), whole, order))
             rows += [cells("", *each) for each in own if own[1:]]
-        header = ["loops", "term", "coefficient", "in a", "published", "pull"]
-        return Table("Coefficients of (α/π)^loops", header, rows, labels=2).without_empty_columns()
+        header = ["loops", "term", "coefficient", "published", "pull", "in a"]
+        table = Table("Coefficients of (α/π)^loops", header, rows, labels=2, name=Name.TERMS)
+        return table.without_empty_columns()
 
     def _label(self, loops: int, label: str) -> str:
         return label
@@ -173,4 +180,5 @@ class Series(Shown):
 
     def _unfinished(self) -> Document:
         headline, result = [f"a_{self.lepton} has no value yet"], self.result
-        return Document(headline, [], [], result.commands, [], [], warnings(result), ending(result))
+        empty = Document(self._subject, headline, [], [], result.commands, [])
+        return replace(empty, warnings=warnings(result), ending=ending(result))

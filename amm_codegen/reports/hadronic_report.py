@@ -11,9 +11,9 @@ from amm_codegen.observables.hadrons.sums import Folded, Sums, refolded
 from amm_codegen.reports.cautions import disagreement_lines, doubt_lines
 from amm_codegen.reports.charts import Chart, Point, log_log_chart
 from amm_codegen.reports.content import effort, origin
-from amm_codegen.reports.document import Document, Shown, recipe_of
+from amm_codegen.reports.document import Document, Shown, Subject, recipe_of
 from amm_codegen.reports.ending import remarks, stop_line
-from amm_codegen.reports.table import Table
+from amm_codegen.reports.table import Name, Table
 from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
 from amm_runtime.results.disagreements import Disagreement, disagreements, scales_of
@@ -197,7 +197,9 @@ class Hadronic(Shown):
             rows.append(cells(f"{order.loops}, {_NAMES[order.loops]}", "all", order))
             rows += [cells("", part.part, part) for part in order.parts if order.parts[1:]]
         header = ["loops", "part", "in a", "error from R"]
-        return Table("Hadronic vacuum polarisation", header, rows, 2).without_empty_columns()
+        return Table(
+            "Hadronic vacuum polarisation", header, rows, 2, name=Name.ORDERS
+        ).without_empty_columns()
 
     def _by_energy(self) -> dict[float, list[Kernel]]:
         found: dict[float, list[Kernel]] = {}
@@ -211,7 +213,7 @@ class Hadronic(Shown):
             for energy, own in self._by_energy().items()
         ]
         header = ["√s in GeV", *(counted(n, "loop") for n in self.question.orders)]
-        return Table("The kernels K(s)", header, rows, labels=0)
+        return Table("The kernels K(s)", header, rows, labels=0, name=Name.KERNELS)
 
     def _chart(self) -> Chart:
         series = [
@@ -308,7 +310,11 @@ class Hadronic(Shown):
         from_data = f", R {self.data_error:.1e} if fully correlated" if self.data_error else ""
         errors = f"Errors: integration {self.error:.1e}{from_data}; " if self.error else ""
         constants = f"Constants: {self.question.constants.text()}"
+        lepton, loops = self.question.lepton, self.question.loops
+        what = f"hadronic vacuum polarisation in the {lepton.word}'s anomaly"
+        what = f"The kernels of the {what}" if self.question.is_for_kernels else f"The {what}"
         return Document(
+            subject=Subject(f"{what}, through {loops} loops", f"hadronic-{lepton}-{loops}"),
             headline=[self._first_line(), errors + effort(self._result)],
             tables=[self._order_table(), self._kernel_table()],
             notes=[*self._about_r(), _LEFT_OUT, constants, origin(self._result)],

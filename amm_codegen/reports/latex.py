@@ -4,9 +4,11 @@ import re
 
 _SYMBOLS = {
     "α": r"\alpha", "π": r"\pi", "σ": r"\sigma", "χ": r"\chi", "μ": r"\mu", "τ": r"\tau",
-    "²": "^2", "↑": r"_\uparrow", "↓": r"_\downarrow", "−": "-", "±": r"\pm", "×": r"\times",
+    "Δ": r"\Delta", "κ": r"\kappa", "÷": r"\div",
+    "↑": r"_\uparrow", "↓": r"_\downarrow", "−": "-", "±": r"\pm", "×": r"\times",
     "√": r"\surd", "∫": r"\int", "<": "<", ">": ">", "|": "|", "!": "^!",
 }  # fmt: skip
+_SYMBOLS |= {raised: f"^{own}" for raised, own in zip("¹²³⁴⁵⁶ⁿ", "123456n", strict=True)}
 _CHARACTERS = {char: rf"\ensuremath{{{maths}}}" for char, maths in _SYMBOLS.items()}
 _CHARACTERS |= {char: f"\\{char}" for char in "%&_#${}"}
 _CHARACTERS |= {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "[": "{[}", "]": "{]}"}
@@ -48,3 +50,8 @@ def latex_command(text: str) -> str:
 
 def paragraph(markup: str) -> str:
     return rf"{{\noindent\raggedright {markup}\par}}"
+
+
+def latex_comment(text: str) -> str:
+    """TeX reads ^^M as the end of a line, even here."""
+    return "".join(char if char.isprintable() else "?" for char in text).replace("^^", "^ ^")

@@ -5,7 +5,7 @@ from collections import defaultdict
 from amm_codegen.catalogue.groups import term_label
 from amm_codegen.reports.cautions import marked
 from amm_codegen.reports.charts import Chart, pull_chart
-from amm_codegen.reports.table import Table
+from amm_codegen.reports.table import Name, Table
 from amm_runtime.integrals.integral import Group
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import Subtotal
@@ -40,22 +40,23 @@ def sums_by_bubbles(result: Result, loops: int) -> list[Subtotal]:
     return [Subtotal.of(group(*key[:2]), members[key], key[2]) for key in sorted(members)]
 
 
-def _by_term(title: str, key: str, sums: list[Subtotal], result: Result, loops: int) -> Table:
+def _by_term(name: Name, key: str, sums: list[Subtotal], result: Result, loops: int) -> Table:
     """A row for each value of this key, and a column for each term."""
     terms = [tuple(term.group.keys["with"]) for term in result.terms if term.loops == loops]
     cells: dict[str, dict[object, str]] = defaultdict(dict)
     for each in (each for each in sums if each.loops == loops):
         cells[str(each.group.keys[key])][tuple(each.group.keys["with"])] = marked(each)
-    rows = [[name, *(own.get(term, "") for term in terms)] for name, own in cells.items()]
-    return Table(f"The {loops}-loop coefficients {title}", [key, *map(term_label, terms)], rows)
+    rows = [[label, *(own.get(term, "") for term in terms)] for label, own in cells.items()]
+    header = [key, *map(term_label, terms)]
+    return Table(f"The {loops}-loop coefficients by {key}", header, rows, name=name)
 
 
 def set_table(result: Result, loops: int) -> Table:
-    return _by_term("by set", "set", sets_of(result), result, loops)
+    return _by_term(Name.SETS, "set", sets_of(result), result, loops)
 
 
 def bubble_table(result: Result, loops: int) -> Table:
-    return _by_term("by bubbles", "bubbles", sums_by_bubbles(result, loops), result, loops)
+    return _by_term(Name.BUBBLES, "bubbles", sums_by_bubbles(result, loops), result, loops)
 
 
 def _compared(result: Result, loops: int) -> list[tuple[str, Subtotal]]:
@@ -90,7 +91,10 @@ def pull_table(result: Result, loops: int) -> Table:
         for label, each in compared
     ]
     return Table(
-        f"At {loops} loops, beside the published", ["sum", "here", "published", "pull"], rows
+        f"At {loops} loops, beside the published",
+        ["sum", "here", "published", "pull"],
+        rows,
+        name=Name.PULLS,
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from amm_codegen.reports.document import recipe_of
+from amm_codegen.reports.tiers import failure_columns
 from amm_runtime.integrals.identity import SUMMED, Identity
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import IntegralRow, Subtotal
@@ -29,7 +30,7 @@ def doubts_cell(row: IntegralRow | Subtotal) -> str:
     return f"{row.doubtful_share:.0%} of its variance is doubtful" if row.is_doubtful else ""
 
 
-def sheet_of(result: Result) -> list[dict[str, Any]]:
+def sheet_of(result: Result, tiers: bool = False) -> list[dict[str, Any]]:
     schemes = {row.loops: row.integral.scheme for row in result.graphs if not row.integral.masses}
     words = {row.integral.identity.lepton: row.integral.lepton for row in result.graphs}
     sheet, recipe = [], recipe_of(result)
@@ -52,7 +53,8 @@ def sheet_of(result: Result) -> list[dict[str, Any]]:
         cells += [row.loops, scheme, " ".join(map(str, masses)), source]
         cells += [lepton, result.date, result.version]
         letters = row.integral.keys.get("letters") if isinstance(row, IntegralRow) else None
-        sheet.append(dict(zip(COLUMNS, cells, strict=True)) | {"letters": letters} | recipe)
+        more = {"letters": letters} | recipe | (failure_columns(row) if tiers else {})
+        sheet.append(dict(zip(COLUMNS, cells, strict=True)) | more)
 
     for row in result.graphs:
         write("graph", row.code, row, str(row.number))

@@ -4,9 +4,12 @@ from dataclasses import replace
 from typing import Self
 
 from amm_codegen.reports import content
-from amm_codegen.reports.document import Card, Document, Shown, csv_text
+from amm_codegen.reports.document import Card, Document, Names, Shown, csv_text
 from amm_codegen.reports.ending import ending
 from amm_codegen.reports.sheet import COLUMNS, sheet_of
+from amm_codegen.reports.subjects import subject_of
+from amm_codegen.reports.table import Name
+from amm_codegen.reports.tiers import MEANING_OF_FAILURES, failure_table, tier_table
 from amm_runtime.results.result import Result
 from amm_runtime.results.rows import IntegralRow
 from amm_runtime.support.wording import with_error
@@ -27,24 +30,42 @@ class ShownResult(Result, Shown):
     def of(cls, result: Result) -> Self:
         return cls(**vars(result))
 
-    def document(self, rows: bool = True, tiers: bool = False) -> Document:
+    def document(self) -> Document:
+        is_a_scan = content.is_a_scan(self)
         return Document(
+            subject=(subject := subject_of(self)),
             headline=content.headline(self),
-            tables=content.all_tables(self, rows, tiers),
-            notes=[*content.all_sources(self), content.origin(self)],
+            tables=content.all_tables(self),
+            notes=[subject.text, *content.all_sources(self), content.origin(self)],
             commands=self.commands,
             sheet=sheet_of(self),
-            charts=[content.scan_chart(self)] if content.is_a_scan(self) else [],
+            charts=[content.scan_chart(self) if is_a_scan else content.chart_of_pulls(self)],
             warnings=content.warnings(self),
             ending=ending(self),
         )
 
-    def to_csv(self) -> str:
-        return csv_text(self.document().sheet, COLUMNS)
+    def with_tiers(self, document: Document) -> Document:
+        rows = sheet_of(self, tiers=True)
+        return replace(
+            document,
+            tables=[*document.tables, tier_table(self), failure_table(self)] if self.graphs else [],
+            notes=[MEANING_OF_FAILURES, *document.notes],
+            sheet=rows + document.sheet[len(rows) :],
+        )
 
-    def to_html(self) -> str:
-        own = self.document(rows=False, tiers=True)
+    def to_csv(self, tiers: bool = False) -> str:
+        return csv_text(self.shown(tiers=tiers).sheet, COLUMNS)
+
+    def to_html(self, tables: Names = None, tiers: bool = False) -> str:
+        """Cards with pictures take the place of the table of graphs."""
+        own = self.shown(tables, tiers)
+        if own.is_excerpt:
+            return own.page()
+        kept = [table for table in own.tables if table.name != Name.GRAPHS]
         whole = replace(
-            own, notes=[_UNITS, *own.notes], charts=own.charts + content.run_charts(self)
+            own,
+            tables=kept if tiers or not self.graphs else [*kept, tier_table(self)],
+            notes=[_UNITS, *own.notes],
+            charts=own.charts + content.run_charts(self),
         )
         return whole.page([] if content.is_a_scan(self) else list(map(_card, self.graphs)))

@@ -22,7 +22,7 @@ class Product(NamedTuple):
     least_size: float = 0.0
 
 
-TAPE, SOURCES = Product(0.3, 4e5), Product(0.05, 1.3e6)
+TAPE, SOURCES = Product(0.3, 4e5), Product(0.05, 2.4e6)
 LIBRARY = Product(2.0, 1.5e6, least_size=3e5)  # it holds the runtime
 _EACH_LOOP = 7.0  # multiplies the time and the size by about this
 _NOTABLE_BYTES = 2e9

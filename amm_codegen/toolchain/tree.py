@@ -10,14 +10,15 @@ from pathlib import Path
 
 from amm_codegen.emit.folder import Sources
 from amm_codegen.emit.manifest import Manifest, decode_manifest
-from amm_codegen.emit.recipe import library_name
+from amm_codegen.emit.recipe import FITS_FILE, library_name
 from amm_codegen.emit.resources import runtime_files
 from amm_codegen.support.built_once import user_cache
 from amm_codegen.support.hashing import short_hash
 from amm_codegen.support.progress import note
-from amm_codegen.toolchain import edits, fingerprints
+from amm_codegen.toolchain import edits, fingerprints, index
 from amm_codegen.toolchain.edits import content_of
 from amm_runtime.integrals.integral import Integral
+from amm_runtime.native import cube_fits
 from amm_runtime.native.tapes import is_sound
 from amm_runtime.planning.fit_cache import FitCache
 from amm_runtime.support import locks
@@ -143,6 +144,13 @@ class Tree:
         # The manifest comes last: until it is written, the folder counts as stale.
         self.store_manifest(integral, sources.manifest)
 
+    def write_index(self) -> None:
+        if content := index.index_of(self.root):
+            self.publish(self.root / index.NAME, content)
+
+    def cube_fits(self, integral: Integral) -> Path:
+        return self.folder(integral) / FITS_FILE
+
     def drop(self, integrals: Sequence[Integral]) -> None:
         """Deletes their sources and libraries, and all that the cache holds of those.
 
@@ -153,12 +161,15 @@ class Tree:
             for folder in self.cache.glob(f"objects/*/{integral.name}"):
                 shutil.rmtree(folder, ignore_errors=True)
             self.tape_path(integral).unlink(missing_ok=True)
+        if (self.root / index.NAME).exists():
+            self.write_index()
 
     def _empty(self, integral: Integral) -> None:
         folder, manifest = self.folder(integral), self._stored_manifest(integral)
         written = manifest.files if manifest else {}
         names = [name for name in written if not edits.is_changed(folder / name, written[name])]
         paths = [folder / name for name in (*names, *_runtime(), "manifest.json")]
+        paths += [] if cube_fits.decoded(content_of(folder / FITS_FILE)) else [folder / FITS_FILE]
         for name in (library_name(integral.name), f"amm_{integral.name}.fatbin", "checksum"):
             paths += folder.glob(f"build/*/{name}")
         for path in paths:

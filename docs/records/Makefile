@@ -47,6 +47,24 @@ FLAGGED = integrate --lepton tau --sampler race --graphs-file $(CURDIR)/$@.txt
 tau-e-5-flagged = $(FLAGGED) --with e --error 2.5 --seed 29
 tau-mu-5-flagged = $(FLAGGED) --with mu --error 0.2 --seed 30
 
+# The muon's sets in docs/differences.md, by a second integrand, or more closely by the first.
+MU = integrate --lepton mu --time 30m
+mu-e-4-ivb-graphs = $(MU) --loops 4 --with e --set IVb --error 0.003 --seed 40
+mu-e-5-iib = $(MU) --loops 5 --with e --set IIb --families --subtraction-point 0 --error 0.018 --seed 41
+mu-e-5-iib-loop-point = $(MU) --loops 5 --with e --set IIb --families --error 0.015 --seed 42
+mu-e-5-vig = $(MU) --loops 5 --with e --set VIg --families --subtraction-point 0 --error 0.25 --seed 43
+mu-e-5-vig-loop-point = $(MU) --loops 5 --with e --set VIg --families --error 0.12 --seed 44
+mu-tau-5-iia-graphs = $(MU) --loops 5 --with tau --set IIa --error 4e-4 --seed 45
+mu-tau-5-if-graphs = $(MU) --loops 5 --with tau --set If --error 5e-6 --seed 46
+mu-tau-5-vic-graphs = $(MU) --loops 5 --with tau --set VIc --error 0.0016 --seed 47
+mu-e-tau-5-iia-graphs = $(MU) --loops 5 --with e,tau --set IIa --error 0.012 --seed 48
+mu-e-tau-5-id = $(MU) --loops 5 --with e,tau --set Id --families --subtraction-point 0 --error 5e-5 --seed 49
+mu-e-tau-5-id-graphs = $(MU) --loops 5 --with e,tau --set Id --error 1e-4 --seed 50
+mu-e-tau-5-if-graphs = $(MU) --loops 5 --with e,tau --set If --error 5e-5 --seed 51
+SECOND = mu-e-4-ivb-graphs mu-e-5-iib mu-e-5-iib-loop-point mu-e-5-vig mu-e-5-vig-loop-point \
+	mu-tau-5-iia-graphs mu-tau-5-if-graphs mu-tau-5-vic-graphs mu-e-tau-5-iia-graphs mu-e-tau-5-id \
+	mu-e-tau-5-id-graphs mu-e-tau-5-if-graphs
+
 SIX_LOOPS = --slice 64 --drop-builds
 mu-e-6 = $(TERM) --loops 6 --lepton mu --with e --sampler race --error 100 --seed 34 $(SIX_LOOPS)
 mu-e-tau-6 = $(TERM) --loops 6 --lepton mu --with e,tau --sampler race --error 10 --seed 36 $(SIX_LOOPS)
@@ -60,10 +78,11 @@ mu-6-bubbles-2 = $(ELECTRONS) --bubbles 2 --error 1.5 --seed 27
 RECORDS = e-3 mu-3 tau-3 a1-4 e-mu-4 e-tau-4 e-mu-tau-4 mu-e-4 mu-tau-4 mu-e-tau-4 \
 	tau-e-4 tau-mu-4 tau-e-mu-4 a1-5-v-first a1-5-v a1-5-loops a1-5-iie mu-e-5 mu-tau-5 mu-e-tau-5 \
 	e-mu-5 e-tau-5 e-mu-tau-5 tau-e-5 tau-mu-5 tau-e-mu-5 tau-e-5-flagged tau-mu-5-flagged \
-	mu-6-bubbles-45 mu-6-bubbles-3 mu-6-bubbles-2 mu-e-6 mu-e-tau-6
+	mu-6-bubbles-45 mu-6-bubbles-3 mu-6-bubbles-2 mu-e-6 mu-e-tau-6 $(SECOND)
 
-.PHONY: all $(RECORDS)
+.PHONY: all second $(RECORDS)
 all: $(RECORDS)
+second: $(SECOND)
 
 $(RECORDS):
 	$(AMM) $($@) --run $(INTO)/$@ --dir $(TREE) $(ARGS)

@@ -1,7 +1,7 @@
 """Makes finished runs ready to commit, and gives the package their estimates.
 
 A run loses the race's tables, which an extension fits again. The package's copy keeps of each row
-only what a report needs, with its value to 1e-5 of its error.
+only what a report and a check need, with its value to 1e-5 of its error.
 """
 
 import shutil
@@ -13,8 +13,9 @@ from pathlib import Path
 import msgspec
 
 from amm_codegen.catalogue.integrals import integral_with
-from amm_codegen.emit.resources import RECORDS
-from amm_runtime.planning.state import IntegralState, Sequence
+from amm_codegen.inputs.run_paths import RECORDS
+from amm_runtime.planning.state import IntegralState, Milestone, Sequence
+from amm_runtime.results.drift import early_round
 from amm_runtime.rules.kept import Findings, Kept
 from amm_runtime.runs.directory import RunDirectory
 from amm_runtime.runs.reading import read_run
@@ -43,6 +44,7 @@ def estimate_alone(state):
         tally=tally,
         sequence=Sequence(planned_level=state.sequence.planned_level),
         pilot_samples=state.pilot_samples,
+        history=[Milestone(*rounded(early, digits))] if (early := early_round(state)) else [],
         slopes=state.slopes,
     )
 

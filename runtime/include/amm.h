@@ -106,7 +106,9 @@ typedef struct {
 
     /* The integrand on the unit cube, at u[count][N], through the Hepp-sector map: its integral
      * is the graph's contribution. A NULL tolerance is 1e-6 absolute plus 1e-6 relative. Values
-     * are finite on the whole closed cube: an unresolved one is 0, with an infinite radius. */
+     * are finite on the whole closed cube: an unresolved one is 0, with an infinite radius.
+     * After `amm build --fitted` the map follows a fitted density, if it has one for masses
+     * within a factor of 2 of these. */
     int (*cube)(size_t count, const double *u, double *values, double *radii,
                 const amm_tolerance *tolerance);
 

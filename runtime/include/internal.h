@@ -4,7 +4,7 @@
 
 #include "tape.h"
 
-#define AMM_INTERNAL_VERSION 12
+#define AMM_INTERNAL_VERSION 13
 
 typedef struct amm_loaded_tape amm_loaded_tape;
 
@@ -15,6 +15,7 @@ typedef struct {
     amm_loaded_tape *tape; /* NULL for the library's own */
     const amm_mass *masses, *summed;
     uint32_t summed_count, required;
+    uint32_t is_unfitted; /* whether the cube passes over the library's fitted densities */
 } amm_subject;
 
 /* How to sample a batch, beyond what an amm_batch says. It takes the place of amm_batch.tuned. */

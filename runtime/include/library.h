@@ -12,10 +12,16 @@ namespace amm {
 
 using Method = amm_method;
 
+// The content of a folder's file of densities. src/cube_fits.h has its layout.
+struct CubeFits {
+    const double *first, *end;
+};
+
 // entry.cpp, which is compiled for the oldest CPU of its family. Both are NULL if the library
 // cannot run here. The first is for an integral's own library, and the second for any tape.
 // `kernel` is a CPU's KernelTable, a GPU's fatbin, or NULL.
-const amm_graph *entry(const amm_tape *tape, const void *kernel, const char **problem);
+const amm_graph *entry(const amm_tape *tape, const void *kernel, CubeFits fits,
+                       const char **problem);
 const amm_internal *internal_entry(const char **problem);
 
 // Makes it this thread's integral, until the next call. It returns false if a mass is out of range.
@@ -36,7 +42,9 @@ struct Backend {
     const char *(*arithmetic_fault)();  // why the round-off bounds would not hold here, or NULL
     const void *(*tools_of)(const char *rule);
     bool (*accepts)(const amm_batch &batch, const Method &method);
-    int (*evaluate)(const Program &program, bool on_cube, size_t count, const double *points,
+    // On the simplex, or with `cube` through that density. One without parameters is the starting
+    // one.
+    int (*evaluate)(const Program &program, const Method *cube, size_t count, const double *points,
                     double *values, double *radii, amm_tolerance tolerance);
     int (*enclose)(const Program &program, int tier, size_t count, const double *x,
                    amm_interval *intervals);

@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "cube_fits.h"
 #include "library.h"
 #include "sampling/tuning.h"
 
@@ -42,9 +43,11 @@ const char *missing_instruction_set() {
 
 // That of an integral's own library.
 amm_loaded_tape *own_tape;
+CubeFits own_fits;
 
 struct OwnTape {
-    OwnTape(const amm_tape *tape, const void *kernel) {
+    OwnTape(const amm_tape *tape, const void *kernel, CubeFits fits) {
+        own_fits = fits;
         own_tape = new_loaded_tape(tape, kernel, AMM_AS_IT_PAYS);
     }
     ~OwnTape() { delete_loaded_tape(own_tape); }
@@ -91,7 +94,11 @@ int evaluate(const amm_subject *subject, bool on_cube, size_t count, const doubl
     if (!points || !values || !(tolerance.absolute >= 0 && tolerance.relative >= 0))
         return AMM_BAD_ARGUMENT;
     return guarded(subject, [&](const Program &program) {
-        return backend.evaluate(program, on_cube, count, points, values, radii, tolerance);
+        const bool has_fits = on_cube && !subject->tape && !subject->is_unfitted;
+        const Method fit =
+            has_fits ? nearest_fit(own_fits, *subject, program.mass_count) : Method{};
+        return backend.evaluate(program, on_cube ? &fit : nullptr, count, points, values, radii,
+                                tolerance);
     });
 }
 
@@ -233,10 +240,11 @@ const amm_internal *internal_entry(const char **problem) {
     return fault ? nullptr : &internal;
 }
 
-const amm_graph *entry(const amm_tape *tape, const void *kernel, const char **problem) {
+const amm_graph *entry(const amm_tape *tape, const void *kernel, CubeFits fits,
+                       const char **problem) {
     const amm_internal *const internal = internal_entry(problem);
     if (!internal) return nullptr;
-    static const OwnTape own(tape, kernel);
+    static const OwnTape own(tape, kernel, fits);
     static const amm_graph graph{AMM_ABI_VERSION,
                                  tape->loops,
                                  tape->variables,

@@ -36,6 +36,7 @@ from ptx_translator import ROUNDINGS, Module
 
 from amm_codegen.emit import recipe
 from amm_codegen.emit.folder import gpu_kernel
+from amm_codegen.emit.statements import Statements
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime.native.abi import SOURCES
 from amm_runtime.native.gpu import Variant
@@ -46,11 +47,12 @@ task, root, machine_path, nvcc, architecture = sys.argv[1:]
 machine = ctypes.CDLL(machine_path)
 
 
-def module_of(rule, kernel=""):
+def module_of(rule, sources=()):
     """By the product's own command, stopped before ptxas."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "cuda").mkdir()
-        Path(folder, recipe.GPU_KERNEL).write_text(kernel)
+        for name, source in sources:
+            Path(folder, name).write_text(source)
         values = {"NVCC": nvcc, "GPU_FLAGS": f"-arch=compute_{architecture}", "OUTPUT": "out.ptx"}
         values |= {"FOLDER": "", "RUNTIME": f"'{SOURCES}/'", "NVCCFLAGS": "", "DEPENDENCIES": ""}
         line = Template(rule.command.replace("-fatbin", "-ptx")).substitute(values)
@@ -61,8 +63,9 @@ def module_of(rule, kernel=""):
 
 
 def kernel_of(subject, edit=str):
-    source = edit(gpu_kernel(subject.integral, subject.kernel))
-    return module_of(recipe.rule_for_gpu_kernel("any"), source)
+    sources = gpu_kernel(subject.integral, Statements(subject.kernel))
+    edited = [(name, edit(source)) for name, source in sources.items()]
+    return module_of(recipe.rule_for_gpu_kernel("any"), edited)
 
 
 @contextmanager

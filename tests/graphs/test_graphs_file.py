@@ -94,7 +94,7 @@ def test_our_own_output_reads_back(tmp_path, tree, capsys, choice):
     listing = list_graphs(**choice)
     result = integrate(**choice, samples=1e4, dir=tree.root, progress=False)
     capsys.readouterr()
-    texts = [repr(listing), result.document(tiers=True).text(), result.to_csv()]
+    texts = [repr(listing), result.to_text(tiers=True), result.to_csv()]
     for text in (*texts, *(json.dumps(each.to_dict(), indent=1) for each in (listing, result))):
         assert codes_in(tmp_path, text) == [entry.code for entry in listing]
     assert not capsys.readouterr().err

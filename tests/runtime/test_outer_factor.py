@@ -13,7 +13,8 @@ import amm_codegen as amm
 from amm_runtime.integrals.identity import BubbleSum
 from amm_runtime.native import abi
 from amm_runtime.native.abi import pointer
-from support import DRESSED, DRESSED_CHAIN, TWO_DRESSED, assert_tiers_hold, chain_value
+from euclidean import chain_value
+from support import DRESSED, DRESSED_CHAIN, TWO_DRESSED, assert_tiers_hold
 
 MASSES = [Fraction(1, 10_000), Fraction(1, 207), Fraction(1), Fraction(7, 3), Fraction(10_000)]
 DIGITS = {"eia": 10, "ia": 10, "dd": 23, "mp128": 32, "mp256": 70}

@@ -41,7 +41,7 @@ def test_philox_matches_its_published_test_vector(tmp_path):
 
 
 def test_direction_numbers_give_scipys_points(tmp_path):
-    body = """for (int axis = 0; axis < amm::variable_limit; ++axis) {
+    body = """for (int axis = 0; axis < amm::most_variables; ++axis) {
             uint64_t directions[amm::sobol_bits];
             amm::sobol_directions(axis, directions);
             for (const uint64_t each : directions) printf("%lu ", each);

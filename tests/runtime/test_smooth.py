@@ -15,6 +15,7 @@ from amm_runtime.native.library import Batch
 from amm_runtime.rules.smooth import roulette
 from amm_runtime.runs.reading import read_run
 from amm_runtime.statistics.tally import Tally
+from euclidean import chain_value
 from support import (
     CHAIN,
     CROSSED,
@@ -22,7 +23,6 @@ from support import (
     DRESSED_CHAIN,
     ONE_LOOP,
     TWO_LOOP_VALUE,
-    chain_value,
     smooth_rule,
 )
 

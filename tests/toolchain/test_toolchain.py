@@ -3,12 +3,14 @@
 import ast
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
@@ -204,7 +206,8 @@ def test_the_wheel_runs_from_another_directory(tmp_path):
     pip = [sys.executable, "-m", "pip", "--quiet"]
     subprocess.run([*pip, "wheel", "--no-deps", ROOT, "-w", tmp_path], check=True)
     [wheel] = tmp_path.glob("*.whl")
-    subprocess.run([*pip, "install", "--no-deps", "--target", tmp_path / "site", wheel], check=True)
+    install = ["install", "--no-deps", "--no-compile", "--target", tmp_path / "site", wheel]
+    subprocess.run([*pip, *install], check=True)
     assert sum(path.stat().st_size for path in (tmp_path / "site").rglob("*")) < 5e6
     options = {"cwd": tmp_path, "env": {"PYTHONPATH": str(tmp_path / "site")}}
     (tmp_path / "site/amm_codegen/data/templates/banner.j2").write_text("From the wheel.\n")
@@ -215,3 +218,29 @@ def test_the_wheel_runs_from_another_directory(tmp_path):
     job = ("anomaly", "--lepton", "mu", "--from", "records")
     assert amm_json(*job, **options)["value"] == amm_json(*job)["value"]
     run_amm("report", "run", "-o", "page.html", check=True, **options)
+
+
+def test_a_tree_explains_itself_and_its_kernels_show_no_storage(tmp_path):
+    family, graph = generate(family="1-3, 2-4; (3 4)", dir=tmp_path) + generate(
+        loops=4, number=157, dir=tmp_path
+    )
+    index = (tmp_path / "INDEX.md").read_text()
+    assert f"| 157 | `{graph.code}` | (1,2,1) |" in index and family.path.name in index
+    for page in (tmp_path / "INDEX.md", graph.path / "README.md", family.path / "README.md"):
+        links = re.findall(r"\]\(([^)#]*)#?L?(\d*)\)", page.read_text())
+        assert links and all((page.parent / path).is_file() for path, _ in links)
+        for path, line in (link for link in links if link[1]):
+            assert (
+                (page.parent / path).read_text().splitlines()[int(line) - 1].startswith("    // ")
+            )
+    ElementTree.parse(graph.path / "picture.svg")
+    for name in ("kernel_1.cpp", "cuda/graph.cu"):
+        lines = re.findall(r"(?m)^    (?!//|storage_of_)(.*)", (graph.path / name).read_text())
+        assert len(lines) > graph.operations
+        assert all(re.fullmatch(r"let\(\w+, [^][=;]+\);", line) for line in lines)
+
+
+def test_a_users_own_index_is_left_alone(tmp_path):
+    (tmp_path / "INDEX.md").write_text("Mine")
+    generate(loops=1, dir=tmp_path)
+    assert (tmp_path / "INDEX.md").read_text() == "Mine"

@@ -14,6 +14,7 @@ from threading import Event
 
 from amm_codegen.emit import recipe
 from amm_codegen.emit.folder import gpu_kernel
+from amm_codegen.emit.statements import Statements
 from amm_codegen.ir.tape import Tape
 from amm_codegen.support.progress import note
 from amm_runtime.integrals.integral import Integral
@@ -31,11 +32,12 @@ class KernelCompiler:
 
     def compiled(self, integral: Integral, tape: bytes) -> tuple[bytes, str] | None:
         """The fatbin and what ptxas reports. None for a large tape, or if it is closed first."""
-        if not (source := gpu_kernel(integral, Tape.read(tape))):
+        if not (sources := gpu_kernel(integral, Statements(Tape.read(tape)))):
             return None
         with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, recipe.GPU_KERNEL)).parent.mkdir()
-            path.write_text(source, encoding="utf-8")
+            Path(folder, recipe.GPU_KERNEL).parent.mkdir()
+            for name, source in sources.items():
+                Path(folder, name).write_text(source, encoding="utf-8")
             fatbin, log = Path(folder, "kernel.fatbin"), Path(folder, "log")
             places = {"FOLDER": f"{folder}/", "RUNTIME": f"{SOURCES}/", "OUTPUT": str(fatbin)}
             values = {name: shlex.quote(place) for name, place in places.items()}

@@ -34,6 +34,7 @@ _TARGETS_BEST_FIRST = ("native", "avx512", "avx2", "neon", "sse2", "generic", "s
 # even if every point needs the slowest tier. Fits have loose tolerances, which few points fail.
 _OPERATIONS_PER_CALL = {"cpu": 1 << 22, "cuda": 1 << 32}
 _LONGER_IN_A_FIT = 32
+_VERSIONS_OPENED: dict[Path, dict[int, int]] = {}  # the place of each, by its inode
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,13 @@ class Batch:
     stake: float = 0.0
 
 
+def _fresh_name(path: Path) -> str:
+    """The loader goes by names, so a library that was built again needs another spelling."""
+    versions = _VERSIONS_OPENED.setdefault(path, {})
+    earlier = versions.setdefault(path.stat().st_ino, len(versions))
+    return f"{path.parent}/{'./' * earlier}{path.name}"
+
+
 def entered(path: Path, entry: str) -> tuple[Any, Any]:
     """The library, and what that entry point returns."""
     problem = ffi.new("const char **")
@@ -62,7 +70,7 @@ def entered(path: Path, entry: str) -> tuple[Any, Any]:
                 f"{path} is truncated or damaged: run `amm build`, or delete it and run `make`"
             )
         # Pointers to its functions may outlive its object.
-        library = ffi.dlopen(str(path), ffi.RTLD_NOW | ffi.RTLD_NODELETE)
+        library = ffi.dlopen(_fresh_name(path), ffi.RTLD_NOW | ffi.RTLD_NODELETE)
         found = getattr(library, entry)(problem)
     except (OSError, AttributeError) as error:
         cause = str(error).partition(".  Additionally")[0].rpartition(f"{path}: ")[2]
@@ -77,7 +85,7 @@ def entered(path: Path, entry: str) -> tuple[Any, Any]:
 class Integrand:
     """One integral. Calling it gives the integrand on the unit cube; `simplex` gives F."""
 
-    _tape = ffi.NULL
+    _tape, _is_unfitted = ffi.NULL, False
 
     def __init__(self, path: Path) -> None:
         self.path = Path(os.path.abspath(path))
@@ -104,7 +112,8 @@ class Integrand:
         more, required = (summed.masses, summed.required) if summed else ((), 0)
         quotients = ([mass.as_integer_ratio() for mass in own] for own in (masses, more))
         self._arrays = [ffi.new("amm_mass[]", each) for each in quotients]
-        self.subject = ffi.new("amm_subject *", (self._tape, *self._arrays, len(more), required))
+        fields = self._tape, *self._arrays, len(more), required, self._is_unfitted
+        self.subject = ffi.new("amm_subject *", fields)
 
     def with_masses(self, masses: Masses) -> Integrand:
         """The same library with these masses in its lepton loops, each over the outer lepton's."""
@@ -123,18 +132,24 @@ class Integrand:
         other._fill(masses, summed)
         return other
 
+    def unfitted(self) -> Integrand:
+        """The same library, with a cube that passes over its fitted densities."""
+        other = copy.copy(self)
+        other._is_unfitted = True
+        return other.filled(self.masses, self.summed)
+
     def __copy__(self) -> Integrand:
         other = object.__new__(type(self))
         vars(other).update(vars(self))
         return other
 
     def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
-        return _unpickled, (self.path, self.masses, self.summed)
+        return _unpickled, (self.path, self.masses, self.summed, self._is_unfitted)
 
     @property
     def _has_its_own_entry(self) -> bool:
         """Whether the C ABI serves it, which is all that a library of another release offers."""
-        return not self.summed
+        return not (self.summed or self._is_unfitted)
 
     def _function(self, name: str) -> Any:
         if not self._has_its_own_entry:
@@ -282,8 +297,11 @@ def load(path: str | os.PathLike[str], masses: Masses | None = None) -> Integran
     return integrand if masses is None else integrand.with_masses(masses)
 
 
-def _unpickled(path: Path, masses: Sequence[Fraction], summed: BubbleSum | None) -> Integrand:
-    return Integrand(path).filled(masses, summed)
+def _unpickled(
+    path: Path, masses: Sequence[Fraction], summed: BubbleSum | None, is_unfitted: bool
+) -> Integrand:
+    integrand = Integrand(path).filled(masses, summed)
+    return integrand.unfitted() if is_unfitted else integrand
 
 
 def _best_library(folder: Path) -> Integrand:

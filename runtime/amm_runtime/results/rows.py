@@ -16,11 +16,19 @@ Json = dict[str, Any]
 Factor = Callable[["IntegralRow"], float]
 
 
+@dataclass(frozen=True)
+class TierUse:
+    samples: int
+    contribution: float | None  # None over several orders
+    seconds: float
+
+
 @dataclass(frozen=True, repr=False)
 class Measured:
     estimate: Estimate
     samples: int  # pilots included
     known: Published | None
+    tiers: Mapping[str, TierUse]
 
     @property
     def value(self) -> float:
@@ -72,13 +80,6 @@ class Measured:
         }
 
 
-@dataclass(frozen=True)
-class TierUse:
-    samples: int
-    contribution: float | None  # None over several orders
-    seconds: float
-
-
 def tiers_added(parts: Sequence[Mapping[str, TierUse]], name: str) -> TierUse:
     uses = [part[name] for part in parts]
     return TierUse(
@@ -95,7 +96,6 @@ class IntegralRow(Measured):
     pilot_samples: int
     sampler_seconds: float
     rechecked: int
-    tiers: Mapping[str, TierUse]
     histogram: list[tuple[int, int]]  # the top octaves: log2 |weight| and a count
     doubts: list[str]
     slopes: Mapping[str, float]  # by ln m of a lepton, where they are known
@@ -178,6 +178,7 @@ class Subtotal(Measured):
             estimate,
             samples,
             _known_sum(rows),
+            {name: tiers_added([row.tiers for row in rows], name) for name in rows[0].tiers},
             group,
             len(rows),
             complete,

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 
-from amm_runtime.integrals.identity import EVERY_LEPTON, Scope
+from amm_runtime.integrals.identity import EVERY_LEPTON, SUMMED, Scope
 from amm_runtime.integrals.integral import Group, Integral
 from amm_runtime.support.errors import AmmError
 
@@ -28,8 +28,30 @@ def sum_of(integral: Integral) -> tuple[Group, Scope]:
     return integral.invariant_sum, integral.identity.scope
 
 
+def held_by_sums(integrals: Collection[Integral]) -> dict[Integral, Integral]:
+    """Those whose leptons are one of the ways that another sums over, each with that other."""
+
+    def family(integral: Integral) -> object:
+        return integral.code, integral.identity.lepton, integral.identity.term
+
+    def holds(whole: Integral, part: Integral) -> bool:
+        pairs = zip(whole.identity.in_loops, part.identity.in_loops, strict=True)
+        return all(held in (own, SUMMED) for held, own in pairs)
+
+    sums = defaultdict(list)
+    for integral in (each for each in integrals if each.identity.summed):
+        sums[family(integral)].append(integral)
+    single = (each for each in integrals if not each.identity.summed)
+    return {part: w for part in single for w in sums.get(family(part), ()) if holds(w, part)}
+
+
 def check_reportable(integrals: Collection[Integral]) -> None:
     """A set with lepton loops may stand as graphs beside its families, to be compared."""
+    for part, whole in held_by_sums(integrals).items():
+        raise AmmError(
+            f"'{part.title}' is a part of '{whole.title}', so a total would count it twice: "
+            "report each run by itself"
+        )
     _refuse_mixed_schemes(each for each in integrals if each.is_family or not each.masses)
 
 

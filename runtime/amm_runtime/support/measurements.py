@@ -35,38 +35,42 @@ class Measurement(NamedTuple):
         return self._replace(value=1 / self.value).text()
 
 
-def _with_one_error(text: str) -> Measurement:
+def _with_one_error(text: str) -> tuple[Fraction, float]:
     try:
         with warnings.catch_warnings(action="ignore"):  # of an error that is 0
             found = ufloat_fromstr(text)
-        value, error = Fraction(f"{found.n:.15g}"), Fraction(f"{found.s:.15g}")
+        return Fraction(f"{found.n:.15g}"), float(Fraction(f"{found.s:.15g}"))
     except (ValueError, OverflowError, NegativeStdDev):
         raise Unreadable("") from None
-    if error >= 10**6 * abs(value):
-        raise Unreadable("has an error that is far larger than its value")
-    return Measurement(value, float(error / abs(value)))
 
 
-def _factor(text: str) -> Measurement:
-    """Several errors in brackets are added in quadrature."""
-    plain = _POWER_OF_TEN.sub(r"e\1", text.strip()).lower().replace("d", "e")
-    if (parts := _CONCISE.fullmatch(plain)) and not (parts[2] and parts[4]):
-        brackets, power = re.findall(r"\(.*?\)", parts[3]), parts[2] or parts[4] or ""
-        found = [_with_one_error(parts[1] + each + power) for each in brackets]
-        return Measurement(found[0].value, hypot(*(each.relative_error for each in found)))
-    if "±" in plain:
-        return _with_one_error(plain)
-    return Measurement(Fraction(numerals.number(text)))
-
-
-def measurement(given: object) -> Measurement:
-    """As 1.23, 1.23(4)e-5, 1.23 ± 0.04, (1.23 +/- 0.04)e-5, or a quotient of two of these."""
+def value_and_error(given: object) -> tuple[Fraction, float]:
+    """As 1.23, 1.23(4)e-5, 1.23 ± 0.04 or (1.23 +/- 0.04)e-5. Brackets add in quadrature."""
     text = PLUS_MINUS.sub("±", numerals.tidied(given)).strip("$ ")
     # Journals set decimals in groups, as in 137.035 999 206(11).
     text = re.sub(r"\.[0-9]+(?:(?: |\\,)[0-9]+)+", lambda m: re.sub(r"[^.0-9]", "", m[0]), text)
-    if "/" not in text:
-        return _factor(text)
-    first, _, second = text.partition("/")
+    plain = _POWER_OF_TEN.sub(r"e\1", text).lower().replace("d", "e")
+    if (parts := _CONCISE.fullmatch(plain)) and not (parts[2] and parts[4]):
+        brackets, power = re.findall(r"\(.*?\)", parts[3]), parts[2] or parts[4] or ""
+        found = [_with_one_error(parts[1] + each + power) for each in brackets]
+        return found[0][0], hypot(*(error for _, error in found))
+    if "±" in plain:
+        return _with_one_error(plain)
+    return Fraction(numerals.number(text)), 0.0
+
+
+def _factor(text: str) -> Measurement:
+    value, error = value_and_error(text)
+    if error and error >= 10**6 * abs(value):
+        raise Unreadable("has an error that is far larger than its value")
+    return Measurement(value, float(Fraction(f"{error:.15g}") / abs(value)) if error else 0.0)
+
+
+def measurement(given: object) -> Measurement:
+    """One number with its error, or a quotient of two."""
+    first, bar, second = PLUS_MINUS.sub("±", numerals.tidied(given)).partition("/")
+    if not bar:
+        return _factor(first)
     above, below = _factor(first), _factor(second)
     if not below.value:
         raise Unreadable("divides by zero")

@@ -1,5 +1,4 @@
-// Sobol's sequence, with the direction numbers of S. Joe and F. Y. Kuo (SIAM J. Sci. Comput. 30,
-// 2635, 2008).
+// Sobol's sequence, with the direction numbers of Joe and Kuo that SciPy has too.
 #pragma once
 
 #include "arithmetic/lane_math.h"

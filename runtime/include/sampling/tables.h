@@ -171,14 +171,16 @@ inline std::vector<double> starting_tuning(const Program &program) {
     return tuned;
 }
 
-// The starting density, which is what amm_graph.cube maps through. It lasts until the thread asks
-// for that of another integral, or of other masses.
-inline const Table &cube_table(const Program &program) {
+// What amm_graph.cube maps through: the library's fit, or without a sound one the starting density.
+// It lasts until the thread asks for that of another integral, other masses or another fit.
+inline const Table &cube_table(const Program &program, const Method &fit) {
     thread_local Table latest;
     thread_local uint64_t latest_key;
-    if (!latest.size() || latest_key != program.key)
-        latest = tuned_table<double>(starting_tuning(program).data(), 0);
-    latest_key = program.key;
+    thread_local const double *latest_fit;
+    if (!latest.size() || latest_key != program.key || latest_fit != fit.parameters)
+        latest = is_sound_tuning(fit) ? tuned_table<double>(fit.parameters, shears_in(fit.size))
+                                      : tuned_table<double>(starting_tuning(program).data(), 0);
+    latest_key = program.key, latest_fit = fit.parameters;
     return latest;
 }
 

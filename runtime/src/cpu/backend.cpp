@@ -8,9 +8,10 @@
 namespace amm {
 namespace {
 
-int evaluate(const Program &program, bool on_cube, size_t count, const double *points,
+int evaluate(const Program &program, const Method *cube, size_t count, const double *points,
              double *values, double *radii, amm_tolerance tolerance) {
-    const Domain domain = on_cube ? Domain::cube : Domain::simplex;
+    const Domain domain = cube ? Domain::cube : Domain::simplex;
+    const char *const table = cube ? cube_table(program, *cube).data() : nullptr;
     constexpr size_t most_in_span = 4096;
     const size_t span = lesser(count, most_in_span);
     amm_sums sums{};
@@ -30,7 +31,7 @@ int evaluate(const Program &program, bool on_cube, size_t count, const double *p
                 AMM_LANE(wanted, lane) = good && first + lane < size;
                 is_bad[index - start] = !good;
             }
-            if (on_cube) RaceRule::place<1>(cube_table(program).data(), u, &point);
+            if (cube) RaceRule::place<1>(table, u, &point);
             cascade.fast_tier(first / lanes, 1, &point, &wanted);
         }
         const std::vector<Pending> unresolved = cascade.slow_tiers(watch);

@@ -11,11 +11,11 @@
 namespace amm {
 namespace {
 
-int evaluate(const Program &program, bool on_cube, size_t count, const double *points,
+int evaluate(const Program &program, const Method *cube, size_t count, const double *points,
              double *values, double *radii, amm_tolerance tolerance) {
     Call call(program, count);
-    Order like = call.order(on_cube ? Task::cube : Task::simplex, {tolerance, INFINITY, 0});
-    if (on_cube) like.table = {cube_table(program).data(), cube_table(program).size()};
+    Order like = call.order(cube ? Task::cube : Task::simplex, {tolerance, INFINITY, 0});
+    if (cube) like.table = {cube_table(program, *cube).data(), cube_table(program, *cube).size()};
     like.given = points;
     const size_t span = lesser<size_t>(count, call.capacity(like));
     List<double> found(span);
