@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         paper,
         plan,
         plan_anomaly,
+        plan_hadronic,
         read_run,
     )
     from amm_codegen.jobs.running import Interrupted
@@ -45,6 +46,7 @@ __all__ = [
     "paper",
     "plan",
     "plan_anomaly",
+    "plan_hadronic",
     "read_run",
 ]
 _ELSEWHERE = {"AmmError": "amm_runtime", "Interrupted": "amm_codegen.jobs.running"}

@@ -7,7 +7,6 @@ import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Unpack
 
 from amm_codegen import compiler
@@ -23,10 +22,10 @@ from amm_codegen.inputs.options import PathLike, path
 from amm_codegen.jobs import job
 from amm_codegen.jobs.anomaly import compute_anomaly, forecast_anomaly
 from amm_codegen.jobs.check import check_run
-from amm_codegen.jobs.commands import command_text
+from amm_codegen.jobs.commands import command_text, path_word
 from amm_codegen.jobs.cube_fitting import fit_cubes, stored_fits
 from amm_codegen.jobs.forecast import check_plannable, forecast
-from amm_codegen.jobs.hadronic import compute_hadronic
+from amm_codegen.jobs.hadronic import compute_hadronic, forecast_hadronic
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.jobs.paper import compute_paper
 from amm_codegen.jobs.running import carry_out
@@ -38,6 +37,7 @@ from amm_codegen.jobs.settings import (
     EvaluateOptions,
     GenerateOptions,
     HadronicOptions,
+    HadronicPlanOptions,
     InspectOptions,
     IntegrateOptions,
     ListOptions,
@@ -63,6 +63,7 @@ from amm_codegen.toolchain.backends import find_backend
 from amm_codegen.toolchain.tree import Tree
 from amm_runtime import AmmError, Integrand
 from amm_runtime.integrals.integral import Integral, one_for_each_library
+from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
 from amm_runtime.results.schemes import check_summable
 from amm_runtime.support.errors import explaining_system_errors
@@ -212,8 +213,10 @@ def anomaly(**given: Unpack[AnomalyOptions]) -> Anomaly | Addition | Compared:
 def hadronic(**given: Unpack[HadronicOptions]) -> Hadronic:
     """The hadronic vacuum polarisation's part of a: by default the muon's, through 4 loops.
 
-    `data` is a file, or rows of √s in GeV, R and perhaps its error. `kernel` lists energies in its
-    place. `from_` is a stored run or an earlier outcome, whose samples then serve again.
+    `data` is a file, or rows of √s in GeV, R and perhaps its error. In its place come `correlator`,
+    with t in fm and G in GeV³, `polarisation`, with Q² in GeV² and Δα, or the places of a kernel.
+    The muon's stored kernels serve where they reach the error. `from_` is a stored run or an
+    earlier outcome, whose samples then serve again.
     """
     with _working(HadronicOptions, given, "hadronic") as (options, machines, progress):
         machines.check_for_sampling()
@@ -228,7 +231,7 @@ def plan(**given: Unpack[PlanOptions]) -> Plan:
         check_plannable(options)
         integrals = chosen_integrals(options)
         check_summable(integrals)
-        return forecast(integrals, options, machines, progress)
+        return forecast(integrals, options, machines, progress, Limits(options["error"]))
 
 
 @taking(AnomalyPlanOptions)
@@ -238,6 +241,15 @@ def plan_anomaly(**given: Unpack[AnomalyPlanOptions]) -> Plan:
         machines.check_for_sampling()
         check_plannable(options)
         return forecast_anomaly(options, machines, progress)
+
+
+@taking(HadronicPlanOptions)
+def plan_hadronic(**given: Unpack[HadronicPlanOptions]) -> Plan:
+    """The same for `hadronic`, if it draws new samples."""
+    with _working(HadronicPlanOptions, given) as (options, machines, progress):
+        machines.check_for_sampling()
+        check_plannable(options)
+        return forecast_hadronic(options, machines, progress)
 
 
 @taking(EvaluateOptions)
@@ -301,9 +313,7 @@ def check(finished: PathLike, /, **given: Unpack[CheckOptions]) -> Check:
         first, *others = _stored([finished]).values()
         if others:
             raise AmmError(f"check takes one run, and {finished} names {1 + len(others)}")
-        named = shlex.quote(
-            first.name if first.name.startswith("records/") else Path(finished).name
-        )
+        named = shlex.quote(path_word(finished))
         options = {**options, "command": options["command"].replace(" check", f" check {named}", 1)}
         return check_run(first, options, machines, progress)
 

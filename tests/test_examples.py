@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from amm_runtime.support.measurements import measurement
-from support import ROOT
+from support import ROOT, run_amm
 
 pytestmark = pytest.mark.slow
 
@@ -74,3 +74,26 @@ def test_the_fourth_lepton_decouples_and_gives_a_plot_and_a_table(tree, tmp_path
     assert len(rows) == 9 and added == pytest.approx(leading, rel=0.1, abs=0)
     assert "in GeV" in (tmp_path / "fourth_lepton.svg").read_text()
     assert r"\label{tab:added-mu-" in (tmp_path / "fourth_lepton.tex").read_text()
+
+
+def test_the_charm_loop_is_near_its_leading_power(rows_of):
+    [row] = rows_of("charm_light_by_light.py")
+    value, error, limit = map(float, row)
+    assert 0.93 * limit < value < limit and error <= 1e-3 * value
+
+
+def test_a_lattice_correlator_gives_a_table_of_four_orders(rows_of, tmp_path):
+    rows_of("lattice_orders.py")
+    table = (tmp_path / "orders.tex").read_text()
+    words = [
+        "--spacing",
+        "0.07fm",
+        "--covariance",
+        "covariance.txt",
+        "--tables",
+        "orders",
+        "--format",
+        "latex",
+    ]
+    same = run_amm("hadronic", "--loops", 5, "--correlator", "G.txt", *words, cwd=tmp_path).stdout
+    assert same.partition(r"\begin")[2] == table.partition(r"\begin")[2] and "N3LO" in table

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from math import hypot, pi
 
@@ -17,15 +18,18 @@ from scipy.constants import physical_constants
 from scipy.integrate import quad
 
 import amm_codegen as amm
+import euclidean
 from amm_codegen.catalogue.codata import codata
-from amm_codegen.catalogue.hadronic_families import hadronic_integrals
 from amm_codegen.catalogue.integrals import integral_with
 from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.inputs.r_tables import read_resonances
 from amm_codegen.jobs.hadronic import stored_hadronic
-from amm_codegen.observables.hadrons.folding import BANDS, Part, bias_of
+from amm_codegen.observables.hadrons.answers import Answers
+from amm_codegen.observables.hadrons.inversion import bins_of_window, bins_of_windows, forward
+from amm_codegen.observables.hadrons.pools import Kind, Part, Pool
 from amm_codegen.observables.hadrons.question import Question
-from amm_runtime.integrals.hadrons import Hadrons
+from amm_codegen.observables.hadrons.windows import middle_of
+from amm_runtime.integrals.hadrons import Domain, Hadrons
 from amm_runtime.runs.reading import read_run
 from amm_runtime.statistics import spectra
 from amm_runtime.support.wording import with_error
@@ -47,7 +51,8 @@ KERNELS = {
 
 @pytest.fixture
 def hadronic(tree):
-    return lambda **options: amm.hadronic(dir=tree.root, progress=False, **options)
+    """With a seed it draws its own samples."""
+    return partial(amm.hadronic, dir=tree.root, progress=False, seed=0)
 
 
 def leading_kernel(s):
@@ -76,40 +81,57 @@ def leading_order(rows, lepton, above=()):
     )
 
 
-def folded_without_sampling(question):
-    """The leading order in each band, from spectra that hold the exact kernel."""
-    own = question.windows
-    integrals, total = hadronic_integrals(question.lepton, 2, own, question.constants), 0
-    folding, v = question.folding(integrals), np.arange(-40, 40, 1 / 64)
-    for integral in integrals:
-        s = float(integral.masses[0]) ** 2 * np.exp(v)
-        weights = leading_kernel(s) * (1 + s) / (2 + 2 * np.cosh(v)) / 64
-        spectrum = sum(
-            np.bincount(i, w * weights, len(spectra.bin_centres(1)))
-            for i, w in spectra.bins_of([v])
-        )
-        total += folding.coefficients(integral)[Part.OWN] @ spectrum
-    return total
+def pool_without_sampling(question, kernel, noise, seed):
+    """Its spectrum holds this exact K(s), with noise like that of even weights."""
+    middles = tuple(map(middle_of, question.windows(False)))
+    bins, v = bins_of_windows(middles, 1), np.arange(-40, 40, 1 / 32)
+    mean = np.zeros(len(bins))
+    for middle in middles:
+        s = np.exp(middle + v)
+        weights = kernel(s) * (1 + s) / (2 + 2 * np.cosh(v)) / 32
+        own = np.searchsorted(bins, bins_of_window(middle, 1))
+        mean[own] += sum(np.bincount(i, w * weights, len(own)) for i, w in spectra.bins_of([v]))
+    covariance = forward(middles, 1)[1]
+    deviations = (
+        noise * abs(mean).sum() / covariance.sum() ** 0.5 * np.linalg.cholesky(covariance).T
+    )
+    mean += np.random.default_rng(seed).standard_normal(len(bins)) @ deviations
+    return Pool(Kind(2, 0, Part.OWN), middles, mean, deviations, np.inf)
+
+
+def two_photon_kernel(s):
+    weights = euclidean.STEP * euclidean.kappa(2) * euclidean.X * euclidean.ONE_MINUS_X
+    return (euclidean.Q2 / (euclidean.Q2 + np.asarray(s)[..., None])) @ weights
 
 
 @settings(max_examples=12)
-@given(st.sampled_from(Lepton), st.lists(st.floats(-2.5, 2.5), min_size=1, max_size=3, unique=True))
-def test_the_filters_bias_is_within_its_allowance_at_any_energy(lepton, logarithms):
+@given(
+    st.sampled_from(Lepton),
+    st.lists(st.floats(-2.5, 2.5), min_size=1, max_size=3, unique=True),
+    st.sampled_from([leading_kernel, two_photon_kernel]),
+    st.sampled_from([1e-7, 1e-4, 1e-2]),
+)
+def test_a_kernel_comes_back_from_its_bins_at_any_energy(lepton, logarithms, kernel, noise):
     energies = np.sort(10 ** np.array(logarithms))
-    found = folded_without_sampling(
-        Question(lepton, 2, codata(), Hadrons(energies=tuple(energies)))
+    question = Question(lepton, 2, codata(), Hadrons(energies=tuple(energies)))
+    found = Answers(question, [pool_without_sampling(question, kernel, noise, 0)]).kernels
+    for each, known in zip(found, kernel((energies / MASSES[lepton]) ** 2), strict=True):
+        assert abs(each.value - known) < 4 * each.error
+
+
+@pytest.mark.parametrize("noise", [1e-6, 1e-4, 1e-2])
+@pytest.mark.parametrize("photons", [1, 2])
+def test_kappa_has_honest_errors_point_by_point(noise, photons):
+    near = (abs(euclidean.LOGITS) < 4).nonzero()
+    hadrons = Hadrons(energies=tuple(euclidean.X[near]), domain=Domain.SPACELIKE)
+    question, kernel = (
+        Question(Lepton.MU, 2, codata(), hadrons),
+        [leading_kernel, two_photon_kernel][photons - 1],
     )
-    for band, values in zip(BANDS, found, strict=True):
-        known = leading_kernel((energies / MASSES[lepton]) ** 2)
-        assert values == pytest.approx(known, rel=bias_of(band), abs=0)
-
-
-@pytest.mark.parametrize("lepton", Lepton)
-def test_the_same_for_a_table(lepton):
-    rows = np.loadtxt(MODEL)
-    found = folded_without_sampling(Question(lepton, 2, codata(), Hadrons(rows)))[:, 0]
-    misses = abs(found * (ALPHA / pi) ** 2 / leading_order(rows, lepton) - 1)
-    assert (misses < list(map(bias_of, BANDS))).all()
+    pools = (pool_without_sampling(question, kernel, noise, seed) for seed in range(8))
+    found = np.array([[each[2:] for each in Answers(question, [pool]).kernels] for pool in pools])
+    pulls = (found[..., 0] - euclidean.kappa(photons)[near]) / found[..., 1]
+    assert 0.4 < np.sqrt(np.mean(pulls**2)) < 1.2 and abs(pulls).max() < 4
 
 
 @pytest.mark.parametrize("lepton", ["e", "mu", "tau"])
@@ -151,13 +173,12 @@ def test_a_small_part_that_lies_far_from_the_rest_counts(hadronic, run, far):
         hadronic(from_=run, data=MODEL, resonance=far)
 
 
-def test_a_stored_run_that_lacks_a_far_part_says_so(run):
+def test_a_stored_run_that_lacks_a_far_part_allows_for_it(run):
     stored = read_run(run, integral_with)
     stored.hadrons = replace(stored.hadrons, resonances=read_resonances("1 keV, 3.91e-6 eV"))
     found = stored_hadronic({"old": stored})
-    assert found.orders[0].error == pytest.approx(1.867e-9, rel=0.3) and "do not reach" in str(
-        found
-    )
+    whole = amm.read_run(run).orders[0].value + 1.867e-9
+    assert abs(found.orders[0].value - whole) < 3 * found.orders[0].error
 
 
 def test_a_leptons_bubble_reaches_up_from_a_light_resonance():
@@ -240,7 +261,7 @@ def test_a_run_holds_its_table_and_refuses_another(run, tmp_path, in_tree, hadro
     assert longer.error <= 4e-12 and abs(longer.value - before.value) < 4 * before.error
     np.savetxt(tmp_path / "other.txt", 1.01 * np.loadtxt(MODEL)[:, :2])
     for other in (("--data", tmp_path / "other.txt"), ("--kernel", 1)):
-        assert "has other R" in amm_error("hadronic", "--run", copy, *other, *in_tree)
+        assert "has other data" in amm_error("hadronic", "--run", copy, *other, *in_tree)
     assert "amm hadronic" in amm_error("integrate", "--run", copy, *in_tree)
     assert "amm hadronic" in amm_error("anomaly", "--run", copy, *in_tree)
     (copy / "hadrons.npy").write_bytes(b"")

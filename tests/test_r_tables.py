@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from amm_codegen.inputs.covariances import WAYS, with_correlations
 from amm_codegen.inputs.r_tables import read_r, read_resonances
 from amm_runtime import AmmError
 from support import DATA
@@ -23,7 +24,7 @@ def read(tmp_path_factory):
 
     def read(text, columns=None, encoding="utf-8"):
         path.write_text(text, encoding)
-        return read_r(path, columns, ALPHA).rows
+        return with_correlations(read_r(path, columns, ALPHA), dict.fromkeys(WAYS)).rows
 
     return read
 
@@ -78,7 +79,7 @@ def test_any_separator_mark_and_order(read, energies, separator, mark, head, fal
         ("E,R,who\nNaN,1.5,BES\n1,2,BES\n2,2,BES\n", "line 2: 'NaN' is not a number"),
         ("0.5\t1\n#DIV/0!\t2\n2\t2\n", "line 2: '#DIV/0!' is not a number"),
         ("E,error,R\n0.5,0.1,1\n1,0.1,2\n", "error of the energy or of R"),
-        ("E;R\n0.5;1\n1;\n", "line 3: it has no value"),
+        ("E;R\n0.5;1\n1;\n", "line 3: it has no number in the column 'R'"),
         ("E R dR\n0.5 1 0.1\n1 0.1\n2 2 0.1\n", "line 3: it has only 2 cells"),
         ("0.5 1\n3 2\n2 2\n", "line 3: the energies rise"),
         ("0,5,1,2\n1,5,2,2\n", "line 1: this row is ambiguous"),

@@ -10,7 +10,7 @@ from amm_codegen.catalogue.codata import mass_over
 from amm_codegen.catalogue.leptons import Term, others_among, rank_of
 from amm_codegen.graphs.graph import Graph
 from amm_runtime.integrals.constants import Constants
-from amm_runtime.integrals.identity import SUMMED, BubbleSum
+from amm_runtime.integrals.identity import SUMMED, UNIT_CHARGE, BubbleSum, Charge
 
 Held = tuple[str, ...]  # in each loop
 
@@ -23,6 +23,7 @@ class Filling(NamedTuple):
     held: tuple[str, ...] = ()
     summed: BubbleSum | None = None
     more_bubbles: int = 0
+    charge: Charge = UNIT_CHARGE
 
 
 class Fillings:
@@ -42,7 +43,8 @@ class Fillings:
 
     def _rows(self, lepton_loops: int, bubbles: tuple[int, ...]) -> list[Filling]:
         alike: dict[object, list[Held]] = defaultdict(list)
-        summed = () if self._term.in_loops else bubbles
+        # A sum weighs all its leptons alike.
+        summed = () if self._term.in_loops or self._term.charge != UNIT_CHARGE else bubbles
         for held in self._term.assignments(lepton_loops):
             elsewhere = tuple(each for loop, each in enumerate(held) if loop not in summed)
             alike[others_among(held, self._term.lepton), elsewhere].append(held)
@@ -52,7 +54,7 @@ class Fillings:
         outer, first = self._term.lepton, ways[0]
         masses, held = list(map(self._ratio, first)), list(map(str, first))
         if len(ways) == 1:
-            return Filling(tuple(masses), outer, tuple(held))
+            return Filling(tuple(masses), outer, tuple(held), charge=self._term.charge)
         in_bubbles = [{way[bubble] for bubble in bubbles} for way in ways]
         required = sorted(set.intersection(*in_bubbles), key=rank_of)
         leptons = list(dict.fromkeys(required + sorted(set.union(*in_bubbles), key=rank_of)))

@@ -21,7 +21,8 @@ def _contents(own: Sequence[Integral]) -> dict[str, Any]:
     if any(each.identity.summed for each in own):
         return {"lepton": identity.lepton, "with_": list(identity.term)}
     held = dict.fromkeys(tuple(sorted(each.identity.in_loops)) for each in own)
-    return {"lepton": identity.lepton, "in_loops": list(held)}
+    size, colours = identity.charge if identity.further else (None, None)
+    return {"lepton": identity.lepton, "in_loops": list(held), "charge": size, "colours": colours}
 
 
 def same_set(own: Sequence[Integral], constants: Constants | None, point: object) -> list[Integral]:

@@ -72,7 +72,11 @@ def family_sum(graph: Graph, identity: Identity) -> Group:
     """That of a family, or of a graph's. Which loop has which mass is left open, since a symmetry
     of the family may exchange them."""
     family = graph if graph.is_family else graph.family()
-    return _family_sum(family, tuple(sorted(identity.masses)), (identity.lepton, identity.term))
+    return _family_sum(
+        family,
+        tuple(sorted(identity.masses)),
+        (identity.scope, identity.term) if identity.lepton else (),
+    )
 
 
 @cache

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache, partial
+from math import prod
 from typing import Any, NamedTuple
 
 from amm_codegen.catalogue import published
@@ -17,9 +18,10 @@ from amm_codegen.catalogue.sets import set_of
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.graphs.sectors import features_of_sets
 from amm_codegen.graphs.skeletons import Skeleton, skeleton_of
+from amm_codegen.inputs.charges import is_a_charge
 from amm_codegen.inputs.codes import MOST_HADRONIC_LOOPS, parse_any, parse_point
 from amm_codegen.support.hashing import short_hash
-from amm_runtime.integrals.identity import HADRONS, SUMMED, Identity, is_further
+from amm_runtime.integrals.identity import HADRONS, SUMMED, UNIT_CHARGE, Identity, is_further
 from amm_runtime.integrals.integral import Integral, SetFeatures
 from amm_runtime.native.abi import MASS_LIMIT
 from amm_runtime.support.errors import AmmError
@@ -51,7 +53,17 @@ def _identity(graph: Graph, point: Fraction, filling: Filling) -> Identity:
     if not term:  # then any outer lepton will do
         return Identity(graph.code, point, masses)
     outer, held, more = str(filling.outer), tuple(map(str, filling.held)), filling.more_bubbles
-    return Identity(graph.code, point, masses, outer, held, term, filling.summed, more)
+    charge = filling.charge if any(map(is_further, held)) else UNIT_CHARGE
+    return Identity(
+        graph.code, point, masses, outer, held, term, filling.summed, more, charge=charge
+    )
+
+
+def _factor(graph: Graph, identity: Identity) -> float:
+    """In a family, the external photon is one more vertex of the odd loop."""
+    pairs = zip(graph.lepton_loops, identity.in_loops, strict=False)
+    loops = (loop for loop, held in pairs if is_further(held))
+    return float(prod(identity.charge.of_a_loop(len(loop) + len(loop) % 2) for loop in loops))
 
 
 def _has_subtractions_on_a_loop(family: Graph) -> bool:
@@ -94,6 +106,8 @@ def _keys(graph: Graph, identity: Identity) -> dict[str, Any]:
         keys |= {"set": set_of(graph), "masses": list(map(float, identity.masses))}
     if identity.lepton:
         keys |= {"lepton": identity.lepton, "in_loops": list(identity.in_loops)}
+    if identity.charge != UNIT_CHARGE:
+        keys |= {"charge": float(identity.charge.size), "colours": identity.charge.colours}
     if identity.summed:
         pairs = zip(keys["masses"], identity.in_loops, strict=True)
         keys["masses"] = [None if held == SUMMED else mass for mass, held in pairs]
@@ -104,8 +118,9 @@ def _keys(graph: Graph, identity: Identity) -> dict[str, Any]:
 def _lepton_and_detail(identity: Identity) -> tuple[str, str]:
     if identity.lepton:
         summed = "+".join(_in_bubbles(identity))
+        charge = "" if identity.charge == UNIT_CHARGE else f", of {identity.charge}"
         held = (summed if each == SUMMED else each for each in identity.in_loops)
-        return Lepton(identity.lepton).word, "with " + ", ".join(held)
+        return Lepton(identity.lepton).word, "with " + ", ".join(held) + charge
     if identity.scope.masses:
         return "given by the masses", masses_text(identity.masses)
     return "", ""
@@ -166,6 +181,7 @@ def _described(graph: Graph, identity: Identity) -> Integral:
         invariant_sum=invariant_sum(graph, identity),
         lepton=lepton,
         detail=detail,
+        factor=_factor(graph, identity),
         stands_for=family_sum(graph, identity) if graph.is_family else None,
         set_features=_set_features(skeleton, identity),
     )
@@ -214,6 +230,9 @@ def _is_sound(graph: Graph, identity: Identity) -> bool:
         and all(Fraction(1, MASS_LIMIT) <= mass <= MASS_LIMIT for mass in identity.all_masses)
         and (has_leptons or not (identity.lepton or identity.in_loops))
         and all(map(_is_a_lepton, {*identity.in_loops} - {SUMMED, HADRONS}))
+        and (
+            identity.charge == UNIT_CHARGE or (is_a_charge(identity.charge) and not identity.summed)
+        )
         and _has_sound_hadrons(graph, identity)
         and _is_sound_sum(graph, identity)
     )
@@ -230,7 +249,7 @@ def integral_with(identity: Identity) -> Integral:
     graph = _graph_with(identity.code)
     if _is_sound(graph, identity):
         held = identity.masses, identity.lepton, identity.in_loops
-        filling = Filling(*held, identity.summed, identity.more_bubbles)
+        filling = Filling(*held, identity.summed, identity.more_bubbles, identity.charge)
         point = None if identity.loop_point else parse_point(identity.subtraction_point)
         found = integral_of(graph, point, filling)
         if found.identity == identity:

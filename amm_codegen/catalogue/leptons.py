@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from amm_codegen.inputs import options
 from amm_codegen.inputs.energies import rounded
-from amm_runtime.integrals.identity import HADRONS, is_further
+from amm_runtime.integrals.identity import HADRONS, UNIT_CHARGE, Charge, is_further
 
 _LONGEST_FRACTION = 15  # characters
 
@@ -55,6 +55,7 @@ class Term(NamedTuple):
     others: tuple[str, ...] | None
     further: str = ""  # narrows all terms to those that hold this further lepton
     in_loops: tuple[str, ...] = ()  # narrows it to the graphs whose loops hold just these
+    charge: Charge = UNIT_CHARGE  # of its further leptons
 
     def assignments(self, lepton_loops: int) -> list[tuple[str, ...]]:
         if self.in_loops:

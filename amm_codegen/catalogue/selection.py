@@ -8,12 +8,13 @@ from typing import Any
 from amm_codegen.catalogue.codata import codata, ratios_text, with_ratios
 from amm_codegen.catalogue.fillings import Filling, Fillings
 from amm_codegen.catalogue.integrals import integral_of
-from amm_codegen.catalogue.leptons import Lepton, lepton_from
+from amm_codegen.catalogue.leptons import Lepton, Term, lepton_from
 from amm_codegen.catalogue.orders import Given, graphs_of_orders, order_from, whole_orders
 from amm_codegen.catalogue.terms import chosen_terms
 from amm_codegen.graphs.enumeration import ladder
 from amm_codegen.graphs.graph import Graph
 from amm_codegen.inputs import options
+from amm_codegen.inputs.charges import charge_from
 from amm_codegen.inputs.choice import Choice
 from amm_codegen.inputs.codes import parse_code, parse_family, parse_point
 from amm_codegen.inputs.declarations import options_of
@@ -22,6 +23,7 @@ from amm_codegen.inputs.line_lists import graph_from_lines
 from amm_codegen.inputs.loop_masses import parse_masses
 from amm_codegen.support.progress import note
 from amm_runtime.integrals.constants import Constants
+from amm_runtime.integrals.identity import is_further
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.numerals import each_of
@@ -77,10 +79,22 @@ def constants_of(choice: Mapping[str, Any]) -> Constants:
     return with_ratios(codata(), ratios_text("--mass-ratio", choice.get("mass_ratio")))
 
 
+def _with_its_charge(term: Term, given: Given) -> Term:
+    if not (given["charge"] or given["colours"]):
+        return term
+    if not any(map(is_further, [term.further, *(term.others or ())])):
+        raise AmmError(
+            "--charge and --colours are a further lepton's: give its mass by --with or --scan"
+        )
+    size, colours = (next(iter(given[key]), None) for key in ("charge", "colours"))
+    return term._replace(charge=charge_from(size, colours))
+
+
 def _filled_graphs(given: Given, constants: Constants | None) -> list[tuple[Graph, Filling]]:
     in_use = cache(lambda: constants or constants_of(given))
     lepton = lepton_from("--lepton", given["lepton"][0] if given["lepton"] else Lepton.E)
     terms = chosen_terms(lepton, given["with_"], given["scan"], given["in_loops"], in_use)
+    terms = [_with_its_charge(each, given) for each in terms]
     term, typed = terms[0], _named_graphs(given)
     if given["masses"] and (given["with_"] or given["scan"] or given["in_loops"]):
         raise AmmError("--masses goes with none of --with, --in-loops and --scan")

@@ -18,6 +18,7 @@ from amm_codegen.jobs.settings import (
     AnomalyPlanOptions,
     CheckOptions,
     HadronicOptions,
+    HadronicPlanOptions,
     IntegrateOptions,
     PaperOptions,
     PlanOptions,
@@ -120,13 +121,18 @@ def anomaly_command(
 def hadronic_command(
     given: dict[str, Any],
     more_runs: _MoreRuns = None,
+    plan: _Plan = False,
     formats: Formats = None,
     files: Files = None,
     tables: Tables = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Fold a table of R(s) with the QED kernels of hadronic vacuum polarisation, or give those."""
+    """Fold R(s), G(t) or Δα with the kernels of hadronic vacuum polarisation, or give those."""
     given = _with_more_runs(given, more_runs)
+    if plan:
+        return _plan(
+            api.plan_hadronic, HadronicPlanOptions, given | _as_given(formats, files), as_json
+        )
     _carry_out(api.hadronic, given, Outputs.of(given, formats, files, tables, as_json))
 
 

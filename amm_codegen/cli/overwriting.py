@@ -7,10 +7,11 @@ from typing import Any
 
 from amm_codegen.inputs import options
 from amm_codegen.inputs.declarations import flag_of
+from amm_codegen.jobs.commands import TABLES
 from amm_runtime import AmmError
 from amm_runtime.runs.directory import holds_a_run, possible_runs_of
 
-_INPUTS = ("data", "graphs_file", "compare")
+_INPUTS = (*TABLES, "graphs_file", "compare")
 
 
 def _paths(given: Mapping[str, Any], key: str) -> Iterator[Path]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Annotated, Any, TypedDict
 
+from amm_codegen.inputs.charges import colours_from, size_from
 from amm_codegen.inputs.codes import looks_like_a_family
 from amm_codegen.inputs.declarations import Option, Repeats, options_of
 from amm_codegen.inputs.options import Number, Numbers, PathLike
@@ -22,6 +23,10 @@ def _one(metavar: str, description: str) -> Option:
 
 def _many(metavar: str, description: str) -> Option:
     return replace(_one(metavar, description), repeats=Repeats.ADD_UP)
+
+
+CHARGE = replace(_one("2/3", "Of the further lepton; 1 by default."), read=size_from)
+COLOURS = replace(_one("3", "How many it comes in."), read=colours_from, synonym="colors")
 
 
 class Choice(TypedDict, total=False):
@@ -53,6 +58,8 @@ class Choice(TypedDict, total=False):
         Masses | Iterable[Masses], _many("e,e,tau", "Just these in the loops, in any order.")
     ]
     scan: Annotated[Masses, _many("1e-3:1e3:25", "Masses of one further lepton, one at a time.")]
+    charge: Annotated[Number | Fraction | None, CHARGE]
+    colours: Annotated[Number | None, COLOURS]
     mass_ratio: Annotated[Texts, _many("mu/e=206.77(1)", "In place of CODATA's.")]
     masses: Annotated[Masses, _many("1/207,1", "Of each lepton loop, over the outer mass.")]
     lepton_lines: Annotated[Lines, _many("'in-a a-b …'", "A graph's, with any labels.")]

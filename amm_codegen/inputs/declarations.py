@@ -79,7 +79,7 @@ def by_their_keys(record: type, given: Mapping[str, Any]) -> dict[str, Any]:
     spelt: dict[str, Any] = {}
     for name, value in given.items():
         key = names.get(name, name)
-        if key not in spelt or not spelt[key]:
+        if spelt.get(key) is None or spelt[key] is False:
             spelt[key] = value
     return spelt
 

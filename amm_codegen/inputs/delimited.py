@@ -182,12 +182,12 @@ def _is_a_spoilt_row(line: str, split: Splitter, count: int) -> bool:
     return len(cells) == count and any(_DECIMAL.fullmatch(c) and not c.isdecimal() for c in cells)
 
 
-def lines_of(name: str, text: str) -> list[str]:
+def lines_of(name: str, text: str, longest: int = _LONGEST_LINE) -> list[str]:
     if text.count("\n") > _MOST_LINES:
         raise AmmError(f"{name} is longer than the limit of {_MOST_LINES:,} lines")
     lines = text.replace("\xa0", " ").split("\n")
-    for number in (n for n, line in enumerate(lines, start=1) if len(line) > _LONGEST_LINE):
-        raise AmmError(f"{name}, line {number} is over the limit of {_LONGEST_LINE:,} characters")
+    for number in (n for n, line in enumerate(lines, start=1) if len(line) > longest):
+        raise AmmError(f"{name}, line {number} is over the limit of {longest:,} characters")
     return lines
 
 

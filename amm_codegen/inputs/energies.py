@@ -40,9 +40,9 @@ def rounded(value: Fraction | float, digits: int) -> Fraction:
 
 
 def values_of(
-    option: str, given: object, read: Callable[[str], Fraction], most: int
+    option: str, given: object, read: Callable[[str], Fraction], most: int, is_even: bool = False
 ) -> list[Fraction]:
-    """In rising order. A range, as in 1e-3:1e3:25, is spaced evenly in the logarithm."""
+    """In rising order. A range, as in 1e-3:1e3:25, is spaced evenly, or else in the logarithm."""
     for text in map(str, each_of(given)):
         if comma := _DECIMAL_COMMA.search(text):
             problem = f"is ambiguous: write {comma[0].replace(',', '.')} if that is one number"
@@ -50,7 +50,7 @@ def values_of(
     found: list[Fraction] = []
     for word in dict.fromkeys(words_of(given) or [""]):
         try:
-            found += _range(option, word, read, most) if ":" in word else [read(word)]
+            found += _range(option, word, read, most, is_even) if ":" in word else [read(word)]
         except Unreadable as error:
             problem = str(error) or "is not a number, or a range such as 0.1:10:5"
             raise options.bad_option(option, word, problem.removeprefix(f"{word!r} ")) from None
@@ -59,12 +59,16 @@ def values_of(
     return sorted({*found})
 
 
-def _range(option: str, word: str, read: Callable[[str], Fraction], most: int) -> list[Fraction]:
+def _range(
+    option: str, word: str, read: Callable[[str], Fraction], most: int, is_even: bool
+) -> list[Fraction]:
     if word.count(":") != 2:
         raise Unreadable("is not a range: give its two ends and a count, as in 0.1:10:5")
     *ends, count = word.split(":")
     (first, last), steps = map(read, ends), options.whole_number(option, count) - 1
     if not 1 <= steps < most:
         raise Unreadable(f"needs a count from 2 to {most}")
+    if is_even:
+        return [first + (last - first) * step / steps for step in range(steps + 1)]
     inner = (float(first) * float(last / first) ** (step / steps) for step in range(1, steps))
     return [first, *(rounded(each, _DIGITS_IN_A_RANGE) for each in inner), last]

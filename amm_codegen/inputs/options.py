@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from amm_codegen.inputs import times
+from amm_codegen.inputs.declarations import only_value
 from amm_runtime.support import numerals
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.numerals import each_of
@@ -96,6 +97,14 @@ def path(option: str, value: object) -> Path:
     if not isinstance(value, str | os.PathLike) or "\0" in str(value):
         raise bad_option(option, value, "is not a path")
     return Path(os.path.expanduser(value))
+
+
+def file_in(option: str, given: object) -> Path | None:
+    """None if Python has passed the numbers themselves."""
+    items = each_of(given)
+    if not items or not all(isinstance(each, str | os.PathLike) for each in items):
+        return None
+    return path(option, only_value(option, items))
 
 
 def cores(jobs: int | None = None) -> int:

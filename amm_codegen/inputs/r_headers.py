@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise, product, takewhile
 
 from amm_codegen.inputs.delimited import Delimited, Table, names_in, starts_with_a_number
 from amm_codegen.inputs.r_columns import Column, Unclear, as_written, names_a_quantity
 from amm_codegen.inputs.r_names import BARN, Kind, Name, in_plain_words, read_name
+
+Reader = Callable[[str], Name]  # of one kind of table's names
 
 _LINES_TRIED, _ROWS_TRIED, _MOST_NAMES = 50, 1000, 8
 _UNIT = re.compile(rf"(?i)\W?([kmgt]?ev(\^|\*\*)?[2²]?|{BARN}|%)\W?")
@@ -20,8 +22,8 @@ _OF_OTHER_COLUMNS = re.compile(r"\b(bins?|edges?|low|high|form ?factor|beam|log|
 _BARE = Name(Kind.ROOT_OF_S), Name(Kind.R), Name(Kind.ERROR, symbol="error")
 
 
-def named(titles: Sequence[str]) -> list[Column]:
-    return [Column(index, title, read_name(title)) for index, title in enumerate(titles)]
+def named(titles: Sequence[str], read: Reader = read_name) -> list[Column]:
+    return [Column(index, title, read(title)) for index, title in enumerate(titles)]
 
 
 def _widths(table: Table) -> list[int]:
@@ -39,7 +41,7 @@ def _leading_numbers(table: Table) -> int:
     return max(len([*takewhile(starts_with_a_number, row.cells)]) for row in rows)
 
 
-def _header(found: Delimited, count: int) -> tuple[list[str], list[str]] | None:
+def _header(found: Delimited, count: int, read: Reader) -> tuple[list[str], list[str]] | None:
     """The nearest line that names the energy or R, with the lines that it takes up. Units may
     have a line of their own."""
     above = found.above[:_LINES_TRIED]
@@ -48,31 +50,31 @@ def _header(found: Delimited, count: int) -> tuple[list[str], list[str]] | None:
         pairs = zip(lines[1][0], lines[0][0], strict=True)
         lines[0] = [f"{name} {unit.strip('-1')}".strip() for name, unit in pairs], above[:2]
     for titles, taken in lines:
-        names = [each.name for each in named(titles)]
+        names = [each.name for each in named(titles, read)]
         if any(name.is_energy for name in names) and any(name.is_value for name in names):
             return titles, taken
     return None
 
 
-def with_its_titles(found: Delimited, is_named: bool) -> Table:
+def with_its_titles(found: Delimited, is_named: bool, read: Reader) -> Table:
     """Those of a header that names too little are kept too, so that it is refused. One that does
     not fit the rows is no fault if the table `is_named` by --columns."""
     table, widths, numbers = found.table, _widths(found.table), _leading_numbers(found.table)
     # A reference after the numbers may be any number of words, under one name or several.
     loose = range(numbers, widths[-1]) if numbers >= 2 else ()
     for count in (*widths, *loose):
-        if header := _header(found, count):
+        if header := _header(found, count, read):
             remarks = [line for line in table.remarks if line not in header[1]]
             return replace(table, titles=header[0], remarks=remarks)
     for line in found.above[:1]:
         titles = next(filter(None, (names_in(line, found.split, n) for n in widths)), None)
-        is_parted = names_a_quantity(named(titles or ())) and bool(re.search("[,;|\t]", line))
+        is_parted = names_a_quantity(named(titles or (), read)) and bool(re.search("[,;|\t]", line))
         if titles and (is_parted or not any(map(_IS_A_TITLE.search, titles))):
             return replace(table, titles=titles)
     for line, count in product(
         () if is_named else found.above[:_LINES_TRIED], range(2, _MOST_NAMES)
     ):
-        columns = named(names_in(line, found.split, count) or [])
+        columns = named(names_in(line, found.split, count) or [], read)
         if names_a_quantity(columns) and all(each.name.kind != Kind.UNKNOWN for each in columns):
             cause = f"it has {widths[-1]} cells under {count} names"
             advice = ". Are its commas decimal?" if widths[-1] > count else ""

@@ -1,6 +1,5 @@
 """Reads R(s): a table from a file or from Python, and narrow resonances."""
 
-import os
 import re
 from itertools import pairwise
 from typing import Any
@@ -8,17 +7,16 @@ from typing import Any
 import numpy as np
 
 from amm_codegen.inputs import options
-from amm_codegen.inputs.declarations import only_value
+from amm_codegen.inputs.covariances import Values
 from amm_codegen.inputs.delimited import MOST_ROWS
 from amm_codegen.inputs.energies import in_gev
 from amm_codegen.inputs.r_files import Fault, read_file
 from amm_codegen.support.progress import note
-from amm_runtime.integrals.hadrons import Hadrons, Resonance
+from amm_runtime.integrals.hadrons import Resonance
 from amm_runtime.native.library import Reals
 from amm_runtime.support.errors import AmmError
 from amm_runtime.support.measurements import PLUS_MINUS
 from amm_runtime.support.numerals import Unreadable, each_of
-from amm_runtime.support.wording import storable
 
 LEAST_ENERGY, MOST_ENERGY = 1e-9, 1e9  # in GeV
 _LARGEST_R = 1e12
@@ -29,8 +27,7 @@ def _rows_where(holds: Any) -> list[int]:
     return list(map(int, np.flatnonzero(holds)))
 
 
-def _checked(name: str, rows: Reals, fault: Fault) -> Reals:
-    """With the energies rising."""
+def _check(name: str, rows: Reals, fault: Fault) -> None:
     for index in _rows_where(~(np.abs(rows) < [MOST_ENERGY, _LARGEST_R, _LARGEST_R]).all(axis=1)):
         raise fault(index, "it is beyond the limits of 1e9 GeV, and of 1e12 for R")
     for index in _rows_where((rows[:, 0] < LEAST_ENERGY) & (rows[:, 1] != 0)):
@@ -45,10 +42,9 @@ def _checked(name: str, rows: Reals, fault: Fault) -> Reals:
         raise fault(index, f"its error {rows[index, 2]:g} is negative")
     if negative := int((rows[:, 1] < 0).sum()):
         note(f"{name}: R is negative in {negative} of the rows, and is taken as it is")
-    return rows if is_rising else rows[::-1].copy()
 
 
-def _from_python(data: Any) -> Reals:
+def _from_python(data: Any) -> Values:
     try:
         rows = np.array(data, float)
     except (TypeError, ValueError):
@@ -63,19 +59,18 @@ def _from_python(data: Any) -> Reals:
         raise fault(index, "it holds what is not a number")
     for index in _rows_where(rows[:, 0] < 0):
         raise fault(index, f"the energy {rows[index, 0]:g} is negative")
-    return _checked("data", np.pad(rows, ((0, 0), (0, 3 - rows.shape[1]))), fault)
+    _check("data", rows := np.pad(rows, ((0, 0), (0, 3 - rows.shape[1]))), fault)
+    return Values("", rows, np.ones(len(rows)), "")
 
 
-def read_r(data: Any, columns: str | None, alpha: float) -> Hadrons:
-    """With no rows if there are no data."""
-    given = each_of(data)
-    if given and all(isinstance(each, str | os.PathLike) for each in given):
-        path = options.path("--data", only_value("--data", given))
-        rows, taken, fault = read_file(path, columns, alpha)
-        return Hadrons(_checked(str(path), rows, fault), name=storable(path.name), columns=taken)
+def read_r(data: Any, columns: str | None, alpha: float) -> Values:
+    if path := options.file_in("--data", data):
+        table, fault = read_file(path, columns, alpha)
+        _check(str(path), table.rows, fault)
+        return table
     if columns:
         raise AmmError("--columns names those of a file, which --data does not give")
-    return Hadrons() if data is None else Hadrons(_from_python(data))
+    return _from_python(data)
 
 
 def _resonance(given: object) -> Resonance:

@@ -23,12 +23,13 @@ from amm_codegen.reports.shown import ShownResult
 from amm_codegen.support.progress import Progress
 from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.integral import Integral
+from amm_runtime.planning.limits import Limits
 from amm_runtime.planning.state import RunState
 from amm_runtime.results.summary import summarise
 from amm_runtime.support.errors import AmmError
 
 _DEFAULT_LOOPS = 3
-_WHICH_ANOMALY = "lepton", "loops", "with_", "scan"
+_WHICH_ANOMALY = "lepton", "loops", "with_", "scan", "charge", "colours"
 _OF_A_SUM = {"lepton", "loops", "alpha", "from_", "compare"}  # the options that --from takes
 
 
@@ -51,7 +52,7 @@ def _integrals(options: job.Options, constants: Constants) -> list[Integral]:
         "loops": range(2 if _adds_a_lepton(options) else 1, options["loops"] + 1),
         "lepton": options["lepton"],
         "with_": ["all", *words_of(options["with_"])],
-        "scan": options["scan"],
+        **{key: options[key] for key in ("scan", "charge", "colours")},
         "families": True,
     }
     return chosen_integrals(choice, constants)
@@ -74,7 +75,13 @@ def anomaly_of(
 def forecast_anomaly(options: job.Options, machines: Machines, progress: Progress) -> Plan:
     options, constants = _with_defaults(options), job.constants_with_alpha(options, None)
     integrals = _integrals(options, constants)
-    return forecast(integrals, options, machines, progress, constants.coupling)
+    return forecast(
+        integrals,
+        options,
+        machines,
+        progress,
+        Limits(options["error"], coupling=constants.coupling),
+    )
 
 
 def _constants_of(runs: Sequence[RunState], alpha: str | None) -> Constants:

@@ -13,7 +13,7 @@ from amm_codegen.jobs import job
 from amm_codegen.jobs.machines import Machines
 from amm_codegen.jobs.running import Interrupted, carry_out
 from amm_codegen.jobs.stored import outcome_of, read_runs, rows_of_sets
-from amm_codegen.observables.hadrons.sums import refolded
+from amm_codegen.observables.hadrons.pools import refolded
 from amm_codegen.reports.check_report import Check, Pair, Trial
 from amm_codegen.reports.hadronic_report import Hadronic
 from amm_codegen.reports.shown import ShownResult
@@ -46,7 +46,7 @@ def _grouped(states: Iterable[IntegralState], key: Callable[[Integral], Key]) ->
 
 
 def _sum(states: Iterable[IntegralState]) -> Estimate:
-    return added(state.estimate for state in states)
+    return added(state.estimate.times(state.integral.factor) for state in states)
 
 
 def _integrals(states: States) -> list[Integral]:
@@ -236,13 +236,11 @@ class _Referee:
         if run.hadrons or other.hadrons:
             raise AmmError("--against is not for hadronic runs: `amm report` compares those")
         check_independent({"the run": run, other.name: other})
-        theirs = {state.integral: state.estimate for state in other.states if state.tally.count}
+        theirs = {state.integral: _sum([state]) for state in other.states if state.tally.count}
         for own in _grouped(
             (s for s in run.states if s.integral in theirs), Limits().total_of
         ).values():
-            pairs = [
-                Pair.independent(s.integral.title, s.estimate, theirs[s.integral]) for s in own
-            ]
+            pairs = [Pair.independent(s.integral.title, _sum([s]), theirs[s.integral]) for s in own]
             title = f"Its {own[0].integral.loops}-loop integrals against {other.name}"
             trials.append(Trial("against", title, ("integral", "the run", "the other"), pairs))
         their_sets = _whole_sets(other)

@@ -143,10 +143,10 @@ def forecast(
     options: Options,
     machines: Machines,
     progress: Progress,
-    coupling: float | None = None,
+    limits: Limits,
 ) -> Plan:
     """Each total must reach the error by itself, so each is planned apart."""
-    error, limits = options["error"], Limits(options["error"], coupling=coupling)
+    assert limits.error
     sampler, seed = options["sampler"] or DEFAULT_SAMPLER, options["seed"] or 0
     totals = defaultdict(list)
     for integral in sorted(integrals, key=lambda each: each.loops):
@@ -156,7 +156,7 @@ def forecast(
     ]
     compiling = [plan.compile_core_hours for plan in plans if plan.compile_core_hours is not None]
     return Plan(
-        error=error,
+        error=limits.error,
         graphs=len(integrals),
         pilot_graphs=[code for plan in plans for code in plan.pilot_graphs],
         samples=sum(plan.samples for plan in plans),

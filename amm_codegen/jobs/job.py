@@ -25,7 +25,7 @@ Options = Mapping[str, Any]  # as `read_options` returns them
 _DEFAULT_SAMPLES_EACH = 2_000_000
 _DEFAULT_SLICE = 32
 LIMITS = ("error", "relative_error", "time", "samples")
-_WHAT_A_SUM_IS = {"lepton", "loops", "alpha", "with_", "scan", "each_order"}
+_WHAT_A_SUM_IS = {"lepton", "loops", "alpha", "with_", "scan", "charge", "colours", "each_order"}
 
 
 @dataclass(frozen=True)

@@ -183,7 +183,7 @@ def carry_out(
         else:
             unbuilt = list(map(Compiled, job.integrals))
             run = RunState.start(unbuilt, job.sampler or DEFAULT_SAMPLER, job.seed or 0)
-        run.hadrons = run.hadrons or job.hadrons
+        run.hadrons = job.hadrons
         run.constants = _constants(run.constants, job)
         run.provenance.append(_provenance(job, machines))
         status = Status(run, job.limits, by_slices=bool(job.slices))

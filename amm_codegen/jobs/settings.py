@@ -1,6 +1,7 @@
 """The options of jobs, in groups from which each command's record is put together."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -10,8 +11,9 @@ from amm_codegen.catalogue.codata import ratios_text
 from amm_codegen.catalogue.leptons import lepton_from
 from amm_codegen.catalogue.orders import order_from
 from amm_codegen.inputs import options
-from amm_codegen.inputs.choice import Choice, Masses, Texts
+from amm_codegen.inputs.choice import CHARGE, COLOURS, Choice, Masses, Texts
 from amm_codegen.inputs.declarations import Option, Repeats
+from amm_codegen.inputs.lattice_units import spacing_from, windows_from
 from amm_codegen.inputs.options import Number, Numbers, PathLike
 from amm_codegen.inputs.run_paths import check_is_not_ours
 from amm_codegen.toolchain.backends import BackendName
@@ -225,6 +227,8 @@ class OfAnomaly(OfConstants, total=False):
     scan: Annotated[
         Masses, _several("10GeV:1TeV:25", "The same, for each of these masses.", _as_text, True)
     ]
+    charge: Annotated[Number | Fraction | None, replace(CHARGE, panel=None, is_stored=True)]
+    colours: Annotated[Number | None, replace(COLOURS, panel=None, is_stored=True)]
 
 
 class AnomalyOptions(Running, OfAnomaly, Slicing, Comparing, total=False):
@@ -238,28 +242,59 @@ class AnomalyPlanOptions(Sampling, OfAnomaly, total=False):
     pass
 
 
-class HadronicOptions(Running, OfConstants, total=False):
+def _of_data(metavar: str, description: str, read: Any = Option.read) -> Option:
+    return Option(metavar, description, read, repeats=Repeats.ADD_UP, panel="The hadrons")
+
+
+def _either(description: str, *choices: str) -> Option:
+    read = partial(options.one_of, choices=choices)
+    return Option("|".join(choices), description, read, panel="The hadrons")
+
+
+class OfHadrons(OfConstants, total=False):
     lepton: Annotated[str | None, _whose("mu")]
     loops: Annotated[Number | None, _highest_order(4)]
-    data: Annotated[Any, _several("FILE", "A table of R(s).")]
-    columns: Annotated[Texts, _several("'s, sigma [nb]'", "In place of its header.", _as_text)]
+    data: Annotated[Any, _of_data("FILE", "A table of R(s).")]
+    correlator: Annotated[Any, _of_data("FILE", "Or one of G(t), from a lattice.")]
+    polarisation: Annotated[
+        Any, replace(_of_data("FILE", "Or one of Δα at space-like Q²."), synonym="polarization")
+    ]
+    columns: Annotated[Texts, _of_data("'s, sigma [nb]'", "In place of its header.", _as_text)]
+    spacing: Annotated[
+        str | None, Option("0.09fm|2.2GeV", "For lattice units.", spacing_from, panel="The hadrons")
+    ]
+    covariance: Annotated[Any, _of_data("FILE", "Of the table's values.")]
+    bootstrap: Annotated[Any, _of_data("FILE", "Or samples of them.")]
+    jackknife: Annotated[Any, _of_data("FILE", "Or those of a jackknife.")]
+    independent: Annotated[
+        bool,
+        Option("", "Or its errors are not correlated at all.", _switch, False, panel="The hadrons"),
+    ]
     above: Annotated[
-        str | None,
-        Option(
-            "zero|constant",
-            "R above the last row; zero by default.",
-            partial(options.one_of, choices=("zero", "constant")),
-        ),
+        str | None, _either("R above the last row; zero by default.", "zero", "constant")
     ]
-    resonance: Annotated[Any, _several("'3.097 GeV, 5.5(1) keV'", "Its mass and electronic width.")]
+    beyond: Annotated[
+        str | None, _either("G or Δα beyond the rows; continued by default.", "continued", "zero")
+    ]
+    resonance: Annotated[Any, _of_data("'3.097 GeV, 5.5(1) keV'", "Its mass and electronic width.")]
+    window: Annotated[Texts, _of_data("SD,W,LD|0.6:0.9GeV", "Only these windows.", windows_from)]
     kernel: Annotated[
-        Masses, _several("0.5,2|0.3:30:100", "Give K(s) at these √s in GeV.", _as_text)
+        Masses, _of_data("0.5,2|0.3:30:100", "Give K(s) at these √s in GeV.", _as_text)
     ]
+    time_kernel: Annotated[Masses, _of_data("0.1:4:40", "Give f(t) at these t in fm.", _as_text)]
+    spacelike_kernel: Annotated[Masses, _of_data("0.1:0.9:9", "Give κ(x) at these x.", _as_text)]
     each_order: Annotated[
         bool,
         Option("", "Apply the errors to each order by itself.", _switch, False, is_stored=True),
     ]
-    from_: Annotated[Any, _several("DIR…", "Take the samples of these hadronic runs.")]
+
+
+class HadronicOptions(Running, OfHadrons, total=False):
+    from_: Annotated[Any, _several("DIR…", "Take the samples of these runs, or our `records`.")]
+
+
+class HadronicPlanOptions(Sampling, OfHadrons, total=False):
+    pass
 
 
 class EvaluateOptions(Choice, OnBackend, total=False):

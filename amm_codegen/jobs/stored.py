@@ -96,7 +96,7 @@ def outcome_of(runs: Mapping[str, RunState]) -> ShownResult | Hadronic:
     result, first = ShownResult.of(summarise(list(runs.values()))), next(iter(runs.values()))
     integrals = [state.integral for run in runs.values() for state in run.states]
     lepton, *others = {_lepton_of_an_anomaly(run) for run in runs.values()}
-    adds_a_lepton = {bool(each.identity.further) for each in integrals}
+    adds_a_lepton = {each.identity.charge if each.identity.further else None for each in integrals}
     loops = {max(state.integral.loops for state in run.states) for run in runs.values()}
     is_one_sum = len(adds_a_lepton) == 1 and (len(loops) == 1 or not any(adds_a_lepton))
     if not (lepton and first.constants and is_one_sum) or others or counted_twice(integrals):

@@ -17,7 +17,9 @@ from amm_runtime.results.schemes import held_by_sums, sum_of
 from amm_runtime.runs.reading import read_run
 from amm_runtime.statistics.estimates import added
 from amm_runtime.support.errors import AmmError
-from amm_runtime.support.wording import counted
+from amm_runtime.support.wording import counted, first_few
+
+_NAMED = 4
 
 Parts = dict[Integral, dict[str, IntegralState]]  # by the name of the run
 
@@ -73,19 +75,22 @@ def _one_formulation_of_each_set(parts: Parts) -> Iterator[str]:
     def error(members: list[Integral]) -> float:
         return added(merged_row([*parts[each].values()]).estimate for each in members).error
 
+    chosen = defaultdict(list)
     for own in ways.values():
         whole = list(filter(is_whole, own.values()))
         best = min(whole, key=error) if len(whole) > 1 else next(iter(whole), None)
         if best and len(whole) > 1:
             first, way = best[0], "families" if best[0].is_family else "graphs"
-            yield (
-                f"The {first.loops}-loop set {first.invariant_sum.label} is there in several "
-                f"formulations. Its {way} have the least error, and are taken."
-            )
+            chosen[way].append(f"the {first.loops}-loop {first.invariant_sum.label}")
         for integral in (
             each for members in own.values() if members is not best for each in members
         ):
             del parts[integral]
+    for way, sets in chosen.items():
+        yield (
+            f"Of sets that are there in several formulations, the {way} have the least error, and "
+            f"are taken, in {first_few(sets, _NAMED)}."
+        )
 
 
 def gathered(given: Sequence[Path], lepton: Lepton, loops: int) -> tuple[list[RunState], list[str]]:

@@ -13,6 +13,7 @@ from amm_codegen.reports.coupling_series import Series
 from amm_codegen.reports.document import Document, Subject
 from amm_codegen.reports.ending import ending
 from amm_codegen.reports.table import Name, Table
+from amm_runtime.integrals.identity import UNIT_CHARGE, Charge
 from amm_runtime.planning.scans import by_point
 from amm_runtime.results.rows import IntegralRow, Subtotal
 from amm_runtime.statistics.estimates import Estimate
@@ -57,9 +58,23 @@ class Addition(Series):
             return None
         return mass_error(self.result.graphs, self.constants, self.constants.coupling).size
 
+    @property
+    def _charge(self) -> Charge:
+        return [*(row.integral for row in self.result.graphs), *self.result.missing][
+            0
+        ].identity.charge
+
+    @property
+    def _charge_keys(self) -> dict[str, float]:
+        return {"charge": float(self._charge.size), "colours": self._charge.colours}
+
+    @property
+    def _particle(self) -> str:
+        return "further lepton" if self._charge == UNIT_CHARGE else f"fermion of {self._charge}"
+
     def to_dict(self) -> dict[str, Any]:
         scan = [point._asdict() for point in self.scan]
-        return super().to_dict() | {"mass_error": self.mass_error, "scan": scan}
+        return super().to_dict() | {"mass_error": self.mass_error, "scan": scan} | self._charge_keys
 
     def _by_order(self) -> dict[int, list[Estimate]]:
         """Each order's part of a, point by point."""
@@ -78,7 +93,11 @@ class Addition(Series):
         ]
         header = ["mass ratio", "GeV", "added to a", *(f"of it, {n} loops" for n in orders)]
         return Table(
-            f"What a further lepton adds to a_{self.lepton}", header, rows, labels=0, name=Name.SCAN
+            f"What a {self._particle} adds to a_{self.lepton}",
+            header,
+            rows,
+            labels=0,
+            name=Name.SCAN,
         )
 
     def _chart(self) -> Chart:
@@ -90,12 +109,12 @@ class Addition(Series):
         if self.loops > 2:
             series += [(f"{n} loops alone", line(own)) for n, own in self._by_order().items()]
         up = f"size of its part of the {self.lepton.word}'s anomaly"
-        return log_log_chart("The scan", series, "mass of the further lepton, in GeV", up)
+        return log_log_chart("The scan", series, f"mass of the {self._particle}, in GeV", up)
 
     def _sheet(self) -> list[dict[str, Any]]:
         rows, orders = [], self._by_order()
         for index, point in enumerate(self.scan):
-            cells = point._asdict()
+            cells = point._asdict() | self._charge_keys
             for loops, own in orders.items():
                 cells[f"value_{loops}_loops"] = own[index].value
                 cells[f"error_{loops}_loops"] = own[index].error
@@ -133,18 +152,17 @@ class Addition(Series):
     def _subject(self) -> Subject:
         whose = f"the {self.lepton.word}'s anomaly in QED, through {counted(self.loops, 'loop')}"
         return Subject(
-            f"What a further lepton adds to {whose}", f"added-{self.lepton}-{self.loops}"
+            f"What a {self._particle} adds to {whose}", f"added-{self.lepton}-{self.loops}"
         )
 
     def _first_line(self) -> str:
         through = f"in QED through {counted(self.loops, 'loop')}"
         if not self._total:
-            return (
-                f"What a further lepton adds to a_{self.lepton}, {through}, at each mass by itself"
-            )
+            return f"What a {self._particle} adds to a_{self.lepton}, {through}, mass by mass"
         [point] = self.scan
         return (
-            f"A further lepton of {point.mass:.10g} times the {self.lepton.word}'s mass adds "
+            f"A {self._particle}{'' if self._charge == UNIT_CHARGE else ' and'} of "
+            f"{point.mass:.10g} times the {self.lepton.word}'s mass adds "
             f"{with_error(point.value, *self._errors.values())} to a_{self.lepton}, {through}"
         )
 

@@ -21,6 +21,12 @@ _FAR = 5  # pulls beyond this go on a logarithmic scale
 _WIDTH, _ROW_HEIGHT = 5.6, 0.19  # inches
 
 
+def _in_even_lines(text: str) -> list[str]:
+    count = len(textwrap.wrap(text, _TITLE_WIDTH))
+    ways = (textwrap.wrap(text, width) for width in range(_TITLE_WIDTH // 2, _TITLE_WIDTH + 1))
+    return next(lines for lines in ways if len(lines) == count)
+
+
 class Point(NamedTuple):
     x: float
     y: float
@@ -42,11 +48,7 @@ class Chart:
         from matplotlib import figure, style
 
         assert self.draw
-        lines = [
-            line
-            for each in (self.subject, self.title)
-            for line in textwrap.wrap(each, _TITLE_WIDTH)
-        ]
+        lines = [*_in_even_lines(self.subject), *_in_even_lines(self.title)]
         size, content = (_WIDTH, self.height + _ROW_HEIGHT * len(lines)), io.BytesIO()
         with style.context(["default", _STYLE]):
             picture = figure.Figure(size, layout="constrained")
@@ -61,7 +63,9 @@ class Chart:
         return '<svg class="chart"' + self.picture("svg").decode().partition("<svg")[2]
 
 
-def log_log_chart(title: str, series: Sequence[Series], x_label: str, y_label: str) -> Chart:
+def log_log_chart(
+    title: str, series: Sequence[Series], x_label: str, y_label: str, is_log_x: bool = True
+) -> Chart:
     """It shows the size of each y."""
     lines = [(name, own) for name, line in series if (own := [each for each in line if each.y])]
 
@@ -74,7 +78,9 @@ def log_log_chart(title: str, series: Sequence[Series], x_label: str, y_label: s
         points = [point for _, line in lines for point in line]
         remarks = ["Bars are one standard deviation."] if any(p.error for p in points) else []
         remarks += ["Open circles are negative."] if any(p.y < 0 for p in points) else []
-        axes.set(xscale="log", yscale="log", xlabel=x_label, ylabel=y_label)
+        axes.set(
+            xscale="log" if is_log_x else "linear", yscale="log", xlabel=x_label, ylabel=y_label
+        )
         axes.set_title(" ".join(remarks), fontsize="small")
         axes.legend(fontsize="small")
 

@@ -107,7 +107,8 @@ def _sum_table(result: Result, name: Name, noun: str, parts: Sequence[Subtotal])
 
 
 def is_a_scan(result: Result) -> bool:
-    return len({point.mass for point in result.scan}) > 1 and len(result.scan) == len(result.orders)
+    masses, charges = {p.mass for p in result.scan}, {each.scope.charge for each in result.orders}
+    return len(masses) > 1 and len(result.scan) == len(result.orders) and len(charges) == 1
 
 
 def _scan_table(result: Result) -> Table:

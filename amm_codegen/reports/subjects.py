@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from amm_codegen.catalogue.groups import size_of
 from amm_codegen.catalogue.leptons import Lepton, Term, rank_of
 from amm_codegen.reports.document import Subject
+from amm_runtime.integrals.identity import UNIT_CHARGE
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.results.result import Result
 from amm_runtime.results.schemes import counted_twice, sum_of
@@ -68,7 +69,10 @@ def subject_of(result: Result) -> Subject:
             f"{', '.join(map(str, orders[:-1]))} and {orders[-1]} loops: coefficients of (α/π)ⁿ"
         )
     whose = _whose(integrals)
-    what = ", ".join([_terms(integrals), *_part(integrals)])
+    charges = {each.identity.charge for each in integrals} - {UNIT_CHARGE}
+    what = ", ".join(
+        [_terms(integrals), *(f"of {each}" for each in sorted(charges)), *_part(integrals)]
+    )
     names = {name for each in integrals for name in each.identity.term}
     leptons = dict.fromkeys(filter(None, (each.identity.lepton for each in integrals)))
     held = sorted(names & {*Lepton}, key=rank_of)

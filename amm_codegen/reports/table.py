@@ -28,6 +28,8 @@ class Name(StrEnum):
     MEASUREMENT = auto()
     CHECKS = auto()
     ORDERS = auto()
+    PARTS = auto()
+    WINDOWS = auto()
     KERNELS = auto()
 
 

@@ -3,10 +3,12 @@
 #
 #     make -C docs/records mu-3                resumes one, or checks that it has reached its error
 #     make -C docs/records mu-3 INTO=~/again   repeats it from the start
+#     make -C docs/records kernels INTO=~/k    makes the package's hadronic kernels again
 #
 # Before a finished one is committed, pack.py takes out what a rerun can make again, and puts its
 # estimates into the package.
 AMM ?= amm
+PYTHON ?= python
 INTO ?= .
 TREE ?= ../../generated
 ARGS ?=
@@ -75,14 +77,27 @@ mu-6-bubbles-45 = $(ELECTRONS) --bubbles 4-5 --error 0.01 --seed 25
 mu-6-bubbles-3 = $(ELECTRONS) --bubbles 3 --error 0.1 --seed 26
 mu-6-bubbles-2 = $(ELECTRONS) --bubbles 2 --error 1.5 --seed 27
 
+# The package's hadronic kernels. Only a run with data has the families with two hadronic photons.
+KERNEL = hadronic --kernel 0.5:5:7
+PAIRS = hadronic --data $(CURDIR)/../../examples/R.tsv --each-order
+kernel-2 = $(KERNEL) --loops 2 --relative-error 1e-6 --seed 52
+kernel-3 = $(KERNEL) --loops 3 --relative-error 1e-4 --seed 53
+kernel-4 = $(KERNEL) --loops 4 --relative-error 0.1% --seed 54
+kernel-5 = $(KERNEL) --loops 5 --relative-error 0.25% --seed 55
+pairs-4 = $(PAIRS) --loops 4 --relative-error 0.05% --seed 56
+pairs-5 = $(PAIRS) --loops 5 --relative-error 0.7% --seed 57
+KERNELS = kernel-2 kernel-3 kernel-4 pairs-4 pairs-5 kernel-5
+
 RECORDS = e-3 mu-3 tau-3 a1-4 e-mu-4 e-tau-4 e-mu-tau-4 mu-e-4 mu-tau-4 mu-e-tau-4 \
 	tau-e-4 tau-mu-4 tau-e-mu-4 a1-5-v-first a1-5-v a1-5-loops a1-5-iie mu-e-5 mu-tau-5 mu-e-tau-5 \
 	e-mu-5 e-tau-5 e-mu-tau-5 tau-e-5 tau-mu-5 tau-e-mu-5 tau-e-5-flagged tau-mu-5-flagged \
 	mu-6-bubbles-45 mu-6-bubbles-3 mu-6-bubbles-2 mu-e-6 mu-e-tau-6 $(SECOND)
 
-.PHONY: all second $(RECORDS)
+.PHONY: all second kernels $(RECORDS) $(KERNELS)
 all: $(RECORDS)
 second: $(SECOND)
+kernels: $(KERNELS)
+	$(PYTHON) pack_kernels.py $(KERNELS:%=$(INTO)/%)
 
-$(RECORDS):
+$(RECORDS) $(KERNELS):
 	$(AMM) $($@) --run $(INTO)/$@ --dir $(TREE) $(ARGS)

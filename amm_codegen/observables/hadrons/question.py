@@ -1,33 +1,26 @@
-"""What is asked of the spectra: the part of a for one R(s), or the kernels at some energies."""
+"""What is asked of the spectra: the part of a for some data, or the kernels at some places."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from math import exp
 
 import numpy as np
 
 from amm_codegen.catalogue.codata import mass_in_gev
 from amm_codegen.catalogue.hadronic_families import LOWEST_ORDER, Windows
 from amm_codegen.catalogue.leptons import Lepton
-from amm_codegen.observables.hadrons import polarisations, windows
-from amm_codegen.observables.hadrons.folding import Folding, Part, fold_of
-from amm_codegen.observables.hadrons.sums import Folded, Sums
-from amm_codegen.observables.hadrons.windows import Range
+from amm_codegen.observables.hadrons import correlators, data, momenta, windows
+from amm_codegen.observables.hadrons.data import Polarisation
+from amm_codegen.observables.hadrons.folding import Chains, Polarisations, folds_for, usual_noise
+from amm_codegen.observables.hadrons.windows import REACH
 from amm_runtime.integrals.constants import Constants
-from amm_runtime.integrals.hadrons import Hadrons
+from amm_runtime.integrals.hadrons import Domain, Hadrons, Window
 from amm_runtime.integrals.integral import Integral
 from amm_runtime.native.library import Reals
-from amm_runtime.planning.limits import Limits
-from amm_runtime.planning.state import IntegralState
 from amm_runtime.statistics.spectra import Fold
 
-# A kernel may pass through 0. So a relative error is of at least this share of (1 + s) K nearby.
-_LEAST_SHARE, _NEARBY = 0.1, 2.0
-# An error below the filter's least allowance cannot be reached. A run gives up at this share of it.
-_LEAST_ROOM = 0.1
-_USUAL_BANDS = {2: 6.0, 3: 5.0, 4: 4.0, 5: 4.0}  # by order. They only guide the samples
+# In GeV. Euclidean data and kernels say nothing of their energies, so their samples go to these.
+_USUAL_ENERGIES = tuple(np.geomspace(0.35, 4, 7).tolist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,110 +43,101 @@ class Question:
         """The outer lepton's mass in GeV."""
         return float(mass_in_gev(self.constants, self.lepton))
 
-    @cached_property
-    def _log_s(self) -> Reals:
-        return polarisations.log_s(np.array(self.hadrons.energies), self.unit)
+    @property
+    def _alpha(self) -> float:
+        assert self.constants.alpha
+        return float(self.constants.alpha.value)
+
+    @property
+    def coupling(self) -> float:
+        """Each order is multiplied by its power of this."""
+        return 1.0 if self.is_for_kernels else self.constants.coupling
 
     @cached_property
-    def poles(self) -> Reals:
-        """A row for each energy. Or else for R, and for R with its error added and taken away."""
-        if self.is_for_kernels:
-            return np.array([polarisations.as_poles(u, np.ones(1)) for u in self._log_s[:, None]])
-        assert self.constants.alpha
-        alpha = float(self.constants.alpha.value)
-        values, errors = polarisations.poles_of_data(self.hadrons, self.unit, alpha)
-        return np.array([values, values + errors, values - errors] if errors.any() else [values])
+    def chains(self) -> Chains:
+        return Chains(self.lepton, self.constants)
+
+    def polarisation(self, window: Window | None) -> Polarisation:
+        if self.hadrons.domain == Domain.TIME:
+            return correlators.of_a_correlator(self.hadrons, self.unit, window)
+        if self.hadrons.domain == Domain.SPACELIKE:
+            return data.of_delta_alpha(self.hadrons, self.unit, self._alpha)
+        return data.of_r(self.hadrons, self.unit, self._alpha, window)
+
+    @cached_property
+    def whole(self) -> Polarisation:
+        return self.polarisation(None)
+
+    @cached_property
+    def polarisations(self) -> Polarisations:
+        """That of the data without any window, or one for each place of the kernels."""
+        places = np.array(self.hadrons.energies)
+        if not self.is_for_kernels:
+            return Polarisations(self.whole.value[None], self.whole.value[None])
+        if self.hadrons.domain == Domain.TIME:
+            return Polarisations(momenta.of_times(places * self.unit) / self.unit**2, None)
+        if self.hadrons.domain == Domain.SPACELIKE:
+            slopes = (2 - places) / (places * (1 - places))  # of ln Q² by x
+            peaks = momenta.to_grid(np.log(places**2 / (1 - places)), slopes / momenta.STEP)
+            return Polarisations(peaks.toarray(), None)
+        return Polarisations(momenta.of_poles_at(self.log_s), None)
+
+    @cached_property
+    def to_sample_for(self) -> "Question":
+        """The limits apply to it. κ and f are known point by point only so far."""
+        if not self.is_for_kernels or self.hadrons.domain == Domain.ENERGY:
+            return self
+        return replace(self, hadrons=Hadrons(energies=_USUAL_ENERGIES))
+
+    @cached_property
+    def log_s(self) -> Reals:
+        is_given = self.is_for_kernels and self.hadrons.domain == Domain.ENERGY
+        return momenta.log_s(
+            np.array(self.hadrons.energies if is_given else _USUAL_ENERGIES), self.unit
+        )
 
     @cached_property
     def _shares(self) -> Reals | None:
-        return None if self.is_for_kernels else windows.shares_of(self.poles[0])
-
-    @property
-    def _range(self) -> Range:
-        if self._shares is None:
-            return float(self._log_s.min()), float(self._log_s.max())
-        return windows.range_of(self._shares)
+        if self.is_for_kernels or self.hadrons.domain != Domain.ENERGY:
+            return None
+        return windows.shares_of(data.poles_of_r(self.hadrons, self.unit, self._alpha).value)
 
     @property
     def windows(self) -> Windows:
-        return windows.windows_for(self._range, self._shares)
-
-    def missed_by(self, own: Windows) -> float | None:
-        """Any ln s that matters, and that these windows hardly reach."""
-        if self._shares is not None:
-            starved = windows.starvation(self._shares, own(False))
-            is_missed = starved.max() > exp(windows.REACH)
-            return float(polarisations.POLES[starved.argmax()]) if is_missed else None
-        middles = list(map(windows.middle_of, own(False)))
-        return next(
-            (u for u in self._log_s if min(abs(u - m) for m in middles) > windows.REACH), None
-        )
-
-    def share_missed_by(self, own: Windows) -> float:
-        """Of the leading order. A run of format 3 may lack the windows for a far part of R."""
         if self._shares is None:
-            return 0.0
-        return float(
-            self._shares[windows.starvation(self._shares, own(False)) > exp(windows.REACH)].sum()
-        )
+            return windows.windows_for((float(self.log_s.min()), float(self.log_s.max())))
+        return windows.windows_for(windows.range_of(self._shares), self._shares)
 
-    @property
-    def _factors(self) -> dict[int, float]:
-        return {n: 1.0 if self.is_for_kernels else self.constants.coupling**n for n in self.orders}
-
-    @property
-    def _parts(self) -> list[Part]:
-        return [part for part in Part if not (self.is_for_kernels and part == Part.SEVERAL)]
+    def missed_by(self, middles: Sequence[float], reach: float = REACH) -> float | None:
+        """Any ln s that matters, and that these windows hardly reach."""
+        if self._shares is None:
+            return next((u for u in self.log_s if min(abs(u - m) for m in middles) > reach), None)
+        starved = windows.starvation(self._shares, middles)
+        return float(momenta.GRID[starved.argmax()]) if starved.max() > np.exp(reach) else None
 
     def needs(self, integral: Integral) -> bool:
         is_linear = len(integral.identity.hadronic_bubbles) == 1
         return integral.order <= self.loops and (is_linear or not self.is_for_kernels)
 
-    def folding(self, integrals: Iterable[Integral]) -> Folding:
-        return Folding(integrals, self.constants, polarisations.polarisation(self.poles))
-
-    def sums(
-        self,
-        states: Iterable[IntegralState],
-        folding: Folding,
-        scales: Mapping[Integral, float] | None = None,
-    ) -> Sums:
-        parts = defaultdict(list)
-        for state in states:
-            parts[state.integral].append(state)
-        return Sums(parts, folding, self._factors, self._parts, scales or {})
+    @property
+    def _steering(self) -> Polarisations:
+        """For kernels, the samples go by their mean, with each brought to the size of the first."""
+        given, sizes = self.to_sample_for.polarisations, 1 + np.exp(self.log_s)
+        if not self.is_for_kernels:
+            return given
+        return Polarisations((sizes / sizes[0] @ given.in_window / len(sizes))[None], None)
 
     def folds(self, integrals: Sequence[Integral]) -> Mapping[Integral, Fold]:
-        """For kernels, the samples go by their mean, with each brought to the size of the first."""
-        poles = self.poles[:1]
-        if self.is_for_kernels:
-            sizes = 1 + np.exp(self._log_s)
-            poles = (sizes / sizes[0] @ self.poles / len(sizes))[None]
-        hadronic, folds = polarisations.polarisation(poles), {}
-        for order in {integral.order for integral in integrals}:
-            own = [integral for integral in integrals if integral.order == order]
-            folding = Folding(own, self.constants, hadronic, (_USUAL_BANDS[order],))
-            for integral in own:
-                found = folding.coefficients(integral)
-                whole = np.sum([found[part][0, 0] for part in self._parts if part in found], axis=0)
-                folds[integral] = fold_of(integral, whole, self._factors[order])
-        return folds
+        return folds_for(integrals, self.chains, self._steering, self.coupling)
 
-    def wanted_errors(self, found: Sequence[Folded], limits: Limits) -> list[tuple[Folded, float]]:
-        """The numbers of one total that the limits apply to."""
-        if not self.is_for_kernels:
-            return [(found[0], limits.wanted_error(found[0].value))]
-        sizes, scales = np.abs([each.value for each in found]), 1 + np.exp(self._log_s)
-        is_near = abs(self._log_s - self._log_s[:, None]) <= _NEARBY
-        least = _LEAST_SHARE * (is_near * sizes * scales).max(axis=1) / scales
-        return list(
-            zip(found, map(limits.wanted_error, np.maximum(sizes, least).tolist()), strict=True)
+    @property
+    def hardness(self) -> float:
+        """The largest error among those that the limits apply to, over that of the folds' sum."""
+        middles = tuple(map(windows.middle_of, self.windows(False)))
+        asked, steering = (
+            each.in_window for each in (self.to_sample_for.polarisations, self._steering)
         )
-
-    def shortfall(self, folding: Folding, limits: Limits, states: Sequence[IntegralState]) -> float:
-        """Of one total: how many times too large the worst of its errors is."""
-        sums = self.sums(states, folding)
-        return max(
-            min(each.error, each.estimate.error / _LEAST_ROOM) / wanted
-            for each, wanted in self.wanted_errors(sums.of(*sums.orders), limits)
+        return float(
+            usual_noise(middles, asked, self.loops).max()
+            / usual_noise(middles, steering, self.loops)[0]
         )

@@ -11,7 +11,7 @@ from math import exp, floor, log
 import numpy as np
 
 from amm_codegen.catalogue.hadronic_families import Windows
-from amm_codegen.observables.hadrons.polarisations import LINE, POLES, Complexes
+from amm_codegen.observables.hadrons.momenta import GRID, STEP
 from amm_runtime.native.abi import MASS_LIMIT
 from amm_runtime.native.library import Reals
 from amm_runtime.statistics.spectra import SPACING
@@ -20,9 +20,9 @@ _APART = 4  # in ln s
 _FURTHEST = floor(2 * log(MASS_LIMIT))
 REACH = 7  # in ln s. So far from its middle, a window still has a sample in 1000
 _LEFT_OUT = 0.05  # the share of the leading order that may lie beyond each end of the range
-# Any part of R gets a window if it would else have so few samples for its share. One that is far
-# below the filter's least bias needs none.
-_MOST_STARVED, _NEGLIGIBLE = 30, 1e-8
+# Any part of R gets a window if it would else have so few samples for its share. A tiny one
+# needs none.
+MOST_STARVED, _NEGLIGIBLE = 30, 1e-8
 
 Range = tuple[float, float]
 
@@ -33,24 +33,23 @@ def middle_of(mass: Fraction) -> float:
 
 
 def shares_of(poles: Reals) -> Reals:
-    """Of the leading order, roughly, at each of POLES."""
-    sizes = np.abs(poles) / (1 + np.exp(POLES))
+    """Of the leading order, roughly, at each point of the grid."""
+    sizes = np.abs(poles) / (1 + np.exp(GRID))
     found: Reals = sizes / sizes.sum()
     return found
 
 
 def range_of(shares: Reals) -> Range:
     """In ln s, where most of them lie."""
-    low, high = POLES[np.searchsorted(np.cumsum(shares), [_LEFT_OUT, 1 - _LEFT_OUT])]
+    low, high = GRID[np.searchsorted(np.cumsum(shares), [_LEFT_OUT, 1 - _LEFT_OUT])]
     return float(low), float(high)
 
 
-def starvation(shares: Reals, masses: Sequence[Fraction]) -> Reals:
-    """At each of POLES: the share that lies within a unit of ln s, over that of the samples."""
-    per_unit = round(1 / (POLES[1] - POLES[0]))
+def starvation(shares: Reals, middles: Sequence[float]) -> Reals:
+    """On the grid: the share that lies within a unit of ln s, over that of the samples."""
+    per_unit = round(1 / STEP)
     nearby = np.convolve(shares, np.ones(per_unit), "same")
-    middles = np.array(list(map(middle_of, masses)))
-    samples = (1 / (2 + 2 * np.cosh(POLES - middles[:, None]))).sum(axis=0)
+    samples = (1 / (2 + 2 * np.cosh(GRID - np.array(middles)[:, None]))).sum(axis=0)
     return np.where((nearby > _NEGLIGIBLE) & (shares > 0), nearby / samples, 0)
 
 
@@ -67,17 +66,12 @@ def _covering(low: float, high: float) -> list[Fraction]:
 def windows_for(needed: Range, shares: Reals | None = None) -> Windows:
     """They cover the range, and whatever else of these shares lies far from it."""
     masses = _covering(*needed)
-    while shares is not None and (starved := starvation(shares, masses)).max() > _MOST_STARVED:
-        if (further := _at(round(POLES[starved.argmax()]))) in masses:
+    while shares is not None:
+        if (starved := starvation(shares, list(map(middle_of, masses)))).max() <= MOST_STARVED:
+            break
+        if (further := _at(round(GRID[starved.argmax()]))) in masses:
             break  # it lies beyond the last window that there can be
         masses = sorted([*masses, further])
     # A lepton's bubble beside a hadronic one brings in all masses up to the outer lepton's.
     ends = *needed, *map(middle_of, masses), 0
     return lambda has_more_bubbles: _covering(min(ends), max(ends)) if has_more_bubbles else masses
-
-
-def weight_along_the_line(middles: Sequence[float]) -> Complexes:
-    """Of all these windows together."""
-    each = 1 / (2 + 2 * np.cosh(LINE - np.array(middles)[:, None]))
-    found: Complexes = (1 + np.exp(LINE)) * each.sum(axis=0)
-    return found

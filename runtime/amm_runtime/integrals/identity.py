@@ -6,6 +6,23 @@ from itertools import product
 from typing import NamedTuple
 
 
+class Charge(NamedTuple):
+    """Of the further leptons, which makes them quarks or millicharged particles."""
+
+    size: Fraction = Fraction(1)  # over the outer lepton's. Its sign never matters
+    colours: int = 1
+
+    def of_a_loop(self, vertices: int) -> Fraction:
+        return self.colours * self.size**vertices
+
+    def __str__(self) -> str:
+        size = str(self.size) if self.size.denominator < 100 else f"{float(self.size):g}"
+        return f"charge {size}" + (f" in {self.colours} colours" if self.colours > 1 else "")
+
+
+UNIT_CHARGE = Charge()
+
+
 class Scope(NamedTuple):
     """Whose anomaly a sum is part of. Integrals of different scopes are never added up.
 
@@ -15,6 +32,7 @@ class Scope(NamedTuple):
 
     lepton: str = ""
     masses: tuple[Fraction, ...] = ()
+    charge: Charge = UNIT_CHARGE
 
     @property
     def is_an_addition(self) -> bool:
@@ -61,6 +79,7 @@ class Identity:
     # The p² at which the lepton loops are subtracted, over the outer lepton's mass². Without it
     # each takes `subtraction_point` times its own mass².
     loop_point: Fraction | None = None
+    charge: Charge = UNIT_CHARGE
 
     @property
     def loops(self) -> int:
@@ -95,5 +114,5 @@ class Identity:
     @property
     def scope(self) -> Scope:
         if self.lepton:
-            return Scope(self.lepton, self.further)
+            return Scope(self.lepton, self.further, self.charge)
         return Scope(masses=tuple(sorted({*self.masses} - {1})))

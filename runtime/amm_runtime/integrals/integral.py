@@ -79,6 +79,7 @@ class Integral:
     invariant_sum: Group
     lepton: str = ""  # the outer one in words, if the value depends on it
     detail: str = ""  # tells it from others with the same code
+    factor: float = 1.0  # from the charges and colours in its loops. The samples are without it
     stands_for: Group | None = None  # a group whose other members it replaces
     set_features: SetFeatures | None = None  # where a first density can be guessed from them
 

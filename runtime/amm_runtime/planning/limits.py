@@ -72,7 +72,7 @@ class Limits:
     def factor(self, integral: Integral) -> float:
         """With which the integral enters its total."""
         fold = self.folds.get(integral)
-        return (self.coupling or 1.0) ** integral.order * (fold.scale if fold else 1.0)
+        return (self.coupling or 1.0) ** integral.order * (fold.scale if fold else integral.factor)
 
     def check_enough_for(self, integrals: int) -> None:
         if self.samples is not None and self.samples < FEWEST_SAMPLES * integrals:

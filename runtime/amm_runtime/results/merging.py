@@ -99,12 +99,13 @@ def merged_row(parts: Sequence[IntegralState], scale: float = 1.0) -> IntegralRo
     floors = [weight * part.rule.floor(part.tally) for part, weight in weighted]
     in_common = sum(floors) ** 2 - sum(floor**2 for floor in floors)
     estimate = replace(estimate, variance=estimate.variance + in_common)
-    tiers = [_tiers(part.tally, weight) for part, weight in weighted]
+    factor = parts[0].integral.factor
+    tiers = [_tiers(part.tally, weight * factor) for part, weight in weighted]
     histogram: Counter[int] = Counter()
     for part in parts:
         histogram.update(part.tally.histogram)
     return IntegralRow(
-        estimate.widened(scale),
+        estimate.widened(scale).times(factor),
         samples=sum(part.tally.samples + part.pilot_samples for part in parts),
         known=parts[0].integral.published,
         integral=parts[0].integral,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from amm_runtime.integrals.identity import EVERY_LEPTON, Scope
+from amm_runtime.integrals.identity import EVERY_LEPTON, UNIT_CHARGE, Scope
 from amm_runtime.integrals.integral import Group, Integral, Published
 from amm_runtime.planning.doubts import SHARE_THAT_MATTERS
 from amm_runtime.statistics.estimates import Estimate, added, pull_between
@@ -202,7 +202,8 @@ class Subtotal(Measured):
     def whose(self) -> str:
         """Its scope, in words."""
         if self.scope.is_an_addition:
-            return f"{self.scope.lepton}, further {masses_text(self.scope.masses)}"
+            charge = "" if self.scope.charge == UNIT_CHARGE else f" of {self.scope.charge}"
+            return f"{self.scope.lepton}, further {masses_text(self.scope.masses)}{charge}"
         if self.scope.masses:
             return masses_text(self.scope.masses)
         return self.scope.lepton or "any lepton"
@@ -216,6 +217,8 @@ class Subtotal(Measured):
             keys["lepton"] = self.scope.lepton
         if self.scope.masses:
             keys["masses"] = list(map(float, self.scope.masses))
+        if (charge := self.scope.charge) != UNIT_CHARGE:
+            keys |= {"charge": float(charge.size), "colours": charge.colours}
         doubts = {"doubtful": self.is_doubtful, "doubtful_share": self.doubtful_share}
         return {**keys, "graphs": self.graphs, **super().to_dict(), **doubts}
 

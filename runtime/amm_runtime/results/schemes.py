@@ -32,7 +32,7 @@ def held_by_sums(integrals: Collection[Integral]) -> dict[Integral, Integral]:
     """Those whose leptons are one of the ways that another sums over, each with that other."""
 
     def family(integral: Integral) -> object:
-        return integral.code, integral.identity.lepton, integral.identity.term
+        return integral.code, integral.identity.scope, integral.identity.term
 
     def holds(whole: Integral, part: Integral) -> bool:
         pairs = zip(whole.identity.in_loops, part.identity.in_loops, strict=True)
@@ -59,7 +59,7 @@ def check_one_edition(integrals: Collection[Integral]) -> None:
     """Two runs of one lepton's integral, at masses of different editions, would be added up."""
     first: dict[object, Integral] = {}
     for each in (each for each in integrals if each.identity.lepton):
-        if first.setdefault((each.name, each.identity.leptons), each) != each:
+        if first.setdefault((each.name, each.identity.leptons, each.identity.charge), each) != each:
             raise AmmError(
                 f"the runs have '{each.title}' at different values of the masses, so they cannot "
                 "be merged: report each by itself"

@@ -85,7 +85,10 @@ def summarise(
     # A hadronic row's value is that of its own run's R, so those are compared once they are folded.
     comparable = {} if any(run.hadrons for run in runs) or not runs[1:] else parts
     at_odds = disagreements(
-        {each: {name: s.estimate for name, s in own.items()} for each, own in comparable.items()}
+        {
+            each: {name: s.estimate.times(each.factor) for name, s in own.items()}
+            for each, own in comparable.items()
+        }
     )
     scales = scales_of(at_odds)
     rows = [merged_row([*own.values()], scales.get(each, 1)) for each, own in parts.items() if own]

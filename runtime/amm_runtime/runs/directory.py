@@ -24,7 +24,7 @@ from amm_runtime.support.files import DRAFT_SUFFIX, sync, write_atomically
 
 # Saves take this share of the time, within these limits on the seconds between them.
 _SHARE_OF_TIME, _SAVE_EVERY_SECONDS, _LONGEST_PAUSE = 0.01, 2.0, 60.0
-_TABLE_OF_R = "hadrons.npy"
+_TABLE_OF_R, _MODES = "hadrons.npy", "modes.*.npy"
 
 
 def holds_a_run(directory: Path) -> bool:
@@ -36,7 +36,7 @@ def holds_a_run(directory: Path) -> bool:
 
 def possible_runs_of(path: Path) -> list[Path]:
     """The directories in which a run would have this file as its own."""
-    if path.name in ("run.json", _TABLE_OF_R, "fits", locks.NAME) or path.match(journal.PATTERN):
+    if any(map(path.match, ("run.json", _TABLE_OF_R, _MODES, "fits", locks.NAME, journal.PATTERN))):
         return [path, path.parent]
     return [path, path.parent.parent] if path.parent.name == "fits" else [path]
 
@@ -59,6 +59,7 @@ class RunDirectory:
         self.path, self._check_lock = path, check_lock
         # These are on disk.
         self._tables: dict[int, tuple[Table, StoredFile]] = {}  # by row
+        self._table_of_hadrons: StoredFile | None = None
         self._hadrons: StoredHadrons | None = None
         self._versions: dict[int, tuple[object, ...]] = {}
         self._unsynced: set[Path] = set()
@@ -84,7 +85,7 @@ class RunDirectory:
         with reading.naming_damage(self.path):
             stored, entries = reading.read_stored(self.path)
             run = reading.restored_run(self.path, stored, entries, resolve, with_fits=True)
-        self._hadrons = stored.hadrons
+        self._table_of_hadrons = stored.hadrons.table if stored.hadrons else None
         for index, (state, entry) in enumerate(zip(run.states, entries, strict=True)):
             if entry.rule.table and (table := table_of(state.rule)):
                 self._tables[index] = table, entry.rule.table
@@ -127,7 +128,13 @@ class RunDirectory:
             sync(self._unsynced.pop())
         write_atomically(self.path / "run.json", encoded(envelope) + b"\n", durable=True)
         self._versions = versions
-        for path in {*self.path.glob(journal.PATTERN)} - {self._rows.path}:
+        modes = (
+            [self.path / self._hadrons.modes.file] if self._hadrons and self._hadrons.modes else []
+        )
+        for path in {*self.path.glob(journal.PATTERN), *self.path.glob(_MODES)} - {
+            self._rows.path,
+            *modes,
+        }:
             path.unlink()
         for index, (_, old) in before.items():
             if self._tables.get(index, (None, None))[1] != old:
@@ -157,7 +164,12 @@ class RunDirectory:
         return StoredFile(path.name, reading.digest(buffer.getvalue()))
 
     def _store_hadrons(self, own: Hadrons) -> StoredHadrons:
-        table = self._store_array(self.path / _TABLE_OF_R, own.rows, "<f8")
-        return StoredHadrons(
-            table, own.resonances, own.energies, own.name, own.columns, own.goes_on
+        """The table never changes. The covariance may, so its file is named after its content."""
+        described = {key: value for key, value in vars(own).items() if key != "rows"}
+        if own.modes is not None:
+            name = _MODES.replace("*", reading.digest(own.modes.tobytes())[:16])
+            described["modes"] = self._store_array(self.path / name, own.modes, "<f8")
+        table = self._table_of_hadrons or self._store_array(
+            self.path / _TABLE_OF_R, own.rows, "<f8"
         )
+        return StoredHadrons(table, **described)

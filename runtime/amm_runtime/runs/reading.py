@@ -120,10 +120,13 @@ def restored_run(
         states=list(map(state, rows)), name=str(directory), **shared_fields(Course, stored)
     )
     if own := stored.hadrons:
-        table = _read_array(directory, own.table, "the run has lost its table of R").reshape(-1, 3)
-        run.hadrons = Hadrons(
-            table, own.resonances, own.energies, own.name, own.columns, own.goes_on
-        )
+        table = _read_array(directory, own.table, "the run has lost its table").reshape(-1, 3)
+        described = {key: value for key, value in vars(own).items() if key != "table"}
+        if own.modes:
+            described["modes"] = _read_array(
+                directory, own.modes, "the run has lost its covariance"
+            )
+        run.hadrons = Hadrons(table, **described)
     return run
 
 

@@ -12,7 +12,7 @@ def _which(integral: Integral) -> object:
     """A stored run keeps its leptons' masses and its loop points, whatever today's defaults are."""
     identity = integral.identity
     filling = identity.leptons if identity.lepton else identity.masses
-    return identity.code, identity.subtraction_point, filling
+    return identity.code, identity.subtraction_point, filling, identity.charge
 
 
 def _missing_from(others: Sequence[Integral], integrals: Sequence[Integral]) -> list[Integral]:
@@ -29,7 +29,8 @@ def check_same_hadrons(run: RunState, hadrons: Hadrons | None) -> None:
         kind = "is one of" if run.hadrons else "is not one of"
         raise AmmError(f"the stored run {kind} `amm hadronic`: choose another --run directory")
     if run.hadrons and hadrons and not run.hadrons.is_same_as(hadrons):
-        own = "energies" if run.hadrons.energies else "R, in its table, --above or its resonances"
+        own = "data, in its table, their continuation or its resonances"
+        own = "places for its kernels" if run.hadrons.energies else own
         raise AmmError(
             f"the stored run has other {own}, so it cannot be resumed with these. Give it to "
             "--from, which needs no new samples, or choose another --run directory"

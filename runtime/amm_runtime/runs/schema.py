@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 import numpy as np
 
-from amm_runtime.integrals.hadrons import Resonance
+from amm_runtime.integrals.hadrons import Domain, Hadrons, Resonance, Window
 from amm_runtime.integrals.identity import Identity
 from amm_runtime.native.library import Reals
 from amm_runtime.planning.state import Course, Standing
@@ -56,6 +56,10 @@ class StoredHadrons:
     name: str
     columns: str
     goes_on: bool
+    domain: Domain = Domain.ENERGY
+    modes: StoredFile | None = None
+    correlation: str = Hadrons.correlation
+    windows: tuple[Window, ...] = ()
 
 
 @dataclass

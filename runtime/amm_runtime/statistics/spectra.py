@@ -27,7 +27,7 @@ def bin_centres(photons: int) -> Reals:
     return np.linspace(-_REACH[photons], _REACH[photons], 2 * steps + 1)
 
 
-def _spread(v: Reals, centres: Reals) -> list[tuple[NDArray[np.intp], Reals]]:
+def shares_along(v: Reals, centres: Reals) -> list[tuple[NDArray[np.intp], Reals]]:
     """The four bins of each value, with its share in each."""
     place = np.clip(np.nan_to_num((v - centres[0]) / SPACING), 1, len(centres) - 2)
     below = np.minimum(place.astype(np.intp), len(centres) - 3)
@@ -42,7 +42,7 @@ def _spread(v: Reals, centres: Reals) -> list[tuple[NDArray[np.intp], Reals]]:
 def bins_of(v: Sequence[Reals]) -> Iterator[tuple[NDArray[np.intp], Reals]]:
     """`v` has an array for each photon. The bins are numbered with the last photon's fastest."""
     centres = bin_centres(len(v))
-    for along_each in product(*(_spread(own, centres) for own in v)):
+    for along_each in product(*(shares_along(own, centres) for own in v)):
         bins, shares = zip(*along_each, strict=True)
         yield np.ravel_multi_index(bins, [len(centres)] * len(v)), prod(shares[1:], start=shares[0])
 
