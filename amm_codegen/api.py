@@ -27,7 +27,7 @@ from amm_codegen.jobs.cube_fitting import fit_cubes, stored_fits
 from amm_codegen.jobs.forecast import check_plannable, forecast
 from amm_codegen.jobs.hadronic import compute_hadronic, forecast_hadronic
 from amm_codegen.jobs.machines import Machines
-from amm_codegen.jobs.paper import compute_paper
+from amm_codegen.jobs.paper_tables import compute_paper
 from amm_codegen.jobs.running import carry_out
 from amm_codegen.jobs.settings import (
     AnomalyOptions,

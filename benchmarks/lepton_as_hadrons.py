@@ -19,7 +19,8 @@ from common import TREE, integrands_for, integrate
 
 
 def r_of_a_lepton(mass):
-    energies = 2 * mass * (1 + np.append(0, np.geomspace(1e-8, 1e3, 4000)))
+    """So fine and so long that the table gives the leading order to 1e-8."""
+    energies = 2 * mass * (1 + np.append(0, np.geomspace(1e-8, 1e5, 64000)))
     beta = np.sqrt(1 - (2 * mass / energies) ** 2)
     return np.column_stack([energies, beta * (3 - beta**2) / 2])
 

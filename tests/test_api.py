@@ -37,8 +37,9 @@ def test_results_show_themselves(tree):
     assert abs(result.value - TWO_LOOP_VALUE) < 4 * result.error
     assert repr(result).startswith("<Result, 2 loops: -0.34") and "Total -0.34" in str(result)
     assert repr(result.graphs[2]).startswith(f"<{CROSSED}: -0.4")
-    for shown in (result, amm.list_graphs(loops=2)):
-        assert shown._repr_html_().count("<svg") == 4 and "<table>" in shown._repr_html_()
+    for shown, charts in ((result, 1), (amm.list_graphs(loops=2), 0)):
+        page = shown._repr_html_()
+        assert page.count("<svg") == 4 + charts and "<table>" in page
     assert "219 more rows" in amm.list_graphs(loops=4)._repr_html_()
     plan = amm.plan(loops=[1, 2], error=1e-3, dir=tree.root)
     assert plan.graphs == 5 and "core-hours" in repr(plan) and plan.to_dict()["samples"] > 0

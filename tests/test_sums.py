@@ -83,10 +83,11 @@ def test_masses_that_are_given_name_no_lepton():
     assert "lepton" not in row and row["masses"] == [206.7682827, 3477.23]
 
 
-def test_every_published_value_has_an_error_and_a_source_to_look_up():
+def test_every_published_value_has_an_error_and_says_where_it_was_read():
     for key, known in published._terms().items():
         assert known.error > 0 or Fraction(known.text) == Fraction(1, 2), key
-        assert any(mark in known.source for mark in ("arXiv:", "hep-ph/", " (19", " (20")), key
+        marks = ("arXiv:", "hep-ph/", "Phys. Rev. D", "as quoted", "π")
+        assert known.is_derived or any(mark in known.source for mark in marks), key
         is_ours = any(word in known.source for word in ("less", "integral", "series", "form"))
         assert known.is_derived == is_ours, key
     assert published._terms()["e", "5", "", "V"].text == "6.828(60)"

@@ -58,7 +58,8 @@ class Hadronic(Shown):
         parts = parts_of(self._needed)
         if all(len(own) < 2 for own in parts.values()) or self._result.missing:
             return []
-        folds = self.question.folds(list(parts))
+        as_they_are = pools_of({each: [*own.values()] for each, own in parts.items()}, {})
+        folds = self.question.folds(list(parts), as_they_are)
         return disagreements({
             each: {name: refolded(state, folds[each]) for name, state in own.items()}
             for each, own in parts.items()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from amm_codegen.catalogue import paper
+from amm_codegen.catalogue import paper_values
 from amm_codegen.reports import tiers
 from amm_codegen.reports.cautions import marked
 from amm_codegen.reports.charts import pull_chart
@@ -65,7 +65,9 @@ def _ratio(row: Measured) -> str:
 
 
 def _order_label(loops: int) -> str:
-    return counted(loops, "loop") if loops <= paper.LAST_WHOLE_ORDER else f"{loops}-loop ladder"
+    return (
+        counted(loops, "loop") if loops <= paper_values.LAST_WHOLE_ORDER else f"{loops}-loop ladder"
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,16 +77,19 @@ class PaperTables(Shown):
     @property
     def totals(self) -> list[Beside]:
         orders = self.result.orders
-        return [Beside.of(n, _order_label(n.loops), paper.SUMMARIES[n.loops].value) for n in orders]
+        return [
+            Beside.of(n, _order_label(n.loops), paper_values.SUMMARIES[n.loops].value)
+            for n in orders
+        ]
 
     @property
     def classes(self) -> list[Beside]:
-        listed = (each for each in self.result.classes if each.label in paper.CLASSES)
-        return [Beside.of(s, s.label, paper.CLASSES[s.label]) for s in listed if s.complete]
+        listed = (each for each in self.result.classes if each.label in paper_values.CLASSES)
+        return [Beside.of(s, s.label, paper_values.CLASSES[s.label]) for s in listed if s.complete]
 
     @property
     def sets(self) -> list[Beside]:
-        texts = ((each, paper.SETS[each.loops].get(each.label)) for each in self.result.sets)
+        texts = ((each, paper_values.SETS[each.loops].get(each.label)) for each in self.result.sets)
         return [Beside.of(each, each.label, text) for each, text in texts if text]
 
     def to_dict(self) -> dict[str, Any]:
@@ -94,7 +99,7 @@ class PaperTables(Shown):
     def _effort_table(self) -> Table:
         rows = []
         for order in self.result.orders:
-            own = paper.SUMMARIES[order.loops]
+            own = paper_values.SUMMARIES[order.loops]
             graphs = (row for row in self.result.graphs if row.loops == order.loops)
             seconds = sum(row.sampler_seconds for row in graphs)
             seconds += sum(use.seconds for use in order.tiers.values())
@@ -113,7 +118,7 @@ class PaperTables(Shown):
         graphs = [row for row in self.result.graphs if row.loops == loops]
         rows = [
             [
-                f"{row.number}{'*' * (str(row.number) in alone)}",
+                f"{row.number}*" if str(row.number) in alone else str(row.number),
                 row.code,
                 marked(row),
                 _ratio(row),
@@ -138,10 +143,10 @@ class PaperTables(Shown):
         tables.append(
             table("Gauge-invariant classes of 4 loops", "class", self.classes, Name.CLASSES)
         )
-        for loops in paper.SETS:
+        for loops in paper_values.SETS:
             own = [each for each in self.sets if each.ours.loops == loops]
             tables.append(table(f"On-shell sets of {loops} loops", "graphs", own, Name.SETS))
-        tables += map(self._graph_table, paper.SETS)
+        tables += map(self._graph_table, paper_values.SETS)
         pulls = [
             (f"{s.ours.loops} loops, {s.ours.group.kind} {s.label}", s.pull) for s in self.sets
         ]

@@ -72,8 +72,8 @@ def test_a_closed_pipe_loses_no_file(tmp_path, in_tree, first):
 
 
 def test_a_file_that_fails_loses_no_other(tmp_path, in_tree):
-    job = (*QUICK, *in_tree, "-o", tmp_path / "none.svg", "-o", tmp_path / "q.csv")
-    assert "nothing to plot" in amm_error(*job) and (tmp_path / "q.csv").exists()
+    job = (*QUICK, *in_tree, "--format", "csv", "-o", "/dev/full", "-o", tmp_path / "q.csv")
+    assert "No space left" in amm_error(*job) and (tmp_path / "q.csv").exists()
 
 
 @pytest.mark.parametrize("command", ["build", "generate"])
@@ -127,12 +127,12 @@ def test_runs_with_other_masses_are_not_added_up(tmp_path, tree):
         (["hadronic", "--resonance", "3,5 keV"], "write 3.5"),
         (["hadronic", "--resonance", "3.1, 5", "--resonance", "3100 MeV, 5"], "given twice"),
         (["hadronic", "--kernel", "3,097"], "write 3.097"),
-        (["hadronic", "--columns", "E, R", "--resonance", "3.1, 5"], "--data does not give"),
+        (["hadronic", "--columns", "E, R", "--resonance", "3.1, 5"], "does not go with"),
         (
             ["hadronic", "--columns", "E, R", "--from", DATA / "run-format-3-hadronic"],
-            "--data does not",
+            "give --data again",
         ),
-        (["hadronic", "--above", "constant", "--resonance", "3.1, 5"], "--data does not give"),
+        (["hadronic", "--above", "constant", "--resonance", "3.1, 5"], "does not go with"),
         (
             ["hadronic", "--kernel", ",".join(f"{n}:{n + 1}:999" for n in range(1, 9001))],
             "limit of 1000",

@@ -112,7 +112,7 @@ def test_every_report_says_what_it_is_and_where_its_values_come_from(run, form):
 
 
 def test_an_output_files_suffix_chooses_its_format(run, tmp_path):
-    assert ".csv" in amm_error("report", run, "-o", tmp_path / "two.pdf")
+    assert ".csv" in amm_error("report", run, "-o", tmp_path / "two.doc")
     assert ".svg" in amm_error("inspect", "--loops", 1, "--svg", tmp_path / "one.png")
     assert not os.listdir(tmp_path)
     run_amm("report", run, "-o", tmp_path / "TWO.CSV", check=True)

@@ -253,7 +253,8 @@ def test_a_missing_driver_or_package_says_what_to_do(in_tree, emulated, built, t
 def test_a_copied_folder_builds_for_cuda_with_the_users_compilers(tree, libraries, tmp_path):
     folder, path = tmp_path / "graph", libraries[ONE_LOOP].path
     shutil.copytree(path.parents[2], folder, ignore=shutil.ignore_patterns("build"))
-    command = ["make", "-j2", "cuda", "CXX=c++ -DOWN_CXX", "NVCCFLAGS=-DOWN_NVCCFLAGS"]
+    own = ["CXX=c++ -DOWN_CXX", "NVCCFLAGS=-DOWN_NVCCFLAGS"]
+    command = ["make", "-j2", "--no-print-directory", "cuda", *own]
     lines = subprocess.check_output(command, cwd=folder, text=True).splitlines()
     assert all("-DOWN_CXX" in line or "-DOWN_NVCCFLAGS" in line for line in lines)
     assert any("backend.cpp" in line for line in lines) and load(folder).backend == "cuda"

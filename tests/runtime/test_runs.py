@@ -283,7 +283,7 @@ def test_report_formats(stored, tmp_path):
     assert [row["label"] for row in rows[:4]] == [graph["code"] for graph in result["graphs"]]
     assert float(rows[-1]["value"]) == result["value"]
     latex = run_amm("report", stored, "--format", "latex", "--tiers").stdout
-    assert latex.isascii() and latex.count(r"\begin{longtable}") == 4
+    assert latex.isascii() and latex.count(r"\begin{tabular}") == 5
     run_amm("report", stored, "-o", tmp_path / "page.html", check=True)
     page = (tmp_path / "page.html").read_text()
-    assert page.count("<svg") == 6 and "src=" not in page and "-0.344166387" in page
+    assert page.count("<svg") == 7 and "src=" not in page and "-0.344166387" in page

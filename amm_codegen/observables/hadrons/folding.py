@@ -105,12 +105,12 @@ class _Solved:
     """A pool's kernel, with its bins trusted down to this level of noise."""
 
     def __init__(self, pool: Pool, level: float) -> None:
-        self.pool, self._level = pool, level
+        self.pool, self.level = pool, level
         self._inversion = inversion_for(pool.middles, pool.kind.photons)
         self._size = _size_of(pool, pool.mean)
 
     def _coefficients(self, term: Term) -> list[Reals]:
-        return [self._inversion.coefficients(each, self._level) for each in term]
+        return [self._inversion.coefficients(each, self.level) for each in term]
 
     def values(self, term: Term) -> Reals:
         return _contracted(self.pool.mean, self._coefficients(term))
@@ -119,7 +119,7 @@ class _Solved:
         return _contracted(self.pool.deviations, self._coefficients(term))
 
     def doubts(self, term: Term) -> Reals:
-        doubts = [self._inversion.doubt(each, self._level) for each in term]
+        doubts = [self._inversion.doubt(each, self.level) for each in term]
         spreads = [self._inversion.spread(each) for each in term]
         parts = (prod(spreads[:i] + spreads[i + 1 :], start=own) for i, own in enumerate(doubts))
         found: Reals = _MARGIN * self._size * np.sum(list(parts), axis=0)
@@ -210,12 +210,17 @@ def _fold(integral: Integral, coefficients: Reals, factor: float) -> Fold:
 
 
 def folds_for(
-    integrals: Iterable[Integral], chains: Chains, given: Polarisations, coupling: float
+    integrals: Iterable[Integral],
+    chains: Chains,
+    given: Polarisations,
+    coupling: float,
+    pools: Iterable[Pool],
 ) -> dict[Integral, Fold]:
-    """For the one polarisation that steers a run's samples."""
-    folds = {}
+    """For one polarisation. Where there are pools, these folds are those of their answers."""
+    folds, levels = {}, {pool.kind: _solved(pool).level for pool in pools}
     for kind, (middles, members) in by_kind(integrals).items():
-        inversion, level = inversion_for(middles, kind.photons), _USUAL_LEVELS[kind.order]
+        inversion = inversion_for(middles, kind.photons)
+        level = levels.get(kind, _USUAL_LEVELS[kind.order])
         terms = (
             [inversion.coefficients(each[0], level) for each in term]
             for _, term in chains.terms(kind, given)

@@ -12,6 +12,7 @@ from amm_codegen.catalogue.leptons import Lepton
 from amm_codegen.observables.hadrons import correlators, data, momenta, windows
 from amm_codegen.observables.hadrons.data import Polarisation
 from amm_codegen.observables.hadrons.folding import Chains, Polarisations, folds_for, usual_noise
+from amm_codegen.observables.hadrons.pools import Pool
 from amm_codegen.observables.hadrons.windows import REACH
 from amm_runtime.integrals.constants import Constants
 from amm_runtime.integrals.hadrons import Domain, Hadrons, Window
@@ -127,8 +128,10 @@ class Question:
             return given
         return Polarisations((sizes / sizes[0] @ given.in_window / len(sizes))[None], None)
 
-    def folds(self, integrals: Sequence[Integral]) -> Mapping[Integral, Fold]:
-        return folds_for(integrals, self.chains, self._steering, self.coupling)
+    def folds(
+        self, integrals: Sequence[Integral], pools: Sequence[Pool] = ()
+    ) -> Mapping[Integral, Fold]:
+        return folds_for(integrals, self.chains, self._steering, self.coupling, pools)
 
     @property
     def hardness(self) -> float:

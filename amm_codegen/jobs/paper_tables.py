@@ -1,6 +1,6 @@
 """`amm paper`: integrates the graphs of arXiv:1807.05281."""
 
-from amm_codegen.catalogue.paper import LAST_WHOLE_ORDER, SUMMARIES
+from amm_codegen.catalogue.paper_values import LAST_WHOLE_ORDER, SUMMARIES
 from amm_codegen.catalogue.selection import chosen_integrals
 from amm_codegen.inputs.options import bad_option
 from amm_codegen.jobs import job
