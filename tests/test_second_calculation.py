@@ -48,6 +48,12 @@ def test_our_records_through_five_loops(lepton):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("record", ["mu-e-6"])
+def test_our_records_of_six_loops(record):
+    assert_agree(pulls_of(amm.read_run(f"records/{record}"), "mu"), 6)
+
+
+@pytest.mark.slow
 def test_new_integrals_of_five_loops(tree):
     here = {"dir": tree.root, "progress": False, "families": True, "lepton": "mu"}
     result = amm.integrate(loops=5, set="Ia,Ib,Ic,IIa", with_="e,tau", samples=1e7, **here)
