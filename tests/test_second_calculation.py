@@ -48,9 +48,8 @@ def test_our_records_through_five_loops(lepton):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("record", ["mu-e-6"])
-def test_our_records_of_six_loops(record):
-    assert_agree(pulls_of(amm.read_run(f"records/{record}"), "mu"), 6)
+def test_our_record_of_six_loops():
+    assert_agree(pulls_of(amm.read_run("records/mu-e-6"), "mu"), 6)
 
 
 @pytest.mark.slow
