@@ -48,8 +48,9 @@ def test_our_records_through_five_loops(lepton):
 
 
 @pytest.mark.slow
-def test_our_record_of_six_loops():
-    assert_agree(pulls_of(amm.read_run("records/mu-e-6"), "mu"), 6)
+@pytest.mark.parametrize("record", ["mu-e-6", "mu-e-tau-6"])
+def test_our_records_of_six_loops(record):
+    assert_agree(pulls_of(amm.read_run(f"records/{record}"), "mu"), 6)
 
 
 @pytest.mark.slow

@@ -70,6 +70,8 @@ SECOND = mu-e-4-ivb-graphs mu-e-5-iib mu-e-5-iib-loop-point mu-e-5-vig mu-e-5-vi
 SIX_LOOPS = --slice 64 --drop-builds
 mu-e-6 = $(TERM) --loops 6 --lepton mu --with e --sampler race --error 100 --seed 34 $(SIX_LOOPS)
 mu-e-tau-6 = $(TERM) --loops 6 --lepton mu --with e,tau --sampler race --error 10 --seed 36 $(SIX_LOOPS)
+# Its families with several bubbles, which have most of its variance, again and finer.
+mu-e-tau-6-bubbles = $(TERM) --loops 6 --lepton mu --with e,tau --bubbles 2-5 --sampler race --error 1 --seed 37 $(SIX_LOOPS)
 
 # A part of the muon's six loops: electrons in every loop, by the number of bubbles.
 ELECTRONS = $(TERM) --loops 6 --masses 1/206.7682827
@@ -91,7 +93,7 @@ KERNELS = kernel-2 kernel-3 kernel-4 pairs-4 pairs-5 kernel-5
 RECORDS = e-3 mu-3 tau-3 a1-4 e-mu-4 e-tau-4 e-mu-tau-4 mu-e-4 mu-tau-4 mu-e-tau-4 \
 	tau-e-4 tau-mu-4 tau-e-mu-4 a1-5-v-first a1-5-v a1-5-loops a1-5-iie mu-e-5 mu-tau-5 mu-e-tau-5 \
 	e-mu-5 e-tau-5 e-mu-tau-5 tau-e-5 tau-mu-5 tau-e-mu-5 tau-e-5-flagged tau-mu-5-flagged \
-	mu-6-bubbles-45 mu-6-bubbles-3 mu-6-bubbles-2 mu-e-6 mu-e-tau-6 $(SECOND)
+	mu-6-bubbles-45 mu-6-bubbles-3 mu-6-bubbles-2 mu-e-6 mu-e-tau-6 mu-e-tau-6-bubbles $(SECOND)
 
 .PHONY: all second kernels $(RECORDS) $(KERNELS)
 all: $(RECORDS)
