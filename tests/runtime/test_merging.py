@@ -89,6 +89,15 @@ def test_the_two_records_of_set_iie_are_named_and_covered():
     assert "disagree on the 5-loop set II(e)" in run_amm("report", *names).stdout
 
 
+@pytest.mark.slow
+def test_a_short_run_that_has_not_met_its_tails_does_not_outweigh_a_finer_one():
+    finer = amm.read_run("records/mu-e-tau-6-bubbles")
+    shared = {row.integral for row in finer.graphs}
+    merged = amm.read_run("records/mu-e-tau-6", "records/mu-e-tau-6-bubbles")
+    errors = [row.error for row in merged.graphs if row.integral in shared]
+    assert hypot(*errors) < 1.2 * hypot(*(row.error for row in finer.graphs))
+
+
 def test_hadronic_runs_are_compared_once_they_are_folded(tree, tmp_path):
     for seed in range(2):
         job = {"resonance": "1 GeV, 1 keV", "samples": 1e5, "seed": seed, "dir": tree.root}

@@ -47,18 +47,24 @@ def check_independent(runs: Mapping[str, RunState]) -> None:
                 )
 
 
-def _kind(part: IntegralState) -> tuple[str, int, int]:
-    return part.rule.numbers, part.sequence.planned_level, part.tally.width
-
-
 def _by_pooled_models(parts: Sequence[IntegralState]) -> list[float]:
     """The variances of one rule's parts, whose weights scatter alike if their fits are alike."""
     # The best fit's pilot knows best how much the even points gain.
-    power, units = max(parts, key=lambda part: part.rule.level).model.power, defaultdict(list)
+    power = max(parts, key=lambda part: part.rule.level).model.power
     counts = [part.tally.count - part.tally.discounted for part in parts]
+    scatters = defaultdict(list)
     for part, count in zip(parts, counts, strict=True):
-        units[_kind(part)].append(part.model.variance * count**part.model.power)
-    return [fmean(units[_kind(p)]) / count**power for p, count in zip(parts, counts, strict=True)]
+        of_one_sample = part.model.variance * part.tally.width * count**part.model.power
+        scatters[part.sequence.planned_level].append(of_one_sample)
+
+    def scatter_at(level: int) -> float:
+        """A poorer fit that seems to scatter less has not yet met its tail."""
+        return max(fmean(own) for other, own in scatters.items() if other >= level)
+
+    return [
+        scatter_at(part.sequence.planned_level) / part.tally.width / count**power
+        for part, count in zip(parts, counts, strict=True)
+    ]
 
 
 def _by_its_doublings(part: IntegralState) -> float:
