@@ -136,6 +136,19 @@ def test_our_records_work_anywhere_and_differ_from_the_literature_only_where_we_
     assert other["value"] / found["value"] == pytest.approx(137.036 / 137, rel=1e-5)
 
 
+@pytest.mark.slow
+def test_the_muons_six_loops_lack_only_negligible_terms():
+    found = amm.anomaly(lepton="mu", from_="records").to_dict()
+    assert found["loops"] == 6 and found["complete"]
+    assert [(gap["loops"], gap["with"]) for gap in found["missing"]] == [(6, []), (6, ["tau"])]
+    sixth = [term for term in found["terms"] if term["loops"] == 6]
+    assert [term["with"] for term in sixth] == [["e"], ["e", "tau"]] and sixth[0]["error"] < 300
+    for term in sixth:
+        for table in ("sets", "bubbles"):
+            parts = (p for p in found[table] if (p["loops"], p["with"]) == (6, term["with"]))
+            assert sum(part["value"] for part in parts) == pytest.approx(term["value"])
+
+
 def test_each_record_is_named_with_its_command_and_they_are_small():
     records = ROOT / "docs" / "records"
     listed = (records / "Makefile").read_text()
