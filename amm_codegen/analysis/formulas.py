@@ -56,7 +56,11 @@ def integrand_terms(formula: Formula) -> dict[str, Any]:
         if name.removeprefix("forest").isdigit()
     }
     terms = evaluate(formula.dag, list(named.values()), x, lambda c: field(_rational(c)))
-    expressions = {n: sympy.factor(term.as_expr()) for n, term in zip(named, terms, strict=True)}
+    # SymPy's full factorisation draws random points, and with unlucky ones it takes very long.
+    expressions = {
+        name: sympy.factor_terms(sympy.sqf(term.as_expr()))
+        for name, term in zip(named, terms, strict=True)
+    }
     total = _substituted(formula, formula.value, named, _rational)
     symbols, masses = sympy.symbols(_names(formula)), {}
     for index, (x, y, bubbles) in enumerate(formula.dressed):
