@@ -1,7 +1,7 @@
 """Makes finished runs ready to commit, and gives the package their estimates.
 
 A run loses the race's tables, which an extension fits again. The package's copy keeps of each row
-only what a report and a check need, with its value to 1e-5 of its error.
+only what a report and a check need, with its value to 1e-4 of its error.
 """
 
 import shutil
@@ -22,7 +22,7 @@ from amm_runtime.runs.reading import read_run
 from amm_runtime.statistics.tally import Tally
 
 
-def rounded(found, digits=6):
+def rounded(found, digits):
     """Every number in it but the whole ones."""
     if isinstance(found, list | tuple):
         return [rounded(each, digits) for each in found]
@@ -31,8 +31,9 @@ def rounded(found, digits=6):
 
 def estimate_alone(state):
     value, *others = msgspec.to_builtins(Findings.of(state.rule, state.tally, state.estimate))
-    digits = 6 + ceil(log10(1 + abs(value) / state.estimate.error))
-    findings = msgspec.convert([rounded(value, digits), *rounded(others)], Findings)
+    digits = 5 + ceil(log10(1 + abs(value) / state.estimate.error))
+    findings = msgspec.convert([rounded(value, digits), *rounded(others, 5)], Findings)
+    early = early_round(state)
     whole = state.tally
     tally = Tally(whole.width, [], whole.count, whole.discounted, rechecked=whole.rechecked)
     tally.tier_counts, tally.tier_sums = whole.tier_counts, rounded(whole.tier_sums, 3)
@@ -44,7 +45,7 @@ def estimate_alone(state):
         tally=tally,
         sequence=Sequence(planned_level=state.sequence.planned_level),
         pilot_samples=state.pilot_samples,
-        history=[Milestone(*rounded(early, digits))] if (early := early_round(state)) else [],
+        history=[Milestone(*rounded(early[:2], digits - 1), rounded(early[2], 4))] if early else [],
         slopes=state.slopes,
     )
 
